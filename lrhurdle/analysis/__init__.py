@@ -1,0 +1,1 @@
+"""Rank sweeps, validation, missingness and the paper's experiments."""

@@ -1,0 +1,72 @@
+"""The one door through which a caller's table enters the library."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from lrhurdle.errors import InputError
+
+
+def as_frame(table: Any) -> pd.DataFrame:
+    """A DataFrame as it is, or an array as a DataFrame with columns 0, 1, …  Never write to the result."""
+    if not isinstance(table, pd.DataFrame):
+        from sklearn.utils import check_array  # Deferred: the app's first page does not need scikit-learn.
+
+        table = pd.DataFrame(check_array(table, dtype=np.float64, ensure_all_finite=False), copy=False)
+    if table.columns.has_duplicates:
+        repeated = table.columns[table.columns.duplicated()].unique()
+        raise InputError(f"More than one column is named {listing(repeated)}. Give each its own name.")
+    if 0 in table.shape:
+        raise InputError("The table has no rows or no columns. Check that the right file or sheet was read.")
+    return table
+
+
+def is_numeric(values: pd.Series) -> bool:
+    """Whether the column holds real numbers or booleans, in any of pandas' types for them."""
+    if values.dtype == object:
+        kinds = ("integer", "floating", "mixed-integer-float", "decimal", "boolean")
+        return types.infer_dtype(values, skipna=True) in kinds
+    return types.is_numeric_dtype(values.dtype) and not types.is_complex_dtype(values.dtype)
+
+
+def as_numbers(values: pd.Series) -> np.ndarray:
+    """The column as float64 with NaN for blanks, possibly a view. Text and infinities are refused."""
+    if values.dtype == np.float64:
+        numbers = values.to_numpy()
+    elif is_numeric(values) and values.dtype != object:
+        numbers = values.to_numpy(dtype=np.float64, na_value=np.nan)
+    else:
+        cells = values.astype(object).where(values.notna(), np.nan)
+        numbers = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=np.float64, na_value=np.nan)
+        refuse_cells(values, np.isnan(numbers) & values.notna().to_numpy(), "is not a number",
+                     "Correct it, or treat the column as categories.")
+    refuse_cells(values, np.isinf(numbers), "is infinite", "Replace it with a number or a blank.")
+    return numbers
+
+
+def refuse_cells(values: pd.Series, bad: np.ndarray, cause: str, remedy: str) -> None:
+    """Raise for the first cell marked `bad`, if there is one."""
+    if bad.any():
+        row, count = int(bad.argmax()), int(bad.sum())
+        others = f" (and {count - 1:,} more like it)" if count > 1 else ""
+        raise InputError(
+            f"Column {quoted(values.name)}: {quoted(values.iloc[row])} in row {row + 1:,}{others} "
+            f"{cause}. {remedy}"
+        )
+
+
+def quoted(value: object) -> str:
+    """A user's name or value as it appears in a message."""
+    text = str(value)
+    return f"“{text if len(text) <= 60 else text[:59] + '…'}”"
+
+
+def listing(names: Iterable[Hashable], most: int = 6) -> str:
+    """Names as a phrase: “a”, “b” and “c”."""
+    shown = [quoted(name) for name in names]
+    if len(shown) > most:
+        shown = [*shown[: most - 1], f"{len(shown) - most + 1} more"]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

@@ -1,0 +1,1 @@
+"""Results to plotly figures, shared by the app and the report."""

@@ -1,0 +1,46 @@
+import os
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    """The reference data, which sit beside the checkout because some of them carry no licence."""
+    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        reason = "the reference data are not in ../shared/data"
+        if os.environ.get("CI") == "true":
+            pytest.fail(reason)
+        pytest.skip(reason)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def factory(data_dir):
+    return pd.read_csv(data_dir / "factory" / "defects.csv")
+
+
+@pytest.fixture(scope="session")
+def public(data_dir):
+    """public("pbc") is that table."""
+    return lambda name: pd.read_csv(data_dir / "public" / f"{name}.csv")
+
+
+@pytest.fixture(scope="session")
+def simulation(data_dir):
+    """simulation(1, "mar") is the author's first set: the table with blanks, and the complete one."""
+
+    def load(number, case):
+        stored = pd.read_csv(data_dir / "simulation" / f"set{number:02d}.csv.gz")
+        complete = stored.drop(columns=["mcar", "mar"])
+        return complete.assign(V1=complete["V1"].mask(stored[case] == 1)), complete
+
+    return load
