@@ -97,7 +97,9 @@ def test_without_zeros_it_is_factor_analysis():
 
 @pytest.mark.parametrize("decay", ["shared", "column"])
 def test_columns_with_only_zeros_or_none(decay):
-    table = draw(200, np.full(5, 0.2)).assign(only=[0, np.nan] * 100, none=np.linspace(20, 30, 200), same=3)
+    table = draw(200, np.full(5, 0.2)).assign(
+        only=[0, np.nan] * 100, none=np.linspace(0.01, 0.02, 200), same=3
+    )
     model = ZIFA(2, decay=decay).fit(table)
     chance = model.nu_probability(table)
     assert not model.left_out_

@@ -19,7 +19,8 @@ class ZIFA(NumericEstimator):
     `decay` is "shared" for one decay, as in Pierson and Yau's program, or "column" for one each. `log` takes
     log2(1 + a) of the count columns ("auto"), of all (True) or of none (False); `logged_` marks them.
     `decay_` and `noise_sd_` have an entry for each of `columns_`, in the units after that logarithm.
-    See `NumericEstimator` for the rest.
+    The decay applies only to columns that vary and are marked in `has_zeros_`. See `NumericEstimator` for
+    the rest.
     """
 
     def __init__(
@@ -51,12 +52,14 @@ class ZIFA(NumericEstimator):
 
     def _prepare(self, table: pd.DataFrame) -> None:
         self.logged_ = np.zeros(len(self.columns_), dtype=bool)
+        self.has_zeros_ = np.zeros(len(self.columns_), dtype=bool)
         self.range_ = np.zeros((2, len(self.columns_)))
         for position, name in enumerate(self.columns_):
             numbers = as_numbers(table[name])
             seen = numbers[~np.isnan(numbers)]
             is_count = seen.min() >= 0 and (seen == np.floor(seen)).all()
             self.logged_[position] = is_count if self.log == "auto" else self.log
+            self.has_zeros_[position] = (seen == 0).any()
             self.range_[:, position] = seen.min(), seen.max()
 
     def _numbers(self, table: pd.DataFrame, position: int) -> np.ndarray:
@@ -68,13 +71,12 @@ class ZIFA(NumericEstimator):
         return np.log1p(numbers) / np.log(2)
 
     def _solve(self, values: np.ndarray, rank: int, search: Search) -> Outcome:
-        scale = self.scale_[self._varies]
-        fit, outcome = zifa.fit_zifa(
-            values, self._zero, scale if self.decay == "shared" else None, rank, search
-        )
+        scale, has_zeros = self.scale_[self._varies], self.has_zeros_[self._varies]
+        shared_scale = scale if self.decay == "shared" else None
+        fit, outcome = zifa.fit_zifa(values, self._zero, has_zeros, shared_scale, rank, search)
         self._keep(fit.loadings, fit.offsets)
         self.noise_sd_ = self._widen(np.sqrt(fit.noise) * scale)
-        self.decay_ = self._widen(fit.decay / scale**2)
+        self.decay_ = self._widen(fit.decay / scale**2 * has_zeros)
         if self.decay == "shared":
             self.decay_[:] = self.decay_.max()
         return outcome
@@ -86,6 +88,7 @@ class ZIFA(NumericEstimator):
     def _fit(self) -> zifa.ZifaFit:
         scale = self.scale_[self._varies]
         noise, decay = (self.noise_sd_[self._varies] / scale) ** 2, self.decay_[self._varies] * scale**2
+        decay = np.where(self.has_zeros_[self._varies], decay, zifa.MOST_DECAY)
         return zifa.ZifaFit(self._loadings, self._offsets, noise, decay, self._zero)
 
     def _scores(self, block: np.ndarray) -> np.ndarray:

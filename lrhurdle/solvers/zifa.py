@@ -60,20 +60,30 @@ def predict(block: np.ndarray, fit: ZifaFit) -> tuple[np.ndarray, np.ndarray]:
 
 
 def fit_zifa(
-    values: np.ndarray, zero: np.ndarray, scale: np.ndarray | None, rank: int, search: linear.Search
+    values: np.ndarray,
+    zero: np.ndarray,
+    has_zeros: np.ndarray,
+    scale: np.ndarray | None,
+    rank: int,
+    search: linear.Search,
 ) -> tuple[ZifaFit, linear.Outcome]:
-    """Fit from a PCA start. Given the columns' `scale`, they share one decay in the units before scaling."""
+    """Fit from a PCA start. Given the columns' `scale`, they share one decay in the units before scaling.
+
+    A column without zeros has no dropout. A decay shared with it would call its small values zeros.
+    """
     axes, variances = linear.principal_axes(values, rank)
     loadings = np.sqrt(variances)[:, None] * axes
     noise = (1 - (loadings**2).sum(axis=0)).clip(0.1)
     decay = 1 / (1 + zero**2)
-    if scale is not None:
-        decay = np.median(decay / scale**2) * scale**2
-    start = ZifaFit(loadings, np.zeros(len(zero)), noise, decay, zero)
-    return linear.iterate(partial(_sweep, shared=scale is not None), values, start, search)
+    if scale is not None and has_zeros.any():
+        decay = np.median((decay / scale**2)[has_zeros]) * scale**2
+    start = ZifaFit(loadings, np.zeros(len(zero)), noise, np.where(has_zeros, decay, MOST_DECAY), zero)
+    return linear.iterate(
+        partial(_sweep, has_zeros=has_zeros, shared=scale is not None), values, start, search
+    )
 
 
-def _sweep(values: np.ndarray, fit: ZifaFit, *, shared: bool) -> tuple[ZifaFit, float]:
+def _sweep(values: np.ndarray, fit: ZifaFit, *, has_zeros: np.ndarray, shared: bool) -> tuple[ZifaFit, float]:
     """One EM step. The objective is twice the negative log likelihood per cell, less a constant."""
     rank, width = fit.loadings.shape
     gram, zero_gram = np.zeros((2, width, rank + 1, rank + 1))
@@ -92,7 +102,7 @@ def _sweep(values: np.ndarray, fit: ZifaFit, *, shared: bool) -> tuple[ZifaFit, 
         squares += np.einsum("ij,ij->j", targets, targets)
         total += moments.sum(axis=0)
         entropy += np.linalg.slogdet(covariance)[1].sum()
-        survival += _survival(block, is_value, fit)
+        survival += _survival(block, is_value & has_zeros, fit)
     n_values, n_zeros = gram[:, -1, -1], zero_gram[:, -1, -1]
     zero_cross = zero_gram[:, -1] * fit.zero[:, None]
     weight = _zero_weight(fit.noise, fit.decay)
@@ -117,7 +127,8 @@ def _sweep(values: np.ndarray, fit: ZifaFit, *, shared: bool) -> tuple[ZifaFit, 
     unknown = n_zeros * fit.noise / (1 + 2 * fit.decay * fit.noise)
     noise = (error + pull**2 * zero_error + unknown) / (n_values + n_zeros)
     dropped = fit.decay * (zero_error / (1 + 2 * fit.decay * fit.noise) ** 2 + unknown)
-    decay = _next_decay(fit.decay, dropped, survival[1], survival[2], shared)
+    decay = fit.decay.copy()
+    decay[has_zeros] = _next_decay(decay[has_zeros], dropped[has_zeros], survival[1:, has_zeros], shared)
     framed = linear.standard_frame(fitted, total / len(values))
     return ZifaFit(framed.loadings, framed.offsets, noise.clip(LEAST_NOISE), decay, fit.zero), objective
 
@@ -132,12 +143,11 @@ def _survival(block: np.ndarray, is_value: np.ndarray, fit: ZifaFit) -> np.ndarr
     return np.array([np.bincount(columns, term, block.shape[1]) for term in terms])
 
 
-def _next_decay(
-    decay: np.ndarray, dropped: np.ndarray, slope: np.ndarray, fall: np.ndarray, shared: bool
-) -> np.ndarray:
+def _next_decay(decay: np.ndarray, dropped: np.ndarray, survival: np.ndarray, shared: bool) -> np.ndarray:
     """A Newton step in log ξ, to where the zeros' pull (`dropped`) balances the other cells' (`slope`)."""
+    slope, fall = survival
     room = MOST_DECAY / decay
     if shared:
-        dropped, slope, fall, room = dropped.sum(), slope.sum(), fall.sum(), room.max()
+        dropped, slope, fall, room = dropped.sum(), slope.sum(), fall.sum(), room.max(initial=0)
     move = np.log((slope + 1e-100) / (dropped + 1e-100)) * (slope + 1e-100) / (fall + 1e-100)
     return decay * np.minimum(np.exp(move.clip(-2, 2)), room)
