@@ -141,10 +141,10 @@ def _summarise(table: pd.DataFrame, names: list[Hashable]) -> tuple[_Patterns, n
         inside = members[ends[pattern] - sizes[pattern] : ends[pattern]]
         factor = np.empty((0, width + 1))
         for rows in row_blocks(len(inside), width):
-            factor = np.linalg.qr(np.vstack([factor, values[inside[rows]]]), mode="r")
+            factor = np.asarray(np.linalg.qr(np.vstack([factor, values[inside[rows]]]), mode="r"))
         values[inside[: width + 1]] = factor
         keep[inside[width + 1 :]] = False
-    informative = ~blank.all(axis=1)  # Such a pattern sorts last, so the others keep their numbers.
+    informative = blank.sum(axis=1) < width  # An all-blank pattern sorts last, so no other is renumbered.
     members = members[(keep & informative[group])[members]]
     return _Patterns(blank[informative], sizes[informative], values[members], group[members]), skewness
 
@@ -208,7 +208,9 @@ def _statistic(patterns: _Patterns, mean: np.ndarray, covariance: np.ndarray) ->
     sums = np.zeros(patterns.blank.shape)
     for rows, deviations, _, _ in _completed(patterns, mean, precision):
         np.add.at(sums, patterns.pattern_of_row[rows], patterns.rows[rows, :1] * deviations)
-    lengths = [((sums[rows] @ precision) * sums[rows]).sum(axis=1) for rows in row_blocks(*sums.shape)]
+    lengths = [
+        ((sums[rows] @ precision) * sums[rows]).sum(axis=1) for rows in row_blocks(len(sums), len(mean))
+    ]
     return float((np.concatenate(lengths) / patterns.sizes).sum())
 
 

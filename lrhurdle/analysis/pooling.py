@@ -1,7 +1,7 @@
 """Rubin's rules: one estimate and interval from the same analysis of several imputed tables."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from scipy.stats import t
 from lrhurdle.columns.frames import quoted
 from lrhurdle.errors import InputError
 
-Quantity = float | np.ndarray | pd.Series
+Quantity: TypeAlias = float | np.ndarray | pd.Series
 
 
 @dataclass(frozen=True)

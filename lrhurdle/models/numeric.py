@@ -68,7 +68,7 @@ class NumericEstimator(TableEstimator):
     def reconstruct(self, table: Any) -> pd.DataFrame:
         """The model's value for every cell, in the original units. Left-out columns come back unchanged."""
         table = self._new_table(table)
-        values, result = self._cells(table, self._values), table.copy(deep=False)
+        values, result = self._cells(table, self._values), table.copy()
         for name, column in zip(self.columns_, values.T, strict=True):
             if name in table.columns:
                 result.isetitem(table.columns.get_loc(name), column)
@@ -202,7 +202,7 @@ class NumericEstimator(TableEstimator):
         blank = np.full(len(table), np.nan)
         columns = [
             self._numbers(table, position) if self.columns_[position] in table.columns else blank
-            for position in np.flatnonzero(self._varies)
+            for position in np.flatnonzero(self._varies).tolist()
         ]
         for rows in row_blocks(len(table), len(self.columns_), self.n_components_):
             block = np.array([column[rows] for column in columns]).T

@@ -240,7 +240,7 @@ def _nipals_sweep(values: np.ndarray, axis: np.ndarray) -> tuple[np.ndarray, flo
         cross += scores @ targets
         squares += scores**2 @ seen
     moved = cross / (squares + 1e-12)
-    explained = moved @ cross / values.size
+    explained = float(moved @ cross) / values.size
     # With nothing left to explain, the direction is rounding error: keep the one we have.
     return (moved / np.linalg.norm(moved) if explained > 1e-20 else axis), explained
 
