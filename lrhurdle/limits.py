@@ -18,7 +18,7 @@ class Limits:
     rows: int = 10_000_000
     columns: int = 50_000
     cells: int = 250_000_000
-    sheet_cells: int = 30_000_000
+    sheet_cells: int = 60_000_000
     embedded_width: int = 100_000
     fit_memory_mb: int = 16_000
 

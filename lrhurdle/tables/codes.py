@@ -1,0 +1,118 @@
+"""Numbers that are not measurements: codes such as -999, infinities and detection limits."""
+
+import numpy as np
+
+from lrhurdle.tables.report import ColumnLog, counted, located, shown
+
+_HIGH_CODES = {float(10**digits - less) for digits in range(2, 10) for less in (1, 2, 3)}
+_HIGH_CODES |= {float(digit * count) for digit in "78" for count in range(2, 7)} | {
+    99.9,
+    99.99,
+    999.9,
+    9999.9,
+}
+_LOW_CODES = {-code for code in _HIGH_CODES} | {
+    -1.0,
+    -2.0,
+    -3.0,
+    -7.0,
+    -8.0,
+    -9.0,
+    -999.25,
+    -999.99,
+    -32768.0,
+}
+
+
+def screen_numbers(values: np.ndarray, log: ColumnLog) -> np.ndarray:
+    """Blank the codes that the options name, and point out what else looks like one."""
+    if codes := log.options.blank_codes.get(log.name):
+        named = np.isin(values, [float(code) for code in codes])
+        values = np.where(named, np.nan, values) if named.any() else values
+    if values.size == 0:
+        return values
+    low, high = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
+    if low == -np.inf or high == np.inf:
+        where = located(np.isinf(values), values)
+        log.add(
+            "infinity",
+            f"infinity in {counted(where['count'], 'cell')}, first in row {where['rows'][0]:,}. "
+            "A model cannot use it.",
+            log.fix("Make them blanks", "blank_codes", ["inf", "-inf"]),
+            **where,
+        )
+    if low in _LOW_CODES or high in _HIGH_CODES:
+        kept = log.options.keep_tokens.get(log.name, ())
+        limit = (log.detection_limit or {}).get("limit")
+        suspects = [code for code in _suspected_codes(values) if f"{code:.15g}" not in kept and code != limit]
+        if suspects:
+            point_out_codes(values, suspects, "far from the other values", log)
+    return values
+
+
+def point_out_codes(values: np.ndarray, codes: list[float], why: str, log: ColumnLog) -> None:
+    where, texts = located(np.isin(values, codes), values), [f"{code:.15g}" for code in codes]
+    log.add(
+        "suspected_code",
+        f"{', '.join(texts)} in {counted(where['count'], 'cell')} may be a code for a missing value "
+        f"({why}). It was read as a number.",
+        log.fix("Make them blanks", "blank_codes", codes),
+        log.fix("Keep them as numbers", "keep_tokens", texts),
+        **where,
+    )
+
+
+def _suspected_codes(values: np.ndarray) -> list[float]:
+    levels, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    start, stop = 0, len(levels)
+    while start < stop and levels[start] in _LOW_CODES:
+        start += 1
+    while stop > start and levels[stop - 1] in _HIGH_CODES:
+        stop -= 1
+    if start == stop:
+        return [float(level) for level in levels if abs(level) >= 999]
+    low, high = float(levels[start]), float(levels[stop - 1])
+    spread, codes = high - low, []
+    for level, count in zip(levels[:start].tolist(), counts[:start], strict=True):
+        # Small negative numbers are ordinary, unless they are the only negatives of a varied column.
+        apart = low - level > max(spread / 2, 3) and (level <= -97 or low >= 0)
+        if apart or (low >= 0 and (level <= -97 or (count > 1 and stop - start >= 8 and level != low - 1))):
+            codes.append(level)
+    for level, count in zip(levels[stop:].tolist(), counts[stop:], strict=True):
+        if level - high > spread * (0.2 if count > 2 and level > 900 else 0.5 if count > 1 else 2):
+            codes.append(level)
+    return codes
+
+
+def apply_detection_limit(values: np.ndarray, sides: np.ndarray, cells: object, log: ColumnLog) -> np.ndarray:
+    """Give every cell beyond the limit one value. `values` is NaN where a cell says only "not detected"."""
+    sign = -1 if (sides < 0).sum() >= (sides > 0).sum() else 1
+    side, beyond = "below" if sign < 0 else "above", sides == sign
+    limits = np.unique(values[beyond & ~np.isnan(values)])
+    measured = values[(sides == 0) & ~np.isnan(values)]
+    where, fixes = located(beyond, cells), []
+    chosen = log.options.detection_limits.get(log.name)
+    if chosen is not None:
+        limit, why = float(chosen), "the limit that was set"
+    elif limits.size == 0:
+        limit, why = float(measured.min(initial=0.0)), "because the file gives no limit"
+    else:
+        # Only the loosest limit is true of every cell.
+        limit = float(limits[-1] if sign < 0 else limits[0])
+        why = "the limit" if limits.size == 1 else f"the loosest of {limits.size} limits"
+    text = f"{counted(where['count'], 'cell')} {side} a detection limit ({shown(where['values'])}) "
+    text += f"became {limit:.15g}, {why}."
+    if overlap := int((sign * measured >= sign * limit).sum()):
+        text += f" Measured values at or {side} it, {overlap:,} in all, are unchanged."
+    if opposite := int((sides == -sign).sum()):
+        text += f" Limits on the other side, in {counted(opposite, 'cell')}, were read as plain numbers."
+    if (unstated := beyond & np.isnan(values)).any():
+        fixes.append(
+            log.fix(
+                "Make them blanks", "column_blank_tokens", sorted(set(located(unstated, cells)["values"]))
+            )
+        )
+    fixes.append(log.fix("Read the column as text", "types", "text"))
+    log.add("detection_limit", text, *fixes, warns=chosen is None, **where)
+    log.detection_limit = {"limit": limit, "side": side}
+    return np.where(beyond, limit, values)

@@ -1,0 +1,129 @@
+"""The settings that overrule the reader's guesses."""
+
+import codecs
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+from lrhurdle.errors import InputError
+
+COLUMN_TYPES = ("number", "text", "date")
+_CELL_LISTS = ("column_blank_tokens", "keep_tokens", "blank_codes")
+_BY_COLUMN = (*_CELL_LISTS, "types", "detection_limits")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """The keywords of `read_table`. None means "guess". Columns go by their names in the result."""
+
+    sheet: str | int | None = None  # A workbook's sheet or an archive's file: a name, or a position from 0.
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    thousands: str | None = None  # "" for none.
+    header: bool | None = None
+    skip_rows: int | None = None  # Rows above the header, empty ones too.
+    skip_after_header: int | None = None
+    skip_footer: int | None = None  # Rows at the end that are not empty.
+    keep_empty_rows: bool = False
+    index_column: bool | None = None  # Whether the first column only numbers the rows, and is left out.
+    day_first: bool | None = None
+    merge_case: bool = True
+    blank_tokens: tuple[str, ...] | None = None  # Replaces the usual NA, NULL and so on in every column.
+    column_blank_tokens: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    keep_tokens: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    blank_codes: Mapping[str, tuple[float | str, ...]] = field(default_factory=dict)  # Infinity is "inf".
+    types: Mapping[str, str] = field(default_factory=dict)
+    detection_limits: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        # One spelling of each value, so that options are equal after a trip through JSON.
+        for name in _BY_COLUMN:
+            given = getattr(self, name)
+            _require(isinstance(given, Mapping), name, given, "a dict keyed by column name")
+            tidy = {str(column): _tidy(name, value) for column, value in given.items()}
+            object.__setattr__(self, name, tidy)
+        if self.blank_tokens is not None:
+            object.__setattr__(self, "blank_tokens", _tidy("blank_tokens", self.blank_tokens))
+        self._check()
+
+    def _check(self) -> None:
+        for name in ("header", "index_column", "day_first", "merge_case", "keep_empty_rows"):
+            value = getattr(self, name)
+            hint = " (skip_rows gives the number of rows above the header)" if name == "header" else ""
+            _require(value is None or isinstance(value, bool), name, value, f"True or False{hint}")
+        for name in ("skip_rows", "skip_after_header", "skip_footer"):
+            value = getattr(self, name)
+            _require(value is None or (type(value) is int and value >= 0), name, value, "a number of rows")
+        _require(isinstance(self.sheet, str | int | None), "sheet", self.sheet, "a name or a position")
+        _require(self.decimal in (None, ".", ","), "decimal", self.decimal, "“.” or “,”")
+        marks = (None, "", ",", ".", " ", "'", "_")
+        _require(self.thousands in marks, "thousands", self.thousands, "one of , . ' _ or a space, or empty")
+        if self.decimal is not None:
+            _require(self.thousands != self.decimal, "thousands", self.thousands, "other than decimal")
+        if (mark := self.delimiter) is not None:
+            usable = isinstance(mark, str) and len(mark) == 1 and mark.isascii() and mark not in '"\r\n\0'
+            _require(usable, "delimiter", mark, "one character, such as a comma or a tab")
+        if self.encoding is not None:
+            try:
+                codecs.lookup(self.encoding)
+                "a".encode(self.encoding)
+            except (LookupError, TypeError, ValueError):
+                _require(False, "encoding", self.encoding, "the name of an encoding, such as utf-8 or cp1252")
+
+    def keywords(self) -> dict[str, Any]:
+        """The fields that differ from their defaults: `read_table(source, **options.keywords())`."""
+        default = ReadOptions()
+        values = {item.name: getattr(self, item.name) for item in fields(self)}
+        return {name: value for name, value in values.items() if value != getattr(default, name)}
+
+    def updated(self, changes: Mapping[str, Any]) -> "ReadOptions":
+        """These options with `changes`, such as a `Fix`'s. Settings of other columns are kept."""
+        given = ReadOptions(**changes)
+        merged = {name: getattr(given, name) for name in changes}
+        for name in merged.keys() & _BY_COLUMN:
+            old, new = getattr(self, name), merged[name]
+            if name in _CELL_LISTS:
+                new = {column: (*old.get(column, ()), *cells) for column, cells in new.items()}
+            merged[name] = {**old, **new}
+        # A token is a blank or a level: the later choice withdraws the earlier one.
+        opposites = ("keep_tokens", "column_blank_tokens")
+        for name, opposite in (opposites, opposites[::-1]):
+            if name in changes and opposite not in changes:
+                merged[opposite] = {
+                    column: rest
+                    for column, tokens in getattr(self, opposite).items()
+                    if (rest := [t for t in tokens if t not in getattr(given, name).get(column, ())])
+                }
+        return replace(self, **merged)
+
+    def named_columns(self) -> set[str]:
+        return {column for name in _BY_COLUMN for column in getattr(self, name)}
+
+
+def _tidy(name: str, value: Any) -> Any:
+    if name == "types":
+        _require(value in COLUMN_TYPES, name, value, "“number”, “text” or “date”")
+        return value
+    if name == "detection_limits":
+        _require(not isinstance(limit := _code(name, value), str), name, value, "a finite number")
+        return limit
+    cells = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    tidy = (_code(name, cell) if name == "blank_codes" else str(cell).strip() for cell in cells)
+    return tuple(dict.fromkeys(tidy))
+
+
+def _code(name: str, value: Any) -> float | str:
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} holds {value!r}. It must hold numbers.") from None
+    if not math.isfinite(number):
+        return str(number)  # JSON has no infinity.
+    return int(number) if number.is_integer() and abs(number) < 2**53 else number
+
+
+def _require(holds: bool, name: str, value: object, expected: str) -> None:
+    if not holds:
+        raise InputError(f"{name} is {value!r}. It must be {expected}.")

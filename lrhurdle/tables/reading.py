@@ -1,0 +1,227 @@
+"""Read a table from a file as people really save it."""
+
+import inspect
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lrhurdle.errors import InputError
+from lrhurdle.limits import check_shape
+from lrhurdle.tables import stored
+from lrhurdle.tables.cells import EXACT_INTEGERS, Convention, read_values
+from lrhurdle.tables.codes import screen_numbers
+from lrhurdle.tables.delimited import read_delimited
+from lrhurdle.tables.grid import Grid
+from lrhurdle.tables.layout import cut_table, unique_names
+from lrhurdle.tables.levels import Distinct, read_text, text_series
+from lrhurdle.tables.numerals import decimal_mark_of
+from lrhurdle.tables.options import ReadOptions
+from lrhurdle.tables.report import ColumnLog, Finding, ReadReport, ReadWarning, counted, shown
+from lrhurdle.tables.sources import Payload, Source, load
+from lrhurdle.tables.workbooks import read_workbook
+
+Values = np.ndarray | pd.Series
+
+_WORKBOOKS = {"xlsx": "an Excel", "xlsb": "an Excel", "xls": "an Excel 97–2003", "ods": "an OpenDocument"}
+_MOST_WARNINGS = 20
+_ROWS_WORTH_THREADS = 50_000
+
+
+def read_table(source: Source, **overrides: Any) -> pd.DataFrame:
+    """Read CSV or TSV (plain, gzip or zip), Excel, ODS, Parquet, SPSS, Stata or SAS into a DataFrame.
+
+    `source` is a path or a binary file, and its content decides the format. The keywords overrule the
+    reader's guesses: they are the fields of `ReadOptions`, described in docs/files.md. A guess that could be
+    wrong gives a `ReadWarning`, and a file that cannot be read an `InputError`.
+    """
+    table, report = read_with_report(source, ReadOptions(**overrides))
+    doubts = [finding for finding in report.findings if finding.warns]
+    for finding in doubts[:_MOST_WARNINGS]:
+        warnings.warn(_with_remedies(finding), ReadWarning, stacklevel=2)
+    if rest := doubts[_MOST_WARNINGS:]:
+        columns = shown(finding.column for finding in rest)
+        message = f"{counted(len(rest), 'more finding')}, in {columns}. read_with_report lists them all."
+        warnings.warn(message, ReadWarning, stacklevel=2)
+    return table
+
+
+# help() and editors then list the keywords, which are written down once.
+read_table.__signature__ = inspect.signature(read_table).replace(  # type: ignore[attr-defined]
+    parameters=[
+        inspect.signature(read_table).parameters["source"],
+        *inspect.signature(ReadOptions).parameters.values(),
+    ]
+)
+
+
+def read_with_report(source: Source, options: ReadOptions | None = None) -> tuple[pd.DataFrame, ReadReport]:
+    """The table, and an account of how it was read. This gives no warnings: they are in the report."""
+    options, report = options or ReadOptions(), ReadReport()
+    contents = _contents(load(source, options.sheet, report), options, report)
+    if isinstance(contents, Grid):
+        columns, logs = _read_grid(contents, options, report)
+    else:
+        columns, logs = _read_stored(contents, options, report)
+    table = pd.DataFrame({log.name: values for log, values in zip(logs, columns, strict=True)}, copy=False)
+    if hints := {log.name: log.detection_limit for log in logs if log.detection_limit}:
+        table.attrs["detection_limits"] = hints
+    for log, values in zip(logs, columns, strict=True):
+        report.types[log.name] = _type_name(values)
+        report.findings += log.findings
+        for guess, value in log.guesses.items():
+            setattr(report, guess, value)
+    _describe(table, logs, report)
+    return table, report
+
+
+def _contents(payload: Payload, options: ReadOptions, report: ReadReport) -> Grid | list[stored.StoredColumn]:
+    report.format = payload.format
+    if payload.format in _WORKBOOKS:
+        report.notes.insert(0, f"The file is {_WORKBOOKS[payload.format]} workbook.")
+        return read_workbook(payload, report)
+    if payload.sheet not in (None, 0):
+        raise InputError(
+            f"There is no sheet {shown([payload.sheet])}: the file holds one table. Choose none."
+        )
+    if payload.format == "text":
+        return read_delimited(payload.data, options, report)
+    if payload.format == "parquet":
+        return stored.read_parquet(payload.data, report)
+    return stored.read_labelled(payload, options, report)
+
+
+def _logs(names: list[str], rows: int, options: ReadOptions) -> list[ColumnLog]:
+    if not names or not rows:
+        raise InputError("The table has no rows or no columns. Check that the right file was chosen.")
+    check_shape(rows, len(names))
+    if unknown := options.named_columns() - set(names):
+        raise InputError(
+            f"The reading options name {shown(sorted(unknown))}, but the columns are {shown(names, 12)}. "
+            "Correct or remove those options."
+        )
+    return [ColumnLog(name, options) for name in names]
+
+
+def _read_grid(grid: Grid, options: ReadOptions, report: ReadReport) -> tuple[list[Values], list[ColumnLog]]:
+    body = cut_table(grid, options, report)
+    rows = len(body.columns[0])
+    logs = _logs(body.names, rows, options)
+    convention = _convention(body.sample, options, report)
+    report.decimal, report.thousands = convention.decimal, options.thousands
+
+    def read(position: int) -> np.ndarray | Distinct:
+        cells, body.columns[position] = body.columns[position], None
+        return read_values(cells, convention, logs[position])
+
+    found = _each(read, len(logs), threads=rows >= _ROWS_WORTH_THREADS)
+    seen = set().union(*(log.blank_tokens for log in logs))
+    return [
+        read_text(values, seen, grid.quotes_text, log) if isinstance(values, Distinct) else values
+        for values, log in zip(found, logs, strict=True)
+    ], logs
+
+
+def _each(work: Callable[[int], Any], count: int, *, threads: bool) -> list[Any]:
+    if not threads:
+        return [work(position) for position in range(count)]
+    with ThreadPoolExecutor(min(pa.cpu_count(), 8)) as pool:
+        return list(pool.map(work, range(count)))
+
+
+def _convention(sample: list[list[str]], options: ReadOptions, report: ReadReport) -> Convention:
+    decimal = options.decimal or {",": ".", ".": ","}.get(options.thousands or "")
+    decimal = decimal or decimal_mark_of(cell for row in sample for cell in row[:200])
+    semicolons = report.delimiter == ";"
+    if decimal is None and semicolons and any("," in cell for row in sample for cell in row[:200]):
+        dotted = any("." in cell for row in sample for cell in row[:200] if cell[-1:].isdigit())
+        return Convention("." if dotted else ",", proven=False, continental=True)
+    return Convention(decimal or ".", proven=decimal is not None, continental=semicolons or decimal == ",")
+
+
+def _read_stored(
+    columns: list[stored.StoredColumn], options: ReadOptions, report: ReadReport
+) -> tuple[list[Values], list[ColumnLog]]:
+    columns = columns[1:] if options.index_column else columns
+    names = unique_names((column.name for column in columns), report)
+    logs = _logs(names, len(columns[0].cells) if columns else 0, options)
+    report.labels = {name: c.description for name, c in zip(names, columns, strict=True) if c.description}
+    convention = _convention([], options, report)
+    pairs = zip(columns, logs, strict=True)
+    return [_stored_values(column, report.format, convention, log) for column, log in pairs], logs
+
+
+def _stored_values(
+    column: stored.StoredColumn, format: str, convention: Convention, log: ColumnLog
+) -> Values:
+    options, kind = log.options, log.options.types.get(log.name)
+    cells = stored.blank_declared(column, log)
+    log.detection_limit = column.detection_limit
+    if column.value_labels and kind in (None, "text"):
+        labelled = stored.apply_labels(column, cells, log)
+        if labelled is not None:
+            return labelled if kind is None else text_series(pa.array(labelled).cast(pa.string()))
+    is_text = pa.types.is_string(cells.type)
+    is_set = kind is not None or log.name in options.column_blank_tokens
+    if is_text and format == "parquet" and not is_set and options.blank_tokens is None:
+        # Parquet's text is text, unless it had to be text in order to hold "<0.5".
+        trial = ColumnLog(log.name, options)
+        if pc.any(pc.match_substring_regex(cells, r"^[<>≤≥]|^ND$")).as_py():
+            read_values(cells, convention, trial)
+        if trial.detection_limit is None:
+            return text_series(cells)
+    if is_text or is_set or (pa.types.is_integer(cells.type) and not _fits(cells)):
+        values = read_values(cells.cast(pa.string()), convention, log)
+        return read_text(values, set(), False, log) if isinstance(values, Distinct) else values
+    if pa.types.is_boolean(cells.type):
+        return cells.to_pandas().astype("boolean" if cells.null_count else bool)
+    if not (pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)):
+        return cells.to_pandas()
+    numbers = cells.to_numpy()
+    # SPSS and SAS store every number as a float.
+    is_whole = format != "parquet" and (np.abs(numbers) < EXACT_INTEGERS).all() and (numbers % 1 == 0).all()
+    return screen_numbers(numbers.astype(np.int64 if is_whole or numbers.dtype.kind in "iu" else float), log)
+
+
+def _fits(integers: pa.ChunkedArray) -> bool:
+    """Whether the integers stay exact as int64, or as float64 if there are blanks."""
+    largest = max(abs(bound or 0) for bound in pc.min_max(integers).as_py().values())
+    return largest < (EXACT_INTEGERS if integers.null_count else 2**63)
+
+
+def _type_name(values: Values) -> str:
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return "category"
+    return {"i": "number", "f": "number", "M": "date", "b": "boolean"}.get(values.dtype.kind, "text")
+
+
+def _describe(table: pd.DataFrame, logs: list[ColumnLog], report: ReadReport) -> None:
+    if report.compression:
+        report.notes.insert(0, f"The file was unpacked from a {report.compression} archive.")
+    if report.header is not None:
+        header = f"The names are in row {(report.skip_rows or 0) + 1:,}."
+        report.notes.append(header if report.header else "There is no header, so the columns are numbered.")
+    if report.decimal == ",":
+        report.notes.append("Numbers have a decimal comma.")
+    if report.thousands:
+        report.notes.append(f"Thousands are separated by {shown([report.thousands])}.")
+    if report.day_first is not None:
+        report.notes.append(f"Dates have the {'day' if report.day_first else 'month'} first.")
+    if blanks := sorted(token for log in logs for token in log.blank_tokens if token.isprintable() and token):
+        report.notes.append(f"Among numbers and dates, {shown(blanks, 10)} stood for a blank.")
+    report.notes.append(
+        f"The table has {counted(len(table), 'row')} and {counted(table.shape[1], 'column')}."
+    )
+
+
+def _with_remedies(finding: Finding) -> str:
+    def keywords(changes: Any) -> str:
+        text = ", ".join(f"{name}={value!r}" for name, value in changes.items())
+        return text if len(text) < 200 else text[:200] + "…"
+
+    return " ".join([finding.message, *(f"{fix.label}: {keywords(fix.changes)}." for fix in finding.fixes)])

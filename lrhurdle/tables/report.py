@@ -1,0 +1,120 @@
+"""What the reader tells its caller: each guess as made, and what it found in each column."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from lrhurdle.tables.options import ReadOptions
+
+MOST_ROWS_LISTED = 100
+
+Kind = Literal[
+    "encoding",
+    "sheet",
+    "header",
+    "rows_left_out",
+    "short_rows",
+    "index_column",
+    "renamed",
+    "decimal",
+    "day_first",
+    "units",
+    "stray_words",
+    "suspected_code",
+    "declared_missing",
+    "token_kept",
+    "token_blanked",
+    "merged_levels",
+    "detection_limit",
+    "infinity",
+    "kept_as_text",
+]
+
+
+class ReadWarning(UserWarning):
+    """`read_table` made a guess that could be wrong, or found cells that need a look."""
+
+
+@dataclass(frozen=True)
+class Fix:
+    """A button: read the file again with ``options.updated(fix.changes)``."""
+
+    label: str
+    changes: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One thing to tell the user. Its texts quote the file, so a page must escape them."""
+
+    kind: Kind
+    message: str
+    column: str | None = None
+    fixes: tuple[Fix, ...] = ()
+    warns: bool = True  # False when the reading is not in doubt.
+    count: int = 0  # Cells concerned.
+    rows: tuple[int, ...] = ()  # The first of them, as rows of the result counted from 1.
+    values: tuple[str, ...] = ()  # What the file holds in those rows.
+
+
+@dataclass
+class ReadReport:
+    """A guess has the name of the option that overrules it, and is None where it does not apply."""
+
+    format: str = ""  # text, xlsx, xlsb, xls, ods, parquet, spss, stata, sas or xport.
+    compression: str | None = None  # gzip or zip.
+    sheets: tuple[str, ...] = ()  # What the option `sheet` can choose from.
+    sheet: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    thousands: str | None = None
+    header: bool | None = None
+    skip_rows: int | None = None
+    skip_after_header: int | None = None
+    skip_footer: int | None = None
+    index_column: bool | None = None
+    day_first: bool | None = None
+    types: dict[str, str] = field(default_factory=dict)  # number, text, date, boolean or category.
+    labels: dict[str, str] = field(default_factory=dict)  # Variable labels of SPSS, Stata and SAS.
+    notes: list[str] = field(default_factory=list)  # Sentences on how the file was read.
+    findings: list[Finding] = field(default_factory=list)
+
+
+@dataclass
+class ColumnLog:
+    """Collects what is learnt while one column is read."""
+
+    name: str
+    options: ReadOptions
+    findings: list[Finding] = field(default_factory=list)
+    guesses: dict[str, Any] = field(default_factory=dict)  # Fields of ReadReport.
+    blank_tokens: set[str] = field(default_factory=set)  # Seen among numbers or dates, so surely blanks.
+    detection_limit: dict[str, Any] | None = None
+
+    def fix(self, label: str, option: str, value: object) -> Fix:
+        return Fix(label, {option: {self.name: value}})
+
+    def add(self, kind: Kind, text: str, *fixes: Fix, warns: bool = True, **cells: Any) -> None:
+        message = f"Column {shown([self.name])}: {text}"
+        self.findings.append(Finding(kind, message, self.name, fixes, warns, **cells))
+
+
+def located(marked: np.ndarray, cells: Any) -> dict[str, Any]:
+    """The fields of a Finding that say where it is. `cells` is a numpy or Arrow array."""
+    rows = np.flatnonzero(marked)[:MOST_ROWS_LISTED]
+    values = tuple(f"{v:.15g}" if isinstance(v, float) else str(v) for v in cells.take(rows).tolist())
+    return {"count": int(marked.sum()), "rows": tuple((rows + 1).tolist()), "values": values}
+
+
+def shown(texts: Iterable[object], most: int = 5) -> str:
+    """The first few distinct texts, quoted and cut to fit in a sentence."""
+    distinct = list(dict.fromkeys(map(str, texts)))
+    quotes = [f"“{text[:60]}{'…' * (len(text) > 60)}”" for text in distinct[:most]]
+    return ", ".join(quotes + ["…"] * (len(distinct) > most))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
