@@ -1,0 +1,179 @@
+"""The contract that every loss keeps.
+
+A loss compares the model's number ``z`` with a target ``a``, cell by cell, on arrays of any shape. Only
+`Loss.evaluate` must be written. The other methods have defaults that hold for a smooth convex loss whose
+best ``z`` is ``a`` itself.
+"""
+
+import copy
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, Literal, Self
+
+import numpy as np
+from scipy import special
+
+from lrhurdle.errors import InputError
+
+Terms = tuple[np.ndarray, np.ndarray, np.ndarray]
+Domain = Literal["real", "positive", "count", "positive count", "angle", "binary", "ordered", "categories"]
+
+# exp() of this neither overflows in a product nor drops to the slow subnormal numbers.
+EXP_LIMIT = 60.0
+
+NODES, NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(11)
+NODE_WEIGHTS = NODE_WEIGHTS / NODE_WEIGHTS.sum()
+
+
+class Loss:
+    """Subclass this and write `evaluate` to fit a column with a loss of your own."""
+
+    name = "custom"
+    label = "Custom"
+    domain: Domain = "real"
+    #: Embedded columns that one table column takes.
+    width = 1
+    #: Whether targets are centred and rescaled first, so that the column's units cannot matter.
+    unit_free = False
+    #: False where `evaluate` gives a parabola that lies above the loss in place of the second derivative.
+    exact_curvature = True
+    #: The nearest loss that is a negative log-likelihood, if this one is not.
+    nearest_likelihood: str | None = None
+    #: One positive parameter (a precision, a dispersion), or None. Stacked losses hold one per row.
+    shape: Any = None
+    #: Whether `shape` only says how tight the noise is, and leaves the meaning of z alone.
+    shape_is_precision = False
+
+    def evaluate(self, z: np.ndarray, a: np.ndarray) -> Terms:
+        """The loss, less any constant in `a`, and its first and second derivatives in `z`."""
+        raise NotImplementedError
+
+    def link(self, a: np.ndarray) -> np.ndarray:
+        """The z that fits `a` best."""
+        return a
+
+    def predict(self, z: np.ndarray) -> np.ndarray:
+        """The target that `z` stands for."""
+        return z
+
+    def least(self, a: np.ndarray) -> np.ndarray:
+        """The constant that `evaluate` leaves in: its value at a perfect fit."""
+        return np.zeros(np.shape(a))
+
+    def value(self, z: np.ndarray, a: np.ndarray) -> np.ndarray:
+        """The loss, zero at a perfect fit."""
+        return self.evaluate(z, a)[0] - self.least(a)
+
+    def offset(self, a: np.ndarray, counts: np.ndarray) -> Any:
+        """The constant z with the least loss on targets that occur `counts` times."""
+        from scipy.optimize import minimize_scalar  # Deferred: slow to import, and few losses need it.
+
+        def total(z: float) -> float:
+            return float(self.evaluate(np.full(a.shape, z), a)[0] @ counts)
+
+        guess = float(np.mean(self.link(np.array([a @ counts / counts.sum()]))))
+        return float(minimize_scalar(total, bracket=(guess, guess + 0.1), tol=1e-10).x)
+
+    def adapted(self, a: np.ndarray, counts: np.ndarray) -> Self:
+        """This loss with whatever parameters it takes from a column's targets."""
+        return self
+
+    def expand(self, a: np.ndarray) -> np.ndarray:
+        """One column's targets as `width` rows."""
+        return a[None]
+
+    def stack_key(self) -> Hashable:
+        """Columns whose losses have equal keys are evaluated in one call."""
+        return id(self) if self.name == "custom" else (type(self), self.width)
+
+    def stack(self, losses: Sequence[Self]) -> Self:
+        """One loss that evaluates the rows of all `losses` at once."""
+        if self.shape is None:
+            return self
+        return self.with_shape(np.array([[loss.shape] for loss in losses], dtype=float))
+
+    def with_shape(self, shape: Any) -> Self:
+        twin = copy.copy(self)
+        twin.shape = shape
+        return twin
+
+    # The rest serves the probabilistic model, which reads the loss as a negative log-likelihood.
+
+    def normaliser(self, a: np.ndarray) -> np.ndarray:
+        """The part of the negative log-likelihood that `evaluate` leaves out and that depends on `shape`."""
+        return np.zeros(())
+
+    def expected(self, mean: np.ndarray, variance: np.ndarray, a: np.ndarray) -> Terms:
+        """`evaluate` averaged over a normal z. The third term is twice the derivative in the variance."""
+        sd = np.sqrt(np.maximum(variance, 1e-10))
+        value, gradient, spread = np.zeros((3, *mean.shape))
+        for node, weight in zip(NODES, NODE_WEIGHTS, strict=True):
+            at_node, slope, _ = self.evaluate(mean + node * sd, a)
+            value += weight * at_node
+            gradient += weight * slope
+            spread += (weight * node) * slope
+        # Stein's identity makes this the exact derivative of the quadrature, which line searches need.
+        return value, gradient, np.maximum(spread / sd, 0.0)
+
+    def average(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        """`predict` averaged over a normal z."""
+        sd = np.sqrt(variance)
+        return sum(w * self.predict(mean + t * sd) for t, w in zip(NODES, NODE_WEIGHTS, strict=True))
+
+    def cdf(self, z: np.ndarray, a: np.ndarray) -> np.ndarray:
+        """The chance of a target of at most `a`."""
+        raise InputError(
+            f"The loss {type(self).__name__} has no cdf method, which intervals and draws need. "
+            "Write one, or use a built-in loss."
+        )
+
+    def quantile(self, mean: np.ndarray, variance: np.ndarray, chance: np.ndarray) -> np.ndarray:
+        """The target below which that share of the predictive distribution lies, for a normal z."""
+        centres = mean + NODES[:, None] * np.sqrt(variance) if variance.any() else mean[None]
+        weights = NODE_WEIGHTS if variance.any() else np.ones(1)
+        stretch = np.sinh if self.domain == "real" else np.exp
+        return stretch(bisect(lambda t: weights @ self.cdf(centres, stretch(t)) - chance, mean.shape))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
+
+def bisect(excess: Callable[[np.ndarray], np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
+    """Where each cell of an increasing function reaches zero, between -40 and 40."""
+    high, width = np.full(shape, 40.0), 80.0
+    for _ in range(48):
+        width /= 2
+        high -= width * (excess(high - width) >= 0)
+    return high
+
+
+def bounded_exp(z: np.ndarray) -> np.ndarray:
+    bounded = np.clip(z, -EXP_LIMIT, EXP_LIMIT)
+    return np.exp(bounded, out=bounded)
+
+
+def softplus(z: np.ndarray) -> Terms:
+    """log(1 + exp z) with its two derivatives, from one exp and one log."""
+    odds = bounded_exp(z)
+    total = odds + 1.0
+    chance = np.divide(odds, total, out=odds)
+    curvature = chance / total
+    value = np.log(total, out=total)
+    return np.maximum(value, z, out=value), chance, curvature
+
+
+def flattening(variance: np.ndarray) -> np.ndarray:
+    """s such that the mean of sigmoid(z) over a normal z is close to sigmoid(mean / s)."""
+    return np.sqrt(1.0 + (np.pi / 8) * variance)
+
+
+def expected_softplus(mean: np.ndarray, variance: np.ndarray) -> Terms:
+    """`softplus` averaged over a normal z, as s softplus(mean / s): a tenth of quadrature's cost."""
+    stretch = flattening(variance)
+    z = mean / stretch
+    value, chance, _ = softplus(z)
+    entropy = np.maximum(value - z * chance, 0.0)
+    return value * stretch, chance, (np.pi / 8) * entropy / stretch
+
+
+def average_sigmoid(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    return special.expit(mean / flattening(variance))

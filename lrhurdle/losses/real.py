@@ -1,0 +1,171 @@
+"""Losses for measurements, amounts and angles."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from lrhurdle.losses.base import EXP_LIMIT, Domain, Loss, Terms, bounded_exp
+
+
+class Quadratic(Loss):
+    """(z - a)², PCA's loss. As a likelihood it is normal, with variance 1 / (2 shape)."""
+
+    name = "quadratic"
+    label = "Quadratic"
+    unit_free = True
+    shape: Any = 1.0
+    shape_is_precision = True
+
+    def evaluate(self, z: np.ndarray, a: np.ndarray) -> Terms:
+        residual = z - a
+        value = residual * self.shape
+        gradient = value + value
+        value *= residual
+        return value, gradient, np.broadcast_to(2.0 * self.shape, value.shape)
+
+    def offset(self, a: np.ndarray, counts: np.ndarray) -> float:
+        return float(a @ counts / counts.sum())
+
+    def normaliser(self, a: np.ndarray) -> np.ndarray:
+        return -0.5 * np.log(self.shape / np.pi)
+
+    def expected(self, mean: np.ndarray, variance: np.ndarray, a: np.ndarray) -> Terms:
+        value, gradient, curvature = self.evaluate(mean, a)
+        value += variance * self.shape
+        return value, gradient, curvature
+
+    def quantile(self, mean: np.ndarray, variance: np.ndarray, chance: np.ndarray) -> np.ndarray:
+        return mean + special.ndtri(chance) * np.sqrt(variance + 0.5 / self.shape)
+
+
+class LogNormal(Quadratic):
+    """(z - log a)² for a > 0. The column's scale takes the logarithm, so targets arrive logged."""
+
+    name = "lognormal"
+    label = "Log-normal"
+    domain: Domain = "positive"
+
+
+class Huber(Loss):
+    """Quadratic within `corner` of the target and linear beyond, so that outliers pull less."""
+
+    name = "huber"
+    label = "Huber"
+    unit_free = True
+    exact_curvature = False
+    nearest_likelihood = "quadratic"
+    corner = 1.345
+
+    def evaluate(self, z: np.ndarray, a: np.ndarray) -> Terms:
+        residual = z - a
+        curvature = 1.0 / np.maximum(np.abs(residual), self.corner)
+        gradient = residual * curvature
+        return gradient * (residual - 0.5 * self.corner * gradient), gradient, curvature
+
+
+class Absolute(Huber):
+    """|z - a|, with its corner rounded over a hundredth of the column's spread so that Newton steps exist."""
+
+    name = "l1"
+    label = "Absolute (ℓ1)"
+    corner = 0.01
+
+
+class Gamma(Loss):
+    """a exp(-z) + z - log a - 1 for a > 0, with mean exp(z)."""
+
+    name = "gamma"
+    label = "Gamma"
+    domain: Domain = "positive"
+    unit_free = True
+    shape: Any = 1.0
+    shape_is_precision = True
+
+    def evaluate(self, z: np.ndarray, a: np.ndarray) -> Terms:
+        ratio = self.shape * a * bounded_exp(-z)
+        return ratio + self.shape * np.maximum(z, -EXP_LIMIT), self.shape - ratio, ratio
+
+    def link(self, a: np.ndarray) -> np.ndarray:
+        return np.log(a)
+
+    def predict(self, z: np.ndarray) -> np.ndarray:
+        return bounded_exp(z)
+
+    def least(self, a: np.ndarray) -> np.ndarray:
+        return self.shape * (1.0 + np.log(a))
+
+    def offset(self, a: np.ndarray, counts: np.ndarray) -> float:
+        return float(np.log(a @ counts / counts.sum()))
+
+    def normaliser(self, a: np.ndarray) -> np.ndarray:
+        return special.gammaln(self.shape) - self.shape * np.log(self.shape * a)
+
+    def cdf(self, z: np.ndarray, a: np.ndarray) -> np.ndarray:
+        return special.gammainc(self.shape, self.shape * a * bounded_exp(-z))
+
+
+class Periodic(Loss):
+    """1 - cos(z - a), in radians. As a likelihood it is von Mises, with concentration `shape`."""
+
+    name = "periodic"
+    label = "Periodic"
+    domain: Domain = "angle"
+    exact_curvature = False
+    shape: Any = 1.0
+    shape_is_precision = True
+
+    def evaluate(self, z: np.ndarray, a: np.ndarray) -> Terms:
+        gap = np.remainder(z - a + np.pi, 2 * np.pi) - np.pi
+        return self.shape * (1.0 - np.cos(gap)), self.shape * np.sin(gap), self.shape * np.sinc(gap / np.pi)
+
+    def offset(self, a: np.ndarray, counts: np.ndarray) -> float:
+        return float(np.arctan2(np.sin(a) @ counts, np.cos(a) @ counts))
+
+    def normaliser(self, a: np.ndarray) -> np.ndarray:
+        return np.log(special.i0e(self.shape))
+
+    def quantile(self, mean: np.ndarray, variance: np.ndarray, chance: np.ndarray) -> np.ndarray:
+        # The wrapped normal with the same mean resultant length stands in for the von Mises.
+        noise = -2.0 * np.log(special.i1e(self.shape) / special.i0e(self.shape))
+        return mean + np.clip(special.ndtri(chance) * np.sqrt(variance + noise), -3.14, 3.14)
+
+
+class Censored(Quadratic):
+    """The Tobit likelihood: normal above zero, and only "at most zero" for a target of zero.
+
+    The column's scale moves the detection limit to zero, and mirrors a ceiling.
+    """
+
+    name = "censored"
+    label = "Censored"
+
+    def evaluate(self, z: np.ndarray, a: np.ndarray) -> Terms:
+        precision = np.sqrt(2.0 * self.shape)
+        depth = -z * precision
+        hazard = _hazard(depth)
+        tail = -special.log_ndtr(depth), precision * hazard, precision**2 * hazard * (hazard + depth)
+        value, gradient, curvature = (
+            np.where(a > 0, seen, unseen) for seen, unseen in zip(super().evaluate(z, a), tail, strict=True)
+        )
+        return value, gradient, curvature
+
+    def normaliser(self, a: np.ndarray) -> np.ndarray:
+        return (a > 0) * super().normaliser(a)
+
+    offset = Loss.offset
+    expected = Loss.expected
+
+    def limit_chance(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        """The chance that a cell is recorded at the limit."""
+        return special.ndtr(-mean / np.sqrt(variance + 0.5 / self.shape))
+
+    def quantile_beyond(self, mean: np.ndarray, variance: np.ndarray, chance: np.ndarray) -> np.ndarray:
+        """`quantile`, given that the cell lies beyond the limit."""
+        sd = np.sqrt(variance + 0.5 / self.shape)
+        return mean + sd * special.ndtri_exp(np.log(chance) + special.log_ndtr(-mean / sd))
+
+
+def _hazard(depth: np.ndarray) -> np.ndarray:
+    """The normal density over the normal distribution function, without underflow."""
+    return np.sqrt(2 / np.pi) / special.erfcx(np.maximum(-depth / np.sqrt(2), -25.0))
