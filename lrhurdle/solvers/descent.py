@@ -1,0 +1,58 @@
+"""The outer loop that both solvers share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
+
+import numpy as np
+
+from lrhurdle.progress import Progress
+
+_CALM_SWEEPS = 3
+
+
+class Point(Protocol):
+    @property
+    def objective(self) -> float: ...
+
+
+P = TypeVar("P", bound=Point)
+
+
+@dataclass(frozen=True)
+class Descent(Generic[P]):
+    point: P
+    #: The objective after each accepted sweep. It never rises.
+    history: list[float]
+    converged: bool
+
+
+def descend(
+    start: P, sweep: Callable[[P, P, float], P], *, max_sweeps: int, tolerance: float, progress: Progress
+) -> Descent[P]:
+    """Repeat ``sweep(current, previous, momentum)`` until it gains less than `tolerance` a time.
+
+    A sweep starts from current + momentum × (current - previous). One that ends higher is thrown away and
+    redone without momentum.
+    """
+    current = previous = start
+    history: list[float] = []
+    momentum = 0.0
+    for index in range(max_sweeps):
+        progress(index / max_sweeps, "Fitting")
+        candidate = sweep(current, previous, momentum)
+        if not candidate.objective <= current.objective:
+            if momentum == 0:
+                return Descent(current, history or [current.objective], bool(np.isfinite(current.objective)))
+            momentum = 0.0
+            continue
+        previous, current = current, candidate
+        history.append(current.objective)
+        if (
+            len(history) > _CALM_SWEEPS
+            and history[-1 - _CALM_SWEEPS] - history[-1] <= _CALM_SWEEPS * tolerance
+        ):
+            return Descent(current, history, True)
+        if len(history) > 1:
+            momentum = min(0.5 + 0.5 * momentum, 0.95) if momentum else 0.4
+    return Descent(current, history, False)

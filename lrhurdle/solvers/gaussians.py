@@ -1,0 +1,59 @@
+"""A batch of normal distributions as one array: the means, the packed covariances, their log-determinants."""
+
+import numpy as np
+
+from lrhurdle.solvers import batched
+
+
+def dimension(state: np.ndarray) -> int:
+    # d + d (d + 1) / 2 + 1 rows, which is the size of a packed matrix of order d + 1.
+    return batched.order(state) - 1
+
+
+def mean(state: np.ndarray) -> np.ndarray:
+    return state[: dimension(state)]
+
+
+def covariance(state: np.ndarray) -> np.ndarray:
+    return state[dimension(state) : -1]
+
+
+def around(means: np.ndarray, variance: float) -> np.ndarray:
+    d, count = means.shape
+    state = np.zeros(((d + 1) * (d + 2) // 2, count))
+    state[:d], state[d + batched.diagonal(d)], state[-1] = means, variance, d * np.log(variance)
+    return state
+
+
+def from_natural(precision: np.ndarray, linear: np.ndarray) -> np.ndarray:
+    """The normals with density ∝ exp(linear · x - xᵀ precision x / 2)."""
+    inverse, log_determinant = batched.invert(precision)
+    return np.vstack([batched.times(inverse, linear), inverse, log_determinant])
+
+
+def refreshed(state: np.ndarray) -> np.ndarray:
+    """A blend of two states, with the log-determinants that its covariances have."""
+    return np.vstack([state[:-1], batched.log_determinant(batched.cholesky(covariance(state)))])
+
+
+def squares(state: np.ndarray) -> np.ndarray:
+    """E[x²], coordinate by coordinate."""
+    return mean(state) ** 2 + covariance(state)[batched.diagonal(dimension(state))]
+
+
+def divergence(state: np.ndarray, prior_variance: np.ndarray | float = 1.0) -> np.ndarray:
+    """The Kullback-Leibler divergence from independent normals around zero."""
+    return 0.5 * ((squares(state) / prior_variance + (np.log(prior_variance) - 1.0)).sum(axis=0) - state[-1])
+
+
+def mapped(state: np.ndarray, matrix: np.ndarray, shift: np.ndarray | float = 0.0) -> np.ndarray:
+    """The distributions of matrix @ x + shift."""
+    log_determinant = state[-1] + 2 * np.linalg.slogdet(matrix)[1]
+    return np.vstack(
+        [matrix @ mean(state) + shift, batched.congruence(matrix) @ covariance(state), log_determinant]
+    )
+
+
+def draw(state: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    noise = rng.standard_normal(mean(state).shape)
+    return mean(state) + np.einsum("ijn,jn->in", batched.cholesky(covariance(state)), noise)

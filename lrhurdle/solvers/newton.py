@@ -1,0 +1,180 @@
+"""Alternating Newton steps on all rows, then on all columns: the paper's model."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from lrhurdle.progress import Progress, silent
+from lrhurdle.solvers import batched, frame
+from lrhurdle.solvers.descent import Descent, descend
+from lrhurdle.solvers.problem import Layout, Problem, cell_terms, with_ones
+from lrhurdle.solvers.regularisers import Penalties, Regulariser
+from lrhurdle.solvers.rows import Block, Totals
+from lrhurdle.solvers.steps import RowSolver, slot_values, step_columns
+
+
+@dataclass(frozen=True)
+class Factors:
+    """A point of the descent."""
+
+    #: (1 + k) × vectors; row 0 shifts the offsets.
+    loadings: np.ndarray
+    #: The blocks' scores, each k × rows, which only `Rows.visit` may open. None stands for zeros.
+    scores: Any = None
+    objective: float = np.inf
+    #: The weighted loss of each slot, without penalties.
+    slot_loss: Any = None
+    #: The sum of x xᵀ over the rows.
+    score_gram: Any = None
+
+    @property
+    def rank(self) -> int:
+        return len(self.loadings) - 1
+
+
+@dataclass(frozen=True)
+class NewtonRows(RowSolver):
+    """A row's state is its scores."""
+
+    layout: Layout
+    loadings: np.ndarray
+    regulariser: Regulariser
+
+    @cached_property
+    def coefficients(self) -> np.ndarray:
+        return self.layout.coefficients(self.loadings)
+
+    @cached_property
+    def _weighted_products(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.coefficients[1:] * self.layout.weight, batched.outer(
+            self.coefficients[1:]
+        ) * self.layout.weight
+
+    def origin(self, n_rows: int) -> np.ndarray:
+        return self.regulariser.project(np.zeros((len(self.loadings) - 1, n_rows)))
+
+    def terms(self, block: Block, state: np.ndarray) -> np.ndarray:
+        return cell_terms(self.layout, block, self.coefficients.T @ with_ones(state))
+
+    def penalty(self, state: np.ndarray) -> np.ndarray:
+        return self.regulariser.penalty(state)
+
+    def target(self, state: np.ndarray, terms: np.ndarray) -> np.ndarray:
+        vectors, products = self._weighted_products
+        return self.regulariser.minimise(products @ terms[2], vectors @ terms[1], state)
+
+    def project(self, state: np.ndarray) -> np.ndarray:
+        return self.regulariser.project(state)
+
+
+def _update_rows(
+    block: Block, scores: np.ndarray | None, previous: np.ndarray | None, *, rows: NewtonRows, momentum: float
+) -> tuple[np.ndarray, Totals]:
+    """Step the block's rows, and sum what the column step needs."""
+    if scores is None:
+        scores = rows.origin(len(block))
+    elif momentum and previous is not None:
+        scores = rows.regulariser.project(scores + momentum * (scores - previous))
+    scores, terms = rows.step(block, scores, rows.terms(block, scores))
+    return scores, (*column_sums(block, scores, terms), rows.penalty(scores) @ block.counts)
+
+
+def column_sums(block: Block, scores: np.ndarray, terms: np.ndarray) -> Totals:
+    """Each slot's value, gradient and packed Hessian over the block, and the packed sum of (1, x)(1, x)ᵀ."""
+    products = batched.outer(with_ones(scores))
+    products *= block.counts
+    return (
+        terms[0] @ block.counts,
+        products[: len(scores) + 1] @ terms[1].T,
+        products @ terms[2].T,
+        products.sum(axis=1),
+    )
+
+
+def move_scores(block: Block, scores: np.ndarray, *, matrix: np.ndarray) -> tuple[np.ndarray, Totals]:
+    return matrix @ scores, ()
+
+
+def _column_target(
+    layout: Layout, loadings: np.ndarray, gradient: np.ndarray, hessian: np.ndarray, regulariser: Regulariser
+) -> np.ndarray:
+    """The Newton step's end. A free offset is profiled out, so that regularisers see the loadings alone."""
+    size = len(loadings)
+    gradient = layout.by_vector(gradient * (layout.weight * layout.slope))
+    hessian = layout.by_vector(hessian * (layout.weight * layout.slope**2))
+    cross = hessian[1:size]
+    inverse = layout.free_offset / (hessian[0] * (1 + 1e-9) + 1e-30)
+    vectors = regulariser.minimise(
+        hessian[size:] - batched.outer(cross) * inverse,
+        gradient[1:] - cross * (gradient[0] * inverse),
+        loadings[1:],
+    )
+    shift = loadings[0] - inverse * (gradient[0] + (cross * (vectors - loadings[1:])).sum(axis=0))
+    return np.vstack([shift, vectors])
+
+
+def update_columns(
+    problem: Problem, rows: NewtonRows, scores: Any, sums: Totals, regulariser: Regulariser
+) -> tuple[np.ndarray, np.ndarray]:
+    """One Newton step per part, from `column_sums`. Gives the loadings and the slots' values."""
+    values, gradient, hessian = sums[:3]
+    return step_columns(
+        rows.layout,
+        rows.loadings,
+        _column_target(rows.layout, rows.loadings, gradient, hessian, regulariser),
+        values,
+        values_at=lambda trial: problem.rows.visit(slot_values, scores, rows=replace(rows, loadings=trial))[
+            1
+        ][0],
+        penalty=lambda trial: regulariser.penalty(trial[1:]),
+        project=lambda trial: np.vstack([trial[0], regulariser.project(trial[1:])]),
+    )
+
+
+def sweep(
+    problem: Problem, penalties: Penalties, current: Factors, previous: Factors, momentum: float
+) -> Factors:
+    """Rows, then columns, then the balanced frame."""
+    loadings = current.loadings + momentum * (current.loadings - previous.loadings)
+    loadings[1:] = penalties.loadings.project(loadings[1:])
+    rows = NewtonRows(problem.layout, loadings, penalties.scores)
+    scores, totals = problem.rows.visit(
+        _update_rows, current.scores, previous.scores, rows=rows, momentum=momentum
+    )
+    loadings, values = update_columns(problem, rows, scores, totals, penalties.loadings)
+    slot_loss = problem.layout.weight * (values - problem.floor)
+    objective = slot_loss.sum() + totals[4] + penalties.loadings.penalty(loadings[1:]).sum()
+    point = Factors(loadings, scores, float(objective), slot_loss, batched.unpack(totals[3])[1:, 1:])
+    if not (penalties.balanced and np.isfinite(objective)):
+        return point
+    balanced = _reframe(problem, point, frame.balancing(point.score_gram, loadings[1:] @ loadings[1:].T))
+    norms = np.trace(balanced.score_gram) + np.sum(balanced.loadings[1:] ** 2)
+    return replace(balanced, objective=float(slot_loss.sum() + penalties.gamma * norms))
+
+
+def _reframe(problem: Problem, point: Factors, matrix: np.ndarray) -> Factors:
+    """The same fit, with the scores multiplied by `matrix`."""
+    scores, _ = problem.rows.visit(move_scores, point.scores, matrix=matrix)
+    loadings = np.vstack([point.loadings[0], np.linalg.solve(matrix.T, point.loadings[1:])])
+    return replace(point, loadings=loadings, scores=scores, score_gram=matrix @ point.score_gram @ matrix.T)
+
+
+def minimise(
+    problem: Problem,
+    penalties: Penalties,
+    start: Factors,
+    *,
+    max_sweeps: int,
+    tolerance: float,
+    progress: Progress = silent,
+) -> Descent[Factors]:
+    """Descend from `start` until a sweep gains less than `tolerance` times the problem's size."""
+    return descend(
+        Factors(start.loadings, start.scores),
+        partial(sweep, problem, penalties),
+        max_sweeps=max_sweeps,
+        tolerance=tolerance * problem.size,
+        progress=progress,
+    )

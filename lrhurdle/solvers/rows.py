@@ -1,0 +1,126 @@
+"""The table as blocks of rows, and the one way in which solvers visit them."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Protocol
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+Totals = tuple[Any, ...]
+BlockFunction = Callable[..., tuple[Any, Totals]]
+
+# A block's few working arrays stay in cache, and each numpy call is long enough to release the GIL usefully.
+BLOCK_CELLS = 120_000
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some rows. Each array has one row per slot of its group and one column per table row."""
+
+    targets: tuple[np.ndarray, ...]
+    #: None for a group in which every cell is observed.
+    observed: tuple[np.ndarray | None, ...]
+    #: How many table rows each of these stands for.
+    counts: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def take(self, rows: np.ndarray | slice) -> "Block":
+        return Block(
+            tuple(targets[:, rows] for targets in self.targets),
+            tuple(None if mask is None else mask[:, rows] for mask in self.observed),
+            self.counts[rows],
+        )
+
+    def split(self) -> list["Block"]:
+        """Cache-sized blocks. Their borders ignore the thread count, so results do too."""
+        size = min(max(BLOCK_CELLS // sum(map(len, self.targets)), 128), 5000)
+        borders = np.linspace(0, len(self), -(-len(self) // size) + 1).astype(int)
+        return [self.take(slice(start, stop)) for start, stop in zip(borders[:-1], borders[1:], strict=True)]
+
+
+class Rows(Protocol):
+    def visit(self, function: BlockFunction, *states: Any, **shared: Any) -> tuple[Any, Totals]:
+        """Call ``function(block, *its_states, **shared)``, which returns a new state and a tuple of arrays.
+
+        Gives the new states, which only a later visit may open, and the arrays summed over the blocks. A
+        state of None reaches every block as None. Functions are pure, so a lost result can be redone.
+        """
+        ...
+
+
+@dataclass(frozen=True)
+class LocalRows:
+    """Blocks in this process's memory, visited by threads."""
+
+    blocks: Sequence[Block]
+    threads: int = 1
+
+    def visit(self, function: BlockFunction, *states: Any, **shared: Any) -> tuple[list[Any], Totals]:
+        def run(index: int) -> tuple[Any, Totals]:
+            own = (None if state is None else state[index] for state in states)
+            return function(self.blocks[index], *own, **shared)
+
+        new_states: list[Any] = []
+        totals: Totals = ()
+        with single_threaded_blas():
+            for state, sums in in_threads(run, range(len(self.blocks)), self.threads):
+                new_states.append(state)
+                totals = add_totals(totals, sums)
+        return new_states, totals
+
+
+def add_totals(first: Totals, second: Totals) -> Totals:
+    return tuple(a + b for a, b in zip(first, second, strict=True)) if first else second
+
+
+def thread_count(n_jobs: int | None) -> int:
+    """`n_jobs` if it is positive, else the cores that this process may use, up to eight."""
+    if n_jobs is not None and n_jobs > 0:
+        return n_jobs
+    return min(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1, 8)
+
+
+def in_threads(function: Callable[[Any], Any], items: Sequence[Any], threads: int) -> Iterator[Any]:
+    """The results in order. `function` must not call this again: the pool is shared."""
+    if threads == 1 or len(items) == 1:
+        return map(function, items)
+    return _pool(threads, os.getpid()).map(function, items)
+
+
+@cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """Keyed on the process too, because threads do not survive a fork."""
+    return ThreadPoolExecutor(threads, thread_name_prefix="lrhurdle")
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    # Once it has freed a large array, glibc keeps smaller ones in its heap instead of mapping fresh pages
+    # for every temporary.
+    np.empty(30_000_000, dtype=np.uint8)
+    return ThreadpoolController()
+
+
+_blas_lock = threading.Lock()
+_blas_limits: list[Any] = []
+
+
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """Our threads already fill the cores. The limit is process-wide, so the last fit to end lifts it."""
+    with _blas_lock:
+        _blas_limits.append(None if _blas_limits else _blas().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            if (limit := _blas_limits.pop()) is not None:
+                limit.restore_original_limits()

@@ -1,0 +1,175 @@
+"""The search for a good minimum of the paper's objective, which has many."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lrhurdle.losses import Quadratic
+from lrhurdle.progress import Progress, step
+from lrhurdle.solvers import frame, starts
+from lrhurdle.solvers.descent import Descent
+from lrhurdle.solvers.newton import Factors, NewtonRows, minimise
+from lrhurdle.solvers.problem import Problem
+from lrhurdle.solvers.regularisers import Penalties
+from lrhurdle.solvers.rows import Block, Totals
+from lrhurdle.solvers.steps import solve_rows
+
+
+@dataclass(frozen=True)
+class Effort:
+    starts: int
+    #: Sweeps that each start gets at each stage of lowering the penalty.
+    stage_sweeps: int
+    max_sweeps: int
+    tolerance: float
+
+
+EFFORTS = {
+    "quick": Effort(1, 6, 100, 1e-4),
+    "default": Effort(4, 8, 300, 1e-6),
+    "thorough": Effort(16, 25, 1500, 1e-7),
+}
+
+# A penalty smooths away poor minima, so starts pass through these shares of the largest useful γ.
+_STAGES = (1e-2, 1e-3, 1e-4)
+# Past this many cells a start is costly, and also seldom needed.
+_MANY_CELLS = 400_000
+_WIDEST_GRAM = 1_500
+
+
+class Search:
+    """Fits rank after rank, each helped by the one before. Starts compete on `sample`, which is in memory."""
+
+    def __init__(self, problem: Problem, sample: Problem, effort: Effort, rng: np.random.Generator) -> None:
+        self.problem, self.sample, self.effort, self.rng = problem, sample, effort, rng
+        self._on_sample: Factors | None = None
+        self._on_all: Factors | None = None
+
+    def fit(self, rank: int, penalties: Penalties, progress: Progress) -> Descent[Factors]:
+        if _is_pca(self.problem, penalties):
+            found = _principal_components(self.problem, penalties.gamma, rank)
+        elif self.sample is self.problem:
+            found = self._fit_sample(rank, penalties, progress)
+        else:
+            found = self._fit_through_sample(rank, penalties, progress)
+        self._on_all = found.point
+        return replace(found, point=replace(found.point, loadings=_in_order(found.point, penalties)))
+
+    def _finish(
+        self, problem: Problem, penalties: Penalties, start: Factors, progress: Progress
+    ) -> Descent[Factors]:
+        effort = self.effort
+        return minimise(
+            problem,
+            penalties,
+            start,
+            max_sweeps=effort.max_sweeps,
+            tolerance=effort.tolerance,
+            progress=progress,
+        )
+
+    def _fit_through_sample(self, rank: int, penalties: Penalties, progress: Progress) -> Descent[Factors]:
+        # Singular values, and so the γ that shrinks them equally, grow with the root of the number of rows.
+        growth = np.sqrt(self.problem.n_rows / self.sample.n_rows) if penalties.balanced else 1.0
+        loadings = self._fit_sample(
+            rank, penalties.with_gamma(penalties.gamma / growth), step(progress, 0, 4)
+        ).point.loadings
+        loadings = np.vstack([loadings[0], loadings[1:] * np.sqrt(growth)])
+        rows = NewtonRows(self.problem.layout, loadings, penalties.scores)
+        scores, _ = self.problem.rows.visit(solve_rows, rows=rows, tolerance=1.0)
+        rest = step(progress, 1 / 3, 4 / 3)
+        found, lower = self._finish(self.problem, penalties, Factors(loadings, scores), rest), self._on_all
+        if lower and lower.rank < rank and penalties.gamma == 0 and found.point.objective > lower.objective:
+            start = starts.extended(self.problem, lower, loadings[1 + lower.rank :])
+            return self._finish(self.problem, penalties, start, rest)
+        return found
+
+    def _fit_sample(self, rank: int, penalties: Penalties, progress: Progress) -> Descent[Factors]:
+        problem, effort, lower = self.sample, self.effort, self._on_sample
+        count = 1 if problem.n_rows * problem.layout.n_vectors > _MANY_CELLS else effort.starts
+        count *= 1 if penalties.rotatable else 3
+        largest = starts.largest_gamma(problem) if penalties.balanced else 0.0
+        stages = [
+            Penalties.named("quadratic", "quadratic", largest * s)
+            for s in _STAGES
+            if largest * s > penalties.gamma
+        ]
+        warm = (
+            starts.grown(problem, lower, rank)
+            if lower and lower.rank < rank and penalties.rotatable
+            else None
+        )
+
+        # Each stage keeps the better half. A start from the rank below stands in for half of the others.
+        points = [
+            self._start(rank, penalties, index) for index in range(count if warm is None else count // 2)
+        ]
+        points += [warm] if warm else []
+        plan = [*stages, penalties]
+        for index, stage in enumerate(plan):
+            report = step(progress, index, 2 * len(plan), "Comparing starts")
+            sweeps = effort.stage_sweeps * (1 if stages else 2 if penalties.rotatable else 5)
+            points = [
+                minimise(
+                    problem,
+                    stage,
+                    point,
+                    max_sweeps=sweeps,
+                    tolerance=effort.tolerance,
+                    progress=step(report, i, len(points)),
+                ).point
+                for i, point in enumerate(points)
+            ]
+            points = sorted(points, key=lambda point: point.objective)[: (len(points) + 1) // 2]
+        found = self._finish(problem, penalties, points[0], step(progress, 1, 2))
+        if warm and lower and penalties.gamma == 0 and found.point.objective > lower.objective:
+            found = self._finish(problem, penalties, warm, step(progress, 1, 2))
+        self._on_sample = found.point
+        return found
+
+    def _start(self, rank: int, penalties: Penalties, index: int) -> Factors:
+        if not penalties.rotatable and (index or not penalties.scores.weighted):
+            return starts.from_rows(self.sample, penalties, rank, self.rng)
+        return starts.grown(self.sample, starts.offsets_only(self.sample), rank, self.rng if index else None)
+
+
+def _in_order(point: Factors, penalties: Penalties) -> np.ndarray:
+    """The loadings with the largest component first. Only a rotatable fit also gets its axes and signs fixed."""
+    vectors = point.loadings[1:]
+    if penalties.rotatable:
+        vectors = frame.principal_axes(vectors, vectors @ vectors.T) @ vectors
+    else:
+        vectors = vectors[np.argsort(-np.diag(point.score_gram) * (vectors**2).sum(axis=1), kind="stable")]
+    return np.vstack([point.loadings[0], vectors])
+
+
+def _is_pca(problem: Problem, penalties: Penalties) -> bool:
+    layout = problem.layout
+    weights = layout.weight[layout.weight > 0]
+    return (
+        penalties.balanced
+        and all(isinstance(group.loss, Quadratic) for group in layout.groups)
+        and bool((problem.n_observed == problem.n_rows).all())
+        and 0 < len(weights) <= _WIDEST_GRAM
+        and np.ptp(weights) <= 1e-9 * weights[0]
+    )
+
+
+def _gram(block: Block, *, offset: np.ndarray) -> tuple[None, Totals]:
+    centred = np.concatenate(block.targets) - offset[:, None]
+    centred *= np.sqrt(block.counts)
+    return None, (centred @ centred.T,)
+
+
+def _principal_components(problem: Problem, gamma: float, rank: int) -> Descent[Factors]:
+    """The exact minimum for complete, quadratic columns: the SVD, each singular value shrunk by γ / weight."""
+    layout, weight = problem.layout, problem.layout.weight.max()
+    (gram,) = problem.rows.visit(_gram, offset=layout.offset)[1]
+    squares, axes = (part[..., ::-1][..., :rank] for part in np.linalg.eigh(gram))
+    sizes = np.sqrt(np.where(squares > 1e-14 * squares[0], squares, 0.0))
+    kept = np.maximum(sizes - gamma / weight, 0.0)
+    loadings = np.zeros((1 + rank, layout.n_vectors))
+    loadings[1 : 1 + len(kept), layout.vector] = (axes * np.sqrt(kept)).T
+    slot_loss = layout.weight * np.maximum(np.diag(gram) - axes**2 @ (kept * (2 * sizes - kept)), 0.0)
+    objective = float(slot_loss.sum() + 2 * gamma * kept.sum())
+    return Descent(Factors(loadings, None, objective, slot_loss), [objective], True)
