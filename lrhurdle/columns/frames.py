@@ -41,8 +41,12 @@ def as_numbers(values: pd.Series) -> np.ndarray:
     else:
         cells = values.astype(object).where(values.notna(), np.nan)
         numbers = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=np.float64, na_value=np.nan)
-        refuse_cells(values, np.isnan(numbers) & values.notna().to_numpy(), "is not a number",
-                     "Correct it, or treat the column as categories.")
+        refuse_cells(
+            values,
+            np.isnan(numbers) & values.notna().to_numpy(),
+            "is not a number",
+            "Correct it, or treat the column as categories.",
+        )
     refuse_cells(values, np.isinf(numbers), "is infinite", "Replace it with a number or a blank.")
     return numbers
 

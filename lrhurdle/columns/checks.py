@@ -1,0 +1,95 @@
+"""Whether a column's settings fit its cells."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+
+from lrhurdle.columns.column import Column
+from lrhurdle.columns.frames import listing, quoted
+from lrhurdle.columns.scales import in_domain
+from lrhurdle.columns.tally import Tally, tally
+from lrhurdle.errors import InputError
+from lrhurdle.losses import get_loss
+
+MAX_LEVELS = 1_000
+
+_NEEDS = {
+    "positive": "numbers above zero",
+    "count": "whole numbers from zero up",
+    "positive count": "whole numbers from one up",
+}
+
+
+def column_problem(cells: pd.Series, column: Column) -> str | None:
+    """Why these settings cannot fit these cells, with the remedy, or None if they can."""
+    try:
+        check_column(cells.name, column, tally(cells, column))
+    except InputError as error:
+        return str(error)
+    return None
+
+
+def check_column(name: Hashable, column: Column, cells: Tally) -> None:
+    problem = (
+        _hurdle_problem(column, cells) or _value_problem(column, cells) or _censoring_problem(column, cells)
+    )
+    if problem:
+        raise InputError(f"Column {quoted(name)}: {problem}")
+
+
+def _hurdle_problem(column: Column, cells: Tally) -> str | None:
+    if not len(cells.values):
+        if cells.n_nu and not column.nu_is_missing:
+            return f"every value is ν = {quoted(column.nu)}, so there is nothing to model. Leave it out."
+        return "every cell is blank, so there is nothing to model. Leave it out."
+    if column.hurdle and not cells.n_nu:
+        if column.nu_is_missing:
+            return "ν is “missing”, but no cell is blank. Choose another ν, or no hurdle."
+        return f"ν = {quoted(column.nu)} never occurs. Choose a value that does, or no hurdle."
+    if column.hurdle == "reduced" and get_loss(column.loss).domain in ("categories", "angle"):
+        return "a reduced hurdle needs values that run from low to high. Choose a full hurdle."
+    return None
+
+
+def _value_problem(column: Column, cells: Tally) -> str | None:
+    loss = get_loss(column.loss)
+    if not column.has_levels:
+        if loss.domain not in _NEEDS or (valid := in_domain(cells.values, loss.domain)).all():
+            return None
+        wrong = cells.values[~valid]
+        remedy = (
+            "Choose the quadratic loss" if wrong.any() else "Add a hurdle with ν = 0, or choose another loss"
+        )
+        example = wrong[np.argmax(wrong != 0)]
+        return (
+            f"the {loss.label} loss needs {_NEEDS[loss.domain]}, but the column holds {example:g}. {remedy}."
+        )
+    count = len(cells.values)
+    if loss.domain == "binary" and count > 2:
+        return (
+            f"the {loss.label} loss needs two values, but the column has {count:,}. "
+            "Choose the multinomial or the ordinal loss, or one for numbers."
+        )
+    if count > MAX_LEVELS:
+        return (
+            f"it has {count:,} levels, over the limit of {MAX_LEVELS:,}. Merge rare levels, or leave it out."
+        )
+    if column.levels is not None and (unlisted := [v for v in cells.values if v not in column.levels]):
+        return f"the level order lacks {listing(unlisted)}. List every level."
+    return None
+
+
+def _censoring_problem(column: Column, cells: Tally) -> str | None:
+    if not column.censored:
+        return None
+    domain = get_loss(column.loss).domain
+    if column.nu_is_missing or column.has_levels or domain == "angle":
+        return "censoring needs a column of numbers with the detection limit as ν. Set ν, or switch it off."
+    below, above = (cells.values < column.nu).any(), (cells.values > column.nu).any()
+    if column.side is None and below and above:
+        return (
+            f"values lie on both sides of the detection limit {column.nu:g}. "
+            "Say on which side the censored cells lie, or switch censoring off."
+        )
+    return None

@@ -1,0 +1,76 @@
+"""The settings of one column."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lrhurdle.errors import InputError
+from lrhurdle.losses import BINARY_LOSSES, Loss, get_loss
+
+
+@dataclass(frozen=True)
+class Column:
+    """How one column is modelled.
+
+    Parameters
+    ----------
+    loss : a name in `lrhurdle.losses.LOSSES`, or a `Loss`. With a hurdle it fits the values other than ν.
+    hurdle : None, "full" (separate loadings for "is it ν?" and "how much?") or "reduced" (shared ones).
+    nu : the special value: a number, a level, or ``np.nan`` (also "missing") for blanks.
+    balance : c, the weight of "is it ν?" against "how much?". None means n_ν / (n - n_ν).
+    binary_loss : "logistic", "hinge", "decay" or a `Loss`, for "is it ν?".
+    levels : the levels from lowest to highest, for an ordinal or yes/no loss. None keeps their own order.
+    period : the length of a full turn, for the periodic loss. None guesses 2π, 7, 12, 24 or 360.
+    censored : ν is a detection limit, and cells recorded as ν lie beyond it. For `ProbabilisticHurdle`.
+    side : whether ν goes with values "below" or "above" the others. None reads that from where ν lies.
+    reason : why `suggest_columns` chose these settings.
+    """
+
+    loss: str | Loss = "quadratic"
+    hurdle: str | None = None
+    nu: Any = 0
+    _: KW_ONLY
+    balance: float | None = None
+    binary_loss: str | Loss = "logistic"
+    levels: Sequence[Any] | None = None
+    period: float | None = None
+    censored: bool = False
+    side: str | None = None
+    reason: str = field(default="", compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        get_loss(self.loss)
+        get_loss(self.binary_loss, BINARY_LOSSES)
+        if self.hurdle not in (None, "full", "reduced"):
+            raise InputError(f"There is no hurdle {self.hurdle!r}. Choose None, 'full' or 'reduced'.")
+        if self.side not in (None, "below", "above"):
+            raise InputError(f"There is no side {self.side!r}. Choose None, 'below' or 'above'.")
+        for name, number in (("balance", self.balance), ("period", self.period)):
+            if number is not None and not (isinstance(number, Real) and 0 < float(number) < math.inf):
+                raise InputError(f"The {name} is {number!r}. Give a positive number, or leave it out.")
+        # One NaN object for every spelling of "blank", so that equal settings compare equal.
+        object.__setattr__(self, "nu", np.nan if pd.isna(self.nu) else plain(self.nu))
+        if self.levels is not None:
+            object.__setattr__(self, "levels", tuple(map(plain, self.levels)))
+        if self.censored and self.hurdle is None:
+            object.__setattr__(self, "hurdle", "full")
+
+    @property
+    def nu_is_missing(self) -> bool:
+        """Whether the column has a hurdle on its blanks."""
+        return self.hurdle is not None and bool(pd.isna(self.nu) or self.nu == "missing")
+
+    @property
+    def has_levels(self) -> bool:
+        """Whether the loss reads the values as levels rather than as numbers."""
+        return get_loss(self.loss).domain in ("binary", "ordered", "categories")
+
+
+def plain(value: Any) -> Any:
+    """A numpy scalar as the Python one."""
+    return value.item() if isinstance(value, np.number | np.bool_ | np.str_) else value
