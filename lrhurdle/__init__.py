@@ -1,1 +1,57 @@
 """The low-rank hurdle model: PCA for tables in which one value is special."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from lrhurdle.errors import Cancelled, InputError
+
+if TYPE_CHECKING:
+    from lrhurdle.analysis.little import little_test
+    from lrhurdle.analysis.pooling import pool
+    from lrhurdle.analysis.ranks import sweep_ranks
+    from lrhurdle.columns.column import Column
+    from lrhurdle.columns.suggest import suggest_columns
+    from lrhurdle.losses import Loss
+    from lrhurdle.models.low_rank import LowRankHurdle
+    from lrhurdle.models.probabilistic import ProbabilisticHurdle
+    from lrhurdle.models.zifa import ZIFA
+    from lrhurdle.tables import read_table
+
+# Imported on first use: scikit-learn alone takes a second, which the app's first page cannot spare.
+_HOMES = {
+    "Column": "columns.column",
+    "Loss": "losses",
+    "LowRankHurdle": "models.low_rank",
+    "ProbabilisticHurdle": "models.probabilistic",
+    "ZIFA": "models.zifa",
+    "little_test": "analysis.little",
+    "pool": "analysis.pooling",
+    "read_table": "tables",
+    "suggest_columns": "columns.suggest",
+    "sweep_ranks": "analysis.ranks",
+}
+
+__all__ = [
+    "ZIFA",
+    "Cancelled",
+    "Column",
+    "InputError",
+    "Loss",
+    "LowRankHurdle",
+    "ProbabilisticHurdle",
+    "little_test",
+    "pool",
+    "read_table",
+    "suggest_columns",
+    "sweep_ranks",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'lrhurdle' has no attribute {name!r}")
+    return getattr(import_module(f"lrhurdle.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,96 @@
+"""From a model's numbers to the tables that a user gets."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lrhurdle.columns.encoding import Encoding
+from lrhurdle.columns.frames import quoted
+from lrhurdle.columns.scales import Levels, is_whole
+from lrhurdle.errors import InputError
+
+
+def with_columns(table: pd.DataFrame, columns: Mapping[Hashable, Any]) -> pd.DataFrame:
+    """A copy of the table with these columns in place of its own."""
+    result = table.copy(deep=int(pd.__version__.split(".")[0]) < 3)
+    for name, cells in columns.items():
+        result.isetitem(table.columns.get_loc(name), cells.array if isinstance(cells, pd.Series) else cells)
+    return result
+
+
+def filled(cells: pd.Series, where: np.ndarray, values: np.ndarray) -> pd.Series:
+    """The column with `values` at `where`, in its own type if that can hold them."""
+    if values.dtype == object:
+        values = pd.Series(values).infer_objects().to_numpy()
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        result = cells.cat.add_categories(
+            pd.Index(pd.unique(values)).difference(cells.cat.categories, sort=False)
+        )
+    elif cells.dtype.kind in "iub" and values.dtype.kind == "f" and not is_whole(values):
+        # A float would round whole numbers beyond 2**53.
+        exact = cells.dtype.kind == "b" or cells.abs().max() < 2**53
+        result = cells.astype(float if exact else object)
+    else:
+        result = cells.copy()
+    try:
+        result.iloc[np.flatnonzero(where)] = (
+            values.astype(result.dtype) if result.dtype == np.float32 else values
+        )
+    except (TypeError, ValueError):
+        result = cells.astype(object)
+        result.iloc[np.flatnonzero(where)] = values
+    return result
+
+
+def blank_out(cells: pd.Series, where: np.ndarray) -> pd.Series:
+    return (cells.astype("boolean") if cells.dtype == bool else cells).mask(where)
+
+
+def like(cells: pd.Series, values: np.ndarray) -> Any:
+    """A whole column of predictions: levels in the column's own type, numbers as floats."""
+    return filled(cells, np.ones(len(cells), dtype=bool), values) if values.dtype == object else values
+
+
+def vector_labels(encoding: Encoding) -> pd.MultiIndex:
+    """The column and the part of each vector of loadings."""
+    labels = []
+    for name, code in encoding.codes.items():
+        if code.binary is not None and code.binary.tie is None:
+            labels.append((name, "binary"))
+        if code.value.loss.domain == "categories" and isinstance(code.scale, Levels):
+            labels += [(name, f"level {level}") for level in code.scale.levels]
+        else:
+            labels.append((name, "shared" if code.censored or code.column.hurdle == "reduced" else "value"))
+    names, parts = zip(*labels, strict=True)
+    return pd.MultiIndex.from_arrays(
+        [pd.Index(names, dtype=object, tupleize_cols=False), parts], names=["column", "part"]
+    )
+
+
+def angular_similarity(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """θ between the columns of two k × m arrays. A vector of zeros points nowhere, and gets ½."""
+    first, second = (v / np.maximum(np.linalg.norm(v, axis=0), 1e-100) for v in (first, second))
+    return 1.0 - np.arccos(np.clip(first.T @ second, -1.0, 1.0)) / np.pi
+
+
+def distance(theta: Any) -> Any:
+    return 1.0 - 2.0 * np.abs(theta - 0.5)
+
+
+def similarity_table(
+    encoding: Encoding, vectors: np.ndarray, column: Hashable, part: str | None
+) -> pd.DataFrame:
+    if column not in encoding.codes:
+        raise InputError(f"Column {quoted(column)} is not in the model. Choose one that is.")
+    labels, code = vector_labels(encoding), encoding.codes[column]
+    own = {label[1]: place for place, label in enumerate(labels) if label[0] == column}
+    if part is not None and part not in own:
+        raise InputError(f"Column {quoted(column)} has no part {quoted(part)}. Choose {', '.join(own)}.")
+    place = next(iter(own.values())) if part is None else own[part]
+    # A shared vector is turned to point towards ν, as a binary one does.
+    towards_nu = -1.0 if code.censored else np.sign((code.binary and code.binary.tie) or 1.0)
+    theta = angular_similarity(towards_nu * vectors[:, [place]], vectors)[0]
+    table = labels.to_frame(index=False).assign(theta=theta, distance=distance(theta)).drop(index=place)
+    return table.sort_values("distance", kind="stable", ignore_index=True)
