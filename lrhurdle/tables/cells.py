@@ -66,14 +66,16 @@ def _plain_numbers(cells: pa.ChunkedArray, convention: Convention, log: ColumnLo
     if numbers is None:
         return None
     values = numbers.to_numpy()
-    if pa.types.is_integer(numbers.type):
-        padded = pc.and_(pc.starts_with(cells, "0"), pc.greater(pc.binary_length(cells), 1))
-        if pc.any(padded).as_py():
-            return None
+    if pa.types.is_integer(numbers.type) and _has_leading_zeros(cells, values):
+        return None
     if values.dtype != np.int64 and np.fmax.reduce(np.abs(values), initial=0) >= EXACT_INTEGERS:
         return None
     log.blank_tokens.update(blanks)
     return values
+
+
+def _has_leading_zeros(cells: pa.ChunkedArray, integers: np.ndarray) -> bool:
+    return (pc.sum(pc.starts_with(cells, "0")).as_py() or 0) > np.count_nonzero(integers == 0)
 
 
 def _cast(cells: pa.ChunkedArray) -> pa.ChunkedArray | None:
@@ -157,7 +159,7 @@ def _numbers(
         log.add("kept_as_text", reason, log.fix("Read it as rounded numbers", "types", "number"))
         return None
     _report_strays(column, stray, "number", log)
-    _report_marks(column, read, number, convention.proven or options.thousands == "", log)
+    _report_marks(column, read, number, convention, log)
     if unit:
         bare = (number & (read.units == "") & (values != 0)).any()
         text = f"{shown([unit])} was taken off the numbers{', although not all have it' if bare else ''}."
@@ -174,7 +176,7 @@ def _would_round(integers: list[str]) -> bool:
 
 
 def _common_unit(units: np.ndarray, values: np.ndarray, counts: np.ndarray) -> str:
-    """The commonest unit. A word counts as one only if it follows most numbers, unlike "3 or-so"."""
+    """The commonest unit. A word is one only if it follows most numbers, and the texts are not levels."""
     number = ~np.isnan(values)
     marked = number & (units != "")
     if not marked.any():
@@ -182,7 +184,11 @@ def _common_unit(units: np.ndarray, values: np.ndarray, counts: np.ndarray) -> s
     names = pa.array(units[marked]).dictionary_encode()
     totals = np.bincount(names.indices.to_numpy(), counts[marked])
     unit = names.dictionary[int(totals.argmax())].as_py()
-    return unit if totals.max() > counts[number].sum() / 2 or not any(map(str.isalpha, unit)) else ""
+    if not any(map(str.isalpha, unit)):
+        return unit
+    # "0 No" and "1 Yes" are levels, and so are "6 months" and "1 year".
+    are_levels = (units == unit).sum() < 2 or (len(totals) > 1 and number.sum() <= 12)
+    return unit if totals.max() > counts[number].sum() / 2 and not are_levels else ""
 
 
 def _holds_numbers(
@@ -200,7 +206,7 @@ def _holds_numbers(
     # 0, 1, 2, "3+" and 1, 2, "3a", "3b" are scales.
     is_step = tokens.matching(column.texts, r"\d+ ?(\+|[a-cA-C]|or more|(-|–|to) ?\d+)") & stray
     is_scale = distinct_numbers <= 12 and column.counts[is_step].sum() > max(1, words / 2)
-    few = words <= 0.1 * (numbers + words) or (words <= 2 and numbers > words)
+    few = (words <= 0.1 * (numbers + words) and distinct_numbers > 1) or (words <= 2 and numbers > words)
     repeated = distinct_words <= 5 and distinct_numbers >= (2 if numbers > words else 10) * distinct_words
     if (few or repeated) and not is_scale:
         return True
@@ -238,7 +244,9 @@ def _report_strays(column: Distinct, stray: np.ndarray, kind: str, log: ColumnLo
     )
 
 
-def _report_marks(column: Distinct, read: Numerals, number: np.ndarray, proven: bool, log: ColumnLog) -> None:
+def _report_marks(
+    column: Distinct, read: Numerals, number: np.ndarray, convention: Convention, log: ColumnLog
+) -> None:
     if read.thousands:
         log.guesses["thousands"] = read.thousands
     other = "," if read.decimal == "." else "."
@@ -246,7 +254,7 @@ def _report_marks(column: Distinct, read: Numerals, number: np.ndarray, proven: 
     if len(read.marks) == 2:
         text = "some numbers have a decimal point and some a decimal comma. Each was read by its own mark."
         log.add("decimal", text, log.fix("Read the column as text", "types", "text"))
-    elif ambiguous.any() and not read.marks and not proven:
+    elif ambiguous.any() and not read.marks and not convention.proven and log.options.thousands != "":
         where = column.where(ambiguous)
         value = read.values[column.positions[where["rows"][0] - 1]]
         log.add(
@@ -256,6 +264,8 @@ def _report_marks(column: Distinct, read: Numerals, number: np.ndarray, proven: 
             Fix(f"Take “{other}” as the decimal mark", {"decimal": other}),
             **where,
         )
-    elif other in read.marks and log.options.decimal:
-        text = f"its numbers have “{other}” as their decimal mark, and were read so."
+    elif convention.proven and read.marks - {convention.decimal}:
+        text = (
+            f"unlike the rest of the table, it has “{min(read.marks)}” as its decimal mark, and was read so."
+        )
         log.add("decimal", text, log.fix("Read the column as text", "types", "text"))

@@ -1,5 +1,7 @@
 """Numbers that are not measurements: codes such as -999, infinities and detection limits."""
 
+import re
+
 import numpy as np
 
 from lrhurdle.tables.report import ColumnLog, counted, located, shown
@@ -24,11 +26,18 @@ _LOW_CODES = {-code for code in _HIGH_CODES} | {
 }
 
 
+_SERIAL_DAYS = (32_874, 51_136)  # 1990 to 2039.
+_DATE_NAME = re.compile(r"(?i)date|datum|fecha|day|dob|born|birth|start|_(at|on)$|[a-z]{3}ed$")
+
+
 def screen_numbers(values: np.ndarray, log: ColumnLog) -> np.ndarray:
     """Blank the codes that the options name, and point out what else looks like one."""
-    if codes := log.options.blank_codes.get(log.name):
-        named = np.isin(values, [float(code) for code in codes])
-        values = np.where(named, np.nan, values) if named.any() else values
+    options = log.options
+    codes = [float(code) for code in options.blank_codes.get(log.name, ())]
+    tokens = (*(options.blank_tokens or ()), *options.column_blank_tokens.get(log.name, ()))
+    codes += [float(token) for token in tokens if re.fullmatch(r"-?\d+(\.\d+)?", token)]
+    if codes and (named := np.isin(values, codes)).any():
+        values = np.where(named, np.nan, values)
     if values.size == 0:
         return values
     low, high = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
@@ -41,6 +50,10 @@ def screen_numbers(values: np.ndarray, log: ColumnLog) -> np.ndarray:
             log.fix("Make them blanks", "blank_codes", ["inf", "-inf"]),
             **where,
         )
+    if _SERIAL_DAYS[0] <= low < high <= _SERIAL_DAYS[1] and log.name not in options.types:
+        text = "its numbers could be dates, as a spreadsheet counts them. They were read as numbers."
+        fix = log.fix("Read them as dates", "types", "date")
+        log.add("serial_dates", text, fix, warns=_DATE_NAME.search(log.name) is not None)
     if low in _LOW_CODES or high in _HIGH_CODES:
         kept = log.options.keep_tokens.get(log.name, ())
         limit = (log.detection_limit or {}).get("limit")

@@ -87,7 +87,7 @@ def _is_day_first(
             example = shown([texts[int(np.argmax(first != second))]])
             log.add(
                 "day_first",
-                f"dates such as {example} could have the day or the month first. The {order} was taken first.",
+                f"dates such as {example} could have the day or the month first. The {order} was taken.",
                 Fix(f"Read the {other} first", {"day_first": not day_first}),
             )
     log.guesses["day_first"] = day_first

@@ -14,8 +14,9 @@ _MOST_COLUMNS_JUDGED = 100
 _MOST_TITLE_ROWS = 60
 _VALUE_WORD = re.compile(f"{NOT_DETECTED}|[+-]?inf(inity)?|true|false")
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|[^\w\s]{1,3}|°\w|[\wµμ%°]{1,6}/[\wµμ²³^/ ]{1,8}|[kmµμun]?[glLms]|[kc]m[23²³]?|m[23²³]|pp[mb]"
-    r"|(?i:years?|yrs?|days?|h|hours?|min|sec|units?|counts?|usd|eur|lbs?|mmhg|[km]?pa|k?hz|k?wh?|deg ?[cf]?|mph)"
+    r"[(\[].*[)\]]|[^\w\s]{1,3}|°\w|[\wµμ%°]{1,6}/[\wµμ²³^/ ]{1,8}"
+    r"|[kmµμun]?[glLms]|[kc]m[23²³]?|m[23²³]|pp[mb]"
+    r"|(?i:years?|yrs?|days?|h|hours?|min|sec|units?|counts?|usd|eur|lbs?|mmhg|[km]?pa|k?hz|k?wh?|mph)"
 )
 
 
@@ -67,18 +68,10 @@ class Head:
 
     def is_remark(self, row: int) -> bool:
         """A comment, or a line such as "Exported:, 1 May"."""
-        first = next(filter(None, self.rows[row]), "")
-        return (
-            first.startswith(("# ", "##", "```"))
-            and first != "# "
-            and self.filled[row] < max(self.filled)
-            or (
-                first.endswith(":")
-                and self.filled[row] <= 2
-                and not self.rows[row][1:2] == [first]
-                and not all(cell.endswith(":") for cell in self.rows[row] if cell and self.filled[row] > 1)
-            )
-        )
+        first, *rest = filter(None, self.rows[row])
+        if first.startswith(("# ", "##", "```")):
+            return self.filled[row] < max(self.filled)
+        return first.endswith(":") and len(rest) <= 1 and not any(cell.endswith(":") for cell in rest)
 
     def following(self, row: int) -> int | None:
         return next((later for later in range(row + 1, len(self.rows)) if self.filled[later]), None)
@@ -86,13 +79,37 @@ class Head:
     def find_start(self) -> int:
         """The header's row, or the first row of data if there is no header."""
         used = [row for row, filled in enumerate(self.filled) if filled]
-        if not used:
-            return 0
         rows = [row for row in used if not self.is_remark(row)][:_MOST_TITLE_ROWS] or used
+        if max(self.filled) == 1:
+            is_title = len(rows) > 2 and self.is_wordy(rows[0]) and self.is_wordy(rows[1])
+            stands_out = is_title and (rows[1] > rows[0] + 1 or len("".join(self.rows[rows[0]]).split()) > 2)
+            return rows[1] if stands_out else rows[0]
+        rows = self._past_preamble(rows)
         usual = float(np.percentile([self.filled[row] for row in used], 75, method="higher"))
-        if usual == 1 and max(self.filled) == 1:
-            is_title = len(rows) > 2 and self.typed and self.is_wordy(rows[0]) and self.is_wordy(rows[1])
-            return rows[1] if is_title and rows[1] > rows[0] + 1 else rows[0]
+        start = self._fullest_names(rows, usual)
+        if start is not None:
+            return start
+        start = next((row for row in rows if self.filled[row] > usual / 2), rows[0])
+        if self.names_columns(start):
+            return start
+        above = [row for row in rows if row < start]
+        # Narrow rows that hold values are sparse data, not titles.
+        start = next((row for row in above if "word" not in self.kinds[row] or self.tally(row)[0]), start)
+        return start - 1 if start - 1 in above and self.is_wordy(start - 1) else start
+
+    def _past_preamble(self, rows: list[int]) -> list[int]:
+        """The rows without a block of labels and values that an empty row parts from a header."""
+        for index, row in enumerate(rows[1:], 1):
+            before = rows[index - 1]
+            if self.kinds[before][0] != "word" or (0 not in self.typed and self.filled[before] > 2):
+                break
+            is_header = self.is_wordy(row) and self.filled[row] == max(self.filled) and not self.is_units(row)
+            if row > before + 1 and is_header and (0 in self.typed or self.filled[row] > 2):
+                return rows[index:]
+        return rows
+
+    def _fullest_names(self, rows: list[int], usual: float) -> int | None:
+        """Of the rows of words above the data, the one that names the most columns."""
         start, widest = None, 0
         for row in rows:
             values, words = self.tally(row)
@@ -103,15 +120,6 @@ class Head:
             elif values > words and wide and (start is not None or self.filled[row] >= usual):
                 break
             widest = max(widest, names)
-        if start is not None:
-            return start
-        start = next((row for row in rows if self.filled[row] > usual / 2), rows[0])
-        above = [row for row in rows if row < start]
-        data = [row for row in above if "word" not in self.kinds[row] or self.tally(row)[0]]
-        if data and not self.names_columns(start):
-            start = data[0]  # Sparse rows of data, not titles.
-        if start - 1 in above and self.is_wordy(start - 1) and not self.names_columns(start):
-            return start - 1  # A header that leaves most names empty.
         return start
 
     def _outranks(self, row: int, start: int) -> bool:
@@ -125,7 +133,10 @@ class Head:
     def is_units(self, row: int) -> bool:
         cells = [self.rows[row][position] for position in self.typed if self.rows[row][position]]
         units = [cell for cell in cells if _UNIT.fullmatch(cell) and kind_of(cell) != "number"]
-        stated = any(kind_of(cell) == "word" for cell in units)
+        # Dashes alone say "no unit", unless they are how this table writes its blanks.
+        stated = any(kind_of(cell) == "word" for cell in units) or (
+            set(self.rows[row]) <= {"", "-"} and not any("-" in later for later in self.rows[row + 1 :])
+        )
         return stated and self.tally(row)[0] == 0 and len(units) > len(cells) / 2
 
     def rows_under_header(self, start: int) -> int:
@@ -186,7 +197,7 @@ class Head:
         if not rises(names) or len(names) < self.tally(row)[0]:
             return False
         steps = set(np.diff(names).round(9))
-        is_years = 1900 <= names.min() and names.max() <= 2100 and all(names % 1 == 0)
+        is_years = names.min() >= 1900 and names.max() <= 2100 and all(names % 1 == 0)
         if is_years and not any(
             ((values >= 1900) & (values <= 2100)).all() for values in later if len(values)
         ):

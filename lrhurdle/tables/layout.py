@@ -10,20 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lrhurdle.errors import InputError
+from lrhurdle.tables.footers import footer_rows
 from lrhurdle.tables.grid import Grid
 from lrhurdle.tables.headers import Head, kind_of
 from lrhurdle.tables.options import ReadOptions
 from lrhurdle.tables.report import Finding, Fix, ReadReport, counted, shown
 from lrhurdle.tables.tokens import as_mask, unescaped_name
 
-_MOST_FOOTER_ROWS = 40
-_TOTAL = re.compile(
-    r"(?i)((grand |column |overall )?totals?|sum|summe|gesamt|insgesamt|somme|totale|totaal|mean|average|avg"
-    r"|median|sd|std\.? ?dev\.?|合計|合计|итого)( \(.*\))?:?"
-)
-_NOTE = re.compile(
-    r"(?i)(notes?|sources?|quelle|generated|exported|printed|copyright)\b|[*#©†]|```|\(?\d+ rows?"
-)
 _INDEX_NAME = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1|rownames|row\.names|__index_level_0__")
 
 
@@ -150,7 +143,7 @@ def _find_end(
     if count is None:
         count = 0
         if len(rows) > 1:
-            count = _footer_rows(grid, head, rows)
+            count = footer_rows(grid, head, rows)
         if count:
             _report_left_out(
                 grid.rows(rows[-count], rows[-1] + 1), "below the table", {"skip_footer": 0}, report
@@ -159,49 +152,6 @@ def _find_end(
     if count == 0 and options.keep_empty_rows:
         return max(first, grid.height)
     return int(rows[-count - 1]) + 1 if count < len(rows) else first
-
-
-def _footer_rows(grid: Grid, head: Head, rows: np.ndarray) -> int:
-    """How many of the last of `rows`, which are the ones in use, are notes or totals."""
-    width = max(head.filled)
-    candidates = rows[1:][-_MOST_FOOTER_ROWS:].tolist()
-    gaps = [
-        row
-        for row, before in zip(candidates, rows[-len(candidates) - 1 : -1], strict=True)
-        if row > before + 1
-    ]
-    count = 0
-    for row in reversed(candidates):
-        cells = grid.rows(row, row + 1)[0]
-        texts = [cell for cell in cells if cell]
-        if not texts or kind_of(texts[0]) != "word":
-            break
-        position = cells.index(texts[0])
-        values = sum(kind_of(cells[i]) == kind for i, kind in head.typed.items())
-        apart = bool(gaps) and row >= gaps[0] and len(gaps) <= 4
-        short = grid.field_counts is not None and grid.field_counts[row] < width
-        misplaced = position in head.typed
-        is_prose = " " in texts[0] or ":" in texts[0]
-        is_marked = _NOTE.match(texts[0]) is not None
-        if _TOTAL.fullmatch(texts[0]):
-            is_alone = pc.sum(pc.equal(grid.columns[position], texts[0])).as_py() <= 1
-            other_words = sum(kind_of(text) == "word" for text in texts[1:50])
-            is_footer = is_alone and not other_words and (values > 0 or misplaced)
-        elif width == 1:
-            is_footer = is_marked and (misplaced or apart) and not texts[0].startswith("#")
-        elif len(texts) == 1:
-            is_footer = apart or (is_marked and (is_prose or short)) or (is_prose and (short or misplaced))
-            is_footer = is_footer or (
-                bool(head.typed) and len(texts[0].split()) > 5 and position == 0 and width > 2
-            )
-        else:
-            is_footer = (apart and values == 0 and (is_prose or misplaced) and len(texts) < width) or (
-                (is_marked or texts[0].endswith(":")) and is_prose and (values == 0 or apart or short)
-            )
-        if not is_footer:
-            break
-        count += 1
-    return count
 
 
 def _rows_to_keep(
@@ -258,9 +208,9 @@ def _check_field_counts(
     if beyond.any():
         row = int(rows[beyond.argmax()])
         raise InputError(
-            f"Line {row + 1:,} has {grid.field_counts[row]} fields, but the table has {counted(width, 'column')}. "
-            f"Put quotation marks around values that contain {shown([report.delimiter])}, or set the delimiter "
-            "or the rows to skip."
+            f"Line {row + 1:,} has {grid.field_counts[row]} fields, but the table has "
+            f"{counted(width, 'column')}. Put quotation marks around values that contain "
+            f"{shown([report.delimiter])}, or set the delimiter or the rows to skip."
         )
     named = max((position + 1 for position, name in enumerate(names) if name), default=width)
     if (short := rows[counts < named]).size:

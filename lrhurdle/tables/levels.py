@@ -1,6 +1,7 @@
 """A column of text: which of its tokens are blanks, and which spellings are one level."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -144,10 +145,15 @@ def _report_token(token: str, is_blank: bool, sure: bool, where: dict, log: Colu
         log.add("token_kept", f"{text} kept as a level, not read as a blank.", fix, warns=not sure, **where)
 
 
+def _spelling_key(level: str) -> str:
+    key = " ".join(unicodedata.normalize("NFKC", level).casefold().split())
+    return key[:-1] if key[-1:] == "." and key[-2:-1].isalpha() else key
+
+
 def _merge_spellings(texts: pa.Array, counts: np.ndarray, log: ColumnLog) -> pa.Array:
-    """Levels that differ only in case or in spacing take their commonest spelling."""
+    """Levels that differ only in case, spacing or a full stop take their commonest spelling."""
     levels = texts.to_pylist()
-    keys = [level and " ".join(level.casefold().split()) for level in levels]
+    keys = [level and _spelling_key(level) for level in levels]
     if set(keys) <= {None, *_SYNONYMS, *_SYNONYMS.values()}:
         keys = [_SYNONYMS.get(key, key) for key in keys]
     spellings: dict[str, dict[str, int]] = defaultdict(lambda: defaultdict(int))

@@ -138,6 +138,8 @@ def _convention(sample: list[list[str]], options: ReadOptions, report: ReadRepor
     decimal = options.decimal or {",": ".", ".": ","}.get(options.thousands or "")
     decimal = decimal or decimal_mark_of(cell for row in sample for cell in row[:200])
     semicolons = report.delimiter == ";"
+    if decimal == "," == report.delimiter and not (options.decimal or options.thousands):
+        return Convention(",", proven=False, continental=True)  # A quoted 1,2 may be a list of answers.
     if decimal is None and semicolons and any("," in cell for row in sample for cell in row[:200]):
         dotted = any("." in cell for row in sample for cell in row[:200] if cell[-1:].isdigit())
         return Convention("." if dotted else ",", proven=False, continental=True)

@@ -20,6 +20,7 @@ Kind = Literal[
     "renamed",
     "decimal",
     "day_first",
+    "serial_dates",
     "units",
     "stray_words",
     "suspected_code",

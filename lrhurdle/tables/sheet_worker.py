@@ -4,7 +4,7 @@ The reader holds a sheet as a full rectangle and aborts its process when it cann
 cells in a tiny file are enough to bring about. So it runs here, apart from the app. It imports nothing of
 lrhurdle, to start quickly.
 
-Argument: a JSON request. Input: the workbook. Output: a line of JSON about the workbook, then the CSV.
+Its argument is a JSON request. It prints a line of JSON about the workbook, then the CSV.
 """
 
 import contextlib
@@ -59,7 +59,7 @@ def main() -> None:
     cap_memory(request["memory"])
     output = io.TextIOWrapper(sys.stdout.buffer, encoding="utf-8", errors="replace", newline="")
     try:
-        workbook = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
+        workbook = CalamineWorkbook.from_path(request["path"])
         names, sheet = pick_sheet(workbook, request["sheet"])
     except CalamineError as error:
         print(json.dumps({"error": str(error)}), file=output, flush=True)

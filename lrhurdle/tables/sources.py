@@ -37,7 +37,8 @@ _SIGNATURES = {
 _NOT_TABLES = {
     "a PDF": rb"%PDF-",
     "an image": rb"\x89PNG|\xff\xd8\xff|GIF8[79]a",
-    "an archive other than zip or gzip": rb"(?s)7z\xbc\xaf|Rar!\x1a|\xfd7zXZ|BZh\d1AY|\x28\xb5\x2f\xfd|.{257}ustar",
+    "an archive other than zip or gzip": rb"7z\xbc\xaf|Rar!\x1a|\xfd7zXZ|BZh\d1AY|\x28\xb5\x2f\xfd",
+    "a tar archive": rb"(?s).{257}ustar[ \x00]",
     "an SQLite database": rb"SQLite format 3",
     "an R data file": rb"RD[XA][23]\n|X\n\x00\x00\x00",
     "a web page or XML": rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype html|html[ >]|\?xml|table[^,;]*>\s*<)",

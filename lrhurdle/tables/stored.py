@@ -1,6 +1,7 @@
 """Formats that store a type with each column: Parquet, SPSS, Stata and SAS."""
 
 import io
+import json
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -33,8 +34,6 @@ class StoredColumn:
 
 
 def read_parquet(data: bytes, report: ReadReport) -> list[StoredColumn]:
-    import json
-
     import pyarrow.parquet as pq
 
     with refusing_damage("Parquet file", pa.ArrowException, TypeError, AttributeError):
@@ -149,7 +148,7 @@ def blank_declared(column: StoredColumn, log: ColumnLog) -> pa.ChunkedArray:
     texts = {code: text for code, text in texts.items() if text not in kept}
     declared = values.isin(list(texts)).to_numpy()
     if declared.any():
-        where = located(declared, column.cells)
+        where = located(declared, values.to_numpy())
         codes = shown(f"{text} {column.value_labels.get(code, '')}".strip() for code, text in texts.items())
         log.add(
             "declared_missing",

@@ -1,8 +1,8 @@
 """Excel and OpenDocument workbooks, read by `sheet_worker`."""
 
-import contextlib
 import io
 import json
+import re
 import subprocess
 import sys
 import tempfile
@@ -23,40 +23,44 @@ _BYTES_PER_CELL = 32
 
 
 def read_workbook(payload: Payload, report: ReadReport) -> Grid:
-    request = {
-        "sheet": payload.sheet,
-        "memory": 200 * MEGABYTE + _BYTES_PER_CELL * current_limits().sheet_cells + 8 * payload.unpacked_size,
-        "author": AUTHOR,
-        "literal": {token: LITERAL + token for token in BLANKS if token != BLANK_ROW},
-    }
-    command = [sys.executable, "-P", str(Path(__file__).with_name("sheet_worker.py")), json.dumps(request)]
-    pipe = subprocess.PIPE
-    with (
-        tempfile.TemporaryFile() as complaints,
-        subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=complaints) as worker,
-    ):
-        assert worker.stdin is not None and worker.stdout is not None
-        try:
-            with contextlib.suppress(BrokenPipeError), worker.stdin:
-                worker.stdin.write(payload.data)
-            line = worker.stdout.readline()
-            about = json.loads(line) if line else None
-            text = _sheet_text(about, worker.stdout, payload, report) if about else b""
-            failed = worker.wait() != 0
-        finally:
-            worker.kill()
-        if failed or about is None:
-            complaints.seek(0)
-            _explain_failure(complaints.read().decode(errors="replace"))
-    assert about is not None
+    with tempfile.TemporaryDirectory() as folder:
+        # Without a suffix the reader tries each format in turn, and hides why the right one failed.
+        path = Path(folder) / f"workbook.{payload.format}"
+        path.write_bytes(payload.data)
+        about, text = _run_worker(path, payload, report)
     columns, _ = split(text, ",", about["columns"])
     return Grid(columns, quoted_header=about.get("author") == AUTHOR)
 
 
+def _run_worker(path: Path, payload: Payload, report: ReadReport) -> tuple[dict[str, Any], bytes]:
+    memory = 200 * MEGABYTE + _BYTES_PER_CELL * current_limits().sheet_cells + 8 * payload.unpacked_size
+    request = {
+        "path": str(path),
+        "sheet": payload.sheet,
+        "memory": memory,
+        "author": AUTHOR,
+        "literal": {token: LITERAL + token for token in BLANKS if token != BLANK_ROW},
+    }
+    command = [sys.executable, "-P", str(Path(__file__).with_name("sheet_worker.py")), json.dumps(request)]
+    complaints = path.with_name("errors.txt")
+    with (
+        complaints.open("wb") as errors,
+        subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=errors) as worker,
+    ):
+        assert worker.stdout is not None
+        try:
+            about = json.loads(worker.stdout.readline() or "{}")
+            text = _sheet_text(about, worker.stdout, payload, report) if about else b""
+            if worker.wait() != 0:
+                _explain_failure(complaints.read_text(encoding="utf-8", errors="replace"))
+        finally:
+            worker.kill()
+    return about, text
+
+
 def _sheet_text(about: dict[str, Any], output: IO[bytes], payload: Payload, report: ReadReport) -> bytes:
     if "error" in about:
-        with refusing_damage("workbook"):
-            raise ValueError(about["error"])
+        _explain_failure(about["error"])
     if about["sheet"] is None and payload.sheet is not None:
         choose(about["sheets"], payload.sheet, "sheet")
     if not about["rows"]:
@@ -75,9 +79,12 @@ def _sheet_text(about: dict[str, Any], output: IO[bytes], payload: Payload, repo
 
 
 def _explain_failure(complaint: str) -> None:
-    if any(sign in complaint for sign in ("memory allocation", "MemoryError", "capacity overflow")):
+    if any(
+        sign in complaint
+        for sign in ("memory allocation", "MemoryError", "capacity overflow", "limit exceeded")
+    ):
         raise InputError(
-            f"The sheet needs more memory than its limit of {current_limits().sheet_cells:,} cells allows. "
+            f"The sheet is too large to hold: the limit is {current_limits().sheet_cells:,} cells. "
             "Delete stray cells far below or beside the table, save it as CSV, or raise the limit with the "
             "environment variable LRHURDLE_MAX_SHEET_CELLS."
         )

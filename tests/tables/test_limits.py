@@ -1,0 +1,100 @@
+import gzip
+import io
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from lrhurdle import limits
+from lrhurdle.errors import InputError
+from lrhurdle.tables import read_table, to_excel_bytes
+
+
+def test_the_defaults_admit_what_analysts_bring_and_refuse_far_more():
+    for rows, columns in [(1_000_000, 50), (2_000, 2_000), (100, 20_000)]:
+        limits.check_sheet_shape(rows, columns)
+        limits.check_embedded_width(2 * columns)
+    with pytest.raises(InputError, match="LRHURDLE_MAX_EMBEDDED_WIDTH"):
+        limits.check_embedded_width(10**7)
+    with pytest.raises(InputError, match="16,000 MB.*LRHURDLE_MAX_FIT_MEMORY_MB"):
+        limits.check_fit_memory(10**12)
+
+
+@pytest.mark.parametrize("name", ["UPLOAD_MB", "UNPACKED_MB", "ROWS", "COLUMNS", "CELLS"])
+def test_each_limit_is_set_by_its_variable(monkeypatch, name):
+    data = b"a,b\n" + (b"x" * 1000 + b",1\n") * 1100
+    data = gzip.compress(data) if name == "UNPACKED_MB" else data
+    monkeypatch.setenv(f"LRHURDLE_MAX_{name}", "1")
+    with pytest.raises(InputError, match=f"LRHURDLE_MAX_{name}"):
+        read_table(data)
+    monkeypatch.setenv(f"LRHURDLE_MAX_{name}", "2,200")
+    assert read_table(data).shape == (1100, 2)
+
+
+def test_a_malformed_limit_is_named(monkeypatch):
+    monkeypatch.setenv("LRHURDLE_MAX_ROWS", "many")
+    with pytest.raises(InputError, match="LRHURDLE_MAX_ROWS is “many”"):
+        limits.current_limits()
+
+
+def rewritten(workbook, old, new, declared_size=None):
+    output = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(workbook)) as source, zipfile.ZipFile(output, "w", 8) as target:
+        for name in source.namelist():
+            target.writestr(name, source.read(name).replace(old, new))
+        if declared_size:
+            target.filelist[0].file_size = declared_size
+    return output.getvalue()
+
+
+def bombs():
+    """Small files that would fill gigabytes, each with the limit that stops it."""
+    table = pd.DataFrame({"a": [1], "b": [2]})
+    xlsx = to_excel_bytes(table)
+    table.to_excel(ods := io.BytesIO(), engine="odf", index=False)
+    repeated = b'<table:table-row table:number-rows-repeated="500000">'
+    repeated += b'<table:table-cell table:number-columns-repeated="1000" office:value-type="float" '
+    repeated += b'office:value="1"/></table:table-row></table:table>'
+    text = pa.DictionaryArray.from_arrays(pa.array([0] * 100_000), ["x" * 100_000])
+    pq.write_table(pa.table({"a": text}), parquet := io.BytesIO(), store_schema=False, write_statistics=False)
+    return [
+        ("UNPACKED_MB", gzip.compress(b"0" * 2**24) * 320),
+        ("ROWS", gzip.compress(b"0\n" * 2**23) * 100),
+        ("COLUMNS", gzip.compress(b"0," * 2**22)),
+        ("UNPACKED_MB", rewritten(xlsx, b"", b"", declared_size=5 * 2**30)),
+        ("SHEET_CELLS", rewritten(xlsx, b'r="B2"', b'r="XFD1048576"')),
+        ("SHEET_CELLS", rewritten(xlsx, b'r="B2"', b'r="CQ1000000"')),
+        ("SHEET_CELLS", rewritten(ods.getvalue(), b"</table:table>", repeated)),
+        ("UNPACKED_MB", parquet.getvalue()),
+    ]
+
+
+CAPPED_READER = """
+import resource, sys
+from lrhurdle.errors import InputError
+from lrhurdle.tables import read_table
+resource.setrlimit(resource.RLIMIT_DATA, (2 * 2**30, 2 * 2**30))
+for path in sys.argv[1:]:
+    try:
+        print(read_table(path).shape)
+    except InputError as error:
+        print(error)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the memory cap needs Linux")
+def test_bombs_are_refused_under_a_memory_cap(tmp_path):
+    names, contents = zip(*bombs(), strict=True)
+    paths = [tmp_path / str(number) for number in range(len(names))]
+    for path, data in zip(paths, contents, strict=True):
+        path.write_bytes(data)
+    command = [sys.executable, "-c", CAPPED_READER, *paths]
+    result = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[2])
+    assert result.returncode == 0, result.stderr
+    named = [line.rpartition("LRHURDLE_MAX_")[2].rstrip(".") for line in result.stdout.splitlines()]
+    assert named == list(names)
