@@ -75,7 +75,7 @@ def _plain_numbers(cells: pa.ChunkedArray, convention: Convention, log: ColumnLo
 
 
 def _has_leading_zeros(cells: pa.ChunkedArray, integers: np.ndarray) -> bool:
-    return (pc.sum(pc.starts_with(cells, "0")).as_py() or 0) > np.count_nonzero(integers == 0)
+    return (pc.sum(pc.starts_with(cells, "0")).as_py() or 0) > int(np.count_nonzero(integers == 0))
 
 
 def _cast(cells: pa.ChunkedArray) -> pa.ChunkedArray | None:

@@ -85,7 +85,7 @@ def _usual_width(rows: list[list[str]]) -> tuple[int, float]:
 
 
 def _guess_delimiter(sample: str) -> str | None:
-    scores = {}
+    scores: dict[str, float] = {}
     for delimiter in DELIMITERS:
         if delimiter == " " and scores:
             break

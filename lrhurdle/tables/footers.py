@@ -10,9 +10,10 @@ from lrhurdle.tables.headers import Head, kind_of
 
 _MOST_ROWS = 40
 _TOTAL = re.compile(
-    r"(?i)((grand |column |overall )?totals?|sum|summe|gesamt|insgesamt|somme|totale|totaal|mean|average|avg"
-    r"|median|sd|std\.? ?dev\.?|合計|合计|итого)( \(.*\))?:?"
+    r"(?i)((grand |column |overall )?totals?|sum|summe|gesamt|insgesamt|somme|totale|totaal|合計|合计|итого)"
+    r"( \(.*\))?:?"
 )
+_SUMMARY = re.compile(r"(?i)(mean|average|avg|median|sd|std\.? ?dev\.?):?")
 _NOTE = re.compile(
     r"(?i)(notes?|sources?|quelle|generated|exported|printed|copyright)\b(?! \w{1,3}$)"
     r"|[*©†]|# |```|\(?\d+ rows?"
@@ -44,7 +45,8 @@ def _is_footer(grid: Grid, head: Head, row: int, cells: list[str], *, apart: boo
     lead, position = texts[0], cells.index(texts[0])
     has_values = any(kind_of(cells[column]) == kind for column, kind in head.typed.items())
     misplaced = position in head.typed
-    if _TOTAL.fullmatch(lead):
+    # In a file that a program wrote, a last row called "Mean" is data.
+    if _TOTAL.fullmatch(lead) or (_SUMMARY.fullmatch(lead) and not grid.quoted_header):
         is_level = (pc.sum(pc.equal(grid.columns[position], lead)).as_py() or 0) > 1
         other_words = any(kind_of(text) == "word" for text in texts[1:50])
         return not is_level and not other_words and (has_values or misplaced)

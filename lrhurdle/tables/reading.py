@@ -4,7 +4,7 @@ import inspect
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,7 @@ from lrhurdle.tables.report import ColumnLog, Finding, ReadReport, ReadWarning, 
 from lrhurdle.tables.sources import Payload, Source, load
 from lrhurdle.tables.workbooks import read_workbook
 
-Values = np.ndarray | pd.Series
+Values: TypeAlias = np.ndarray | pd.Series
 
 _WORKBOOKS = {"xlsx": "an Excel", "xlsb": "an Excel", "xls": "an Excel 97–2003", "ods": "an OpenDocument"}
 _MOST_WARNINGS = 20

@@ -15,6 +15,7 @@ Kind = Literal[
     "sheet",
     "header",
     "rows_left_out",
+    "columns_left_out",
     "short_rows",
     "index_column",
     "renamed",

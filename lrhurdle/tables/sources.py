@@ -81,12 +81,13 @@ def load(source: Source, sheet: str | int | None, report: ReadReport) -> Payload
 @contextmanager
 def refusing_damage(what: str, *errors: type[BaseException]) -> Iterator[None]:
     """Turn a library's complaint about the bytes into an InputError."""
-    usual = (OSError, EOFError, ValueError, LookupError, OverflowError, RuntimeError)
+    errors += (OSError, EOFError, ValueError, LookupError, OverflowError, RuntimeError)
+    errors += (zlib.error, zipfile.BadZipFile)
     try:
         yield
     except InputError:
         raise
-    except (*usual, zlib.error, zipfile.BadZipFile, *errors) as error:
+    except errors as error:
         raise InputError(
             f"The {what} cannot be read: it is damaged, cut short or protected by a password "
             f"({str(error)[:200]}). Save or download it again, or export it as CSV."

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from lrhurdle.limits import check_shape, check_unpacked_size
 from lrhurdle.tables.codes import point_out_codes
 from lrhurdle.tables.options import ReadOptions
-from lrhurdle.tables.report import ColumnLog, ReadReport, counted, located, shown
+from lrhurdle.tables.report import ColumnLog, Finding, ReadReport, counted, located, shown
 from lrhurdle.tables.sources import Payload, refusing_damage
 
 PROGRAMS = {"spss": "SPSS", "stata": "Stata", "sas": "SAS", "xport": "SAS transport"}
@@ -39,18 +39,26 @@ def read_parquet(data: bytes, report: ReadReport) -> list[StoredColumn]:
     with refusing_damage("Parquet file", pa.ArrowException, TypeError, AttributeError):
         about = pq.read_metadata(pa.BufferReader(data))
         check_shape(about.num_rows, about.num_columns)
-        groups = [about.row_group(index) for index in range(about.num_row_groups)]
-        values = sum(group.column(i).num_values for group in groups for i in range(group.num_columns))
-        check_unpacked_size(max(sum(group.total_byte_size for group in groups), 8 * values))
-        # A long text that is stored once and repeated in every row is measured before it is spelled out.
+        # The sizes of single columns are not asked for: on a damaged file Arrow aborts the process there.
+        declared = sum(about.row_group(index).total_byte_size for index in range(about.num_row_groups))
+        check_unpacked_size(max(declared, 8 * about.num_rows * about.num_columns))
         schema = about.schema.to_arrow_schema()
-        texts = [item.name for item in schema if _is_text(item.type)]
-        table = pq.ParquetFile(pa.BufferReader(data), read_dictionary=texts).read()
+        items = [
+            item for item in schema if not pa.types.is_nested(getattr(item.type, "storage_type", item.type))
+        ]
+        names = [item.name for item in items]
+        if nested := set(schema.names) - set(names):
+            message = f"Left out, because their cells hold lists or records: {shown(sorted(nested))}."
+            report.findings.append(Finding("columns_left_out", message))
+        # A long text that is stored once and repeated in every row is measured before it is spelled out.
+        texts = [item.name for item in items if _is_text(item.type)]
+        table = pq.ParquetFile(pa.BufferReader(data), read_dictionary=texts).read(names if nested else None)
+        table.validate(full=True)
         check_unpacked_size(sum(_spelled_size(column) for column in table.columns))
         hints = json.loads((schema.metadata or {}).get(b"PANDAS_ATTRS", "{}")).get("detection_limits", {})
         columns = [
             StoredColumn(item.name, _plain(cells, item.type), detection_limit=hints.get(item.name))
-            for item, cells in zip(schema, table.columns, strict=True)
+            for item, cells in zip(items, table.columns, strict=True)
             if not (item.name.startswith("__index_level_") and pa.types.is_integer(item.type))
         ]
     report.notes.append("The file is Parquet, and its columns keep their stored types.")
@@ -69,7 +77,7 @@ def _spelled_size(column: pa.ChunkedArray) -> int:
 
 
 def _plain(cells: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray:
-    """Cells of a type that the rest of the reader knows. Lists, times of day and the like become text."""
+    """Cells of a type that the rest of the reader knows. Times of day and the like become text."""
     types = pa.types
     if _is_text(kind):
         try:

@@ -79,10 +79,7 @@ def _sheet_text(about: dict[str, Any], output: IO[bytes], payload: Payload, repo
 
 
 def _explain_failure(complaint: str) -> None:
-    if any(
-        sign in complaint
-        for sign in ("memory allocation", "MemoryError", "capacity overflow", "limit exceeded")
-    ):
+    if re.search(r"(?i)memory allocation|MemoryError|capacity overflow|limit exceeded", complaint):
         raise InputError(
             f"The sheet is too large to hold: the limit is {current_limits().sheet_cells:,} cells. "
             "Delete stray cells far below or beside the table, save it as CSV, or raise the limit with the "

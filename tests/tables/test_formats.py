@@ -146,6 +146,7 @@ def test_parquet_types(read):
         "nested": [[1, 2], None],
     }
     pq.write_table(pa.table(stored), output := io.BytesIO())
-    table, _ = read(output.getvalue())
-    assert table.iloc[0].tolist() == [1, str(2**53 + 1), 1.5, pd.Timestamp("2024-01-31"), "NA", 0.5, "[1, 2]"]
-    assert table.iloc[1].isna().tolist() == [True, True, True, True, False, False, True]
+    table, report = read(output.getvalue())
+    assert table.iloc[0].tolist() == [1, str(2**53 + 1), 1.5, pd.Timestamp("2024-01-31"), "NA", 0.5]
+    assert table.iloc[1].isna().tolist() == [True, True, True, True, False, False]
+    assert "“nested”" in report.findings[0].message
