@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.forecast import Forecast
+from lrhurdle.columns.forecast import Forecast, temper
 from lrhurdle.columns.frames import as_numbers, is_numeric
 from lrhurdle.columns.tally import at_nu
 from lrhurdle.losses import get_loss
@@ -66,7 +66,7 @@ def from_forecasts(
         if is_measurable(table[name], code.column):
             values = (forecast.imputation(valid=False) if unseen else forecast.reconstruction()).astype(float)
         cells, null = code.read(table[name]), Forecast.of_offsets(code, len(table))
-        loss, null_loss = (np.nansum(list(f.losses(cells).values()), axis=0) for f in (forecast, null))
+        loss, null_loss = (f.losses(cells, tempered=unseen) for f in (forecast, null))
         chance = forecast.nu_probability() if code.column.hurdle else None
         predictions[name] = Prediction(values, chance, losses=(loss, null_loss))
     return predictions
@@ -91,7 +91,8 @@ def from_baseline(
             chance = 1.0 * _nearest_to_nu(guess, truth, column)
         mean, sd = mean_and_sd(truth)
         loss, null_loss = (np.nan_to_num(((truth - z) / (sd or 1.0)) ** 2) for z in (guess, mean))
-        predictions[name] = Prediction(guess, chance, zeros is None, (loss, null_loss))
+        losses = (temper(loss), temper(null_loss)) if unseen else (loss, null_loss)
+        predictions[name] = Prediction(guess, chance, zeros is None, losses)
     return predictions
 
 

@@ -11,6 +11,11 @@ from lrhurdle.losses.base import flattening
 
 _NORMAL_NODES, _NORMAL_WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
 _EVEN_CHANCES = (np.arange(40) + 0.5) / 40
+_TEMPERED_FROM = 4.0
+
+
+def temper(losses: np.ndarray) -> np.ndarray:
+    return np.minimum(losses, _TEMPERED_FROM) * (1 + np.log(np.maximum(losses / _TEMPERED_FROM, 1.0)))
 
 
 @dataclass(frozen=True)
@@ -118,18 +123,19 @@ class Forecast:
             (chance < rest) & (lower < nu), lower, np.where((chance > spike) & (upper > nu), upper, nu)
         )
 
-    def losses(self, cells: Cells) -> dict[str, np.ndarray]:
-        """By part, the weighted loss of each cell, NaN where that part has no target."""
-        losses = {}
+    def losses(self, cells: Cells, tempered: bool = False) -> np.ndarray:
+        """The weighted loss of each cell, zero where it has none. The offsets alone give about 1 a cell.
+
+        A `tempered` loss grows only by its logarithm past a point, so that on hidden cells a few wild
+        misses do not drown out all the others.
+        """
+        total = np.zeros(len(cells.blank))
         for role, part in self.code.parts.items():
             targets, observed = self.code.targets(cells, role)
             loss = part.loss.with_shape(1.0) if part.loss.shape_is_precision else part.loss
             cell_losses = loss.value(self._effective_z(role), targets.astype(float)).sum(axis=0)
-            losses[role] = np.where(observed, part.weight * cell_losses, np.nan)
-        return losses
-
-    def total_loss(self, cells: Cells) -> float:
-        return float(sum(np.nansum(losses) for losses in self.losses(cells).values()))
+            total += np.where(observed, part.weight * cell_losses, 0.0)
+        return temper(total) if tempered else total
 
     def _effective_z(self, role: str) -> np.ndarray:
         """The z that stands for the prediction: tempered by its uncertainty, and capped at the largest value."""

@@ -74,7 +74,7 @@ class Judge:
     def null_loss(self) -> float:
         codes = self.encoding.codes
         losses = (
-            Forecast.of_offsets(codes[name], len(cells.blank)).total_loss(cells)
+            Forecast.of_offsets(codes[name], len(cells.blank)).losses(cells, tempered=True).sum()
             for name, cells in self._truth.items()
         )
         return max(sum(losses), 1e-12)
@@ -82,7 +82,7 @@ class Judge:
     def loss(self, forecasts: Mapping[Hashable, Forecast]) -> float:
         held_out = self.fold.held_out
         return sum(
-            forecasts[name].take(held_out[name]).total_loss(cells) for name, cells in self._truth.items()
+            forecasts[name].take(held_out[name]).losses(cells, tempered=True).sum() for name, cells in self._truth.items()
         )
 
 

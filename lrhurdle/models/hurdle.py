@@ -46,8 +46,9 @@ class HurdleModel(TableEstimator):
     - `validation_rows_`: on how many rows that was measured.
     """
 
-    #: The ranks that "auto" tries, until two in a row gain nothing.
+    #: The ranks that "auto" tries, until `patience` of them in a row gain nothing.
     candidate_ranks: Sequence[int]
+    patience: int
     #: The loss explained that a higher rank must gain on hidden cells to be worth having.
     rank_slack: float
 
@@ -139,7 +140,7 @@ class HurdleModel(TableEstimator):
                 rank, step(progress, index, len(ranks), f"Trying k = {rank} on hidden cells")
             )
             shares = [trial.explained.mean() for trial in trials.values()]
-            if len(shares) > 3 and max(shares[-2:]) < max(shares[:-2]) + self.rank_slack:
+            if max(shares[-self.patience :]) < max(shares[: -self.patience], default=-np.inf) + self.rank_slack:
                 break
         return trials
 
@@ -279,7 +280,7 @@ class HurdleModel(TableEstimator):
 
         def read(forecast: Forecast, rows: slice) -> np.ndarray:
             cells = forecast.code.read(table[forecast.code.name].iloc[rows])
-            return np.nansum(list(forecast.losses(cells).values()), axis=0)
+            return forecast.losses(cells)
 
         return pd.DataFrame(self.read_cells(table, self._present(table), read), table.index)
 

@@ -46,6 +46,7 @@ class LowRankHurdle(HurdleModel):
     """
 
     candidate_ranks = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 20, 25, 30)
+    patience = 3
     rank_slack = 0.003
 
     def __init__(

@@ -40,6 +40,7 @@ class ProbabilisticHurdle(HurdleModel):
     """
 
     candidate_ranks = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
+    patience = 2
     rank_slack = 0.001
 
     def __init__(
@@ -99,7 +100,7 @@ class ProbabilisticHurdle(HurdleModel):
             shown = ~sample.hidden.get(name, np.zeros(sample.n_rows, dtype=bool))
             cells = forecast.code.read(sample.table[name]).take(shown)
             null = Forecast.of_offsets(forecast.code, int(shown.sum()))
-            losses.append((forecast.take(shown).total_loss(cells), null.total_loss(cells)))
+            losses.append((forecast.take(shown).losses(cells).sum(), null.losses(cells).sum()))
         self._keep_losses(*zip(*losses, strict=True))
 
     def _validator(self, source: Source, columns: Columns, folds: list[Fold]) -> Validator:

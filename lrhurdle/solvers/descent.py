@@ -37,14 +37,14 @@ def descend(
     """
     current = previous = start
     history: list[float] = []
-    momentum = 0.0
+    momentum, streak = 0.0, -1
     for index in range(max_sweeps):
         progress(index / max_sweeps, "Fitting")
         candidate = sweep(current, previous, momentum)
         if not candidate.objective <= current.objective:
             if momentum == 0:
                 return Descent(current, history or [current.objective], bool(np.isfinite(current.objective)))
-            momentum = 0.0
+            momentum, streak = 0.0, 0
             continue
         previous, current = current, candidate
         history.append(current.objective)
@@ -53,6 +53,7 @@ def descend(
             and history[-1 - _CALM_SWEEPS] - history[-1] <= _CALM_SWEEPS * tolerance
         ):
             return Descent(current, history, True)
-        if len(history) > 1:
-            momentum = min(0.5 + 0.5 * momentum, 0.95) if momentum else 0.4
+        # Nesterov's schedule, from the second sweep on: the first has no sweep before it to follow.
+        streak += 1
+        momentum = (streak + 1) / (streak + 4) if streak else 0.0
     return Descent(current, history, False)

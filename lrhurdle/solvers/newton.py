@@ -14,6 +14,10 @@ from lrhurdle.solvers.regularisers import Penalties, Regulariser
 from lrhurdle.solvers.rows import Block, Totals
 from lrhurdle.solvers.steps import RowSolver, slot_values, step_columns
 
+# A saturated cell has no curvature, and so invites steps that overshoot. This much, added to every cell, spares
+# most of the backtracking and moves no optimum.
+_LEAST_CURVATURE = 1e-7
+
 
 @dataclass(frozen=True)
 class Factors:
@@ -41,6 +45,7 @@ class NewtonRows(RowSolver):
     layout: Layout
     loadings: np.ndarray
     regulariser: Regulariser
+    least_curvature: float = 0.0
 
     @cached_property
     def coefficients(self) -> np.ndarray:
@@ -63,7 +68,9 @@ class NewtonRows(RowSolver):
 
     def target(self, state: np.ndarray, terms: np.ndarray) -> np.ndarray:
         vectors, products = self._weighted_products
-        return self.regulariser.minimise(products @ terms[2], vectors @ terms[1], state)
+        hessian = products @ terms[2]
+        hessian += self.least_curvature * products.sum(axis=1, keepdims=True)
+        return self.regulariser.minimise(hessian, vectors @ terms[1], state)
 
     def project(self, state: np.ndarray) -> np.ndarray:
         return self.regulariser.project(state)
@@ -119,7 +126,8 @@ def update_columns(
     problem: Problem, rows: NewtonRows, scores: Any, sums: Totals, regulariser: Regulariser
 ) -> tuple[np.ndarray, np.ndarray]:
     """One Newton step per part, from `column_sums`. Gives the loadings and the slots' values."""
-    values, gradient, hessian = sums[:3]
+    values, gradient, hessian, gram = sums[:4]
+    hessian = hessian + rows.least_curvature * gram[:, None]
     return step_columns(
         rows.layout,
         rows.loadings,
@@ -139,7 +147,7 @@ def sweep(
     """Rows, then columns, then the balanced frame."""
     loadings = current.loadings + momentum * (current.loadings - previous.loadings)
     loadings[1:] = penalties.loadings.project(loadings[1:])
-    rows = NewtonRows(problem.layout, loadings, penalties.scores)
+    rows = NewtonRows(problem.layout, loadings, penalties.scores, _LEAST_CURVATURE)
     scores, totals = problem.rows.visit(
         _update_rows, current.scores, previous.scores, rows=rows, momentum=momentum
     )
