@@ -12,7 +12,7 @@ from lrhurdle.tables import tokens
 from lrhurdle.tables.codes import apply_detection_limit, screen_numbers
 from lrhurdle.tables.dates import from_serials, is_date, parse_dates
 from lrhurdle.tables.levels import Distinct
-from lrhurdle.tables.numerals import NOT_DETECTED, Numerals, parse_numerals
+from lrhurdle.tables.numerals import NOT_DETECTED, Numerals, is_number, parse_numerals
 from lrhurdle.tables.report import ColumnLog, Fix, counted, shown
 
 EXACT_INTEGERS = 2**53
@@ -99,6 +99,8 @@ def _written_values(column: Distinct, convention: Convention, log: ColumnLog) ->
         values = _dates(column, blank, convention, log)
     elif kind is None and not tokens.matching(probe, rf"(?s).*[\d０-９].*|{NOT_DETECTED}").any():
         return None
+    elif kind is None and len(probe) == _PROBE and not any(map(is_number, probe.to_pylist())):
+        return None  # Ids and free text, which would be slow to parse in full.
     else:
         values = _numbers(column, blank, kept, convention, log)
     if values is not None:
