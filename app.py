@@ -1,0 +1,5 @@
+"""The lrhurdle app. Start it with `make run`, or with `streamlit run app.py`."""
+
+from lrhurdle.ui.navigation import run_current_page
+
+run_current_page()

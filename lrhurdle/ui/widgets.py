@@ -1,0 +1,116 @@
+"""The pieces that pages are made of."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import pandas as pd
+import streamlit as st
+
+from lrhurdle.tables import to_csv_bytes
+from lrhurdle.ui.state import visitor
+from lrhurdle.ui.text import define, escape
+
+if TYPE_CHECKING:
+    import plotly.graph_objects as go
+
+Option = TypeVar("Option")
+
+_MOST_CELLS_SHOWN, _MOST_ROWS_SHOWN, _MOST_COLUMNS_SHOWN = 100_000, 2_000, 500
+
+
+def answer(sentence: str) -> None:
+    """A page's answer, as plain text: it is escaped here."""
+    st.markdown(f"**{escape(sentence)}**")
+
+
+def explain(*terms: str) -> None:
+    """A caption that defines terms of the glossary."""
+    st.caption(define(*terms))
+
+
+def chart(figure: "go.Figure", key: str, **options: Any) -> Any:
+    """`options` go to `st.plotly_chart`."""
+    config = {"displaylogo": False, "showSendToCloud": False, "toImageButtonOptions": {"filename": key}}
+    return st.plotly_chart(figure, key=key, config=config, **options)
+
+
+def download_csv(
+    frame: pd.DataFrame | Callable[[], pd.DataFrame], name: str, label: str = "Download CSV"
+) -> None:
+    """A button for <name>.csv, which is only made when it is clicked. `name` is unique on its page."""
+    st.download_button(
+        label,
+        lambda: to_csv_bytes(frame() if callable(frame) else frame),
+        f"{name}.csv",
+        "text/csv",
+        key=f"download {name}",
+        on_click="ignore",
+        icon=":material/download:",
+    )
+
+
+def show_table(
+    frame: pd.DataFrame,
+    name: str,
+    *,
+    formats: Mapping[str, str] | None = None,
+    most_rows: int = _MOST_ROWS_SHOWN,
+) -> None:
+    """A table without its index, and a download of all of it.
+
+    `formats` gives columns a number format: "percent", or one such as "%.3f". Downloads keep every digit.
+    """
+    shown = frame.iloc[:, :_MOST_COLUMNS_SHOWN]
+    shown = shown.head(min(most_rows, _MOST_CELLS_SHOWN // max(shown.shape[1], 1)))
+    config = {
+        column: st.column_config.NumberColumn(format=spec, step=0.001 if spec == "percent" else None)
+        for column, spec in (formats or {}).items()
+    }
+    st.dataframe(_displayable(shown), hide_index=True, column_config=config, placeholder="")
+    with st.container(horizontal=True, vertical_alignment="center"):
+        download_csv(frame, name)
+        if shown.shape != frame.shape:
+            cut = f" and {shown.shape[1]:,} columns" if shown.shape[1] < frame.shape[1] else ""
+            st.caption(f"The first {len(shown):,} rows{cut} are shown. The download has everything.")
+
+
+def _displayable(frame: pd.DataFrame) -> pd.DataFrame:
+    """The browser's grid takes one type per column, and text for names."""
+    mixed = {name: "str" for name, dtype in frame.dtypes.items() if dtype == object}
+    shown = frame.astype(mixed).rename(columns=str).reset_index(drop=True)
+    shown.attrs = {}
+    return shown
+
+
+def choose(
+    label: str,
+    options: Sequence[Option],
+    key: str,
+    *,
+    default: Option | None = None,
+    describe: Callable[[Option], str] = str,
+    help: str | None = None,
+) -> Option:
+    """A drop-down of users' names, which keeps its choice across pages for as long as the table stays.
+
+    Pages that give the same `key` share the choice. Its options are plain text, and need no escaping.
+    """
+    workspace = visitor().workspace
+    memory = f"chosen {key} {workspace.digest if workspace else ''}"
+    remembered = st.session_state.get(memory, default)
+    current = remembered if remembered in options else default if default in options else options[0]
+
+    def remember(option: Option) -> None:
+        st.session_state[memory] = option
+
+    bound(st.selectbox, label, current, remember, options=options, format_func=describe, help=help, key=key)
+    return current  # type: ignore[return-value]
+
+
+def bound(
+    widget: Callable[..., Any], label: str, current: Any, store: Callable[[Any], None], **options: Any
+) -> None:
+    """A widget that shows `current` and hands a change to `store`, so that the value can live elsewhere."""
+    key = options.pop("key", label)
+    st.session_state[key] = current
+    widget(label, key=key, on_change=lambda: store(st.session_state[key]), **options)

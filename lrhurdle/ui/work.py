@@ -1,0 +1,94 @@
+"""How a page asks for long work: it gets the result, or the visitor gets progress and a Cancel button."""
+
+import hashlib
+from collections.abc import Callable
+from typing import Any, Literal
+
+import streamlit as st
+
+from lrhurdle.analysis.settings import Settings
+from lrhurdle.ui.jobs import Job, Result
+from lrhurdle.ui.navigation import halt
+from lrhurdle.ui.state import Workspace, visitor
+from lrhurdle.ui.text import escape
+
+#: What a result depends on. Each includes the ones before it.
+Uses = Literal["nothing", "table", "columns", "settings"]
+
+# Work that ends this soon is shown at once, with no flash of a progress bar.
+_PATIENCE_SECONDS, _POLL_SECONDS = 0.25, 0.7
+_LARGE_CELLS = 2_000_000
+
+
+def attempt(
+    label: str,
+    work: Callable[[Job[Any]], Result],
+    *,
+    uses: Uses = "settings",
+    on: object = None,
+    preview: Callable[[Any], None] | None = None,
+) -> Result | None:
+    """The cached result of ``work(job)``; or None, with its progress, its error or a restart button drawn here.
+
+    `label` says what is being done, and names the job: pages that give the same label share its results.
+    `on` holds whatever else the result depends on, as plain values with a full ``repr``.
+    `work` runs in another thread, so it must not call Streamlit or read `workspace.settings`, which may change.
+    `preview` draws `job.partial` while the work goes on.
+    """
+    jobs, workspace = visitor().jobs, visitor().workspace
+    key = hashlib.sha256(repr((label, _inputs(workspace, uses), on)).encode()).hexdigest()
+    large = workspace is not None and workspace.table.size > _LARGE_CELLS
+    job = jobs.get(label, key, work, keep=2 if large else 6)
+    job.ended.wait(_PATIENCE_SECONDS if job.fraction == 0 else 0)
+    if job.succeeded:
+        return job.result
+    if job.error is None and not job.cancelled:
+        _watch(job, label, key, preview)
+        return None
+    if job.error is None:
+        st.info(f"{escape(label)}: cancelled. Change the settings, or start again.")
+    else:
+        st.error(escape(job.error))
+    st.button("Start again", key=f"restart {key}", on_click=jobs.forget, args=(label, key))
+    if preview and job.partial is not None:
+        preview(job.partial)
+    return None
+
+
+def compute(
+    label: str,
+    work: Callable[[Job[Any]], Result],
+    *,
+    uses: Uses = "settings",
+    on: object = None,
+    preview: Callable[[Any], None] | None = None,
+) -> Result:
+    """As `attempt`, but the page ends here until the result is there. `work` must not return None."""
+    result = attempt(label, work, uses=uses, on=on, preview=preview)
+    if result is None:
+        halt()
+    return result
+
+
+def _inputs(workspace: Workspace | None, uses: Uses) -> tuple[str, ...]:
+    if workspace is None or uses == "nothing":
+        return ()
+    # Detection limits come with the table, and can change a suggestion while no cell changes.
+    table = workspace.digest, repr(workspace.table.attrs)
+    if uses == "table":
+        return table
+    settings = workspace.settings
+    if uses == "columns":
+        settings = Settings(columns=settings.columns)
+    return *table, settings.fingerprint()
+
+
+@st.fragment(run_every=_POLL_SECONDS)
+def _watch(job: Job[Any], label: str, key: str, preview: Callable[[Any], None] | None) -> None:
+    if job.ended.is_set() or job.cancelled:
+        st.rerun()
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        st.progress(job.fraction, escape(f"{label}: {job.message}" if job.message else label))
+        st.button("Cancel", key=f"cancel {key}", on_click=job.cancel)
+    if preview and (partial := job.partial) is not None:
+        preview(partial)

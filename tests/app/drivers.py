@@ -1,0 +1,169 @@
+"""Two ways to use the app as a visitor would: without a browser, for logic, and in Chromium, for journeys."""
+
+import contextlib
+import os
+import re
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from pathlib import Path
+
+from streamlit.testing.v1 import AppTest
+
+from lrhurdle.ui.jobs import UNEXPECTED
+from lrhurdle.ui.navigation import all_pages
+from lrhurdle.ui.state import Workspace
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def unescaped(markdown):
+    return re.sub(r"\\(.)", r"\1", markdown).replace("\u200b", "")
+
+
+class App:
+    """One visitor, through AppTest. `at` is the AppTest, for finding widgets."""
+
+    def __init__(self):
+        self.at = AppTest.from_file(str(ROOT / "app.py"), default_timeout=120).run()
+
+    @property
+    def visitor(self):
+        return self.at.session_state["visitor"]
+
+    @property
+    def workspace(self):
+        return self.visitor.workspace
+
+    def load(self, table, **settings):
+        """Open a DataFrame. `highest_k=2, effort="quick"` keep a test short."""
+        self.visitor.open(Workspace.of("table.csv", table))
+        self.workspace.change(**settings)
+        return self
+
+    def visit(self, name):
+        self.at.switch_page(f"pages/{name}.py")
+        return self.settle()
+
+    def settle(self):
+        """Run the page until its work is done. Call it after setting a widget. A crash fails the test."""
+        self.at.run()
+        while self.at.get("progress"):
+            for job in self.visitor.jobs.running():
+                assert job.ended.wait(120), "a job did not end"
+            self.at.run()
+        assert not self.at.exception, self.at.exception[0].stack_trace
+        assert UNEXPECTED not in self.text, "the page crashed: see the captured log"
+        return self
+
+    def click(self, label):
+        next(button for button in self.at.button if unescaped(button.label) == label).click()
+        return self.settle()
+
+    @property
+    def text(self):
+        """All the page's sentences."""
+        kinds = ("title", "subheader", "markdown", "caption", "success", "info", "warning", "error")
+        return "\n".join(unescaped(element.value) for kind in kinds for element in getattr(self.at, kind))
+
+    def table(self, column):
+        """The first table on the page that has this column."""
+        return next(shown.value for shown in self.at.dataframe if column in shown.value)
+
+
+@contextlib.contextmanager
+def serve(port=None):
+    """The app in a process of its own, on loopback. Gives its address and the process."""
+    if port is None:
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            port = probe.getsockname()[1]
+    command = [
+        sys.executable,
+        "-m",
+        "streamlit",
+        "run",
+        "app.py",
+        f"--server.port={port}",
+        "--server.headless=true",
+    ]
+    environment = os.environ | {"STREAMLIT_SERVER_ADDRESS": "127.0.0.1"}
+    process = subprocess.Popen(command, cwd=ROOT, env=environment, stdout=subprocess.DEVNULL)
+    address, direct = f"http://127.0.0.1:{port}", urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    try:
+        deadline = time.monotonic() + 90
+        while True:
+            try:
+                direct.open(f"{address}/_stcore/health", timeout=5).close()
+                break
+            except OSError:
+                assert process.poll() is None and time.monotonic() < deadline, "the app did not start"
+                time.sleep(0.05)
+        yield address, process
+    finally:
+        process.kill()
+        process.wait()
+
+
+class Tab:
+    """One visitor in Chromium. `page` is Playwright's; `outside` lists requests to other hosts, all blocked."""
+
+    def __init__(self, browser, address, path="", *, width=1280, height=900, theme="light"):
+        context = browser.new_context(viewport={"width": width, "height": height}, color_scheme=theme)
+        self.outside = []
+        context.route(re.compile(f"^(?!{re.escape(address)}/)"), self._block)
+        self.page = context.new_page()
+        self.page.set_default_timeout(120_000)
+        self.page.goto(f"{address}/{path}")
+        self.page.locator("h1").wait_for()
+
+    def _block(self, route):
+        self.outside.append(route.request.url)
+        route.abort()
+
+    def close(self):
+        self.page.context.close()
+
+    def upload(self, path):
+        self.page.locator("input[type=file]").first.set_input_files(path)
+        self.page.get_by_role("heading", name=Path(path).name).wait_for()
+        return self.settle()
+
+    def visit(self, name, *, wait=True):
+        """Follow the menu, which keeps the visitor's table; a new address would not."""
+        target = next(page for page in all_pages() if page.name == name)
+        self.page.get_by_test_id("stSidebarNav").get_by_role("link", name=target.title, exact=True).click()
+        self.page.get_by_role("heading", name=target.question).wait_for()
+        return self.settle() if wait else self
+
+    def click(self, label):
+        self.page.get_by_role("button", name=label).first.click()
+        return self.settle()
+
+    def select(self, label, option):
+        box = self.page.get_by_test_id("stSelectbox").filter(has=self.page.get_by_text(label, exact=True))
+        box.locator("input").click()
+        box.locator("input").fill(option)
+        self.page.get_by_role("option", name=option, exact=True).click()
+        return self.settle()
+
+    def settle(self):
+        """Wait until the page has been at rest for a moment. A crash fails the test."""
+        self.page.evaluate("window.busyAt = performance.now()")
+        self.page.wait_for_function(
+            """() => {
+                const busy = '[data-test-script-state=running], [data-test-script-state=rerunRequested], '
+                    + '[data-testid=stProgress], [data-testid=stSkeleton], [data-stale=true]';
+                if (document.querySelector(busy)) window.busyAt = performance.now();
+                return performance.now() - window.busyAt > 400;
+            }""",
+            polling=50,
+        )
+        assert not self.page.get_by_test_id("stException").count() and UNEXPECTED not in self.text
+        return self
+
+    @property
+    def text(self):
+        return self.page.get_by_test_id("stMain").inner_text().replace("\u200b", "")
