@@ -16,6 +16,7 @@ from lrhurdle.columns.column import Column
 from lrhurdle.columns.encoding import Encoding, Hidden
 from lrhurdle.columns.forecast import Forecast
 from lrhurdle.columns.frames import as_frame, listing
+from lrhurdle.distributed import dask_source, is_dask_table, lazy_for_dask
 from lrhurdle.errors import InputError
 from lrhurdle.models import outputs
 from lrhurdle.models.base import TableEstimator
@@ -78,7 +79,8 @@ class HurdleModel(TableEstimator):
     def _row_solver(self) -> RowSolver:
         raise NotImplementedError
 
-    def _forecasts(self, state: np.ndarray) -> dict[Hashable, Forecast]:
+    def _forecasts(self, state: np.ndarray, table: pd.DataFrame, hidden: Hidden) -> dict[Hashable, Forecast]:
+        """From the solved rows of that table."""
         raise NotImplementedError
 
     def fit(self, X: Any, y: Any = None, *, progress: Progress | None = None, hidden: Any = None) -> Self:
@@ -152,8 +154,11 @@ class HurdleModel(TableEstimator):
                 f"n_components is {self.n_components!r}. Give a whole number from 1 up, or 'auto'."
             )
         self._check_settings()
-        table = as_frame(X)
-        source = LocalSource(table, hidden_cells(hidden, table), thread_count(self.n_jobs))
+        if is_dask_table(X):
+            source = dask_source(X, hidden, thread_count(self.n_jobs))
+        else:
+            table = as_frame(X)
+            source = LocalSource(table, hidden_cells(hidden, table), thread_count(self.n_jobs))
         if source.n_rows < 2:
             raise InputError("The table has one row (1 sample). A model needs at least two.")
         columns = source.suggest() if self.columns is None else self.columns
@@ -168,6 +173,11 @@ class HurdleModel(TableEstimator):
                 "Choose the columns yourself, or add some that hold measurements, counts or categories."
             )
         return source, {name: columns[name] for name in source.names if name in columns}
+
+    def _new_table(self, X: Any) -> pd.DataFrame:
+        if is_dask_table(X):
+            raise InputError("This method needs rows in memory. Pass table.head(n), or use map_partitions.")
+        return super()._new_table(X)
 
     def _rng(self) -> np.random.Generator:
         return np.random.default_rng(check_random_state(self.random_state).randint(2**31))
@@ -207,21 +217,17 @@ class HurdleModel(TableEstimator):
         components = pd.RangeIndex(1, self.n_components_ + 1, name="component")
         return pd.DataFrame(self.components_.T, outputs.vector_labels(self.encoding_), components)
 
-    def _states(self, table: pd.DataFrame, hidden: Hidden) -> Iterator[tuple[slice, np.ndarray]]:
-        """The solved rows, a chunk at a time."""
-        rows = self._row_solver()
+    def _chunks(self, table: pd.DataFrame, hidden: Any) -> Iterator[tuple[slice, pd.DataFrame, Hidden]]:
+        masks = hidden_cells(hidden, table)
         size = max(_CHUNK_CELLS // (len(self.encoding_.layout.offset) + self.n_components_**2 // 2), 1)
         for start in range(0, len(table), size):
-            chunk = slice(start, start + size)
-            block, *_ = self.encoding_.embed(
-                table.iloc[chunk], {n: m[chunk] for n, m in hidden.items()}, warn=True
-            )
-            yield (
-                chunk,
-                np.hstack(
-                    LocalRows(block.split(), thread_count(self.n_jobs)).visit(solve_rows, rows=rows)[0]
-                ),
-            )
+            rows = slice(start, start + size)
+            yield rows, table.iloc[rows], {name: mask[rows] for name, mask in masks.items()}
+
+    def _solve(self, table: pd.DataFrame, hidden: Hidden, tolerance: float = 1e-10) -> np.ndarray:
+        blocks = self.encoding_.embed(table, hidden, warn=True)[0].split()
+        rows = LocalRows(blocks, thread_count(self.n_jobs))
+        return np.hstack(rows.visit(solve_rows, rows=self._row_solver(), tolerance=tolerance)[0])
 
     def read_cells(
         self,
@@ -233,8 +239,8 @@ class HurdleModel(TableEstimator):
         """For each named column, ``read(forecast, rows)`` over chunks of rows, joined along the last axis."""
         table = self._new_table(table)
         pieces: dict[Hashable, list[np.ndarray]] = {name: [] for name in names}
-        for chunk, state in self._states(table, hidden_cells(hidden, table)):
-            forecasts = self._forecasts(state)
+        for chunk, rows, masks in self._chunks(table, hidden):
+            forecasts = self.forecast(rows, hidden=masks)
             for name, found in pieces.items():
                 found.append(read(forecasts[name], chunk))
         return {name: np.concatenate(pieces.pop(name), axis=-1) for name in list(pieces)}
@@ -242,18 +248,19 @@ class HurdleModel(TableEstimator):
     def forecast(self, table: Any, *, hidden: Any = None) -> dict[Hashable, Forecast]:
         """Everything that the model says about each cell, by column, for a table of moderate size."""
         table = self._new_table(table)
-        return self._forecasts(
-            np.hstack([state for _, state in self._states(table, hidden_cells(hidden, table))])
-        )
+        masks = hidden_cells(hidden, table)
+        return self._forecasts(self._solve(table, masks), table, masks)
 
+    @lazy_for_dask
     def transform(self, X: Any, *, hidden: Any = None) -> np.ndarray:
         """The scores of any rows, n × k. Each row is scored by itself, with the columns' side held fixed."""
         table = self._new_table(X)
         scores = np.empty((len(table), self.n_components_))
-        for chunk, state in self._states(table, hidden_cells(hidden, table)):
-            scores[chunk] = state[: self.n_components_].T
+        for chunk, rows, masks in self._chunks(table, hidden):
+            scores[chunk] = self._solve(rows, masks)[: self.n_components_].T
         return scores
 
+    @lazy_for_dask
     def reconstruct(self, table: Any, *, hidden: Any = None) -> pd.DataFrame:
         """The model's value for every cell, in the columns' own domains. Left-out columns come back unchanged."""
         table = self._new_table(table)
@@ -262,6 +269,7 @@ class HurdleModel(TableEstimator):
         )
         return outputs.with_columns(table, {name: outputs.like(table[name], v) for name, v in values.items()})
 
+    @lazy_for_dask
     def nu_probability(self, table: Any, *, hidden: Any = None) -> pd.DataFrame:
         """The chance of ν, a column per hurdle. For a blank or hidden cell it is a prediction.
 
@@ -330,6 +338,7 @@ class HurdleModel(TableEstimator):
             for i in range(count)
         ]
 
+    @lazy_for_dask
     def impute(self, table: Any, *, round: bool = True, hidden: Any = None) -> pd.DataFrame:
         """The table with its blanks filled by the valid value nearest to the expected one.
 
