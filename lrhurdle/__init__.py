@@ -7,6 +7,7 @@ from lrhurdle.errors import Cancelled, InputError
 
 if TYPE_CHECKING:
     from lrhurdle.analysis.little import little_test
+    from lrhurdle.analysis.missingness.diagnosis import diagnose_missingness
     from lrhurdle.analysis.pooling import pool
     from lrhurdle.analysis.ranks import sweep_ranks
     from lrhurdle.columns.column import Column
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from lrhurdle.losses import Loss
     from lrhurdle.models.low_rank import LowRankHurdle
     from lrhurdle.models.probabilistic import ProbabilisticHurdle
+    from lrhurdle.models.storage import load
     from lrhurdle.models.zifa import ZIFA
     from lrhurdle.tables import read_table
 
@@ -24,7 +26,9 @@ _HOMES = {
     "LowRankHurdle": "models.low_rank",
     "ProbabilisticHurdle": "models.probabilistic",
     "ZIFA": "models.zifa",
+    "diagnose_missingness": "analysis.missingness.diagnosis",
     "little_test": "analysis.little",
+    "load": "models.storage",
     "pool": "analysis.pooling",
     "read_table": "tables",
     "suggest_columns": "columns.suggest",
@@ -39,7 +43,9 @@ __all__ = [
     "Loss",
     "LowRankHurdle",
     "ProbabilisticHurdle",
+    "diagnose_missingness",
     "little_test",
+    "load",
     "pool",
     "read_table",
     "suggest_columns",

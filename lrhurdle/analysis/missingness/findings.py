@@ -1,0 +1,130 @@
+"""What is known of one column's blanks, and how to say it."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from lrhurdle.analysis.missingness.drivers import Drivers
+from lrhurdle.analysis.missingness.prediction import Roc
+from lrhurdle.analysis.missingness.structure import Rule
+from lrhurdle.columns.frames import listing
+
+LEVEL = 0.05
+#: With fewer blanks, or fewer filled cells, there is no test.
+LEAST_TO_TEST = 5
+# With fewer, a test that finds nothing is not worth reporting as "no evidence".
+_LEAST_TO_REASSURE = 10
+
+STRUCTURAL, NOT_MCAR, NO_EVIDENCE, TOO_FEW, UNTESTABLE = (
+    "structural",
+    "not MCAR",
+    "no evidence against MCAR",
+    "too few to tell",
+    "cannot be tested",
+)
+
+
+@dataclass(frozen=True)
+class Finding:
+    n_rows: int
+    n_blank: int
+    #: The rows that the tests saw; 0 if there was no test.
+    rows_used: int = 0
+    p_uncorrected: float = np.nan
+    #: Corrected for the number of columns tested.
+    p_value: float = np.nan
+    model_roc: Roc | None = None
+    trees_roc: Roc | None = None
+    drivers: list[Hashable] = field(default_factory=list)
+    #: The stepwise search, which has no names if the drivers act only jointly or none stands out.
+    search: Drivers | None = None
+    #: Whether the drivers are those of the trees, because none shows an effect by itself.
+    joint: bool = False
+    rule: Rule | None = None
+    together: list[Hashable] = field(default_factory=list)
+    #: Columns that could not be examined, since they are (nearly) never filled in on one side.
+    unseen: list[Hashable] = field(default_factory=list)
+
+    @property
+    def status(self) -> str:
+        fewer = min(self.n_blank, self.n_rows - self.n_blank)
+        if self.p_value < LEVEL:
+            return STRUCTURAL if self.rule else NOT_MCAR
+        if fewer == 0 or (fewer >= LEAST_TO_TEST and not self.rows_used):
+            return UNTESTABLE
+        return TOO_FEW if fewer < _LEAST_TO_REASSURE else NO_EVIDENCE
+
+    @property
+    def strength(self) -> str:
+        """Of the evidence against MCAR."""
+        steps = ((0.001, "strong"), (0.01, "moderate"), (LEVEL, "weak"))
+        return next((word for bound, word in steps if self.p_value < bound), "none")
+
+    @property
+    def verdict(self) -> str:
+        return f"{self.conclusion} {self.advice}"
+
+    @property
+    def conclusion(self) -> str:
+        together = f" Goes missing together with {listing(self.together)}" if self.together else ""
+        if together:
+            together += "." if self.p_value < LEVEL else ", which alone says nothing about the cause."
+        return self._headline() + together
+
+    def _headline(self) -> str:
+        status, p_value, n_filled = self.status, written_p(self.p_value), self.n_rows - self.n_blank
+        if self.rule and status == STRUCTURAL:
+            rest = [name for name in self.drivers if name != self.rule.column]
+            text = f"Structural: always blank when {self.rule.condition}, so not MCAR ({p_value})."
+            if self.rule.n_rows < self.n_blank:
+                text += f" That accounts for {self.rule.n_rows:,} of the {self.n_blank:,} blanks."
+            return text + (f" The others depend on {listing(rest)}." if rest else "")
+        if status == NOT_MCAR:
+            cause = listing(self.drivers) + " in combination" * (self.joint and len(self.drivers) > 1)
+            if not (self.joint or (self.search and self.search.names)):
+                cause = f"the other columns (most likely {cause}, though none stands out)"
+            return f"Depends on {cause}, so not MCAR ({self.strength} evidence, {p_value})."
+        if status == NO_EVIDENCE:
+            return f"No evidence against MCAR ({p_value})."
+        if status == TOO_FEW:
+            kind = "blanks" if self.n_blank <= n_filled else "filled cells"
+            return f"Too few {kind} to tell: {min(self.n_blank, n_filled):,} in {self.n_rows:,} rows."
+        if not n_filled:
+            return "Cannot be tested: every cell is blank."
+        return "Cannot be tested: no other usable column varies across both its blank and its filled rows."
+
+    @property
+    def advice(self) -> str:
+        status = self.status
+        if self.rule and status == STRUCTURAL:
+            rest = " Impute only the other blanks." if self.rule.n_other_blanks else ""
+            return (
+                "If the question does not apply to those rows, do not impute them: analyse the column where "
+                f"it applies.{rest} If it does apply, any imputation there is an extrapolation."
+            )
+        if status == NOT_MCAR:
+            return (
+                "Dropping these rows can bias results: impute, with the drivers in the model. The blanks may "
+                "also depend on the missing values themselves (MNAR), which no test can rule out."
+            )
+        if status == NO_EVIDENCE:
+            return (
+                "That is no proof: a weak link can be missed, and no test can rule out that the blanks "
+                "depend on the missing values themselves (MNAR). Imputing keeps the rows; if you drop them, "
+                "check that your conclusions hold both ways."
+            )
+        if self.n_blank == self.n_rows:
+            return "Leave the column out, or check that the file was read correctly."
+        if status == UNTESTABLE:
+            return "Add columns that are recorded for every row, such as a group, a date or an age."
+        if 2 * self.n_blank > self.n_rows:
+            return "So few values cannot support imputation: consider leaving the column out."
+        return "Look at those rows one by one, and check that your conclusions hold with and without them."
+
+
+def written_p(p_value: float) -> str:
+    if p_value < 0.001:
+        return "p < 0.001"
+    # Near the level, two digits could round a p-value onto the wrong side of it.
+    return f"p = {p_value:.{3 if abs(p_value - LEVEL) < 0.001 else 2}g}"

@@ -1,0 +1,85 @@
+"""One test of many kinds of dependence, judged against the same blanks dealt to random rows.
+
+Nothing that is tested was fitted to the blanks, so a deal refits nothing, and one product scores all deals.
+"""
+
+from collections import defaultdict
+from functools import cached_property
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from lrhurdle.analysis.missingness.predictors import Predictor
+
+# The share of the error rate that each family of statistics gets. Any shares give a valid test.
+_SHARES = {"trend": 0.25, "bend": 0.15, "any": 0.1, "all columns": 0.2, "low rank": 0.3}
+_TAIL_DEALS = 50
+
+
+class Deals:
+    """Random orders of the rows. All columns of a table share them, since drawing them is the slow part."""
+
+    def __init__(self, n_rows: int, rng: np.random.Generator) -> None:
+        self._n_rows, self._rng = n_rows, rng
+
+    @cached_property
+    def _orders(self) -> np.ndarray:
+        orders = np.empty((1999 if self._n_rows <= 1500 else 999, self._n_rows), dtype=np.int32)
+        for order in orders:
+            order[:] = self._rng.permutation(self._n_rows)
+        return orders
+
+    def sums(self, contrasts: np.ndarray, blank: np.ndarray) -> np.ndarray:
+        """The contrasts' sums over the blank rows: the real ones in the first row, then each deal's."""
+        dealt = np.vstack([blank, self._orders < blank.sum()], dtype=np.float32)
+        return dealt @ contrasts.astype(np.float32)
+
+
+def permutation_p_value(
+    predictors: list[Predictor], scores: np.ndarray | None, blank: np.ndarray, deals: Deals
+) -> float:
+    """Tests each predictor alone, all of them together, and the model's row `scores`."""
+    bases = [predictor.basis() for predictor in predictors]
+    blocks = [(p.forms(basis.shape[1]), basis) for p, basis in zip(predictors, bases, strict=True)]
+    trends = np.hstack([basis[:, : forms["trend"]] for forms, basis in blocks])
+    joint = {"all columns": trends if trends.shape[1] <= len(blank) / 4 else None, "low rank": scores}
+    for family, features in joint.items():
+        if features is not None and (basis := _orthonormal(features)).size:
+            blocks.append(({family: basis.shape[1]}, basis))
+
+    squares = deals.sums(np.hstack([basis for _, basis in blocks]), blank) ** 2 / blank.var()
+    families, start = defaultdict(list), 0
+    for forms, basis in blocks:
+        for family, width in forms.items():
+            families[family].append(_as_normal(squares[:, start : start + width].sum(axis=1), width))
+        start += basis.shape[1]
+    surprises = [
+        np.log(_SHARES[family] / len(members)) - log_ndtr(-np.max(members, axis=0).astype(float))
+        for family, members in families.items()
+    ]
+    return _tail_share(np.max(surprises, axis=0))
+
+
+def _orthonormal(features: np.ndarray) -> np.ndarray:
+    centred = features - features.mean(axis=0)
+    sizes, directions = np.linalg.eigh(centred.T @ centred)
+    kept = sizes > max(1e-8 * sizes[-1], 1e-12)
+    return centred @ (directions[:, kept] / np.sqrt(sizes[kept]))
+
+
+def _as_normal(statistic: np.ndarray, df: int) -> np.ndarray:
+    """Wilson and Hilferty's z. The deals' own spread keeps a rare level's long tail from drowning the rest."""
+    spread = max(2.0 * df, float(statistic[1:].var())) / (9 * df**2)
+    return (np.cbrt(statistic / df) - 1 + spread) / np.sqrt(spread)
+
+
+def _tail_share(surprises: np.ndarray) -> float:
+    """The share of deals as surprising as the first, which is the real one."""
+    real, dealt = surprises[0], np.sort(surprises[1:])
+    as_large = int((dealt >= real - 1e-4).sum())  # Ties must count, in spite of single precision.
+    if as_large:
+        return (1 + as_large) / len(surprises)
+    # Beyond every deal the tail is extended, so that a correction across many columns can still be passed.
+    # Minus the log of a p-value has an exponential tail of scale 1; a longer one among the deals is believed.
+    scale = max(1.0, float((dealt[-_TAIL_DEALS:] - dealt[-_TAIL_DEALS - 1]).mean()))
+    return float(np.exp((dealt[-1] - real) / scale) / len(surprises))

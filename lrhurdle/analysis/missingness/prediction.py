@@ -1,0 +1,129 @@
+"""How well a column's blanks can be predicted in rows that the predictor was not fitted to."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit, ndtr
+from scipy.stats import rankdata
+from sklearn import config_context
+from sklearn.ensemble import ExtraTreesClassifier
+from sklearn.metrics import roc_curve
+
+from lrhurdle.analysis.missingness.logistic import fit_logistic
+from lrhurdle.analysis.missingness.predictors import Predictor
+
+_MODEL_FOLDS, _TREE_FOLDS, _TREES = 5, 3, 20
+_CURVE_POINTS = 200
+
+
+@dataclass(frozen=True)
+class Roc:
+    auc: float
+    #: The ends of a 95% interval.
+    low: float
+    high: float
+    #: `false_alarms` and `hits`, as shares of the filled and of the blank rows.
+    curve: pd.DataFrame
+
+
+def roc(scores: np.ndarray, blank: np.ndarray) -> Roc:
+    """The interval is DeLong's, on the logit scale."""
+    ranks, n_blank, n_filled = rankdata(scores), int(blank.sum()), int((~blank).sum())
+    beaten = (ranks[blank] - rankdata(scores[blank])) / n_filled
+    beating = (ranks[~blank] - rankdata(scores[~blank])) / n_blank
+    auc = float(beaten.mean())
+    variance = beaten.var() / max(n_blank - 1, 1) + beating.var() / max(n_filled - 1, 1)
+    if 0 < auc < 1:
+        low, high = expit(logit(auc) + np.array([-1.96, 1.96]) * np.sqrt(variance) / (auc * (1 - auc)))
+    else:
+        # A perfect split has no spread to measure. This many independent pairs all fell the same way.
+        bound = 0.025 ** (1 / min(n_blank, n_filled))
+        low, high = (bound, 1.0) if auc else (0.0, 1 - bound)
+    false_alarms, hits, _ = roc_curve(blank, scores)
+    kept = np.unique(np.linspace(0, len(hits) - 1, _CURVE_POINTS).round().astype(int))
+    curve = pd.DataFrame({"false_alarms": false_alarms[kept], "hits": hits[kept]})
+    return Roc(auc, float(low), float(high), curve)
+
+
+def _folds(blank: np.ndarray, count: int, rng: np.random.Generator) -> list[np.ndarray]:
+    """Each fold's rows, with the blanks dealt out evenly."""
+    turn = np.empty(len(blank), dtype=int)
+    turn[np.lexsort((rng.random(len(blank)), blank))] = np.arange(len(blank)) % count
+    return [turn == fold for fold in range(count)]
+
+
+def out_of_fold(scores: np.ndarray, blank: np.ndarray, rng: np.random.Generator) -> Roc:
+    """The hurdle's "is it blank?" part on the model's row scores, with its loadings fitted on other rows."""
+    predicted = np.empty(len(blank))
+    for held in _folds(blank, _MODEL_FOLDS, rng):
+        slopes = fit_logistic(scores[~held], blank[~held], ridge=1.0).coefficients[1:]
+        # Without the intercept, which is lowest for the fold that holds the most blanks.
+        predicted[held] = scores[held] @ slopes
+    return roc(predicted, blank)
+
+
+class CrossCheck:
+    """Randomised trees, which need no link between a driver and the other columns, and see interactions."""
+
+    def __init__(self, predictors: list[Predictor], blank: np.ndarray, rng: np.random.Generator) -> None:
+        self._names, self._blank, self._rng = [p.name for p in predictors], blank, rng
+        self._fits: list[tuple[ExtraTreesClassifier, np.ndarray, np.ndarray]] = []
+        bins = np.column_stack([_drawn_in(predictor, rng) for predictor in predictors])
+        predicted, p_values = np.empty(len(blank)), []
+        for held in _folds(blank, _TREE_FOLDS, rng):
+            features = bins.astype(np.float32)
+            for place in (place for place, p in enumerate(predictors) if not p.ordered):
+                features[:, place] = _level_ranks(bins[:, place], blank, ~held)
+            trees = ExtraTreesClassifier(
+                _TREES,
+                min_samples_leaf=max(3, len(blank) // 100),
+                max_features=min(len(predictors), 3 + int(np.sqrt(len(predictors)))),
+                random_state=int(rng.integers(2**31)),
+            )
+            with config_context(assume_finite=True, skip_parameter_validation=True):
+                trees.fit(features[~held], blank[~held])
+            predicted[held] = _chances(trees, features[held])
+            p_values.append(float(ndtr(-self._rank_sum(predicted[held], blank[held]))))
+            predicted[held] -= blank[~held].mean()
+            self._fits.append((trees, features[held], blank[held]))
+        self.roc = roc(predicted, blank)
+        # Each fold's own test is valid. The folds share training rows, so only Bonferroni may join them.
+        self.p_value = min(1.0, _TREE_FOLDS * min(p_values))
+
+    def _rank_sum(self, scores: np.ndarray, blank: np.ndarray) -> float:
+        """Wilcoxon's z. With ties broken at random, its normal tail errs on the safe side for few blanks."""
+        ranks = np.argsort(np.lexsort((self._rng.random(len(scores)), scores)))
+        n_rows, n_blank = len(blank), blank.sum()
+        excess = ranks[blank].sum() - n_blank * (n_rows - 1) / 2 - 0.5
+        return float(excess / np.sqrt(n_blank * (n_rows - n_blank) * (n_rows + 1) / 12))
+
+    def relied_on(self) -> list[Hashable]:
+        """The columns without which the trees do clearly worse on held-out rows, the most needed first."""
+        losses = np.zeros(len(self._names))
+        for trees, features, blank in self._fits:
+            whole = self._rank_sum(_chances(trees, features), blank)
+            for place in np.argsort(-trees.feature_importances_)[:8]:
+                shuffled = features.copy()
+                shuffled[:, place] = self._rng.permutation(features[:, place])
+                losses[place] += (whole - self._rank_sum(_chances(trees, shuffled), blank)) / _TREE_FOLDS
+        return [self._names[i] for i in np.argsort(-losses) if losses[i] > max(1.5, losses.max() / 3)]
+
+
+def _chances(trees: ExtraTreesClassifier, features: np.ndarray) -> np.ndarray:
+    return np.mean([tree.predict_proba(features, check_input=False)[:, 1] for tree in trees], axis=0)
+
+
+def _drawn_in(predictor: Predictor, rng: np.random.Generator) -> np.ndarray:
+    """The bins with random ones in the blanks. Trees would find any constant, and so read the blanks."""
+    bins, filled = predictor.bins.copy(), predictor.filled
+    bins[~filled] = rng.choice(bins[filled], (~filled).sum())
+    return bins
+
+
+def _level_ranks(levels: np.ndarray, blank: np.ndarray, training: np.ndarray) -> np.ndarray:
+    """Levels in the order of their share of blanks, so that one split can part the high from the low."""
+    size = levels.max() + 1
+    blanks, rows = (np.bincount(levels[training], w, size) for w in (blank[training], None))
+    return rankdata((blanks + blank[training].mean()) / (rows + 1))[levels]
