@@ -1,6 +1,6 @@
 """What a model's z says about the cells of one column."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -25,6 +25,8 @@ class Forecast:
     mean: dict[str, np.ndarray]
     #: The variance of each z, or None for a model that has point scores.
     variance: dict[str, np.ndarray] | None = None
+    #: A correction of each cell's expected value, in the column's own units.
+    shift: np.ndarray | None = None
 
     @classmethod
     def of_offsets(cls, code: ColumnCode, n_rows: int) -> "Forecast":
@@ -33,14 +35,16 @@ class Forecast:
 
     def take(self, rows: np.ndarray) -> "Forecast":
         variance = self.variance and {role: v[:, rows] for role, v in self.variance.items()}
-        return replace(self, mean={role: z[:, rows] for role, z in self.mean.items()}, variance=variance)
+        shift = None if self.shift is None else self.shift[rows]
+        return Forecast(self.code, {role: z[:, rows] for role, z in self.mean.items()}, variance, shift)
 
     def _moments(self, role: str = "value") -> tuple[np.ndarray, np.ndarray]:
         z = self.mean[role]
         variance = np.zeros_like(z) if self.variance is None else self.variance[role]
         return (z, variance) if self.code.parts[role].loss.domain == "categories" else (z[0], variance[0])
 
-    def _prediction(self, role: str) -> np.ndarray:
+    def prediction(self, role: str) -> np.ndarray:
+        """A part's expected target: a chance, a mean, or a chance for each level."""
         loss, (z, variance) = self.code.parts[role].loss, self._moments(role)
         return loss.predict(z) if self.variance is None else loss.average(z, variance)
 
@@ -51,12 +55,12 @@ class Forecast:
     def nu_probability(self) -> np.ndarray:
         if isinstance(self.code.value.loss, Censored):
             return self.code.value.loss.limit_chance(*self._moments())
-        return self._prediction("binary")
+        return self.prediction("binary")
 
     def reconstruction(self) -> np.ndarray:
         """The best value of each cell: the paper's rule for point scores, else ν where it is likelier than not."""
         if isinstance(self.code.scale, Levels):
-            others = self.code.scale.array[self._level_chances().argmax(axis=0)]
+            others = self.code.scale.array[self.level_chances().argmax(axis=0)]
         else:
             counts = get_loss(self.code.column.loss).domain in ("count", "positive count")
             others = self._other_mean()
@@ -73,7 +77,7 @@ class Forecast:
             return self.nu_probability() > 0.5
         binary, value, (z, _) = self.code.binary, self.code.value, self._moments("binary")
         if isinstance(self.code.scale, Levels):
-            best = self._level_chances().argmax(axis=0).astype(float)
+            best = self.level_chances().argmax(axis=0).astype(float)
         else:
             best = self.code.scale.forward(
                 self._valid(self._other_mean(), whole="count" in value.loss.domain)
@@ -82,20 +86,32 @@ class Forecast:
         as_other, as_nu = (binary.loss.value(z, np.full(z.shape, state)) for state in (0.0, 1.0))
         return binary.weight * (as_other - as_nu) + misfit > 0
 
+    @property
+    def is_amount(self) -> bool:
+        """Whether ν can be averaged with the other values, as a floor can and a code such as 999 cannot."""
+        nu, support = self.code.column.nu, self.code.support
+        if not self._nu_is_value or nu == 0:
+            return True
+        if support is None:
+            return False
+        return max(support.low - nu, nu - support.high) <= max(
+            support.high - support.low, 1.0 * support.whole
+        )
+
     def imputation(self, valid: bool) -> np.ndarray:
         """Each cell's expected value; with `valid`, the nearest value that the column can hold."""
         if isinstance(self.code.scale, Levels):
             return self._level_imputation(self.code.scale, valid)
-        support, nu = self._support, self.code.column.nu
+        support, nu, shift = self._support, self.code.column.nu, 0.0 if self.shift is None else self.shift
         means = self._within_range(self._other_mean())
         if not self._nu_is_value:
-            return self._valid(means, support.whole) if valid else means
+            return self._valid(means + shift, valid and support.whole)
         chance = self.nu_probability()
-        # A code such as 999 is no amount, so it cannot be averaged with the values.
-        far = max(support.low - nu, nu - support.high) > max(support.high - support.low, 1.0 * support.whole)
-        if far and (valid or nu != 0):
+        if not self.is_amount:
             return np.where(chance > 0.5, nu, self._valid(means, valid and support.whole))
-        means = chance * nu + (1 - chance) * means
+        means = np.clip(
+            chance * nu + (1 - chance) * means + shift, min(support.low, nu), max(support.high, nu)
+        )
         if not valid:
             return means
         others = self._valid(means, support.whole)
@@ -172,12 +188,12 @@ class Forecast:
         if isinstance(loss, Censored):
             at_limit = self.nu_probability()
             chances = at_limit + (1 - at_limit) * _EVEN_CHANCES[:, None]
-            return self._within_range(self._other_quantile(chances)).mean(axis=0)
+            return self._within_range(scale.backward(loss.quantile(*self._moments(), chances))).mean(axis=0)
         if self.variance is not None and isinstance(loss, Quadratic) and not straight:
             z, variance = self._moments()
             spread = np.sqrt(variance + 0.5 / loss.shape) * _NORMAL_NODES[:, None]
             return _NORMAL_WEIGHTS @ self._within_range(scale.backward(z + spread)) / _NORMAL_WEIGHTS.sum()
-        means = scale.backward(self._prediction("value"))
+        means = scale.backward(self.prediction("value"))
         return means if get_loss(self.code.column.loss).domain == "real" else self._within_range(means)
 
     def _wrapped(self, values: np.ndarray) -> np.ndarray:
@@ -201,30 +217,31 @@ class Forecast:
         if not self.code.value.weight:
             return np.full(np.shape(chance), support.low)
         mirrored = isinstance(self.code.scale, Linear) and self.code.scale.spread < 0
-        chance = np.clip(1 - chance if mirrored and chance.ndim == 1 else chance, 1e-9, 1 - 1e-9)
+        chance = np.clip(1 - chance if mirrored else chance, 1e-9, 1 - 1e-9)
         values = self._numbers.backward(loss.quantile(*self._moments(), chance))
         if loss.domain == "angle":
-            values = self._wrapped(values)
+            return self._valid(self._wrapped(values), support.whole)
         if self.code.censored:
             return values
-        spiked = self._nu_is_value
-        low = support.low if support.low >= 0 or (spiked and column.nu < support.low) else -np.inf
-        high = support.high if spiked and column.nu > support.high else np.inf
-        if not spiked and support.low > 0 and get_loss(column.loss).domain == "real":
-            low = float(support.whole) or support.low / 2
+        low, high = 0.0 if support.low == 0 else -np.inf, np.inf
+        if support.low > 0:
+            low = 1.0 if support.whole else support.low / 2
+        if self._nu_is_value:
+            low = support.low if column.nu < support.low else low
+            high = support.high if column.nu > support.high else high
         return np.clip(np.rint(values) if support.whole else values, low, high)
 
-    def _level_chances(self) -> np.ndarray:
+    def level_chances(self) -> np.ndarray:
         """Levels × rows, given that the cell is not ν."""
         assert isinstance(self.code.scale, Levels)
         if len(self.code.scale.levels) == 1:
             return np.ones((1, self.mean["value"].shape[1]))
-        chances = self._prediction("value")
+        chances = self.prediction("value")
         return np.stack([1 - chances, chances]) if chances.ndim == 1 else chances
 
     def _all_levels(self, scale: Levels) -> tuple[np.ndarray, np.ndarray]:
         """The levels with ν among them, in its place if it is a number, and their chances."""
-        levels, chances = scale.array, self._level_chances()
+        levels, chances = scale.array, self.level_chances()
         if not self._nu_is_value:
             return levels, chances
         nu, spike = self.code.column.nu, self.nu_probability()
@@ -234,9 +251,11 @@ class Forecast:
     def _level_imputation(self, scale: Levels, valid: bool) -> np.ndarray:
         levels, chances = self._all_levels(scale)
         numbers = Levels(tuple(levels)).numbers
-        if self.code.value.loss.domain == "categories":
+        if self.code.value.loss.domain == "categories" or not self.is_amount:
             return levels[chances.argmax(axis=0)]
         if numbers is None:
             return self.quantile(np.full(chances.shape[1], 0.5))
-        means = numbers @ chances
+        means = np.clip(
+            numbers @ chances + (0.0 if self.shift is None else self.shift), numbers.min(), numbers.max()
+        )
         return levels[np.abs(means - numbers[:, None]).argmin(axis=0)] if valid else means

@@ -82,7 +82,8 @@ class Judge:
     def loss(self, forecasts: Mapping[Hashable, Forecast]) -> float:
         held_out = self.fold.held_out
         return sum(
-            forecasts[name].take(held_out[name]).losses(cells, tempered=True).sum() for name, cells in self._truth.items()
+            forecasts[name].take(held_out[name]).losses(cells, tempered=True).sum()
+            for name, cells in self._truth.items()
         )
 
 

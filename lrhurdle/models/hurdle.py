@@ -142,7 +142,10 @@ class HurdleModel(TableEstimator):
                 rank, step(progress, index, len(ranks), f"Trying k = {rank} on hidden cells")
             )
             shares = [trial.explained.mean() for trial in trials.values()]
-            if max(shares[-self.patience :]) < max(shares[: -self.patience], default=-np.inf) + self.rank_slack:
+            if (
+                max(shares[-self.patience :])
+                < max(shares[: -self.patience], default=-np.inf) + self.rank_slack
+            ):
                 break
         return trials
 
@@ -311,6 +314,11 @@ class HurdleModel(TableEstimator):
                 masks[name] = mask
         return masks
 
+    def _announced_fill(self, table: pd.DataFrame, hidden: Any) -> dict[Hashable, np.ndarray]:
+        if skipped := [name for name, cells in table.items() if name not in self.encoding_.codes and cells.hasnans]:
+            warnings.warn(f"Blanks stay in {listing(skipped)}, which the model leaves out.", stacklevel=4)
+        return self.to_fill(table, hidden=hidden)
+
     def _fill(
         self,
         table: pd.DataFrame,
@@ -319,9 +327,7 @@ class HurdleModel(TableEstimator):
         values: Callable[[Forecast, np.ndarray], np.ndarray],
     ) -> list[pd.DataFrame]:
         """`count` completed tables. ``values(forecast, at_limit)`` gives count × cells for the cells to fill."""
-        masks, marked = self.to_fill(table, hidden=hidden), hidden_cells(hidden, table)
-        if skipped := [n for n in table.columns if n not in self.encoding_.codes and table[n].hasnans]:
-            warnings.warn(f"Blanks stay in {listing(skipped)}, which the model leaves out.", stacklevel=3)
+        masks, marked = self._announced_fill(table, hidden), hidden_cells(hidden, table)
 
         def read(forecast: Forecast, rows: slice) -> np.ndarray:
             name = forecast.code.name

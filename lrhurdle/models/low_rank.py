@@ -6,9 +6,10 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from lrhurdle.columns.calibration import Recipe
-from lrhurdle.columns.encoding import Encoding
+from lrhurdle.columns.encoding import Encoding, Hidden
 from lrhurdle.columns.forecast import Forecast
 from lrhurdle.errors import InputError
 from lrhurdle.losses import Quadratic
@@ -134,7 +135,7 @@ class LowRankHurdle(HurdleModel):
     def _row_solver(self) -> NewtonRows:
         return NewtonRows(self.encoding_.layout, self.coefficients_, self._penalties(self.gamma_).scores)
 
-    def _forecasts(self, state: np.ndarray) -> dict[Hashable, Forecast]:
+    def _forecasts(self, state: np.ndarray, table: pd.DataFrame, hidden: Hidden) -> dict[Hashable, Forecast]:
         return _forecasts(self.encoding_, self.coefficients_, state)
 
 

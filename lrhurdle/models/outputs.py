@@ -14,7 +14,7 @@ from lrhurdle.errors import InputError
 
 def with_columns(table: pd.DataFrame, columns: Mapping[Hashable, Any]) -> pd.DataFrame:
     """A copy of the table with these columns in place of its own."""
-    result = table.copy(deep=int(pd.__version__.split(".")[0]) < 3)
+    result = table.copy(deep=False)
     for name, cells in columns.items():
         result.isetitem(table.columns.get_loc(name), cells.array if isinstance(cells, pd.Series) else cells)
     return result

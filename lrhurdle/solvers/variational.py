@@ -20,8 +20,9 @@ from lrhurdle.solvers.steps import RowSolver, slot_values, solve_rows, step_colu
 
 _OFFSET_VARIANCE = 25.0
 # Log-odds range more widely than a standardised number does.
-_LOG_ODDS_VARIANCE = 4.0
-_LEAST_RELEVANCE = 1e-8
+_LOG_ODDS_VARIANCE = 9.0
+# Variational fits drop weak components too eagerly, so a prior variance cannot sink below this.
+_LEAST_RELEVANCE = 0.03
 # The shapes' prior has its mode at this multiple of where they start, since a model explains some variance.
 _USUAL_SHAPE = 2.0
 
