@@ -30,10 +30,12 @@ PAGES: dict[str, list[Page]] = {
         Page("similarity", "Similarity", "Which columns go together?"),
     ],
     "Which model is best?": [
-        # Compare, Paper
+        Page("compare", "Compare", "Does the hurdle model beat PCA and ZIFA here?"),
+        Page("paper", "Paper", "Do the paper's results hold?"),
     ],
     "What about the blanks?": [
-        # Missingness, Impute
+        # Missingness
+        Page("impute", "Impute", "How well can the blanks be filled?"),
     ],
     "What can I take away?": [
         # Explore, Save and reuse

@@ -11,13 +11,13 @@ _STILL_READ = re.compile(
 GLOSSARY = {
     "ν": "(“nu”) is a column's special value: zero, a detection limit, a code such as 999, or “missing”.",
     "hurdle": "splits a column into two questions: is the cell ν, and if not, how much?",
-    "full hurdle": "lets “is it ν?” and “how much?” follow different patterns; a reduced one gives both the same.",
-    "loss": "is how a column's misfit is counted: squared error for measurements, Poisson for counts, and so on.",
-    "balance": "is the weight of “is it ν?” against “how much?”. Left empty, it is the odds of ν in the column.",
+    "full hurdle": "lets “is it ν?” and “how much?” follow different patterns; a reduced one does not.",
+    "loss": "is how a column's misfit is counted: squared error for measurements, Poisson for counts.",
+    "balance": "is the weight of “is it ν?” against “how much?”. Left empty, it is the odds of ν.",
     "k": "is the number of components, as in PCA: how many numbers sum up each row.",
     "γ": "(“gamma”) is a penalty that holds the model back from fitting noise. At 0 there is none.",
-    "loss explained": "is the share of the misfit of plain column averages that the model removes, like PCA's "
-    "variance explained.",
+    "loss explained": "is the share of the misfit of plain column averages that the model removes, like "
+    "PCA's variance explained.",
     "hidden cells": "are cells kept from the model while it is fitted, and then predicted. They show how it "
     "does on data that it has not seen.",
     "fitted cells": "are the cells that the model saw. The paper judges by these, which flatters a large k.",
@@ -27,21 +27,25 @@ GLOSSARY = {
     "log loss": "scores predicted chances, and punishes confident mistakes most. Lower is better.",
     "ROC curve": "shows, for every threshold, the share of ν cells found against the share of other cells "
     "wrongly flagged.",
-    "AUC": "is the area under the ROC curve: 0.5 is a coin toss, and 1 tells the two kinds of cell apart perfectly.",
+    "AUC": "is the area under the ROC curve: 0.5 is a coin toss, and 1 is perfect.",
     "scores": "are the k numbers that sum up a row.",
     "loadings": "are the k numbers that say how a column, or one part of a hurdle, follows the components.",
-    "θ": "(“theta”) compares the directions of two sets of loadings: 1 is the same, 0.5 unrelated, 0 opposite.",
+    "θ": "(“theta”) compares two sets of loadings: 1 is the same direction, 0.5 unrelated, 0 opposite.",
     "distance d": "is 0 for loadings that point the same or the opposite way, and 1 for unrelated ones.",
     "MCAR": "means missing completely at random: the blanks have nothing to do with any value.",
     "MAR": "means missing at random: the blanks depend on values that were recorded.",
     "MNAR": "means missing not at random: the blanks depend on the missing values themselves.",
+    "probabilistic hurdle": "is the hurdle model with its own uncertainty allowed for.",
+    "imputation": "is filling a blank with an estimate made from the rest of the table.",
+    "multiple imputation": "makes m completed tables, each with other plausible values in the blanks, so "
+    "that an analysis can allow for not knowing them.",
     "PCA": "is principal component analysis, here on standardised columns.",
     "ZIFA": "is zero-inflated factor analysis, in which small values tend to be recorded as zero.",
 }
 
 
 def escape(value: object) -> str:
-    """A user's name or value, or a message that quotes one, so that Streamlit's Markdown shows it literally."""
+    """A user's name or value, or a message that quotes one, so that Markdown shows it literally."""
     text = _STILL_READ.sub("\\g<0>\u200b", " ".join(str(value).split()))
     return _PUNCTUATION.sub(r"\\\g<0>", text)
 

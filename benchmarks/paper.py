@@ -1,0 +1,100 @@
+"""Both experiments of Dienes (arXiv:1709.01860), from the author's files.
+
+Run: python -m benchmarks.paper FOLDER. docs/paper.md says where to get the files.
+"""
+
+import argparse
+import sys
+import warnings
+from pathlib import Path
+
+import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
+
+import lrhurdle as lh
+from benchmarks.common import markdown_table
+from lrhurdle.analysis import paper, paper_tables, supplement
+from lrhurdle.analysis.ranks import curves, rank_path
+from lrhurdle.models.baselines import StandardPCA
+
+MEASURES = {
+    "loss_explained": "loss explained",
+    "weighted_sse": "weighted SSE",
+    "misclassification": "misclassified",
+}
+
+
+def first_experiment(folder: Path, effort: str, highest_k: int) -> None:
+    table, author = supplement.factory_table(folder), supplement.factory_curves(folder)
+    columns = dict.fromkeys(table, lh.Column("poisson", hurdle="full", nu=0))
+    models = {
+        "hurdle": lh.LowRankHurdle(columns=columns, gamma=0.0, random_state=0, effort=effort),
+        "pca": StandardPCA(),
+        "zifa": lh.ZIFA(decay="column"),
+    }
+    ranks = range(1, min(highest_k, table.shape[1]) + 1)
+    found = {
+        name: curves(list(rank_path(model, table, ranks, columns=columns))) for name, model in models.items()
+    }
+    print(f"## First experiment: {len(table):,} rows of defect counts, γ = 0, {effort} effort\n")
+    for measure, words in MEASURES.items():
+        figures = {}
+        for name, curve in found.items():
+            label = "Hurdle" if name == "hurdle" else name.upper()
+            figures[label] = curve[measure]
+            if author is not None and f"{name}_{measure}" in author:
+                figures[f"{label}, author"] = author[f"{name}_{measure}"].reindex(curve.index)
+        show(f"By k: {words}", pd.DataFrame(figures).map("{:.4f}".format).reset_index())
+
+
+def second_experiment(folder: Path, most_sets: int) -> None:
+    problems = supplement.stored_problems(folder)
+    numbers = sorted({problem.number for problem in problems})[:most_sets]
+    outcomes = paper.run_problems(problem for problem in problems if problem.number in numbers)
+    source = (
+        "the author's γ" if all(problem.gamma for problem in problems) else "γ chosen by the paper's rule"
+    )
+    print(f"## Second experiment: {len(numbers)} sets, {source}\n\n{paper_tables.verdict(outcomes)}\n")
+    show("Table 1", paper_tables.table_one(outcomes))
+    show("Predicting the blanks", paper_tables.auc_table(outcomes))
+    first = next(outcome for outcome in outcomes if outcome.case == "MAR")
+    distances = paper_tables.table_two(first).set_index("Column").map("{:.2f}".format)
+    show(f"Table 2: MAR set {first.number}", distances.reset_index())
+    print(paper_tables.drivers_sentence(outcomes), end="\n\n")
+    gains = paper.separation(outcomes).sort_values("overlap").map("{:.3f}".format)
+    show("Gain over Bayesian PCA in percent, by overlap ρ(1 − ρ)", gains.reset_index())
+
+
+def show(title: str, table: pd.DataFrame) -> None:
+    print(f"### {title}\n\n{markdown_table(table)}\n", flush=True)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.paper", description=__doc__.splitlines()[0])
+    parser.add_argument("folder", type=Path, help="a clone of the author's repository, or the reference data")
+    parser.add_argument("--only", choices=["factory", "simulation"], help="run one experiment")
+    parser.add_argument("--thorough", action="store_true", help="search longer on the factory table")
+    parser.add_argument("--highest-k", type=positive, default=14, help="the last rank on the factory table")
+    parser.add_argument("--sets", type=positive, default=30, help="how many of the simulated sets to use")
+    options = parser.parse_args(arguments)
+    try:
+        # At γ = 0 there is often no minimum to converge to.
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            if options.only != "simulation":
+                first_experiment(
+                    options.folder, "thorough" if options.thorough else "default", options.highest_k
+                )
+            if options.only != "factory":
+                second_experiment(options.folder, options.sets)
+    except lh.InputError as error:
+        sys.exit(str(error))
+
+
+def positive(text: str) -> int:
+    if int(text) < 1:
+        raise argparse.ArgumentTypeError("give a whole number from 1 up")
+    return int(text)
+
+
+if __name__ == "__main__":
+    main()
