@@ -1,16 +1,90 @@
 import streamlit as st
 
+from lrhurdle.analysis.profile import profile
+from lrhurdle.analysis.redundancy import find_redundancies
 from lrhurdle.examples import EXAMPLES, load_example
-from lrhurdle.ui.navigation import heading
-from lrhurdle.ui.state import Upload, Workspace, visitor
+from lrhurdle.tables.report import counted
+from lrhurdle.ui.navigation import halt, heading, link
+from lrhurdle.ui.reading import file_box, read_requested, show_reading
+from lrhurdle.ui.state import Workspace, visitor
+from lrhurdle.ui.text import escape
+from lrhurdle.ui.widgets import answer, show_table
+from lrhurdle.ui.work import compute
+
+MOST_REDUNDANCIES = 8
+
+
+def open_example(key: str) -> None:
+    visitor().open(Workspace.of(EXAMPLES[key].title, load_example(key), example=key))
+
 
 heading(__file__)
-if file := st.file_uploader("Upload a table"):
-    upload = Upload(file.name, file.getvalue())
-    table, report = upload.read()
-    visitor().open(Workspace.of(file.name, table, upload=upload, report=report))
-for key, example in EXAMPLES.items():
-    if st.button(example.title):
-        visitor().open(Workspace.of(example.title, load_example(key), example=key))
-if workspace := visitor().workspace:
-    st.subheader(workspace.name)
+st.markdown(
+    "lrhurdle is PCA for tables in which one value is special: many zeros, a detection limit, or blanks. "
+    "It asks of each cell whether it is that value and, if not, how large it is."
+)
+file_box()
+with st.container():
+    read_requested()
+workspace = visitor().workspace
+if workspace is None:
+    st.markdown("Or try an example:")
+    for place, (key, example) in enumerate(EXAMPLES.items()):
+        if place % 2 == 0:
+            pair = st.columns(2, border=True)
+        pair[place % 2].button(example.title, on_click=open_example, args=(key,))
+        pair[place % 2].caption(example.description)
+    halt()
+with st.container(horizontal=True, vertical_alignment="center"):
+    st.caption("Or an example:", width="content")
+    for key, example in EXAMPLES.items():
+        st.button(example.title, on_click=open_example, args=(key,), help=example.description)
+
+table = workspace.table
+st.subheader(escape(workspace.name), anchor=False)
+if workspace.example:
+    st.caption(escape(f"{EXAMPLES[workspace.example].description} {EXAMPLES[workspace.example].credit}"))
+columns, redundant = compute(
+    "Looking at the columns", lambda _: (profile(table), find_redundancies(table)), uses="table"
+)
+zeros, blanks = (columns[share].fillna(0).mean() for share in ("Zeros", "Blanks"))
+zeros, blanks = (
+    "none" if not share else f"{share:.0%}" if share >= 0.01 else "under 1%" for share in (zeros, blanks)
+)
+answer(
+    f"{counted(len(table), 'row')} and {counted(table.shape[1], 'column')}. Of the cells, {zeros} are zero and {blanks} are blank."
+)
+show_reading(workspace)
+
+used = workspace.settings.columns
+if redundant := [
+    found for found in redundant if all(name in used for name in (found.column, *found.sources))
+]:
+    messages = [found.message for found in redundant[:MOST_REDUNDANCIES]]
+    if len(redundant) > MOST_REDUNDANCIES:
+        messages.append(f"There are {len(redundant) - MOST_REDUNDANCIES:,} more like these.")
+    st.warning(
+        escape(
+            " ".join(messages)
+            + " Such a column counts twice, and makes predictions look better than they are."
+        )
+    )
+    spare = {found.column for found in redundant}
+    kept = {name: column for name, column in used.items() if name not in spare}
+    st.button(
+        f"Leave {'it' if len(spare) == 1 else 'them'} out of the model",
+        on_click=lambda: workspace.change(columns=kept),
+    )
+
+with st.container(horizontal=True):
+    link("columns", "Check the **columns**")
+    link("loss", "Or go straight to the **first result**")
+preview, overview = st.columns([3, 2])
+with preview:
+    st.markdown("**The first rows**")
+    show_table(table, "table", most_rows=100)
+with overview:
+    st.markdown("**Zeros and blanks**")
+    if workspace.report and workspace.report.labels:
+        columns = columns.assign(Label=columns["Column"].map(workspace.report.labels))
+    show_table(columns, "zeros-and-blanks", formats={"Zeros": "percent", "Blanks": "percent"})

@@ -1,4 +1,53 @@
-from lrhurdle.ui.model import fitted
-from lrhurdle.ui.navigation import open_page
+import streamlit as st
 
-fitted(open_page(__file__))
+from lrhurdle.analysis.breakdown import by_rank, loss_by_column
+from lrhurdle.analysis.findings import loss_finding, search_notes
+from lrhurdle.analysis.fits import RankSearch, pca_columns
+from lrhurdle.analysis.settings import MODELS
+from lrhurdle.columns.frames import listing
+from lrhurdle.plots.ranks import MOST_BARS, column_figure, rank_figure
+from lrhurdle.plots.style import model_colour, translucent
+from lrhurdle.ui.model import fitted, pca_beside, warn_of_poor_fit
+from lrhurdle.ui.navigation import open_page
+from lrhurdle.ui.text import escape
+from lrhurdle.ui.widgets import answer, chart, explain, show_table
+
+workspace = open_page(__file__)
+label = MODELS[workspace.settings.model]
+
+
+def draw_so_far(search: RankSearch) -> None:
+    chart(rank_figure({label: search.curves}, "loss_explained"), "ranks-so-far")
+    explain("k", "loss explained", "hidden cells", "γ")
+
+
+fit = fitted(workspace, preview=draw_so_far)
+answer(loss_finding(fit))
+warn_of_poor_fit(fit)
+pca = pca_beside(workspace, fit)
+
+numeric = pca_columns(workspace.table, workspace.settings)
+models = {label: fit.search.curves, **({"PCA": pca.curves} if pca else {})}
+measures = ["loss_explained", "weighted_sse"] if numeric else ["loss_explained"]
+for measure, place in zip(measures, st.columns(len(measures)), strict=True):
+    with place:
+        chart(rank_figure(models, measure, suggested=fit.search.suggested_k, chosen=fit.k), measure)
+explain("k", "loss explained", "hidden cells", "γ")
+notes = ["Bands are two standard errors either side.", *search_notes(fit)]
+if numeric:
+    explain("weighted SSE")
+    notes.append("Each model's loss explained is in its own loss, so compare the two by weighted SSE.")
+if others := [name for name in workspace.settings.columns if name not in numeric]:
+    notes.append(f"PCA and weighted SSE need numbers that vary, so they leave out {listing(others)}.")
+st.caption(escape(" ".join(notes)))
+with st.expander("The numbers behind the curves"):
+    show_table(by_rank(models, measures), "loss-by-k")
+
+st.subheader(f"Which columns does it explain, at k = {fit.k}?", anchor=False)
+breakdown, colour = loss_by_column(fit.chosen, fit.model), model_colour(label)
+series = [("Loss explained, hidden", colour), ("Loss explained, fitted", translucent(colour, 0.35))]
+chart(column_figure(breakdown, series, "Loss explained"), "loss-by-column")
+cut = f" The chart shows the best {MOST_BARS} columns." if len(breakdown) > MOST_BARS else ""
+st.caption(f"A column with a long pale bar and a short dark one is memorised rather than predicted.{cut}")
+formats = {heading: "percent" if "explained" in heading else "%.3f" for heading in breakdown.columns[1:]}
+show_table(breakdown, "loss-by-column", formats=formats)

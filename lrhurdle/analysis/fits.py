@@ -1,15 +1,16 @@
 """From a table and its `Settings` to the results by rank and the model at the chosen k."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from lrhurdle.analysis.measures import nu_cells
+from lrhurdle.analysis.measures import is_measurable, nu_cells
 from lrhurdle.analysis.ranks import RankResult, best_rank, curves, rank_path
 from lrhurdle.analysis.settings import Settings, build_model
+from lrhurdle.models.baselines import StandardPCA
 from lrhurdle.models.folds import validation_rows
 from lrhurdle.models.hurdle import HurdleModel, highest_rank
 from lrhurdle.models.sources import LocalSource, sample_rows
@@ -54,6 +55,11 @@ class Fit:
     @property
     def k(self) -> int:
         return self.chosen.k
+
+    @cached_property
+    def measures(self) -> pd.Series:
+        """The row of `curves` for the chosen k, on all rows."""
+        return curves([self.chosen]).iloc[0]
 
     @property
     def model(self) -> HurdleModel:
@@ -114,6 +120,25 @@ def search_ranks(
 def fit_rank(table: pd.DataFrame, settings: Settings, k: int, progress: Progress | None = None) -> RankResult:
     """All rows at one rank, for a k that the search has not fitted to them."""
     return next(rank_path(build_model(replace(settings, k=k)), table, [k], validate=True, progress=progress))
+
+
+def pca_columns(table: pd.DataFrame, settings: Settings) -> list[Hashable]:
+    """The modelled columns that PCA can take: numbers that are neither codes of categories nor angles."""
+    columns = settings.columns.items()
+    return [
+        name for name, column in columns if is_measurable(table[name], column) and table[name].nunique() > 1
+    ]
+
+
+def pca_ranks(
+    table: pd.DataFrame, settings: Settings, ranks: Iterable[int], progress: Progress | None = None
+) -> RankSearch:
+    """PCA on the rows and the hidden cells of `search_ranks`, at the ranks that its columns allow."""
+    names = pca_columns(table, settings)
+    rows, usable = search_rows(table, settings), [k for k in ranks if k <= len(names)]
+    model = StandardPCA(use=names)
+    results = rank_path(model, rows, usable, validate=True, columns=settings.columns, progress=progress)
+    return RankSearch(tuple(results), len(rows), len(rows) < len(table))
 
 
 def chosen_k(table: pd.DataFrame, settings: Settings, search: RankSearch) -> int:

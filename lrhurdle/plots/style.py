@@ -37,7 +37,7 @@ def translucent(colour: str, opacity: float = 0.18) -> str:
 
 
 def chart_text(value: object, most: int = 40) -> str:
-    """A user's name or value, cut to `most` characters, that plotly shows literally in any label or template."""
+    """A user's name or value, cut to `most` characters, that plotly shows literally anywhere."""
     text = " ".join(str(value).split())
     if len(text) > most:
         # Long names tend to differ at their ends.

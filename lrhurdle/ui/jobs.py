@@ -80,7 +80,7 @@ class Job(Generic[Result]):
 
 
 class Jobs:
-    """The most recently used jobs. Under each name one runs at most: a new key stops the work on an old one."""
+    """The most recently used jobs. One runs under each name: a new key stops the work on an old one."""
 
     def __init__(self, is_present: Callable[[], bool]) -> None:
         self._is_present = is_present

@@ -1,29 +1,23 @@
-"""The one model behind all pages: its controls, and its fit."""
+"""The one model behind all pages: fitted once, and described in a line."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from typing import Any
 
 import streamlit as st
 
-from lrhurdle.analysis.fits import Fit, RankSearch, chosen_k, fit_rank, search_ranks
-from lrhurdle.analysis.settings import MODELS, MOST_COMPONENTS
-from lrhurdle.solvers.regularisers import REGULARISERS
-from lrhurdle.solvers.search import EFFORTS
+from lrhurdle.analysis.breakdown import hurdle_columns
+from lrhurdle.analysis.findings import fit_warnings
+from lrhurdle.analysis.fits import Fit, RankSearch, chosen_k, fit_rank, pca_ranks, search_ranks
+from lrhurdle.analysis.settings import MODELS
+from lrhurdle.columns.column import Column
+from lrhurdle.errors import InputError
+from lrhurdle.ui.controls import model_controls
 from lrhurdle.ui.jobs import Job
-from lrhurdle.ui.navigation import require_columns
+from lrhurdle.ui.navigation import halt, link, require_columns
 from lrhurdle.ui.state import Workspace
-from lrhurdle.ui.text import define
-from lrhurdle.ui.widgets import bound
-from lrhurdle.ui.work import compute
-
-_REGULARISER_LABELS = {
-    "l1": "ℓ1 (exact zeros)",
-    "nonnegative": "Non-negative",
-    "simplex": "Simplex (shares that sum to 1)",
-    "one_sparse": "One-sparse (clusters)",
-}
-_GAMMA_MODES = ("Automatic", "0, as in the paper", "My own")
+from lrhurdle.ui.text import define, escape
+from lrhurdle.ui.work import attempt, compute
 
 
 def fitted(workspace: Workspace, *, preview: Callable[[RankSearch], None] | None = None) -> Fit:
@@ -32,7 +26,7 @@ def fitted(workspace: Workspace, *, preview: Callable[[RankSearch], None] | None
     The page ends here until they are ready. `preview` draws the ranks that are done so far.
     """
     require_columns(workspace)
-    _controls(workspace)
+    model_controls(workspace)
     table, settings, status = workspace.table, workspace.settings, st.empty()
 
     def search_all(job: Job[Any]) -> RankSearch:
@@ -54,6 +48,35 @@ def fitted(workspace: Workspace, *, preview: Callable[[RankSearch], None] | None
     return fit
 
 
+def pca_beside(workspace: Workspace, fit: Fit) -> RankSearch | None:
+    """PCA at the same ranks; None while it is being fitted, or where it cannot be."""
+    table, settings, ranks = workspace.table, workspace.settings, list(fit.search.curves.index)
+
+    def work(job: Job[Any]) -> RankSearch | None:
+        try:
+            return pca_ranks(table, settings, ranks, job.progress)
+        except InputError:
+            return None  # No column of numbers varies, in the table or in one of its folds.
+
+    return attempt("Fitting PCA for comparison", work, uses="columns", on=ranks)
+
+
+def require_hurdles(workspace: Workspace) -> dict[Hashable, Column]:
+    """The hurdle columns. Without any, the page says how to get one, and ends."""
+    require_columns(workspace)
+    hurdles = hurdle_columns(workspace.settings.columns)
+    if not hurdles:
+        st.info(f"This page is about special values, and no column has a hurdle. {define('ν', 'hurdle')}")
+        link("columns", "Give a column a hurdle on the **Columns** page")
+        halt()
+    return hurdles
+
+
+def warn_of_poor_fit(fit: Fit) -> None:
+    for warning in fit_warnings(fit):
+        st.warning(escape(warning))
+
+
 def _status(workspace: Workspace, fit: Fit) -> str:
     settings, suggested = workspace.settings, fit.search.suggested_k
     text = f"{MODELS[settings.model]} model of {len(settings.columns):,} columns, with k = {fit.k}"
@@ -72,97 +95,3 @@ def _status(workspace: Workspace, fit: Fit) -> str:
     elif fit.model.validation_rows_ < len(workspace.table):
         text += f" Cells were hidden in a sample of {fit.model.validation_rows_:,} rows."
     return text
-
-
-def _setting(workspace: Workspace, widget: Callable[..., Any], label: str, name: str, **options: Any) -> None:
-    def store(value: Any) -> None:
-        workspace.change(**{name: value})
-
-    bound(widget, label, getattr(workspace.settings, name), store, key=f"setting {name}", **options)
-
-
-def _rank_setting(workspace: Workspace, label: str, name: str, automatic: str, **options: Any) -> None:
-    bound(
-        st.selectbox,
-        label,
-        getattr(workspace.settings, name) or 0,
-        lambda k: workspace.change(**{name: k or None}),
-        key=f"setting {name}",
-        options=range(MOST_COMPONENTS + 1),
-        format_func=lambda k: str(k or automatic),
-        **options,
-    )
-
-
-def _controls(workspace: Workspace) -> None:
-    with st.container(horizontal=True, vertical_alignment="bottom"):
-        shared = " The k chosen here is the k of every page."
-        _rank_setting(workspace, "Components, k", "k", "Suggested", help=define("k") + shared, width=150)
-        if workspace.settings.model == "low_rank":
-            _gamma_control(workspace)
-        with st.popover("More settings"):
-            _expert_controls(workspace)
-
-
-def _gamma_control(workspace: Workspace) -> None:
-    gamma = workspace.settings.gamma
-    bound(
-        st.segmented_control,
-        "Penalty, γ",
-        _GAMMA_MODES[0 if gamma == "auto" else 1 if gamma == 0 else 2],
-        lambda mode: workspace.change(gamma=dict(zip(_GAMMA_MODES, ("auto", 0.0, 1.0), strict=True))[mode]),
-        key="gamma mode",
-        options=_GAMMA_MODES,
-        required=True,
-        help=define("γ") + " Automatic takes the γ that predicts hidden cells best.",
-    )
-    if gamma not in ("auto", 0):
-        _setting(workspace, st.number_input, "γ", "gamma", min_value=0.0, step=1.0, format="%g", width=140)
-
-
-def _expert_controls(workspace: Workspace) -> None:
-    _setting(
-        workspace,
-        st.radio,
-        "Model behind every page",
-        "model",
-        options=list(MODELS),
-        format_func=MODELS.get,
-        captions=[
-            "The paper's model.",
-            "Allows for its own uncertainty. It often predicts better, and has no γ.",
-        ],
-    )
-    ending = "Automatic goes on until more components stop helping on hidden cells."
-    _rank_setting(workspace, "Highest k to try", "highest_k", "Automatic", help=ending)
-    if workspace.settings.model != "low_rank":
-        return
-    for side in ("score", "loading"):
-        _setting(
-            workspace,
-            st.selectbox,
-            f"Regulariser of the {side}s",
-            f"{side}_regulariser",
-            options=list(REGULARISERS),
-            format_func=lambda name: _REGULARISER_LABELS.get(name, name.capitalize()),
-            help=define(f"{side}s") + " A regulariser keeps them small, or gives them a shape.",
-        )
-    for name, label, meaning in (
-        ("offset", "Give each column an offset", "Like centring in PCA. Switch it off for NMF."),
-        (
-            "scale",
-            "Weight the columns equally",
-            "Like standardising in PCA. Off, large numbers count for more.",
-        ),
-        (
-            "paper_units",
-            "Apply γ in the columns' own units",
-            "As the paper does. Units then change the result.",
-        ),
-    ):
-        _setting(workspace, st.checkbox, label, name, help=meaning)
-    searching = "More effort tries more starting points, and may explain a little more."
-    efforts = {"options": list(EFFORTS), "format_func": str.capitalize, "horizontal": True}
-    _setting(workspace, st.radio, "Effort", "effort", help=searching, **efforts)
-    repeating = "The same seed gives the same random starts, and so the same result."
-    _setting(workspace, st.number_input, "Seed", "seed", min_value=0, max_value=2**32 - 1, help=repeating)

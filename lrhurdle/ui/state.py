@@ -27,14 +27,12 @@ class Upload:
     options: ReadOptions = field(default_factory=ReadOptions)
 
     def read(self) -> tuple[pd.DataFrame, ReadReport]:
-        file = io.BytesIO(self.content)
-        file.name = self.name
-        return read_with_report(file, self.options)
+        return read_with_report(io.BytesIO(self.content), self.options)
 
 
 @dataclass
 class Workspace:
-    """A table and all that has been chosen about it. Only `settings` changes; a new table is a new workspace."""
+    """A table and all that has been chosen about it. A new table is a new workspace."""
 
     name: str
     table: pd.DataFrame
@@ -46,6 +44,8 @@ class Workspace:
     upload: Upload | None = None
     report: ReadReport | None = None
     example: str | None = None
+    #: The last settings of columns that were switched off, for when they are switched on again.
+    set_aside: "dict[Hashable, Column]" = field(default_factory=dict)
     _checked: "dict[Hashable, tuple[Column, str | None]]" = field(default_factory=dict, repr=False)
 
     @classmethod
@@ -55,8 +55,17 @@ class Workspace:
 
         reviews = review_columns(table)
         columns = {name: found for name, found in reviews.items() if not isinstance(found, str)}
-        checked = {name: (column, None) for name, column in columns.items() if len(table) > 50_000}
-        return cls(name, table, digest(table), reviews, Settings(columns=columns), _checked=checked, **origin)
+        return cls(name, table, digest(table), reviews, Settings(columns=columns), **origin)
+
+    def inherit(self, earlier: "Workspace") -> None:
+        """Keep what was chosen for an earlier reading of the same file, where the cells are still the same."""
+        columns = {}
+        for name, cells in self.table.items():
+            same = name in earlier.table and cells.equals(earlier.table[name])
+            source = earlier if same and self.reviews[name] == earlier.reviews[name] else self
+            if name in source.settings.columns:
+                columns[name] = source.settings.columns[name]
+        self.settings = replace(earlier.settings, columns=columns)
 
     def change(self, **changes: Any) -> None:
         """Set fields of the settings."""

@@ -76,7 +76,7 @@ def show_table(
 
 def _displayable(frame: pd.DataFrame) -> pd.DataFrame:
     """The browser's grid takes one type per column, and text for names."""
-    mixed = {name: "str" for name, dtype in frame.dtypes.items() if dtype == object}
+    mixed = {name: "str" for name, dtype in frame.dtypes.items() if pd.api.types.is_object_dtype(dtype)}
     shown = frame.astype(mixed).rename(columns=str).reset_index(drop=True)
     shown.attrs = {}
     return shown

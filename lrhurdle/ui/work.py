@@ -28,11 +28,11 @@ def attempt(
     on: object = None,
     preview: Callable[[Any], None] | None = None,
 ) -> Result | None:
-    """The cached result of ``work(job)``; or None, with its progress, its error or a restart button drawn here.
+    """The cached result of ``work(job)``; or None, with its progress or its error drawn here.
 
     `label` says what is being done, and names the job: pages that give the same label share its results.
     `on` holds whatever else the result depends on, as plain values with a full ``repr``.
-    `work` runs in another thread, so it must not call Streamlit or read `workspace.settings`, which may change.
+    `work` runs in another thread, so it must not call Streamlit, or read the changing `workspace.settings`.
     `preview` draws `job.partial` while the work goes on.
     """
     jobs, workspace = visitor().jobs, visitor().workspace

@@ -108,7 +108,7 @@ def serve(port=None):
 
 
 class Tab:
-    """One visitor in Chromium. `page` is Playwright's; `outside` lists requests to other hosts, all blocked."""
+    """One visitor in Chromium. `page` is Playwright's; `outside` lists blocked requests to other hosts."""
 
     def __init__(self, browser, address, path="", *, width=1280, height=900, theme="light"):
         context = browser.new_context(viewport={"width": width, "height": height}, color_scheme=theme)

@@ -1,0 +1,149 @@
+"""What a fit shows, in plain sentences. They quote the user's names, so a page or a report must escape them."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+
+from lrhurdle.analysis.breakdown import pooled, vector_names
+from lrhurdle.analysis.fits import Fit
+from lrhurdle.analysis.roc import ColumnRoc
+from lrhurdle.columns.edits import nu_text
+from lrhurdle.columns.frames import quoted
+
+# Smaller differences in loss explained than these are not worth a warning.
+_LEAST_GAIN, _LEAST_FALL = 0.005, 0.02
+_LEAST_CELLS = 10
+_CLOSE_DISTANCE = 0.5
+
+
+def loss_finding(fit: Fit) -> str:
+    fitted, hidden = fit.measures["loss_explained"], fit.measures["hidden_loss_explained"]
+    on_hidden = f"{hidden:.0%}" if hidden > 0 else "none"
+    suggested = fit.search.suggested_k
+    advice = (
+        "The hidden cells suggest"
+        if beats_averages(fit.search.curves.loc[suggested])
+        else "No k helps much. The best is"
+    )
+    return (
+        f"{advice} k = {suggested}. {'There' if fit.k == suggested else f'At your k = {fit.k}'} the model explains "
+        f"{fitted:.0%} of the loss on the cells that it was fitted to, and {on_hidden} on hidden cells."
+    )
+
+
+def beats_averages(measures: pd.Series) -> bool:
+    """Whether a row of `curves` is better than the column averages on hidden cells, beyond its error."""
+    return bool(
+        measures["hidden_loss_explained"] > max(2 * measures["hidden_loss_explained_se"], _LEAST_GAIN)
+    )
+
+
+def fit_warnings(fit: Fit) -> list[str]:
+    """Why the model at the chosen k should not be trusted, if there is a reason."""
+    here, best = fit.measures, fit.search.curves.loc[fit.search.suggested_k]
+    hidden, unpenalised = here["hidden_loss_explained"], here.get("gamma") == 0
+    remedies = [f"k = {fit.search.suggested_k}"] if fit.k > fit.search.suggested_k else []
+    remedies += ["an automatic γ"] if unpenalised else []
+    advice = f" Try {', or '.join(remedies)}." if remedies else ""
+    if not beats_averages(here):
+        cause = (
+            f"It overfits: what it explains of the fitted cells does not carry over.{advice}"
+            if remedies and (hidden < 0 or beats_averages(best))
+            else "The columns say little about each other, or the rows are too few to show it."
+        )
+        return [
+            f"On hidden cells this model does no better than the column averages, so its patterns may be noise. {cause}"
+        ]
+    fall = best["hidden_loss_explained"] - hidden
+    if fit.k > fit.search.suggested_k and fall > max(2 * best["hidden_loss_explained_se"], _LEAST_FALL):
+        return [
+            f"The model overfits at k = {fit.k}: it explains {hidden:.0%} of the loss on hidden cells, against "
+            f"{best['hidden_loss_explained']:.0%} at k = {fit.search.suggested_k}.{advice}"
+        ]
+    if here.get("hidden_log_loss", np.nan) > 1.1 * here.get("null_log_loss", np.nan):
+        return [
+            "The model overfits the question “is it ν?”: on hidden cells its chances are worse than each "
+            f"column's own rate of ν.{advice}"
+        ]
+    return []
+
+
+def search_notes(fit: Fit) -> list[str]:
+    """Smaller things to know about the search."""
+    notes, ranks = [], fit.search.curves.index
+    if fit.search.suggested_k == ranks[-1] < len(fit.model.loadings_) - 1:
+        notes.append(f"k = {ranks[-1]} is the highest that was tried, so a higher one may do better still.")
+    if not fit.model.converged_:
+        notes.append(
+            "The fit was still improving slowly when it stopped. More effort may explain a little more."
+        )
+    return notes
+
+
+def misclassification_finding(fit: Fit) -> str:
+    here = fit.measures
+    fitted, hidden, null = (here[f"{cells}misclassification"] for cells in ("", "hidden_", "null_"))
+    if np.isnan(hidden):
+        return f"At k = {fit.k} the model is wrong about “is it ν?” for {fitted:.1%} of the fitted cells."
+    clear = null - hidden > max(2 * here["hidden_misclassification_se"], 0.02 * null)
+    return (
+        f"At k = {fit.k} the model is wrong about “is it ν?” for {hidden:.1%} of hidden cells. That is "
+        f"{'better' if clear else 'no better'} than always giving each column's commoner answer ({null:.1%}). "
+        f"On the cells that it was fitted to, it is wrong for {fitted:.1%}."
+    )
+
+
+def predicts(fit: Fit, name: Hashable, *, nu: bool) -> bool:
+    """Whether the model beats a column's average on its hidden cells: for "is it ν?", or in its whole loss."""
+    model, null = pooled(fit.chosen.hidden).loc[name], pooled(fit.chosen.hidden_null).loc[name]
+    measure = "log_loss" if nu else "loss"
+    # In log-likelihood, a gain of 2 is about what chance gives once in twenty times.
+    return bool(null[measure] - model[measure] > 2)
+
+
+def roc_finding(fit: Fit, name: Hashable, roc: ColumnRoc) -> str:
+    subject = f"Whether {quoted(name)} is {nu_text(fit.model.columns_[name].nu)}"
+    auc, fewest = roc.masked.auc, min(roc.n_nu, roc.n_other)
+    if fewest < _LEAST_CELLS:
+        kind = (
+            f"{fewest} such cell{'s' * (fewest > 1)}"
+            if roc.n_nu == fewest
+            else f"{fewest} of any other value"
+        )
+        return f"{subject} cannot be judged from only {kind}. The masked AUC of {auc:.2f} may be chance."
+    if auc - 3 * roc.masked.error <= 0.5 or (auc < 0.75 and not predicts(fit, name, nu=True)):
+        return f"{subject} is not clearly predicted by this model: the masked AUC of {auc:.2f} may be chance."
+    grade = (
+        "very well"
+        if auc >= 0.9
+        else "well"
+        if auc >= 0.8
+        else "fairly well"
+        if auc >= 0.7
+        else "only weakly"
+    )
+    return f"{subject} is predicted {grade} from the other columns: the masked AUC is {auc:.2f}."
+
+
+def similarity_finding(fit: Fit, name: Hashable, part: str) -> str:
+    names, table = vector_names(fit.model), fit.model.similarity(name, part=part)
+    subject, others = quoted(names[name, part]), table[[other != name for other in table["column"]]]
+    if others.empty:
+        return f"The model has no other column to compare {subject} with."
+    if fit.k == 1:
+        return (
+            "With k = 1 all columns lie on one line, so every distance is 0 and only the direction means anything. "
+            "Choose k = 2 or more to compare columns."
+        )
+    if not predicts(fit, name, nu=part == "binary"):
+        return (
+            f"The model does not clearly predict {subject} on hidden cells, so its distances may be noise. "
+            "Do not read a link into them."
+        )
+    nearest = others.iloc[0]
+    partner, distance = quoted(names[nearest["column"], nearest["part"]]), nearest["distance"]
+    if distance > _CLOSE_DISTANCE:
+        return f"No other column is close to {subject}. The nearest is {partner}, at a distance of {distance:.2f}."
+    direction = "they rise together" if nearest["theta"] > 0.5 else "one rises as the other falls"
+    return f"Nearest to {subject} is {partner}, at a distance of {distance:.2f}: {direction}."

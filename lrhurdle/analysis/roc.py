@@ -1,0 +1,58 @@
+"""How well a model tells a column's ν cells from the others, with and without the cell's own help."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.stats import rankdata
+from sklearn.metrics import roc_curve
+
+from lrhurdle.analysis.measures import nu_cells
+from lrhurdle.models.hurdle import HurdleModel
+from lrhurdle.models.sources import sample_rows
+
+#: Of each kind of cell. A ROC curve does not depend on the mix, so a rare kind is kept whole.
+MOST_CELLS = 10_000
+_MOST_POINTS = 400
+
+
+@dataclass(frozen=True)
+class Roc:
+    #: Columns false_alarm_rate and hit_rate.
+    points: pd.DataFrame
+    auc: float
+    #: DeLong's standard error, which takes the model as given. Infinite with a single cell of either kind.
+    error: float
+
+    @classmethod
+    def of(cls, is_nu: np.ndarray, chance: np.ndarray) -> "Roc":
+        false_alarms, hits, _ = roc_curve(is_nu, chance)
+        shown = np.unique(np.linspace(0, len(hits) - 1, _MOST_POINTS).round().astype(int))
+        ranks = rankdata(chance)
+        # For each cell, the share of the other kind that it outranks.
+        wins = [(ranks[kind] - rankdata(chance[kind])) / (~kind).sum() for kind in (is_nu, ~is_nu)]
+        variance = sum(won.var(ddof=1) / len(won) if len(won) > 1 else np.inf for won in wins)
+        points = pd.DataFrame({"false_alarm_rate": false_alarms[shown], "hit_rate": hits[shown]})
+        return cls(points, float(wins[0].mean()), float(np.sqrt(variance)))
+
+
+@dataclass(frozen=True)
+class ColumnRoc:
+    #: The paper's curve, in which each row's scores were fitted to the very cell that is predicted.
+    in_sample: Roc
+    #: With both parts of the column masked in every row.
+    masked: Roc
+    n_nu: int
+    n_other: int
+
+
+def column_roc(model: HurdleModel, table: pd.DataFrame, name: Hashable) -> ColumnRoc:
+    is_nu, known = nu_cells(table[name], model.columns_[name])
+    kinds = [np.flatnonzero(known & is_nu), np.flatnonzero(known & ~is_nu)]
+    rows = np.sort(np.concatenate([kind[sample_rows(len(kind), MOST_CELLS)] for kind in kinds]))
+    in_sample, masked = (
+        Roc.of(is_nu[rows], model.nu_probability(table.iloc[rows], hidden=hidden)[name].to_numpy())
+        for hidden in (None, [name])
+    )
+    return ColumnRoc(in_sample, masked, len(kinds[0]), len(kinds[1]))

@@ -1,0 +1,91 @@
+"""Measures against k, and by column."""
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from lrhurdle.plots.style import GREY, add_curve, chart_text, model_colour, named_ticks, new_figure
+
+_TITLES = {
+    "loss_explained": "Loss explained (higher is better)",
+    "weighted_sse": "Weighted SSE (lower is better)",
+    "misclassification": "Misclassified (lower is better)",
+}
+# An overfitted model can be thousands of times worse than the averages, which would flatten all other lines.
+_LOWEST_EXPLAINED, _HIGHEST_SSE = -0.5, 2.5
+MOST_BARS = 40
+
+
+def rank_figure(
+    curves: Mapping[str, pd.DataFrame],
+    measure: str,
+    *,
+    suggested: int | None = None,
+    chosen: int | None = None,
+) -> go.Figure:
+    """From each model's `ranks.curves`: hidden cells solid, within two standard errors; fitted cells dotted."""
+    figure = new_figure("Components, k", _TITLES[measure], height=420)
+    values = []
+    for label, table in curves.items():
+        colour, hidden = model_colour(label), table[f"hidden_{measure}"]
+        error = 2 * table[f"hidden_{measure}_se"].fillna(0)
+        add_curve(figure, table.index, hidden, f"{label}, hidden", colour, error=error)
+        add_curve(
+            figure,
+            table.index,
+            table[measure],
+            f"{label}, fitted",
+            colour,
+            dash="dot",
+            markers=len(table) < 2,
+        )
+        values += [hidden - error, hidden + error, table[measure]]
+    first, ranks = next(iter(curves.values())), sorted({k for table in curves.values() for k in table.index})
+    level = 0.0 if measure == "loss_explained" else first[f"null_{measure}"].mean()
+    ends = [ranks[0] - 0.3, max(ranks[-1], chosen or 0) + 0.3]
+    guess = "Commoner answer" if measure == "misclassification" else "Column averages"
+    add_curve(figure, ends, [level, level], guess, GREY, dash="dash", markers=False)
+    for k, text in {chosen: "chosen", suggested: "suggested"}.items():
+        if k is not None:
+            figure.add_vline(k, line={"color": GREY, "width": 1}, opacity=0.8)
+            figure.add_annotation(
+                x=k,
+                y=1 if text == "suggested" else 0.93,
+                yref="paper",
+                yanchor="bottom",
+                text=text,
+                showarrow=False,
+            )
+    drawn = pd.concat([*values, pd.Series([0.0, level])])
+    low = max(drawn.min(), _LOWEST_EXPLAINED if measure == "loss_explained" else 0.0)
+    high = min(drawn.max(), _HIGHEST_SSE if measure == "weighted_sse" else 1.0)
+    margin = 0.04 * (high - low) or 0.01
+    share = measure != "weighted_sse"
+    figure.update_yaxes(
+        range=[low - margin, high + margin],
+        tickformat=".1~%" if share else "",
+        hoverformat=".1%" if share else ".3f",
+    )
+    figure.update_xaxes(range=ends, tickvals=ranks if len(ranks) <= 16 else None, showgrid=False)
+    figure.update_layout(legend={"y": 0, "yref": "container", "yanchor": "bottom"})
+    return figure
+
+
+def column_figure(table: pd.DataFrame, series: Sequence[tuple[str, str]], title: str) -> go.Figure:
+    """Bars of shares for the first `MOST_BARS` rows of a table by "Column". `series` pairs headings with colours."""
+    shown = table.head(MOST_BARS)
+    figure = new_figure(title, "Column", height=130 + 30 * len(shown))
+    for heading, colour in series:
+        figure.add_bar(
+            x=shown[heading],
+            y=list(range(len(shown))),
+            name=heading,
+            orientation="h",
+            marker_color=colour,
+            customdata=[chart_text(name, 80) for name in shown["Column"]],
+            hovertemplate="%{customdata}: %{x:.1%}",
+        )
+    figure.update_yaxes(autorange="reversed", **named_ticks(shown["Column"], 28))
+    figure.update_xaxes(tickformat=".1~%", showgrid=True, autorangeoptions={"clipmin": _LOWEST_EXPLAINED})
+    return figure

@@ -1,0 +1,66 @@
+"""Distances from one vector of loadings, and θ between all of them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from lrhurdle.plots.style import BLUE, DIVERGING, GREY, RED, chart_text, named_ticks, new_figure
+
+MOST_BARS = 20
+_DIRECTIONS = {
+    "same": ("Same direction", BLUE),
+    "opposite": ("Opposite direction", RED),
+    "none": ("Neither", GREY),
+}
+
+
+def distance_figure(table: pd.DataFrame) -> go.Figure:
+    """The nearest rows of `breakdown.similarity_to`."""
+    shown = table.head(MOST_BARS)
+    names = pd.Series(
+        [
+            f"{name}: {part}" if part else name
+            for name, part in zip(shown["Column"], shown["Part"], strict=True)
+        ]
+    )
+    figure = new_figure("Distance d (shorter is more alike)", "Column", height=130 + 24 * len(shown))
+    for direction, rows in shown.groupby("Direction"):
+        label, colour = _DIRECTIONS[str(direction)]
+        figure.add_bar(
+            x=rows["Distance d"],
+            y=rows.index,
+            name=label,
+            orientation="h",
+            marker_color=colour,
+            width=0.7,
+            showlegend=True,
+            texttemplate="%{x:.2f}",
+            textposition="outside",
+            customdata=[chart_text(name, 80) for name in names[rows.index]],
+            hovertemplate="%{customdata}: %{x:.3f}",
+        )
+    figure.update_yaxes(autorange="reversed", **named_ticks(names, 30))
+    return figure.update_layout(barmode="overlay", xaxis_range=[0, 1.12])
+
+
+def theta_figure(theta: np.ndarray, names: Sequence[str]) -> go.Figure:
+    figure = new_figure("Column", "Column", height=min(260 + 20 * len(names), 1_100))
+    labels = [chart_text(name, 60) for name in names]
+    figure.add_heatmap(
+        z=theta,
+        zmin=0,
+        zmax=1,
+        colorscale=DIVERGING,
+        text=[[f"{row}<br>{column}" for column in labels] for row in labels],
+        hovertemplate="%{text}<br>θ = %{z:.2f}<extra></extra>",
+        colorbar={
+            "title": "θ",
+            "thickness": 12,
+            "tickvals": [0, 0.5, 1],
+            "ticktext": ["0 opposite", "0.5 unrelated", "1 same"],
+        },
+    )
+    figure.update_xaxes(tickangle=-60, **named_ticks(names, 26))
+    return figure.update_yaxes(autorange="reversed", **named_ticks(names, 26))

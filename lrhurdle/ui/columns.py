@@ -1,0 +1,225 @@
+"""The Columns page's three editors: the grid, many columns at once, and one column in detail."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from lrhurdle.columns.column import Column
+from lrhurdle.columns.edits import edited, nu_text, plain_column
+from lrhurdle.columns.tally import level_counts
+from lrhurdle.errors import InputError
+from lrhurdle.losses import BINARY_LOSSES, LOSSES, get_loss
+from lrhurdle.ui.state import Workspace
+from lrhurdle.ui.text import define, escape
+from lrhurdle.ui.widgets import bound, download_csv
+
+_LOSS_NAMES = {loss.label: name for name, loss in LOSSES.items()}
+_HURDLES = {"None": None, "Full": "full", "Reduced": "reduced"}
+_SIDES = {"read": "Read it from the data", "below": "Below the others", "above": "Above the others"}
+_MOST_ORDERED_LEVELS = 100
+
+
+def settings_of(workspace: Workspace, name: Hashable) -> Column:
+    """The column's settings, or those that it would have if it were used."""
+    for found in (
+        workspace.settings.columns.get(name),
+        workspace.set_aside.get(name),
+        workspace.reviews[name],
+    ):
+        if isinstance(found, Column):
+            return found
+    return plain_column(workspace.table[name])
+
+
+def change_columns(workspace: Workspace, names: Iterable[Hashable], changes: Mapping[str, Any]) -> None:
+    """`changes` are `edited`'s, and "use". Any other change to a column that is left out brings it in."""
+    columns, fields = dict(workspace.settings.columns), {k: v for k, v in changes.items() if k != "use"}
+    try:
+        for name in names:
+            columns[name] = edited(settings_of(workspace, name), workspace.table[name], fields)
+            if not changes.get("use", True):
+                workspace.set_aside[name] = columns.pop(name)
+    except InputError as error:
+        st.toast(escape(error))
+    else:
+        workspace.change(columns={name: columns[name] for name in workspace.table.columns if name in columns})
+
+
+def _as_changes(cells: Mapping[str, Any]) -> dict[str, Any]:
+    """From cells of the grid, by heading."""
+    readers: dict[str, tuple[str, Any]] = {
+        "Use": ("use", bool),
+        "Loss": ("loss", lambda label: _LOSS_NAMES.get(label, "quadratic")),
+        "Hurdle": ("hurdle", _HURDLES.get),
+        "ν": ("nu", lambda text: text),
+        "Balance": ("balance", lambda number: None if pd.isna(number) else number),
+    }
+    return {readers[heading][0]: readers[heading][1](value) for heading, value in cells.items()}
+
+
+def _row(workspace: Workspace, name: Hashable) -> dict[str, Any]:
+    column = workspace.settings.columns.get(name)
+    return {
+        "Use": column is not None,
+        "Loss": column and get_loss(column.loss).label,
+        "Hurdle": column and (column.hurdle or "none").capitalize(),
+        "ν": nu_text(column.nu) if column and column.hurdle else None,
+        "Balance": column and column.balance,
+    }
+
+
+def _note(workspace: Workspace, name: Hashable, problem: str | None) -> str:
+    column, review = workspace.settings.columns.get(name), workspace.reviews[name]
+    if problem:
+        return f"⚠ {problem.split('”: ', 1)[-1]}"
+    if isinstance(review, str):
+        return f"Left out. {review}" if column is None else f"Your choice. {review}"
+    return review.reason if column == review else f"Your choice. {review.reason}"
+
+
+def grid(workspace: Workspace, histograms: list[list[float]]) -> None:
+    names, problems = list(workspace.table.columns), workspace.problems()
+    rows = [_row(workspace, name) for name in names]
+    frame = pd.DataFrame(rows).astype({"Loss": "str", "Hurdle": "str", "ν": "str", "Balance": float})
+    frame.insert(0, "Column", [f"⚠ {name}" if name in problems else str(name) for name in names])
+    frame["Shape"], frame["Why"] = histograms, [_note(workspace, n, problems.get(n)) for n in names]
+
+    # The browser keeps its edits on top of our cells. Where they no longer agree, a new key wipes them.
+    version, edits = st.session_state.setdefault("grid", (0, {}))
+    if any(row >= len(rows) or rows[row] | cells != rows[row] for row, cells in edits.items()):
+        version, edits = st.session_state["grid"] = version + 1, {}
+    key = f"grid {workspace.digest} {version}"
+
+    def store() -> None:
+        found = {int(row): dict(cells) for row, cells in st.session_state[key]["edited_rows"].items()}
+        for row, cells in found.items():
+            now = _row(workspace, names[row])
+            if new := {heading: value for heading, value in cells.items() if value != now[heading]}:
+                change_columns(workspace, [names[row]], _as_changes(new))
+        st.session_state["grid"] = version, found
+
+    config = st.column_config
+    st.data_editor(
+        frame,
+        key=key,
+        on_change=store,
+        hide_index=True,
+        placeholder="",
+        height=35 * min(len(rows), 16) + 38,
+        disabled=["Column", "Shape", "Why"],
+        column_config={
+            "Column": config.TextColumn(width=130, pinned=True),
+            "Use": config.CheckboxColumn(width=45),
+            "Loss": config.SelectboxColumn(options=list(_LOSS_NAMES), help=define("loss"), width=130),
+            "Hurdle": config.SelectboxColumn(
+                options=list(_HURDLES), help=define("hurdle", "full hurdle"), width=80
+            ),
+            "ν": config.TextColumn(help=f"{define('ν')} Type a value, or the word missing.", width=70),
+            "Balance": config.NumberColumn(help=define("balance"), min_value=0.0, width=80),
+            "Shape": config.BarChartColumn(y_min=0, y_max=1, color="blue", width=100),
+            "Why": config.TextColumn(width=max(8 * int(frame["Why"].str.len().max()), 200)),
+        },
+    )
+    with st.container(horizontal=True):
+        download_csv(frame.drop(columns="Shape").assign(Column=list(map(str, names))), "column-settings")
+        suggested = {name: found for name, found in workspace.reviews.items() if isinstance(found, Column)}
+        if suggested != workspace.settings.columns:
+            st.button("Go back to the suggestions", on_click=lambda: workspace.change(columns=suggested))
+
+
+def bulk_editor(workspace: Workspace) -> None:
+    everything = list(workspace.table.columns)
+    key = f"bulk columns {workspace.digest}"
+    names = st.multiselect("Columns", everything, format_func=str, placeholder="All that are in use", key=key)
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        heading = st.selectbox(
+            "Setting", ["Loss", "Hurdle", "ν", "Balance", "Use"], width=140, key="bulk setting"
+        )
+        value: Any
+        if heading == "ν":
+            value = st.text_input("New value", "0", help="A value, or the word missing.", width=260)
+        elif heading == "Balance":
+            value = st.number_input("New value", 0.0, value=None, placeholder="The odds of ν", width=260)
+        elif heading == "Use":
+            value = st.selectbox("New value", ["Use", "Leave out"], width=260) == "Use"
+        else:
+            value = st.selectbox(
+                "New value", _LOSS_NAMES if heading == "Loss" else _HURDLES, width=260, key=f"bulk {heading}"
+            )
+        chosen = names or (everything if value is True else list(workspace.settings.columns))
+        st.button(
+            "Apply",
+            type="primary",
+            on_click=change_columns,
+            args=(workspace, chosen, _as_changes({heading: value})),
+        )
+
+
+def detail_editor(workspace: Workspace, name: Hashable) -> None:
+    """The settings that only some kinds of column have."""
+    column = workspace.settings.columns[name]
+    domain = get_loss(column.loss).domain
+
+    def setting(widget: Any, label: str, field: str, current: Any, **options: Any) -> None:
+        def store(new: Any) -> None:
+            change_columns(workspace, [name], {field: None if new in ("read", []) else new})
+
+        bound(widget, label, current, store, key=f"detail {field}", **options)
+
+    if column.hurdle:
+        labels = {key: loss.label for key, loss in BINARY_LOSSES.items()}
+        advice = "Logistic suits nearly always. A reduced hurdle with the decay is ZIFA."
+        setting(
+            st.selectbox,
+            "Loss for “is it ν?”",
+            "binary_loss",
+            column.binary_loss,
+            options=list(labels),
+            format_func=labels.get,
+            help=advice,
+        )
+    if column.censored or not (column.has_levels or column.nu_is_missing or domain == "angle"):
+        meaning = (
+            "Cells recorded as ν really lie beyond it, as with “<0.5”. The probabilistic model then treats "
+            "them as censored, and imputes values on the far side of the limit."
+        )
+        setting(st.checkbox, "ν is a detection limit (censored)", "censored", column.censored, help=meaning)
+    if column.censored or column.hurdle == "reduced":
+        setting(
+            st.selectbox,
+            "Where do the ν cells belong?",
+            "side",
+            column.side or "read",
+            options=list(_SIDES),
+            format_func=_SIDES.get,
+        )
+    if domain == "angle":
+        period = column.period and float(column.period)
+        turn = "The length of a full turn: 24 for hours, 360 for degrees."
+        setting(
+            st.number_input,
+            "Period",
+            "period",
+            period,
+            min_value=0.0,
+            value=None,
+            format="%g",
+            placeholder="Guess",
+            help=turn,
+        )
+    if domain in ("ordered", "binary"):
+        levels = list(level_counts(workspace.table[name], column.levels))
+        if len(levels) <= _MOST_ORDERED_LEVELS:
+            order = levels if column.levels is None else [level for level in levels if level in column.levels]
+            moving = "To move a level to the end, remove it and add it again."
+            setting(
+                st.multiselect,
+                "Levels, from lowest to highest",
+                "levels",
+                order,
+                options=levels,
+                format_func=nu_text,
+                help=moving,
+            )

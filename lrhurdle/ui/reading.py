@@ -1,0 +1,206 @@
+"""The Data page's controls: taking a file, and changing how it is read."""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+from streamlit.runtime.scriptrunner import get_script_run_ctx
+
+from lrhurdle.errors import InputError
+from lrhurdle.tables import COLUMN_TYPES, Finding, ReadOptions, ReadReport
+from lrhurdle.ui.jobs import plain_message
+from lrhurdle.ui.state import Upload, Workspace, visitor
+from lrhurdle.ui.text import escape
+from lrhurdle.ui.widgets import bound, choose, show_table
+
+_MOST_FINDINGS = 6
+_YES_NO = {True: "Yes", False: "No"}
+_ENCODINGS = ("utf-8", "utf-16", "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257",
+              "cp850", "mac-roman", "cp932", "gb18030", "big5", "cp949", "koi8-r")  # fmt: skip
+# By option: its label, and its choices besides the guess.
+_CHOICES: dict[str, tuple[str, dict[Any, str]]] = {
+    "encoding": ("Encoding", {name: name for name in _ENCODINGS}),
+    "delimiter": ("Between columns", {",": "Comma", ";": "Semicolon", "\t": "Tab", "|": "Bar", " ": "Space"}),
+    "decimal": ("Decimal mark", {".": "Point", ",": "Comma"}),
+    "thousands": (
+        "Between thousands",
+        {"": "Nothing", ",": "Comma", ".": "Point", " ": "Space", "'": "Apostrophe"},
+    ),
+    "header": ("Has a header", _YES_NO),
+    "index_column": ("First column only numbers the rows", _YES_NO),
+    "day_first": ("Dates have the day first", _YES_NO),
+}
+_ROW_COUNTS = {
+    "skip_rows": "Rows above the header",
+    "skip_after_header": "Rows to skip below it",
+    "skip_footer": "Rows of notes at the end",
+}
+_SWITCHES = {"merge_case": "Treat “Yes” and “yes” as one level", "keep_empty_rows": "Keep empty rows"}
+
+
+def file_box() -> None:
+    """The uploader. It is emptied after each file, so that the same file can be given again."""
+    key = f"file {st.session_state.setdefault('files taken', 0)}"
+
+    def take() -> None:
+        if (file := st.session_state[key]) is None:
+            return
+        _request(Upload(file.name, file.getvalue()))
+        st.session_state["files taken"] += 1
+        # Streamlit would otherwise hold every file of an emptied uploader until the visitor leaves.
+        context = get_script_run_ctx()
+        if context and (remove := getattr(context.uploaded_file_mgr, "remove_file", None)):
+            remove(context.session_id, file.file_id)
+
+    st.file_uploader("Upload a table: CSV, Excel, ODS, Parquet, SPSS, Stata or SAS", key=key, on_change=take)
+
+
+def _request(upload: Upload) -> None:
+    st.session_state["to read"] = upload
+
+
+def read_requested() -> None:
+    """Read the file that was last asked for. If that fails, say why and keep the table that is there."""
+    upload, earlier = st.session_state.get("to read"), visitor().workspace
+    if upload is None:
+        return
+    again = earlier is not None and earlier.upload is not None and earlier.upload.content is upload.content
+    with st.spinner("Reading the file"):
+        try:
+            table, report = upload.read()
+            workspace = Workspace.of(upload.name, table, upload=upload, report=report)
+        except Exception as error:
+            problem = plain_message(error)
+        else:
+            if earlier and again:
+                workspace.inherit(earlier)
+            visitor().open(workspace)
+            problem = None
+    del st.session_state["to read"]
+    if problem:
+        kept = " The table that you had is still here." if earlier else ""
+        st.error(escape(f"“{upload.name}” could not be read{' that way' * again}. {problem}{kept}"))
+        if not again:
+            with st.expander("Try to read it another way"):
+                _file_options(upload, ReadReport(format="text"), "refused")
+
+
+def show_reading(workspace: Workspace) -> None:
+    """What needs a look, with its fixes; and, folded away, each guess and its override."""
+    upload, report = workspace.upload, workspace.report
+    if upload is None or report is None:
+        return
+    doubts = [finding for finding in report.findings if finding.warns]
+    _findings(upload, doubts, "doubt")
+    st.caption(escape(" ".join(report.notes)))
+    with st.expander("Change how the file is read"):
+        _findings(upload, [finding for finding in report.findings if not finding.warns], "note")
+        _file_options(upload, report, "loaded")
+        _column_options(upload, report)
+        if upload.options != ReadOptions():
+            st.button("Undo my changes", on_click=_request, args=(replace(upload, options=ReadOptions()),))
+
+
+def _findings(upload: Upload, findings: list[Finding], kind: str) -> None:
+    for number, finding in enumerate(findings[:_MOST_FINDINGS]):
+        _finding(upload, finding, f"{kind}-{number}")
+    if rest := findings[_MOST_FINDINGS:]:
+        label = f"{len(rest):,} more to look at"
+        place = choose(label, range(len(rest)), f"more {kind}s", describe=lambda place: rest[place].message)
+        _finding(upload, rest[place], f"{kind}-chosen")
+
+
+def _finding(upload: Upload, finding: Finding, key: str) -> None:
+    (st.warning if finding.warns else st.info)(escape(finding.message))
+    if not (finding.fixes or finding.rows):
+        return
+    with st.container(horizontal=True):
+        for number, fix in enumerate(finding.fixes):
+            fixed = replace(upload, options=upload.options.updated(fix.changes))
+            st.button(escape(fix.label), key=f"fix {key} {number}", on_click=_request, args=(fixed,))
+        if finding.rows:
+            with st.popover("Show the rows"):
+                cells = pd.DataFrame(
+                    {"Row": pd.Series(finding.rows), "In the file": pd.Series(finding.values)}
+                )
+                show_table(cells, f"rows-{key}")
+                if finding.count > len(cells):
+                    st.caption(f"These are the first {len(cells):,} of {finding.count:,}.")
+
+
+def _change(upload: Upload, **changes: Any) -> None:
+    try:
+        _request(replace(upload, options=replace(upload.options, **changes)))
+    except InputError as error:
+        st.toast(escape(error))
+
+
+def _file_options(upload: Upload, report: ReadReport, key: str) -> None:
+    def option(widget: Any, label: str, name: str, **options: Any) -> None:
+        current = getattr(upload.options, name)
+        bound(
+            widget, label, current, lambda new: _change(upload, **{name: new}), key=f"{key} {name}", **options
+        )
+
+    with st.container(horizontal=True):
+        if len(report.sheets) > 1:
+
+            def open_sheet(sheet: str) -> None:
+                # What was chosen for one sheet's rows and columns does not fit another's.
+                _request(replace(upload, options=ReadOptions(sheet=sheet)))
+
+            bound(st.selectbox, "Sheet or file", report.sheet, open_sheet, options=report.sheets, width=230)
+        for name, (label, choices) in _CHOICES.items():
+            if report.format == "text" or name not in ("encoding", "delimiter") or getattr(report, name):
+                guess, given = getattr(report, name), getattr(upload.options, name)
+                names = ({} if given is None else {given: str(given)}) | choices
+                hint = "Guess" if guess is None else f"Guessed: {choices.get(guess, guess)}"
+                option(
+                    st.selectbox,
+                    label,
+                    name,
+                    options=list(names),
+                    format_func=names.get,
+                    index=None,
+                    placeholder=hint,
+                    width=230,
+                )
+        for name, label in _ROW_COUNTS.items():
+            hint = f"Guessed: {getattr(report, name) or 0}"
+            option(st.number_input, label, name, min_value=0, value=None, placeholder=hint, width=230)
+    with st.container(horizontal=True):
+        for name, label in _SWITCHES.items():
+            option(st.checkbox, label, name)
+
+
+def _column_options(upload: Upload, report: ReadReport) -> None:
+    st.markdown("**One column**")
+    name = choose("Column", list(report.types), "column to read")
+
+    def option(widget: Any, label: str, field: str, **options: Any) -> None:
+        given = getattr(upload.options, field)
+
+        def store(new: Any) -> None:
+            others = {column: value for column, value in given.items() if column != name}
+            _change(upload, **{field: others if new in (None, []) else others | {name: new}})
+
+        current = given.get(name)
+        if widget is st.multiselect:
+            current = [str(cell) for cell in current or ()]
+            options |= {"options": current, "accept_new_options": True, "placeholder": "Type, then Enter"}
+        bound(widget, label, current, store, key=f"column {field}", width=230, **options)
+
+    with st.container(horizontal=True):
+        option(
+            st.selectbox,
+            "Read it as",
+            "types",
+            options=COLUMN_TYPES,
+            index=None,
+            placeholder=f"Guessed: {report.types[name]}",
+        )
+        option(st.multiselect, "Words that mean blank", "column_blank_tokens")
+        option(st.multiselect, "Words that are real values", "keep_tokens")
+        option(st.multiselect, "Numbers that mean blank", "blank_codes")
+        option(st.number_input, "Detection limit", "detection_limits", value=None, format="%g", step=0.1)
