@@ -34,7 +34,8 @@ PAGES: dict[str, list[Page]] = {
         Page("paper", "Paper", "Do the paper's results hold?"),
     ],
     "What about the blanks?": [
-        # Missingness
+        Page("blanks", "Blanks", "Where are the blanks?"),
+        Page("diagnosis", "Diagnosis", "Are the blanks random, and if not, what drives them?"),
         Page("impute", "Impute", "How well can the blanks be filled?"),
     ],
     "What can I take away?": [

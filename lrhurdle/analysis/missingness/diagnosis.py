@@ -12,7 +12,16 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 
 from lrhurdle.analysis.missingness.drivers import find_drivers
-from lrhurdle.analysis.missingness.findings import LEAST_TO_TEST, LEVEL, Finding
+from lrhurdle.analysis.missingness.findings import (
+    LEAST_TO_TEST,
+    LEVEL,
+    NO_EVIDENCE,
+    NOT_MCAR,
+    STRUCTURAL,
+    TOO_FEW,
+    UNTESTABLE,
+    Finding,
+)
 from lrhurdle.analysis.missingness.overview import blank_bits, name_index, overlap, unpacked
 from lrhurdle.analysis.missingness.permutation import Deals, permutation_p_value
 from lrhurdle.analysis.missingness.prediction import CrossCheck, out_of_fold
@@ -23,7 +32,7 @@ from lrhurdle.analysis.missingness.predictors import (
     make_predictors,
     review,
 )
-from lrhurdle.analysis.missingness.structure import Rule, find_rule
+from lrhurdle.analysis.missingness.structure import find_rules
 from lrhurdle.columns.checks import column_problem
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import as_frame, listing
@@ -52,6 +61,28 @@ class Diagnosis:
     model: ProbabilisticHurdle | None
     #: What was sampled or left out, in sentences.
     notes: list[str]
+
+    def most_telling_first(self) -> list[Hashable]:
+        """The columns by their evidence against MCAR, and then by their blanks."""
+        order = {
+            name: (np.nan_to_num(f.p_uncorrected, nan=2), -f.n_blank) for name, f in self.findings.items()
+        }
+        return sorted(order, key=order.__getitem__)
+
+    def sentence(self) -> str:
+        """The whole table's verdict."""
+        phrases = {
+            NOT_MCAR: "The blanks in {} depend on other columns, so they are not MCAR.",
+            STRUCTURAL: "In {}, another column's answer decides where blanks occur (structural).",
+            NO_EVIDENCE: "There is no evidence against MCAR in {}.",
+            TOO_FEW: "There are too few blank or filled cells to tell in {}.",
+            UNTESTABLE: "No test is possible for {}.",
+        }
+        names = self.most_telling_first()
+        groups = {status: [n for n in names if self.findings[n].status == status] for status in phrases}
+        return " ".join(
+            phrases[status].format(listing(group, 4)) for status, group in groups.items() if group
+        )
 
     def summary(self) -> pd.DataFrame:
         rows = []
@@ -87,8 +118,8 @@ def diagnose_missingness(
 
     Returns
     -------
-    A DataFrame with `verdict` (in sentences), `status` and `strength` (in a word or two); `p_value`, corrected
-    across columns, and `p_uncorrected`; the model's out-of-fold `auc` within `auc_low` and `auc_high`;
+    A DataFrame with `verdict` (in sentences), `status` and `strength` (in a word or two); `p_value`, which is
+    corrected across columns, and `p_uncorrected`; the model's out-of-fold `auc`, `auc_low` and `auc_high`;
     `supervised_auc`; the lists `drivers` (strongest first) and `together`; `blanks`, `share` and `rows_used`.
     A number that cannot be computed is NaN, and the verdict or ``attrs["notes"]`` says why.
     """
@@ -136,7 +167,7 @@ def diagnose(
 
 
 def holm(p_values: list[float]) -> np.ndarray:
-    """Holm's correction: the chance of any false alarm stays below the level. NaN stays, and is not counted."""
+    """Holm's correction: the chance of any false alarm stays below the level. NaN is not counted."""
     raw, corrected = np.array(p_values), np.full(len(p_values), np.nan)
     order = np.argsort(raw)[: np.isfinite(raw).sum()]
     corrected[order] = np.minimum(np.maximum.accumulate(raw[order] * np.arange(len(order), 0, -1)), 1.0)
@@ -166,7 +197,7 @@ class _Study:
         self.joint_drivers: dict[int, list[Hashable]] = {}
         size = min(len(table), int(np.clip(_MOST_CELLS // table.shape[1], _LEAST_ROWS, _MOST_ROWS)))
         order = rng.permutation(len(table))
-        samples = [_sample(unpacked(packed, len(table)), order, size) for packed in bits]
+        samples = [balanced_sample(unpacked(packed, len(table)), order, size) for packed in bits]
         self.pooled = np.unique(np.concatenate([order[:size], *samples]))
         self.pool = table.iloc[self.pooled]
         self.samples = [np.searchsorted(self.pooled, rows) for rows in samples]
@@ -191,11 +222,7 @@ class _Study:
     def fit_model(self, n_components: int | None, progress: Progress) -> None:
         """Of the values alone. The part for "is it blank?" is fitted later, out of fold."""
         rows = self.table.iloc[self.model_rows]
-        columns = {
-            name: replace(column, hurdle=None, nu=0) if column.nu_is_missing else column
-            for name, column in self.columns.items()
-        }
-        columns = {name: column for name, column in columns.items() if not column_problem(rows[name], column)}
+        columns = value_columns(rows, self.columns)
         rank = n_components or min(max((len(columns) + 1) // 2, 1), _MOST_COMPONENTS)
         model = ProbabilisticHurdle(rank, columns, random_state=0, tails="half", refine=False, n_jobs=1)
         try:
@@ -246,24 +273,37 @@ class _Study:
 
     def explain(self, index: int, block: list[Hashable], found: Finding) -> Finding:
         whole, blank, others = self._case(index, block)
-        search = find_drivers([p for p in others if p.name not in found.unseen and _varies(p)], blank)
+        others = [p for p in others if p.name not in found.unseen and _varies(p)]
+        search = find_drivers(others, blank)
+        # The search has no say in a rule: a gate question's own follow-up can crowd it out there.
+        gates = search.ranking.index[search.ranking["driver"] | (search.ranking["alone"] > search.threshold)]
+        rules, left = find_rules(
+            self.pool.iloc[self.samples[index], self.pool.columns.get_indexer(gates)], self.columns, blank
+        )
+        if rules and len(blank) < len(whole):
+            named = name_index(dict.fromkeys(rule.column for rule in rules))
+            rules, left = find_rules(
+                self.table.iloc[:, self.table.columns.get_indexer(named)], self.columns, whole
+            )
+            left = left[self.pooled[self.samples[index]]]
+        if rules:
+            rest = [p.take(left) for p in others if _varies(p.take(left))]
+            enough = rest and min(blank[left].sum(), (~blank[left]).sum()) >= LEAST_TO_TEST
+            further = find_drivers(rest, blank[left]).names if enough else []
+            drivers = list(dict.fromkeys([*(rule.column for rule in rules), *further]))
+            return replace(found, drivers=drivers, search=search, rules=rules)
         jointly = [] if search.names else self.joint_drivers.get(index, [])
         drivers = search.names or jointly or [search.ranking.index[0]]
-        rules = [rule for name in drivers if (rule := self._rule(name, index, blank, whole))]
-        rule = max(rules, key=lambda rule: rule.n_rows, default=None)
-        if rule and not rule.n_other_blanks:
-            drivers = [rule.column]
-        return replace(found, drivers=drivers, search=search, joint=bool(jointly), rule=rule)
-
-    def _rule(self, name: Hashable, index: int, blank: np.ndarray, whole: np.ndarray) -> Rule | None:
-        """A rule that holds in the sample must hold in every row."""
-        rule = find_rule(self.pool[name].iloc[self.samples[index]], self.columns.get(name), blank)
-        if rule and len(blank) < len(whole):
-            return find_rule(self.table[name], self.columns.get(name), whole)
-        return rule
+        return replace(found, drivers=drivers, search=search, joint=bool(jointly))
 
 
-def _sample(blank: np.ndarray, order: np.ndarray, size: int) -> np.ndarray:
+def value_columns(rows: pd.DataFrame, columns: Columns) -> dict[Hashable, Column]:
+    """The settings without their hurdles on blanks, for the columns that these rows can support."""
+    plain = {name: replace(c, hurdle=None, nu=0) if c.nu_is_missing else c for name, c in columns.items()}
+    return {name: column for name, column in plain.items() if not column_problem(rows[name], column)}
+
+
+def balanced_sample(blank: np.ndarray, order: np.ndarray, size: int) -> np.ndarray:
     """`size` random rows, of which the rarer kind gets half if it has so many: rare blanks are all kept."""
     rarer, commoner = sorted((order[blank[order]], order[~blank[order]]), key=len)
     rarer = rarer[: size // 2]

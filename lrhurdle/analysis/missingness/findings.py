@@ -41,16 +41,20 @@ class Finding:
     search: Drivers | None = None
     #: Whether the drivers are those of the trees, because none shows an effect by itself.
     joint: bool = False
-    rule: Rule | None = None
+    rules: list[Rule] = field(default_factory=list)
     together: list[Hashable] = field(default_factory=list)
     #: Columns that could not be examined, since they are (nearly) never filled in on one side.
     unseen: list[Hashable] = field(default_factory=list)
 
     @property
+    def n_structural(self) -> int:
+        return sum(rule.n_rows for rule in self.rules)
+
+    @property
     def status(self) -> str:
         fewer = min(self.n_blank, self.n_rows - self.n_blank)
         if self.p_value < LEVEL:
-            return STRUCTURAL if self.rule else NOT_MCAR
+            return STRUCTURAL if self.rules else NOT_MCAR
         if fewer == 0 or (fewer >= LEAST_TO_TEST and not self.rows_used):
             return UNTESTABLE
         return TOO_FEW if fewer < _LEAST_TO_REASSURE else NO_EVIDENCE
@@ -74,11 +78,12 @@ class Finding:
 
     def _headline(self) -> str:
         status, p_value, n_filled = self.status, written_p(self.p_value), self.n_rows - self.n_blank
-        if self.rule and status == STRUCTURAL:
-            rest = [name for name in self.drivers if name != self.rule.column]
-            text = f"Structural: always blank when {self.rule.condition}, so not MCAR ({p_value})."
-            if self.rule.n_rows < self.n_blank:
-                text += f" That accounts for {self.rule.n_rows:,} of the {self.n_blank:,} blanks."
+        if status == STRUCTURAL:
+            rest = [name for name in self.drivers if all(name != rule.column for rule in self.rules)]
+            conditions = ", or when ".join(rule.condition for rule in self.rules)
+            text = f"Structural: always blank when {conditions}; so not MCAR ({p_value})."
+            if self.n_structural < self.n_blank:
+                text += f" That accounts for {self.n_structural:,} of the {self.n_blank:,} blanks."
             return text + (f" The others depend on {listing(rest)}." if rest else "")
         if status == NOT_MCAR:
             cause = listing(self.drivers) + " in combination" * (self.joint and len(self.drivers) > 1)
@@ -97,8 +102,8 @@ class Finding:
     @property
     def advice(self) -> str:
         status = self.status
-        if self.rule and status == STRUCTURAL:
-            rest = " Impute only the other blanks." if self.rule.n_other_blanks else ""
+        if status == STRUCTURAL:
+            rest = " Impute only the other blanks." if self.n_structural < self.n_blank else ""
             return (
                 "If the question does not apply to those rows, do not impute them: analyse the column where "
                 f"it applies.{rest} If it does apply, any imputation there is an extrapolation."

@@ -1,4 +1,4 @@
-"""Small logistic regressions. A diagnosis runs hundreds, so a library's checks would cost more than the fits."""
+"""Small logistic regressions. A diagnosis runs hundreds, and scikit-learn's checks cost more than one fit."""
 
 from typing import NamedTuple
 

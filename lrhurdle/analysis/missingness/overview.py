@@ -1,4 +1,4 @@
-"""Where the blanks are. Each summary reads one column at a time, so its memory does not grow with the width."""
+"""Where the blanks are. They are held as bits, so that a table of any size can be counted whole."""
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
@@ -53,6 +53,14 @@ class Overview:
     def complete_rows(self) -> int:
         return int(self.by_row.get(0, 0))
 
+    def sentence(self) -> str:
+        blanks, width, kept = int(self.by_column["blanks"].sum()), len(self.by_column), self.complete_rows
+        return (
+            f"Blanks: {blanks:,}, or {_percent(blanks / (self.n_rows * width))} of the cells, in "
+            f"{self.patterns.shape[1]:,} of the {width:,} columns. Dropping every row with a blank would "
+            f"keep {kept:,} of the {self.n_rows:,} rows ({_percent(kept / self.n_rows)})."
+        )
+
     def pattern_table(self) -> pd.DataFrame:
         blank = self.patterns.to_numpy()
         return pd.DataFrame(
@@ -62,6 +70,10 @@ class Overview:
                 "columns": [list(self.patterns.columns[row]) for row in blank],
             }
         )
+
+
+def _percent(share: float) -> str:
+    return "under 0.1%" if 0 < share < 0.001 else "over 99.9%" if 0.999 < share < 1 else f"{share:.1%}"
 
 
 def name_index(names: Iterable[Hashable]) -> pd.Index:

@@ -68,7 +68,7 @@ def _orthonormal(features: np.ndarray) -> np.ndarray:
 
 
 def _as_normal(statistic: np.ndarray, df: int) -> np.ndarray:
-    """Wilson and Hilferty's z. The deals' own spread keeps a rare level's long tail from drowning the rest."""
+    """Wilson and Hilferty's z. The deals' own spread stops a rare level's tail from drowning the rest."""
     spread = max(2.0 * df, float(statistic[1:].var())) / (9 * df**2)
     return (np.cbrt(statistic / df) - 1 + spread) / np.sqrt(spread)
 

@@ -8,14 +8,14 @@ import pandas as pd
 from scipy.special import expit, logit, ndtr
 from scipy.stats import rankdata
 from sklearn import config_context
-from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.metrics import roc_curve
+from sklearn.tree import ExtraTreeRegressor
 
 from lrhurdle.analysis.missingness.logistic import fit_logistic
 from lrhurdle.analysis.missingness.predictors import Predictor
 
 _MODEL_FOLDS, _TREE_FOLDS, _TREES = 5, 3, 20
-_CURVE_POINTS = 200
+_TREE_ROWS, _CURVE_POINTS = 1_500, 200
 
 
 @dataclass(frozen=True)
@@ -69,21 +69,14 @@ class CrossCheck:
 
     def __init__(self, predictors: list[Predictor], blank: np.ndarray, rng: np.random.Generator) -> None:
         self._names, self._blank, self._rng = [p.name for p in predictors], blank, rng
-        self._fits: list[tuple[ExtraTreesClassifier, np.ndarray, np.ndarray]] = []
+        self._fits: list[tuple[list[ExtraTreeRegressor], np.ndarray, np.ndarray]] = []
         bins = np.column_stack([_drawn_in(predictor, rng) for predictor in predictors])
         predicted, p_values = np.empty(len(blank)), []
         for held in _folds(blank, _TREE_FOLDS, rng):
             features = bins.astype(np.float32)
             for place in (place for place, p in enumerate(predictors) if not p.ordered):
                 features[:, place] = _level_ranks(bins[:, place], blank, ~held)
-            trees = ExtraTreesClassifier(
-                _TREES,
-                min_samples_leaf=max(3, len(blank) // 100),
-                max_features=min(len(predictors), 3 + int(np.sqrt(len(predictors)))),
-                random_state=int(rng.integers(2**31)),
-            )
-            with config_context(assume_finite=True, skip_parameter_validation=True):
-                trees.fit(features[~held], blank[~held])
+            trees = _grow(features[~held], blank[~held], rng)
             predicted[held] = _chances(trees, features[held])
             p_values.append(float(ndtr(-self._rank_sum(predicted[held], blank[held]))))
             predicted[held] -= blank[~held].mean()
@@ -104,15 +97,31 @@ class CrossCheck:
         losses = np.zeros(len(self._names))
         for trees, features, blank in self._fits:
             whole = self._rank_sum(_chances(trees, features), blank)
-            for place in np.argsort(-trees.feature_importances_)[:8]:
+            used = np.sum([tree.feature_importances_ for tree in trees], axis=0)
+            for place in np.argsort(-used)[:8]:
                 shuffled = features.copy()
                 shuffled[:, place] = self._rng.permutation(features[:, place])
                 losses[place] += (whole - self._rank_sum(_chances(trees, shuffled), blank)) / _TREE_FOLDS
         return [self._names[i] for i in np.argsort(-losses) if losses[i] > max(1.5, losses.max() / 3)]
 
 
-def _chances(trees: ExtraTreesClassifier, features: np.ndarray) -> np.ndarray:
-    return np.mean([tree.predict_proba(features, check_input=False)[:, 1] for tree in trees], axis=0)
+def _grow(features: np.ndarray, blank: np.ndarray, rng: np.random.Generator) -> list[ExtraTreeRegressor]:
+    """One by one, since scikit-learn's forest takes longer to prepare such small trees than to grow them."""
+    trees, seed, width = [], np.random.RandomState(rng.integers(2**31)), features.shape[1]
+    with config_context(assume_finite=True, skip_parameter_validation=True):
+        for _ in range(_TREES):
+            rows = rng.permutation(len(blank))[:_TREE_ROWS]
+            tree = ExtraTreeRegressor(
+                min_samples_leaf=max(3, len(rows) // 70),
+                max_features=min(width, 3 + int(np.sqrt(width))),
+                random_state=seed,
+            )
+            trees.append(tree.fit(features[rows], blank[rows].astype(float), check_input=False))
+    return trees
+
+
+def _chances(trees: list[ExtraTreeRegressor], features: np.ndarray) -> np.ndarray:
+    return np.mean([tree.predict(features, check_input=False) for tree in trees], axis=0)
 
 
 def _drawn_in(predictor: Predictor, rng: np.random.Generator) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The columns that blanks might depend on, cut into bins by rank, so that units and outliers cannot matter."""
+"""The columns that blanks might depend on, binned by rank so that units and outliers cannot matter."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
@@ -41,7 +41,7 @@ class Predictor:
         return replace(self, bins=self.bins[rows])
 
     def basis(self) -> np.ndarray:
-        """Orthonormal contrasts, zero where the cell is blank. Ordered bins give a trend, a bend, and so on."""
+        """Orthonormal contrasts, zero where the cell is blank. Ordered bins give a trend, a bend, etc."""
         counts = np.bincount(self.bins[self.filled], minlength=1)
         used = np.flatnonzero(counts)
         if len(used) < 2:
@@ -58,7 +58,7 @@ class Predictor:
         return by_bin[self.bins]
 
     def forms(self, width: int) -> dict[str, int]:
-        """The shapes of dependence worth testing, and how many of the basis's `width` contrasts each takes."""
+        """The shapes of dependence worth testing, and how many of the `width` contrasts each takes."""
         if not self.ordered or width == 1:
             return {"trend": width}
         return {"trend": 1, "bend": 2} | ({"any": width} if width > 2 else {})
@@ -90,6 +90,13 @@ def ordered_values(cells: pd.Series, column: Column | None) -> np.ndarray | None
     if cells.dtype.kind in "mM":
         return cells.rank(method="dense").to_numpy(dtype=float, na_value=np.nan)
     return None
+
+
+def written(value: object, digits: int = 6) -> str:
+    """A value in a sentence or on an axis. A large number keeps all its whole digits."""
+    if isinstance(value, float | np.floating):
+        return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e15 else f"{value:.{digits}g}"
+    return str(value).removesuffix(" 00:00:00")
 
 
 def make_predictors(

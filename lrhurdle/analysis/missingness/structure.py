@@ -1,13 +1,13 @@
 """Blanks that one answer determines, as when a question is put to some people only."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy.stats import hypergeom
 
-from lrhurdle.analysis.missingness.predictors import ordered_values
+from lrhurdle.analysis.missingness.predictors import ordered_values, written
 from lrhurdle.columns.column import Column, plain
 from lrhurdle.columns.frames import listing, quoted
 
@@ -16,6 +16,7 @@ _COINCIDENCE = 1e-3
 # Where other rows are blank too, a rule needs this many rows of its own. A steep trend is not a rule, so
 # the same number of rows just past a cut-off must be mostly filled in.
 _LEAST_ROWS = 20
+_MOST_RULES = 3
 
 
 @dataclass(frozen=True)
@@ -24,12 +25,29 @@ class Rule:
 
     column: Hashable
     condition: str
+    #: The rows that it accounts for, beyond those of the rules before it.
     n_rows: int
-    #: The blanks in rows where the deciding column is filled in and the condition does not hold.
-    n_other_blanks: int
 
 
-def find_rule(answers: pd.Series, column: Column | None, blank: np.ndarray) -> Rule | None:
+def find_rules(
+    answers: pd.DataFrame, columns: Mapping[Hashable, Column], blank: np.ndarray
+) -> tuple[list[Rule], np.ndarray]:
+    """The widest rule, then the widest in the rows that it leaves, and so on; and the rows still left."""
+    rules: list[Rule] = []
+    left = np.ones(len(blank), dtype=bool)
+    while len(rules) < _MOST_RULES:
+        found = [_rule(cells[left], columns.get(name), blank[left]) for name, cells in answers.items()]
+        if not any(found):
+            break
+        rule, covered = max(filter(None, found), key=lambda pair: pair[0].n_rows)
+        rules.append(rule)
+        left[left] = ~covered
+    return rules, left
+
+
+def _rule(answers: pd.Series, column: Column | None, blank: np.ndarray) -> tuple[Rule, np.ndarray] | None:
+    if blank.all() or not blank.any():
+        return None
     values = ordered_values(answers, column)
     filled = answers.notna().to_numpy() if values is None else ~np.isnan(values)
     answers, blank = answers[filled], blank[filled]
@@ -49,19 +67,19 @@ def find_rule(answers: pd.Series, column: Column | None, blank: np.ndarray) -> R
     if values is None or len(rows) == 2 or (exact and len(rows) <= 12):
         if not (exact and rows.mean() >= 5):
             always[always] = (rows[always] >= _LEAST_ROWS) & beyond_chance(rows[always])
-        levels = [_written(answer(code)) for code in np.flatnonzero(always)]
+        levels = [written(answer(code)) for code in np.flatnonzero(always)]
         condition = " or ".join(listing(levels).rsplit(" and ", 1)) if len(levels) > 1 else listing(levels)
     else:
         low, high = _run(rows, blanks, exact), _run(rows[::-1], blanks[::-1], exact)
         always = np.r_[np.ones(low), np.zeros(len(rows) - low - high), np.ones(high)].astype(bool)
         ends = ((low, low - 1, "at most "), (high, len(rows) - high, "at least "))
-        condition = " or ".join(
-            f"{side * (run > 1)}{_written(answer(code))}" for run, code, side in ends if run
-        )
-    covered = int(rows[always].sum())
-    if not covered or not beyond_chance(np.array(covered)):
+        condition = " or ".join(side * (run > 1) + written(answer(code)) for run, code, side in ends if run)
+    n_rows = int(rows[always].sum())
+    if n_rows < _LEAST_ROWS / 2 or not beyond_chance(np.array(n_rows)):
         return None
-    return Rule(answers.name, f"{quoted(answers.name)} is {condition}", covered, int(blank.sum()) - covered)
+    covered = filled.copy()
+    covered[filled] = always[codes]
+    return Rule(answers.name, f"{quoted(answers.name)} is {condition}", n_rows), covered
 
 
 def _run(rows: np.ndarray, blanks: np.ndarray, exact: bool) -> int:
@@ -72,7 +90,3 @@ def _run(rows: np.ndarray, blanks: np.ndarray, exact: bool) -> int:
     after = slice(length, length + 1 + int(np.searchsorted(np.cumsum(rows[length:]), _LEAST_ROWS)))
     is_step = rows[:length].sum() >= _LEAST_ROWS and blanks[after].sum() < 0.4 * rows[after].sum()
     return length if is_step else 0
-
-
-def _written(value: object) -> str:
-    return f"{value:.6g}" if isinstance(value, float) else str(value).removesuffix(" 00:00:00")

@@ -1,0 +1,72 @@
+"""What a column's summary would be if its blanks differed from what the other columns predict (MNAR)."""
+
+import warnings
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from lrhurdle.analysis.missingness.diagnosis import Diagnosis
+from lrhurdle.columns.frames import as_numbers, is_numeric, quoted
+from lrhurdle.errors import InputError
+from lrhurdle.losses import get_loss
+from lrhurdle.models.numeric import mean_and_sd
+from lrhurdle.models.sources import sample_rows
+
+_MOST_ROWS, _MOST_LEVELS = 20_000, 60
+
+
+@dataclass(frozen=True)
+class MeanShift:
+    observed_mean: float
+    #: The mean of the values that the model imputes for the blanks.
+    imputed_mean: float
+    sd: float
+    share_blank: float
+
+    def mean_at(self, delta: float) -> float:
+        """The whole column's mean when every imputed value is moved by `delta` standard deviations."""
+        gap = self.imputed_mean + delta * self.sd - self.observed_mean
+        return self.observed_mean + self.share_blank * gap
+
+    def curve(self) -> pd.DataFrame:
+        deltas = np.linspace(-2, 2, 17)
+        return pd.DataFrame({"delta": deltas, "shift": deltas * self.sd, "mean": map(self.mean_at, deltas)})
+
+
+def has_mean(cells: pd.Series, diagnosis: Diagnosis) -> bool:
+    column = diagnosis.columns.get(cells.name)
+    return is_numeric(cells) and not (column and get_loss(column.loss).domain in ("categories", "angle"))
+
+
+def mean_shift(table: pd.DataFrame, diagnosis: Diagnosis, name: Hashable) -> MeanShift:
+    """From the diagnosis's own model. Of very many blanks, a random 20,000 are imputed."""
+    model = diagnosis.model
+    if model is None or name not in model.columns_ or not has_mean(table[name], diagnosis):
+        raise InputError(
+            f"{quoted(name)} is not among the model's numbers, so it has no imputed values to shift."
+        )
+    values = as_numbers(table[name])
+    blank = np.flatnonzero(np.isnan(values))
+    with warnings.catch_warnings():
+        # They concern other columns: unseen levels, and blanks that the model leaves out.
+        warnings.simplefilter("ignore", UserWarning)
+        imputed = model.impute(table.iloc[blank[sample_rows(len(blank), _MOST_ROWS)]], round=False)
+    mean, sd = mean_and_sd(values)
+    return MeanShift(float(mean), float(as_numbers(imputed[name]).mean()), float(sd), len(blank) / len(table))
+
+
+def level_bounds(cells: pd.Series) -> pd.DataFrame:
+    """Each `level`'s share of the filled cells, and of the column if none or all of the blanks were it."""
+    counts = cells.value_counts()
+    counts = counts[counts > 0].head(_MOST_LEVELS)
+    rows = counts.to_numpy(dtype=float)
+    return pd.DataFrame(
+        {
+            "level": counts.index.astype(object),
+            "observed": rows / max(cells.count(), 1),
+            "lowest": rows / len(cells),
+            "highest": (rows + cells.isna().sum()) / len(cells),
+        }
+    )

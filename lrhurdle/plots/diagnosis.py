@@ -1,0 +1,111 @@
+"""Charts of what one column's blanks depend on."""
+
+from collections.abc import Hashable, Mapping
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from lrhurdle.analysis.missingness.drivers import Drivers
+from lrhurdle.analysis.missingness.prediction import Roc
+from lrhurdle.analysis.missingness.sensitivity import MeanShift
+from lrhurdle.plots.style import BLUE, GREY, ORANGE, PINK, add_curve, chart_text, named_ticks, new_figure
+
+MOST_DISTANCES = 15
+
+
+def _bars(centre: pd.Series, low: pd.Series, high: pd.Series) -> dict[str, object]:
+    """Error bars. A bootstrap interval need not hold its estimate, so either arm may be negative."""
+    return {"array": (high - centre).to_numpy(), "arrayminus": (centre - low).to_numpy(), "thickness": 1.2}
+
+
+def roc_curves(curves: Mapping[str, Roc | None]) -> go.Figure:
+    figure = new_figure("Share of filled rows wrongly flagged", "Share of blank rows found", height=420)
+    for (label, found), colour in zip(curves.items(), (BLUE, ORANGE, PINK), strict=False):
+        if found is not None:
+            name, points = f"{label}: AUC {found.auc:.2f}", found.curve
+            add_curve(figure, points["false_alarms"], points["hits"], name, colour, markers=False)
+    add_curve(figure, [0, 1], [0, 1], "Chance: AUC 0.50", GREY, dash="dot", markers=False)
+    figure.update_xaxes(tickformat="~%", range=[-0.01, 1.01])
+    return figure.update_yaxes(tickformat="~%", range=[-0.01, 1.01])
+
+
+def driver_ranking(search: Drivers) -> go.Figure:
+    """Evidence spans orders of magnitude, and the threshold lies near its low end; hence the root scale."""
+    ranking = search.ranking
+    figure = new_figure("Evidence (3 means p = 0.001)", "Column", height=150 + 30 * len(ranking))
+    for key, label, colour in (
+        ("adjusted", "Once the drivers are known", BLUE),
+        ("alone", "By itself", GREY),
+    ):
+        figure.add_bar(
+            x=np.sqrt(ranking[key].to_numpy()),
+            y=np.arange(len(ranking)),
+            orientation="h",
+            name=label,
+            marker_color=colour,
+            customdata=ranking[key].to_numpy(),
+            hovertemplate="%{customdata:.1f}",
+        )
+    add_curve(
+        figure,
+        [np.sqrt(search.threshold)] * 2,
+        [-0.5, len(ranking) - 0.5],
+        "Needed for a driver",
+        ORANGE,
+        dash="dash",
+        markers=False,
+    )
+    ticks = np.array([0, 1, 3, 10, 30, 100, 300, 1000])
+    ticks = ticks[(ticks == 0) | (ticks * 150 > ranking["alone"].max())]
+    figure.update_xaxes(tickvals=np.sqrt(ticks), ticktext=[str(tick) for tick in ticks])
+    return figure.update_yaxes(autorange="reversed", **named_ticks(ranking.index, 24))
+
+
+def rate_profile(rates: pd.DataFrame, target: Hashable, driver: Hashable) -> go.Figure:
+    """From `blank_rates`. The dotted line is the share in the whole table."""
+    figure = new_figure(chart_text(driver), f"Share of {chart_text(target, 20)} that is blank", height=340)
+    for ordered, part in rates.groupby("ordered"):
+        figure.add_scatter(
+            x=part.index.to_numpy(),
+            y=part["share"].to_numpy(),
+            mode="lines+markers" if ordered else "markers",
+            line={"color": BLUE},
+            marker={"size": 8},
+            error_y=_bars(part["share"], part["low"], part["high"]),
+            customdata=part[["blanks", "rows"]].to_numpy(),
+            hovertemplate="%{customdata[0]:,} of %{customdata[1]:,} rows<extra></extra>",
+        )
+    figure.add_hline(rates["blanks"].sum() / rates["rows"].sum(), line={"color": GREY, "dash": "dot"})
+    figure.update_xaxes(range=[-0.5, len(rates) - 0.5], **named_ticks(rates["group"], 26))
+    return figure.update_yaxes(tickformat="~%", rangemode="tozero").update_layout(showlegend=False)
+
+
+def distance_intervals(distances: pd.DataFrame) -> go.Figure:
+    """The nearest rows of `PaperView.distances`."""
+    shown = distances.head(MOST_DISTANCES)
+    parts = {"value": "", "shared": "", "binary": " (is ν)"}
+    labels = [
+        f"{name}{parts.get(part, ': ' + part.removeprefix('level '))}"
+        for name, part in zip(shown["column"], shown["part"], strict=True)
+    ]
+    figure = new_figure("Distance d, with its 95% interval", "Column", height=max(260, 110 + 24 * len(shown)))
+    figure.add_scatter(
+        x=shown["distance"].to_numpy(),
+        y=np.arange(len(shown)),
+        mode="markers",
+        marker={"color": BLUE, "size": 9},
+        error_x=_bars(shown["distance"], shown["low"], shown["high"]),
+        hovertemplate="%{x:.2f}<extra></extra>",
+    )
+    figure.update_xaxes(range=[-0.02, 1.02])
+    return figure.update_yaxes(autorange="reversed", **named_ticks(labels, 30))
+
+
+def sensitivity_line(shift: MeanShift, name: Hashable) -> go.Figure:
+    curve = shift.curve()
+    figure = new_figure("δ, in standard deviations", f"Mean of {chart_text(name, 24)}", height=340)
+    add_curve(figure, curve["delta"], curve["mean"], "Imputed values shifted by δ", BLUE)
+    ends = curve["delta"].iloc[[0, -1]]
+    add_curve(figure, ends, [shift.observed_mean] * 2, "Filled rows only", GREY, dash="dot", markers=False)
+    return figure

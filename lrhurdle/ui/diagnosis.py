@@ -1,0 +1,249 @@
+"""The sections of the page that diagnoses blanks."""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from lrhurdle.analysis.little import little_test
+from lrhurdle.analysis.missingness.diagnosis import Diagnosis
+from lrhurdle.analysis.missingness.findings import LEVEL, Finding, written_p
+from lrhurdle.analysis.missingness.paper_view import paper_view
+from lrhurdle.analysis.missingness.predictors import written
+from lrhurdle.analysis.missingness.profiles import blank_rates
+from lrhurdle.analysis.missingness.sensitivity import has_mean, level_bounds, mean_shift
+from lrhurdle.columns.frames import listing, quoted
+from lrhurdle.errors import InputError
+from lrhurdle.plots import diagnosis as plots
+from lrhurdle.progress import Progress
+from lrhurdle.ui.jobs import Job, Result
+from lrhurdle.ui.state import Workspace
+from lrhurdle.ui.text import define, escape
+from lrhurdle.ui.widgets import chart, download_csv, explain, show_table
+from lrhurdle.ui.work import Uses, attempt
+
+_MOST_PROFILES = 4
+_HEADINGS = {
+    "column": "Column",
+    "share": "Blank",
+    "status": "Verdict",
+    "drivers": "Depends on",
+    "strength": "Evidence",
+    "p_value": "p-value",
+    "auc": "AUC",
+    "auc_low": "AUC from",
+    "auc_high": "AUC to",
+    "supervised_auc": "AUC of the trees",
+    "p_uncorrected": "p-value, uncorrected",
+    "blanks": "Blanks",
+    "rows_used": "Rows tested",
+    "together": "Goes missing with",
+    "verdict": "In words",
+}
+
+
+def _if_possible(
+    label: str, work: Callable[[Progress], Result], *, uses: Uses = "settings", on: object = None
+) -> Result | None:
+    """As `attempt`, for a section that some tables cannot have. The reason is then a note, not an error."""
+
+    def run(job: Job[Any]) -> Result | str:
+        try:
+            return work(job.progress)
+        except InputError as error:
+            return str(error)
+
+    result = attempt(label, run, uses=uses, on=on)
+    if isinstance(result, str):
+        st.info(escape(result))
+        return None
+    return result
+
+
+def verdicts(diagnosis: Diagnosis) -> None:
+    summary = diagnosis.summary()
+    summary = summary.iloc[summary.index.get_indexer(diagnosis.most_telling_first())].reset_index()
+    for key in ("drivers", "together"):
+        summary[key] = [", ".join(map(str, names)) for names in summary[key]]
+    formats = {heading: "%.2f" for heading in _HEADINGS.values() if "AUC" in heading}
+    formats |= {"Blank": "percent", "p-value": "%.4f", "p-value, uncorrected": "%.4f"}
+    show_table(summary[list(_HEADINGS)].rename(columns=_HEADINGS), "missingness-diagnosis", formats=formats)
+    st.caption(
+        "The **p-value** is the chance of so strong a link if the blanks fell at random. It is corrected for "
+        "the number of columns, so at most 1 in 20 tables that are MCAR gets any false alarm. "
+        + define("AUC").replace("is the area under the ROC curve", "says how well blanks can be predicted")
+    )
+    if diagnosis.notes:
+        st.caption(escape(" ".join(diagnosis.notes)))
+
+
+def drivers(workspace: Workspace, diagnosis: Diagnosis, name: Hashable) -> None:
+    found, table, shown = diagnosis.findings[name], workspace.table, diagnosis.findings[name].drivers
+    if found.unseen:
+        st.caption(
+            escape(
+                f"Not examined as a cause: {listing(found.unseen)}. They are hardly ever filled in where "
+                f"{quoted(name)} is blank, or hardly ever where it is not."
+            )
+        )
+    if found.search is None:
+        return
+    st.markdown("#### What drives the blanks?")
+    profiles = attempt(
+        "Counting blanks by driver",
+        lambda job: {
+            driver: blank_rates(table[name], table[driver], diagnosis.columns.get(driver))
+            for driver in shown[:_MOST_PROFILES]
+        },
+        on=name,
+    )
+    if profiles:
+        for index, (driver, rates) in enumerate(profiles.items()):
+            if index % 2 == 0:
+                pair = st.columns(min(len(profiles), 2))
+            with pair[index % 2]:
+                chart(plots.rate_profile(rates, name, driver), f"blank-rate-{index + 1}")
+        st.caption("Bars are 95% intervals. Under MCAR every point would lie near the dotted line.")
+        every = pd.concat([rates.assign(driver=str(driver)) for driver, rates in profiles.items()])
+        download_csv(every[["driver", "group", "rows", "blanks", "share", "low", "high"]], "blank-rates")
+    chart(plots.driver_ranking(found.search), "driver-ranking")
+    st.caption(
+        "A **driver** still predicts the blanks once the other drivers are known: its blue bar passes the "
+        "line. A column with only a long grey bar merely correlates with a driver. A driver may still stand "
+        "in for a cause that is not in the table."
+        + " Here the trees found the drivers, which act only in combination."
+        * found.joint
+    )
+    download_csv(found.search.ranking.reset_index(), "driver-ranking")
+
+
+def predictability(found: Finding) -> None:
+    model, trees = found.model_roc, found.trees_roc
+    if trees is None:
+        return
+    st.markdown("#### How well can the blanks be predicted?")
+    curves = {"Hurdle model": model, "Decision trees": trees}
+    measured = {label: curve for label, curve in curves.items() if curve}
+    text = " ".join(
+        f"{label}: AUC {curve.auc:.2f} (95% interval {curve.low:.2f} to {curve.high:.2f})."
+        for label, curve in measured.items()
+    )
+    if model and found.drivers and trees.auc > model.high:
+        text += " The trees do better, so the cause is one that the model's components miss."
+    st.markdown(text)
+    chart(plots.roc_curves(curves), "blank-roc")
+    st.caption(
+        "An **ROC curve** shows, for every threshold, the blank rows found against the filled rows wrongly "
+        "flagged; the AUC is the area under it. Each row is predicted from its other columns, by a rule "
+        "learnt on other rows. The **hurdle model** sums a row up in a few components, as PCA does. The "
+        "**trees** are a cross-check: they also see a cause that is unrelated to the other columns, or that "
+        "acts at both extremes. An AUC below 0.5 is chance."
+    )
+    points = pd.concat([curve.curve.assign(predictor=label) for label, curve in measured.items()])
+    download_csv(points, "blank-roc")
+
+
+def sensitivity(workspace: Workspace, diagnosis: Diagnosis, name: Hashable) -> None:
+    table, found = workspace.table, diagnosis.findings[name]
+    if name not in diagnosis.columns or found.n_blank == found.n_rows:
+        return
+    st.markdown("#### What if the blanks depend on the missing values themselves?")
+    if found.rules:
+        st.caption("This treats every blank as a value that exists, which a structural blank may not be.")
+    if not has_mean(table[name], diagnosis):
+        st.markdown(
+            "This column has no mean. Whatever the blanks hide, each level's share lies in this range."
+        )
+        headings = ["Level", "Share of filled cells", "If no blank is this level", "If every blank is"]
+        bounds = level_bounds(table[name]).set_axis(headings, axis=1)
+        show_table(bounds, "level-bounds", formats=dict.fromkeys(headings[1:], "percent"))
+        return
+    shift = _if_possible("Imputing the column", lambda _: mean_shift(table, diagnosis, name), on=name)
+    if shift is None:
+        return
+    observed, imputed, low, high, sd = (
+        written(number, 4) for number in (shift.observed_mean, *map(shift.mean_at, (0, -1, 1)), shift.sd)
+    )
+    st.markdown(
+        f"The filled rows have a mean of {observed}, and with the blanks imputed it is {imputed}. If the "
+        f"missing values were one standard deviation ({sd}) lower or higher than imputed, it would be "
+        f"{low} or {high}."
+    )
+    chart(plots.sensitivity_line(shift, name), "mnar-sensitivity")
+    st.caption(
+        "**δ** (“delta”) is how far the missing values lie from those of similar rows that are filled in. The "
+        "data cannot tell you δ. If your conclusion holds for every δ that you find plausible, it is robust."
+    )
+    download_csv(shift.curve(), "mnar-sensitivity")
+
+
+def paper(workspace: Workspace, diagnosis: Diagnosis, name: Hashable) -> None:
+    table, found, seed = workspace.table, diagnosis.findings[name], workspace.settings.seed
+    if not found.rows_used:
+        return
+    st.markdown("#### The paper's view")
+    if not st.toggle("Show its in-sample curve and cosine distances (refits the model many times)"):
+        return
+    view = _if_possible(
+        "Fitting the paper's model",
+        lambda progress: paper_view(table, diagnosis, name, random_state=seed, progress=progress),
+        on=name,
+    )
+    if view is None:
+        return
+    left, right = st.columns(2)
+    with left:
+        curves = {"Out of fold": found.model_roc, "In-sample, as in the paper": view.in_sample}
+        chart(plots.roc_curves(curves), "in-sample-roc")
+        st.caption(
+            "The in-sample curve scores each row with a model that was told whether it is blank. It can "
+            "reach an AUC of 0.98 when the blanks are random, so it is no evidence."
+        )
+        download_csv(view.in_sample.curve, "in-sample-roc")
+    with right:
+        chart(plots.distance_intervals(view.distances), "blank-distances")
+        st.caption(
+            "Columns near 0 follow the components as the blanks do. The nearest need not be a driver, and "
+            f"some column is nearest even under MCAR. Intervals: {view.resamples} bootstrap resamples."
+        )
+        download_csv(view.distances, "blank-distances")
+    st.caption(
+        f"Fitted to {view.n_rows:,} rows and {view.n_columns} columns, with k = {view.k}, γ = {view.gamma:g}."
+    )
+    explain("loadings", "distance d", "k", "γ")
+
+
+def little(workspace: Workspace) -> None:
+    table, used = workspace.table, workspace.settings.columns
+    st.subheader("Little's test of the whole table", anchor=False)
+    st.caption(
+        "The classic test of MCAR, which reviewers often ask for. It compares the means of the numeric "
+        "columns across patterns of blanks. It names no column, and misses a cause that leaves means equal."
+    )
+    names = [name for name in table.columns if name in used]
+    if not names:
+        st.info("No column is in use. Choose some on the Columns page.")
+        return
+    test = _if_possible(
+        "Little's test",
+        lambda progress: little_test(table.iloc[:, table.columns.get_indexer(names)], progress=progress),
+        uses="table",
+        on=names,
+    )
+    if test is None:
+        return
+    finding = "Evidence against MCAR" if test.p_value < LEVEL else "No evidence against MCAR"
+    st.markdown(
+        f"**{finding}:** χ² = {test.statistic:,.1f} with {test.df:,} degrees of freedom, "
+        f"{escape(written_p(test.p_value))}, on {len(test.columns):,} columns and "
+        f"{test.n_patterns:,} patterns of blanks."
+    )
+    for caution in test.cautions:
+        st.warning(escape(caution))
+    left_out = {
+        name: "is not in use on the Columns page" for name in table if name not in used
+    } | test.left_out
+    if left_out:
+        with st.expander(f"Columns left out of Little's test ({len(left_out):,})"):
+            show_table(pd.DataFrame(left_out.items(), columns=["Column", "Why"]), "little-left-out")
