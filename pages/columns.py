@@ -18,7 +18,7 @@ advice = (
     "Those marked ⚠ need a change." if problems else "You can go on with these settings, or edit any cell."
 )
 answer(
-    f"The model uses {len(columns):,} of the {table.shape[1]:,} columns, {n_hurdles:,} of them with a hurdle. "
+    f"The model uses {len(columns):,} of {table.shape[1]:,} columns, {n_hurdles:,} of them with a hurdle. "
     + (advice if columns else "Tick Use for at least one.")
 )
 explain("ν", "hurdle", "full hurdle", "loss", "balance")

@@ -52,7 +52,8 @@ zeros, blanks = (
     "none" if not share else f"{share:.0%}" if share >= 0.01 else "under 1%" for share in (zeros, blanks)
 )
 answer(
-    f"{counted(len(table), 'row')} and {counted(table.shape[1], 'column')}. Of the cells, {zeros} are zero and {blanks} are blank."
+    f"{counted(len(table), 'row')} and {counted(table.shape[1], 'column')}. "
+    f"Of the cells, {zeros} are zero and {blanks} are blank."
 )
 show_reading(workspace)
 

@@ -48,7 +48,8 @@ chart(
 explain("ν", "misclassification", "hidden cells", "fitted cells")
 st.caption(
     escape(
-        f"The model calls a cell ν when its chance is over a half. {note} Bands are two standard errors either side."
+        f"The model calls a cell ν when its chance is over a half. {note} "
+        "Bands are two standard errors either side."
     )
 )
 with st.expander("The numbers behind the curves"):

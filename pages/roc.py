@@ -47,8 +47,8 @@ with left:
 with right:
     explain("ν", "ROC curve", "AUC")
     st.caption(
-        "**Trust the masked curve.** For it, each row is scored without this column. In the paper's in-sample "
-        "curve a row's scores have already seen the answer, which can give an AUC near 1 for pure noise."
+        "**Trust the masked curve.** For it, each row is scored without this column. In the paper's "
+        "in-sample curve the scores have already seen the answer, so even noise can get an AUC near 1."
     )
     if max(roc.n_nu, roc.n_other) > MOST_CELLS:
         st.caption(f"The curves use a sample of up to {MOST_CELLS:,} cells of each kind.")
@@ -56,8 +56,8 @@ with right:
     download_csv(pd.concat(points, names=["curve"]).reset_index(level=0), "roc-curves", "Download the curves")
 if hurdles[name].nu_is_missing:
     st.caption(
-        "An AUC is no test of why values are missing: the model was fitted to these same rows, and columns that "
-        "go missing together predict each other's blanks."
+        "An AUC is no test of why values are missing: the model was fitted to these same rows, and "
+        "columns that go missing together predict each other's blanks."
     )
 
 st.subheader("All hurdle columns" if everything else "In numbers", anchor=False)

@@ -56,7 +56,7 @@ def loss_by_column(result: RankResult, model: HurdleModel) -> pd.DataFrame:
 
 
 def misclassification_by_column(result: RankResult, model: HurdleModel, *, hidden: bool) -> pd.DataFrame:
-    """For each hurdle column, the share of wrong calls and the confusion counts, on hidden or fitted cells."""
+    """By hurdle column, the share of wrong calls and the confusion counts, on hidden or fitted cells."""
     hurdles = hurdle_columns(model.columns_)
     sums = pooled(result.hidden) if hidden else result.fitted
     sums = sums[sums.index.isin(list(hurdles))]

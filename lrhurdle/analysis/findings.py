@@ -1,4 +1,4 @@
-"""What a fit shows, in plain sentences. They quote the user's names, so a page or a report must escape them."""
+"""What a fit shows, in plain sentences. They quote the user's names, so whoever shows them escapes them."""
 
 from collections.abc import Hashable
 
@@ -27,8 +27,8 @@ def loss_finding(fit: Fit) -> str:
         else "No k helps much. The best is"
     )
     return (
-        f"{advice} k = {suggested}. {'There' if fit.k == suggested else f'At your k = {fit.k}'} the model explains "
-        f"{fitted:.0%} of the loss on the cells that it was fitted to, and {on_hidden} on hidden cells."
+        f"{advice} k = {suggested}. {'There' if fit.k == suggested else f'At your k = {fit.k}'} "
+        f"the model explains {fitted:.0%} of the loss on the cells that it saw, and {on_hidden} on hidden cells."
     )
 
 
@@ -53,13 +53,14 @@ def fit_warnings(fit: Fit) -> list[str]:
             else "The columns say little about each other, or the rows are too few to show it."
         )
         return [
-            f"On hidden cells this model does no better than the column averages, so its patterns may be noise. {cause}"
+            "On hidden cells this model does no better than the column averages, so its patterns may be "
+            f"noise. {cause}"
         ]
     fall = best["hidden_loss_explained"] - hidden
     if fit.k > fit.search.suggested_k and fall > max(2 * best["hidden_loss_explained_se"], _LEAST_FALL):
         return [
-            f"The model overfits at k = {fit.k}: it explains {hidden:.0%} of the loss on hidden cells, against "
-            f"{best['hidden_loss_explained']:.0%} at k = {fit.search.suggested_k}.{advice}"
+            f"The model overfits at k = {fit.k}: it explains {hidden:.0%} of the loss on hidden cells, "
+            f"against {best['hidden_loss_explained']:.0%} at k = {fit.search.suggested_k}.{advice}"
         ]
     if here.get("hidden_log_loss", np.nan) > 1.1 * here.get("null_log_loss", np.nan):
         return [
@@ -74,6 +75,8 @@ def search_notes(fit: Fit) -> list[str]:
     notes, ranks = [], fit.search.curves.index
     if fit.search.suggested_k == ranks[-1] < len(fit.model.loadings_) - 1:
         notes.append(f"k = {ranks[-1]} is the highest that was tried, so a higher one may do better still.")
+    if "gamma" in fit.search.curves and fit.search.curves["gamma"].nunique() > 1:
+        notes.append("γ is chosen afresh at each k, and a larger γ can make the fitted curve dip.")
     if not fit.model.converged_:
         notes.append(
             "The fit was still improving slowly when it stopped. More effort may explain a little more."
@@ -89,13 +92,13 @@ def misclassification_finding(fit: Fit) -> str:
     clear = null - hidden > max(2 * here["hidden_misclassification_se"], 0.02 * null)
     return (
         f"At k = {fit.k} the model is wrong about “is it ν?” for {hidden:.1%} of hidden cells. That is "
-        f"{'better' if clear else 'no better'} than always giving each column's commoner answer ({null:.1%}). "
-        f"On the cells that it was fitted to, it is wrong for {fitted:.1%}."
+        f"{'better' if clear else 'no better'} than always giving each column's commoner answer "
+        f"({null:.1%}). On the cells that it saw, it is wrong for {fitted:.1%}."
     )
 
 
 def predicts(fit: Fit, name: Hashable, *, nu: bool) -> bool:
-    """Whether the model beats a column's average on its hidden cells: for "is it ν?", or in its whole loss."""
+    """Whether the model beats a column's average on hidden cells: for "is it ν?", or in its whole loss."""
     model, null = pooled(fit.chosen.hidden).loc[name], pooled(fit.chosen.hidden_null).loc[name]
     measure = "log_loss" if nu else "loss"
     # In log-likelihood, a gain of 2 is about what chance gives once in twenty times.
@@ -133,8 +136,8 @@ def similarity_finding(fit: Fit, name: Hashable, part: str) -> str:
         return f"The model has no other column to compare {subject} with."
     if fit.k == 1:
         return (
-            "With k = 1 all columns lie on one line, so every distance is 0 and only the direction means anything. "
-            "Choose k = 2 or more to compare columns."
+            "With k = 1 all columns lie on one line, so every distance is 0 and only the direction "
+            "means anything. Choose k = 2 or more to compare columns."
         )
     if not predicts(fit, name, nu=part == "binary"):
         return (
@@ -144,6 +147,6 @@ def similarity_finding(fit: Fit, name: Hashable, part: str) -> str:
     nearest = others.iloc[0]
     partner, distance = quoted(names[nearest["column"], nearest["part"]]), nearest["distance"]
     if distance > _CLOSE_DISTANCE:
-        return f"No other column is close to {subject}. The nearest is {partner}, at a distance of {distance:.2f}."
+        return f"No other column is close to {subject}. The nearest is {partner}, at d = {distance:.2f}."
     direction = "they rise together" if nearest["theta"] > 0.5 else "one rises as the other falls"
     return f"Nearest to {subject} is {partner}, at a distance of {distance:.2f}: {direction}."

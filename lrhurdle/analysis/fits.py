@@ -14,7 +14,7 @@ from lrhurdle.models.baselines import StandardPCA
 from lrhurdle.models.folds import validation_rows
 from lrhurdle.models.hurdle import HurdleModel, highest_rank
 from lrhurdle.models.sources import LocalSource, sample_rows
-from lrhurdle.progress import Progress
+from lrhurdle.progress import Progress, step
 
 _EVERY_RANK_UP_TO, _HIGHER_RANKS = 16, (20, 25, 30, 40, 50, 75)
 _AUTOMATIC_RANKS = (*range(1, 11), 12, 14, 16, 20, 25, 30)
@@ -94,7 +94,7 @@ def largest_k(table: pd.DataFrame, settings: Settings) -> int:
 def ranks_to_try(table: pd.DataFrame, settings: Settings) -> list[int]:
     largest = largest_k(table, settings)
     if settings.highest_k is None:
-        return [k for k in _AUTOMATIC_RANKS if k < largest] or [1]
+        return [k for k in _AUTOMATIC_RANKS if k < largest and k <= len(settings.columns)] or [1]
     top = min(settings.highest_k, largest)
     return [k for k in (*range(1, _EVERY_RANK_UP_TO + 1), *_HIGHER_RANKS) if k < top] + [top]
 
@@ -145,8 +145,8 @@ def chosen_k(table: pd.DataFrame, settings: Settings, search: RankSearch) -> int
     return search.suggested_k if settings.k is None else min(settings.k, largest_k(table, settings))
 
 
-def fit_table(table: pd.DataFrame, settings: Settings) -> Fit:
+def fit_table(table: pd.DataFrame, settings: Settings, progress: Progress | None = None) -> Fit:
     """What the app shows for this table and these settings, in one call."""
-    *_, search = search_ranks(table, settings)
+    *_, search = search_ranks(table, settings, step(progress, 0, 1.25))
     k = chosen_k(table, settings, search)
-    return Fit(search, search.on_all_rows(k) or fit_rank(table, settings, k))
+    return Fit(search, search.on_all_rows(k) or fit_rank(table, settings, k, step(progress, 4, 5)))

@@ -34,7 +34,7 @@ def _kind(cells: pd.Series) -> str:
 
 
 def histogram(cells: pd.Series) -> pd.Series:
-    """Counts by value where values are few, else by equal bins, or of the commonest words. Blanks are left out.
+    """Counts by value where values are few, else by equal bins, or of the commonest words; no blanks.
 
     A long column is thinned to evenly spaced rows, and the counts are scaled back up.
     """

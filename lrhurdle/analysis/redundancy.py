@@ -27,7 +27,7 @@ class Redundancy:
 
 
 def find_redundancies(table: pd.DataFrame) -> list[Redundancy]:
-    """A copy has the same cells and blanks. A total holds in every row where it and its parts are recorded."""
+    """A copy has the same cells and blanks. A total holds wherever it and its parts are recorded."""
     originals: dict[str, Hashable] = {}
     copies, numbers = [], []
     for name, cells in table.items():

@@ -37,7 +37,7 @@ def parse_nu(text: str, cells: pd.Series) -> Any:
 
 
 def likely_nu(cells: pd.Series) -> Any:
-    """For a hurdle that was switched on without a ν: zero, or else the blanks, or else the commonest value."""
+    """For a hurdle switched on without a ν: zero, or else the blanks, or else the commonest value."""
     if is_numeric(cells) and (cells == 0).any():
         return plain(cells[(cells == 0).fillna(False)].iloc[0])
     return np.nan if cells.hasnans else plain(cells.value_counts().index[0])
@@ -49,7 +49,7 @@ def plain_column(cells: pd.Series) -> Column:
 
 
 def edited(column: Column, cells: pd.Series, changes: Mapping[str, Any]) -> Column:
-    """`column` with changes to its fields, and with whatever they imply. `nu` is text; empty ends the hurdle."""
+    """`column` with changes to its fields, and what they imply. `nu` is text; empty ends the hurdle."""
     changes = dict(changes)
     if "nu" in changes:
         if text := (changes.pop("nu") or "").strip():

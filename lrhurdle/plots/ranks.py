@@ -24,7 +24,7 @@ def rank_figure(
     suggested: int | None = None,
     chosen: int | None = None,
 ) -> go.Figure:
-    """From each model's `ranks.curves`: hidden cells solid, within two standard errors; fitted cells dotted."""
+    """From each model's `ranks.curves`: hidden cells solid, ± two standard errors; fitted cells dotted."""
     figure = new_figure("Components, k", _TITLES[measure], height=420)
     values = []
     for label, table in curves.items():
@@ -73,7 +73,7 @@ def rank_figure(
 
 
 def column_figure(table: pd.DataFrame, series: Sequence[tuple[str, str]], title: str) -> go.Figure:
-    """Bars of shares for the first `MOST_BARS` rows of a table by "Column". `series` pairs headings with colours."""
+    """Bars of shares for the first rows of a table by "Column". `series` pairs headings with colours."""
     shown = table.head(MOST_BARS)
     figure = new_figure(title, "Column", height=130 + 30 * len(shown))
     for heading, colour in series:

@@ -107,19 +107,19 @@ def grid(workspace: Workspace, histograms: list[list[float]]) -> None:
         on_change=store,
         hide_index=True,
         placeholder="",
-        height=35 * min(len(rows), 16) + 38,
+        height=35 * min(len(rows), 20) + 38,
         disabled=["Column", "Shape", "Why"],
         column_config={
-            "Column": config.TextColumn(width=130, pinned=True),
-            "Use": config.CheckboxColumn(width=45),
+            "Column": config.TextColumn(width=120, pinned=True),
+            "Use": config.CheckboxColumn(width=62),
             "Loss": config.SelectboxColumn(options=list(_LOSS_NAMES), help=define("loss"), width=130),
             "Hurdle": config.SelectboxColumn(
                 options=list(_HURDLES), help=define("hurdle", "full hurdle"), width=80
             ),
             "ν": config.TextColumn(help=f"{define('ν')} Type a value, or the word missing.", width=70),
-            "Balance": config.NumberColumn(help=define("balance"), min_value=0.0, width=80),
-            "Shape": config.BarChartColumn(y_min=0, y_max=1, color="blue", width=100),
-            "Why": config.TextColumn(width=max(8 * int(frame["Why"].str.len().max()), 200)),
+            "Balance": config.NumberColumn(help=define("balance"), min_value=0.0, width=88),
+            "Shape": config.BarChartColumn(y_min=0, y_max=1, color="blue", width=80),
+            "Why": config.TextColumn(width=max(7 * int(frame["Why"].str.len().max()), 200)),
         },
     )
     with st.container(horizontal=True):

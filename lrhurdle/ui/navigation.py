@@ -43,6 +43,12 @@ PAGES: dict[str, list[Page]] = {
     ],
 }
 
+# The theme has no setting for the side margins, which the grids need, or for the captions' contrast.
+_STYLE = """<style>
+[data-testid=stMainBlockContainer] { padding: 3.5rem 2.5rem 3rem; max-width: 90rem; }
+[data-testid=stCaptionContainer] { opacity: 0.78; }
+</style>"""
+
 _inside_navigation = ContextVar("inside_navigation", default=False)
 
 
@@ -62,7 +68,10 @@ def run_current_page() -> None:
     }
     menu = {group: [scripts[page] for page in members] for group, members in PAGES.items() if members}
     current = st.navigation(menu, expanded=True)
-    st.set_page_config(page_title=f"{current.title} · lrhurdle", page_icon="🚧", layout="wide")
+    st.set_page_config(
+        page_title=f"{current.title} · lrhurdle", page_icon="🚧", layout="wide", initial_sidebar_state=230
+    )
+    st.html(_STYLE)
     token = _inside_navigation.set(True)
     try:
         current.run()

@@ -1,6 +1,8 @@
 """The Data page's controls: taking a file, and changing how it is read."""
 
+import os
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -8,6 +10,7 @@ import streamlit as st
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from lrhurdle.errors import InputError
+from lrhurdle.limits import check_upload_size
 from lrhurdle.tables import COLUMN_TYPES, Finding, ReadOptions, ReadReport
 from lrhurdle.ui.jobs import plain_message
 from lrhurdle.ui.state import Upload, Workspace, visitor
@@ -16,8 +19,8 @@ from lrhurdle.ui.widgets import bound, choose, show_table
 
 _MOST_FINDINGS = 6
 _YES_NO = {True: "Yes", False: "No"}
-_ENCODINGS = ("utf-8", "utf-16", "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257",
-              "cp850", "mac-roman", "cp932", "gb18030", "big5", "cp949", "koi8-r")  # fmt: skip
+_ENCODINGS = ("utf-8", "utf-16", "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256",
+              "cp1257", "cp850", "mac-roman", "cp932", "gb18030", "big5", "cp949", "koi8-r")  # fmt: skip
 # By option: its label, and its choices besides the guess.
 _CHOICES: dict[str, tuple[str, dict[Any, str]]] = {
     "encoding": ("Encoding", {name: name for name in _ENCODINGS}),
@@ -60,8 +63,22 @@ def _request(upload: Upload) -> None:
     st.session_state["to read"] = upload
 
 
+def _request_named_file() -> None:
+    """The command `lrhurdle FILE` names its file in the environment. Each visitor starts with it."""
+    name = os.environ.get("LRHURDLE_OPEN")
+    if not name or st.session_state.get("named file taken"):
+        return
+    st.session_state["named file taken"], path = True, Path(name)
+    try:
+        check_upload_size(path.stat().st_size)
+        _request(Upload(path.name, path.read_bytes()))
+    except (OSError, InputError) as error:
+        st.error(escape(f"“{path.name}” could not be opened. {getattr(error, 'strerror', error)}"))
+
+
 def read_requested() -> None:
     """Read the file that was last asked for. If that fails, say why and keep the table that is there."""
+    _request_named_file()
     upload, earlier = st.session_state.get("to read"), visitor().workspace
     if upload is None:
         return

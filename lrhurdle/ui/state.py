@@ -58,7 +58,7 @@ class Workspace:
         return cls(name, table, digest(table), reviews, Settings(columns=columns), **origin)
 
     def inherit(self, earlier: "Workspace") -> None:
-        """Keep what was chosen for an earlier reading of the same file, where the cells are still the same."""
+        """Keep what was chosen for an earlier reading of the file, where the cells are still the same."""
         columns = {}
         for name, cells in self.table.items():
             same = name in earlier.table and cells.equals(earlier.table[name])

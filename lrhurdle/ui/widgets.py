@@ -112,5 +112,7 @@ def bound(
 ) -> None:
     """A widget that shows `current` and hands a change to `store`, so that the value can live elsewhere."""
     key = options.pop("key", label)
-    st.session_state[key] = current
+    # Setting it on every run would wipe what the visitor is in the middle of typing.
+    if key not in st.session_state or st.session_state[key] != current:
+        st.session_state[key] = current
     widget(label, key=key, on_change=lambda: store(st.session_state[key]), **options)

@@ -16,7 +16,7 @@ from lrhurdle.ui.text import escape
 Uses = Literal["nothing", "table", "columns", "settings"]
 
 # Work that ends this soon is shown at once, with no flash of a progress bar.
-_PATIENCE_SECONDS, _POLL_SECONDS = 0.25, 0.7
+_PATIENCE_SECONDS, _POLL_SECONDS = 0.25, 0.5
 _LARGE_CELLS = 2_000_000
 
 
@@ -33,7 +33,7 @@ def attempt(
     `label` says what is being done, and names the job: pages that give the same label share its results.
     `on` holds whatever else the result depends on, as plain values with a full ``repr``.
     `work` runs in another thread, so it must not call Streamlit, or read the changing `workspace.settings`.
-    `preview` draws `job.partial` while the work goes on.
+    `preview` draws `job.partial` whenever the work sets it to a new object.
     """
     jobs, workspace = visitor().jobs, visitor().workspace
     key = hashlib.sha256(repr((label, _inputs(workspace, uses), on)).encode()).hexdigest()
@@ -42,16 +42,18 @@ def attempt(
     job.ended.wait(_PATIENCE_SECONDS if job.fraction == 0 else 0)
     if job.succeeded:
         return job.result
-    if job.error is None and not job.cancelled:
-        _watch(job, label, key, preview)
-        return None
-    if job.error is None:
-        st.info(f"{escape(label)}: cancelled. Change the settings, or start again.")
-    else:
-        st.error(escape(job.error))
-    st.button("Start again", key=f"restart {key}", on_click=jobs.forget, args=(label, key))
-    if preview and job.partial is not None:
-        preview(job.partial)
+    partial = job.partial
+    with st.container():
+        if job.error is not None:
+            st.error(escape(job.error))
+        elif job.cancelled:
+            st.info(f"{escape(label)}: cancelled. Change the settings, or start again.")
+        else:
+            _watch(job, label, key, lambda: preview is not None and job.partial is not partial)
+        if job.error is not None or job.cancelled:
+            st.button("Start again", key=f"restart {key}", on_click=jobs.forget, args=(label, key))
+    if preview and partial is not None:
+        preview(partial)
     return None
 
 
@@ -84,11 +86,10 @@ def _inputs(workspace: Workspace | None, uses: Uses) -> tuple[str, ...]:
 
 
 @st.fragment(run_every=_POLL_SECONDS)
-def _watch(job: Job[Any], label: str, key: str, preview: Callable[[Any], None] | None) -> None:
-    if job.ended.is_set() or job.cancelled:
+def _watch(job: Job[Any], label: str, key: str, has_news: Callable[[], bool]) -> None:
+    """Only the bar is drawn at every poll: a chart drawn that often would slow the work itself."""
+    if job.ended.is_set() or job.cancelled or has_news():
         st.rerun()
     with st.container(horizontal=True, vertical_alignment="bottom"):
         st.progress(job.fraction, escape(f"{label}: {job.message}" if job.message else label))
         st.button("Cancel", key=f"cancel {key}", on_click=job.cancel)
-    if preview and (partial := job.partial) is not None:
-        preview(partial)
