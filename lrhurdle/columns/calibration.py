@@ -10,7 +10,7 @@ from lrhurdle.columns.column import Column
 from lrhurdle.columns.scales import Levels, Linear, Support, Warp
 from lrhurdle.columns.tally import Tally, moments, object_array, quantiles
 from lrhurdle.columns.warps import fit_warp
-from lrhurdle.losses import BINARY_LOSSES, LOSSES, Binary, Censored, Loss, Quadratic, get_loss
+from lrhurdle.losses import BINARY_LOSSES, Binary, Censored, Loss, Quadratic, get_loss
 
 # A standardised measurement has this standard deviation, at which its loss curves about as a logistic part's
 # does. One γ then shrinks both kinds alike.
@@ -77,7 +77,7 @@ def _loss_and_scale(
         return loss, Linear(spread=(column.period or _guess_period(values)) / (2 * np.pi))
     if recipe.probabilistic and column.censored:
         return Censored(), _censored_scale(column, values, counts, loss.domain == "positive")
-    if recipe.warp and varies and loss.name in LOSSES:
+    if recipe.warp and varies and loss.built_in:
         return Quadratic(), fit_warp(values, counts, recipe.warp)
     if not loss.unit_free:
         return loss, Linear()

@@ -156,8 +156,10 @@ class Forecast:
     def _effective_z(self, role: str) -> np.ndarray:
         """The z that stands for the prediction: tempered by its uncertainty, and capped at the largest value."""
         z, loss = self.mean[role], self.code.parts[role].loss
-        if self.variance is not None and loss.domain in ("binary", "categories"):
-            return z / flattening(self.variance[role].mean(axis=0))
+        if self.variance is not None and loss.domain == "binary":
+            return z / flattening(self.variance[role])
+        if self.variance is not None and loss.domain == "categories":
+            return np.log(self.prediction(role))
         if role == "binary" or self.code.support is None or loss.domain in ("real", "angle"):
             return z
         return np.minimum(z, loss.link(self._numbers.forward(np.array([self.code.support.high]))))

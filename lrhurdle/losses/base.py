@@ -81,9 +81,13 @@ class Loss:
         """One column's targets as `width` rows."""
         return a[None]
 
+    @property
+    def built_in(self) -> bool:
+        return type(self).__module__.startswith("lrhurdle.")
+
     def stack_key(self) -> Hashable:
         """Columns whose losses have equal keys are evaluated in one call."""
-        return id(self) if self.name == "custom" else (type(self), self.width)
+        return (self.name, self.width) if self.built_in else id(self)
 
     def stack(self, losses: Sequence[Self]) -> Self:
         """One loss that evaluates the rows of all `losses` at once."""
@@ -117,7 +121,7 @@ class Loss:
     def average(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
         """`predict` averaged over a normal z."""
         sd = np.sqrt(variance)
-        return sum(w * self.predict(mean + t * sd) for t, w in zip(NODES, NODE_WEIGHTS, strict=True))
+        return np.tensordot(NODE_WEIGHTS, [self.predict(mean + node * sd) for node in NODES], 1)
 
     def cdf(self, z: np.ndarray, a: np.ndarray) -> np.ndarray:
         """The chance of a target of at most `a`."""

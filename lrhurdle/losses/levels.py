@@ -15,7 +15,6 @@ from lrhurdle.losses.base import (
     average_sigmoid,
     bounded_exp,
     expected_softplus,
-    flattening,
     softplus,
 )
 
@@ -47,7 +46,7 @@ class Multinomial(Loss):
 
     def _softmax(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each level's chance, and the log of its column's normalising sum."""
-        by_column = z.reshape(-1, self.width, z.shape[-1])
+        by_column = z.reshape(len(z) // self.width, self.width, z.shape[-1])
         top = by_column.max(axis=1, keepdims=True)
         chance = bounded_exp(by_column - top)
         total = chance.sum(axis=1, keepdims=True)
@@ -72,7 +71,7 @@ class Multinomial(Loss):
         return self._softmax(z)[0]
 
     def average(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
-        return self.predict(mean / flattening(variance.mean(axis=0)))
+        return self.predict(mean + 0.5 * variance)
 
 
 class Ordinal(Loss):
@@ -90,7 +89,7 @@ class Ordinal(Loss):
         return type(self)(special.logit(np.cumsum(_shares(a, counts))[:-1]))
 
     def stack_key(self) -> Hashable:
-        return type(self), self.cuts.shape
+        return self.name, self.cuts.shape
 
     def stack(self, losses: Sequence[Self]) -> Self:
         stacked = copy.copy(super().stack(losses))

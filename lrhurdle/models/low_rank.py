@@ -14,7 +14,8 @@ from lrhurdle.columns.forecast import Forecast
 from lrhurdle.errors import InputError
 from lrhurdle.losses import Quadratic
 from lrhurdle.models.folds import Fold, Judge, Trial
-from lrhurdle.models.hurdle import Fitter, HurdleModel, Validator, split_by_column
+from lrhurdle.models.hurdle import Fitter, HurdleModel, Validator
+from lrhurdle.models.results import split_by_column
 from lrhurdle.models.sources import Columns, Source
 from lrhurdle.progress import Progress, step
 from lrhurdle.solvers import starts

@@ -17,8 +17,9 @@ from lrhurdle.errors import InputError
 from lrhurdle.losses import Quadratic
 from lrhurdle.models import outputs
 from lrhurdle.models.folds import Fold, Judge, Trial
-from lrhurdle.models.hurdle import Fitter, HurdleModel, Validator, split_by_column
+from lrhurdle.models.hurdle import Fitter, HurdleModel, Validator
 from lrhurdle.models.refinement import MOST_COLUMNS, Refinement, fit_refinement
+from lrhurdle.models.results import split_by_column
 from lrhurdle.models.sources import Columns, LocalSource, Source, hidden_cells
 from lrhurdle.progress import Progress, silent, step
 from lrhurdle.solvers import gaussians, starts
@@ -166,7 +167,9 @@ class ProbabilisticHurdle(HurdleModel):
             self.refinement_.apply(forecasts, *self._cells(table, hidden)) if self.refinement_ else forecasts
         )
 
-    def interval(self, table: Any, level: float = 0.95, *, hidden: Any = None) -> tuple[pd.DataFrame, pd.DataFrame]:
+    def interval(
+        self, table: Any, level: float = 0.95, *, hidden: Any = None
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The table twice: with the lower, and with the upper end of each cell that `impute` fills.
 
         An interval for an angle runs upwards from the lower end and may wrap round. One for a category spans
@@ -200,14 +203,19 @@ class ProbabilisticHurdle(HurdleModel):
             return [table.copy() for _ in range(m)]
         rows = np.logical_or.reduce(list(masks.values()))
         state = np.hstack([self._solve(chunk, {}) for _, chunk, _ in self._chunks(table[rows], None)])
-        loadings, tables = self._widened_posterior(state, {name: mask[rows] for name, mask in masks.items()}), []
+        loadings, tables = (
+            self._widened_posterior(state, {name: mask[rows] for name, mask in masks.items()}),
+            [],
+        )
         for _ in range(m):
             coefficients = self.encoding_.layout.coefficients(gaussians.draw(loadings, rng))
             z = coefficients.T @ with_ones(gaussians.draw(state, rng))
             forecasts, columns = split_by_column(self.encoding_, z, np.broadcast_to(0.0, z.shape)), {}
             for name, mask in masks.items():
                 at_limit = table[name].notna().to_numpy()[mask]
-                values = _quantile(forecasts[name].take(mask[rows]), at_limit, rng.uniform(1e-9, 1, mask.sum()))
+                values = _quantile(
+                    forecasts[name].take(mask[rows]), at_limit, rng.uniform(1e-9, 1, mask.sum())
+                )
                 columns[name] = outputs.filled(table[name], mask, values)
             tables.append(outputs.with_columns(table, columns))
         return tables
@@ -277,7 +285,10 @@ def _completed(encoding: Encoding, problem: Problem, point: Posterior) -> tuple[
     """The encoding with the fit's shapes, and every vector's posterior: indicators are regressed on the scores."""
     layout = problem.layout
     _, slots, vectors = _scored_layout(layout)
-    shapes, loadings = layout.shapes.copy(), gaussians.around(np.zeros((1 + point.rank, layout.n_vectors)), 1e-12)
+    shapes, loadings = (
+        layout.shapes.copy(),
+        gaussians.around(np.zeros((1 + point.rank, layout.n_vectors)), 1e-12),
+    )
     shapes[slots], loadings[:, vectors] = point.shapes, point.loadings
     indicators, slots, vectors = layout.select(lambda group: group.indicators)
     if slots.size:

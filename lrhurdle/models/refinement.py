@@ -159,7 +159,7 @@ def _features(forecast: Forecast, cells: Cells, unseen: np.ndarray) -> np.ndarra
     """What a column tells the others: its cells, and the model's expectation where they are unseen."""
     code, guess, rows = forecast.code, forecast.take(unseen), []
 
-    def add(known: np.ndarray, expected: np.ndarray) -> None:
+    def add(known: np.ndarray, expected: np.ndarray | float) -> None:
         rows.append(np.array(known, dtype=float, ndmin=2))
         rows[-1][:, unseen] = expected
 

@@ -122,6 +122,11 @@ def _column_target(
     return np.vstack([shift, vectors])
 
 
+def point_values(problem: Problem, scores: Any, layout: Layout, loadings: np.ndarray) -> np.ndarray:
+    """Each slot's sum of `Loss.evaluate`."""
+    return problem.rows.visit(slot_values, scores, rows=NewtonRows(layout, loadings, Regulariser()))[1][0]
+
+
 def update_columns(
     problem: Problem, rows: NewtonRows, scores: Any, sums: Totals, regulariser: Regulariser
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -133,9 +138,7 @@ def update_columns(
         rows.loadings,
         _column_target(rows.layout, rows.loadings, gradient, hessian, regulariser),
         values,
-        values_at=lambda trial: problem.rows.visit(slot_values, scores, rows=replace(rows, loadings=trial))[
-            1
-        ][0],
+        values_of=partial(point_values, problem, scores),
         penalty=lambda trial: regulariser.penalty(trial[1:]),
         project=lambda trial: np.vstack([trial[0], regulariser.project(trial[1:])]),
     )

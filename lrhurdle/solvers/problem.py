@@ -67,8 +67,11 @@ class Layout:
 
     def select(self, keep: Callable[[Group], bool]) -> tuple["Layout", np.ndarray, np.ndarray]:
         """The layout of some groups alone, and which slots and vectors of this one it has."""
+        chosen = list(filter(keep, self.groups))
+        if len(chosen) == len(self.groups):
+            return self, np.arange(len(self.offset)), np.arange(self.n_vectors)
         groups, slots = [], list[int]()
-        for group in filter(keep, self.groups):
+        for group in chosen:
             members = range(group.slots.start, group.slots.stop)
             groups.append(replace(group, slots=slice(len(slots), len(slots) + len(members))))
             slots.extend(members)

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from lrhurdle.solvers.newton import NewtonRows, column_sums, update_columns
+from lrhurdle.solvers.newton import NewtonRows, column_sums, point_values, update_columns
 from lrhurdle.solvers.problem import Layout, Problem
 from lrhurdle.solvers.regularisers import Regulariser, Ridge
 from lrhurdle.solvers.rows import Block, Totals
 from lrhurdle.solvers.shapes import update_shapes
-from lrhurdle.solvers.steps import slot_values
 
 _MAX_STEPS = 500
 
@@ -28,8 +27,7 @@ def regress(
     rows, ridge = NewtonRows(layout, np.zeros((1 + rank, layout.n_vectors)), Regulariser()), Ridge(gamma)
 
     def values_under(part: Layout, vectors: np.ndarray) -> np.ndarray:
-        own = replace(rows, layout=part, loadings=rows.loadings[:, vectors])
-        return problem.rows.visit(slot_values, scores, rows=own)[1][0]
+        return point_values(problem, scores, part, rows.loadings[:, vectors])
 
     last = np.inf
     for _ in range(_MAX_STEPS):

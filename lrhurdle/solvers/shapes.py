@@ -56,12 +56,13 @@ def update_shapes(
         lambda group: group.loss.shape is not None and not _is_normal(group)
     )
     if slots.size:
+        now = shapes[slots]
 
         def likelihood(trial: np.ndarray) -> np.ndarray:
             shaped = others.with_shapes(trial)
-            return values_under(shaped, vectors) + problem.rows.visit(normalisers, layout=shaped)[1][0]
+            sums = values[slots] if trial is now else values_under(shaped, vectors)
+            return sums + problem.rows.visit(normalisers, layout=shaped)[1][0]
 
-        now = shapes[slots]
         trials = [now * np.exp(-_PROBE), now, now * np.exp(_PROBE)]
         own_usual = None if usual is None else usual[slots]
         likelihoods = [likelihood(trial) for trial in trials]

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lrhurdle.solvers.problem import Layout
+from lrhurdle.solvers.problem import Group, Layout
 from lrhurdle.solvers.rows import Block, Totals
 
 # The steps of a round are tried at once, because a call on a few rows costs hardly more than a call on one.
@@ -111,20 +111,29 @@ def step_columns(
     target: np.ndarray,
     values: np.ndarray,
     *,
-    values_at: Callable[[np.ndarray], np.ndarray],
+    values_of: Callable[[Layout, np.ndarray], np.ndarray],
     penalty: Callable[[np.ndarray], np.ndarray],
     project: Callable[[np.ndarray], np.ndarray],
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The vectors' state after one step, and the slots' values there. `values` are those at `state`."""
+    """The vectors' state after one step, and the slots' values there. `values` are those at `state`.
+
+    ``values_of(part_of_layout, its_state)`` passes over the table for the values at another state.
+    """
 
     def objective(state: np.ndarray, values: np.ndarray) -> np.ndarray:
         return layout.by_part(layout.by_vector(values * layout.weight) + penalty(state))
 
     before, direction = objective(state, values), np.nan_to_num(target - state)
     pending = np.ones(layout.n_vectors, dtype=bool)
+
+    def unsettled(group: Group) -> bool:
+        return bool(pending[layout.vector[group.slots]].any())
+
     for step in _COLUMN_STEPS:
         trial = project(state + (step * pending) * direction)
-        tried = values_at(trial)
+        part, slots, vectors = layout.select(unsettled)
+        tried = values.copy()
+        tried[slots] = values_of(part, trial[:, vectors])
         accepted = pending & ~rose(objective(trial, tried), before)
         state, values = np.where(accepted, trial, state), np.where(accepted[layout.vector], tried, values)
         pending &= ~accepted

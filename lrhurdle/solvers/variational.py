@@ -4,7 +4,7 @@ Scores have a standard normal prior. Loadings have a normal prior with a varianc
 learned, so a spare component fades. The objective is minus the evidence lower bound.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
@@ -193,7 +193,7 @@ def _sweep(problem: Problem, current: Posterior, previous: Posterior, momentum: 
         loadings,
         _column_target(layout, linear, hessian, prior),
         values,
-        values_at=partial(values_of, layout),
+        values_of=values_of,
         penalty=partial(gaussians.divergence, prior_variance=prior),
         project=gaussians.refreshed,
     )
