@@ -1,0 +1,94 @@
+"""A cluster of two worker processes on loopback."""
+
+import gc
+import os
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lrhurdle as lh
+from lrhurdle.distributed.folders import open_folder, write_folder
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    ) as cluster:
+        yield cluster
+
+
+@pytest.fixture(scope="module")
+def folder(dd, table, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cluster") / "table"
+    write_folder(dd.from_pandas(table, npartitions=4), folder)
+    return folder
+
+
+def new_model():
+    return lh.LowRankHurdle(2, gamma=5.0, random_state=0)
+
+
+def held(cluster, kind):
+    """The tasks of that kind whose results are on a worker."""
+    return [
+        task for task in list(cluster.scheduler.tasks.values()) if task.prefix.name == kind and task.who_has
+    ]
+
+
+@pytest.fixture(scope="module")
+def undisturbed(cluster, folder):
+    """A fit, and how many partitions' scores the workers held at each report of progress."""
+    counts = []
+    with open_folder(folder, cluster.scheduler_address) as parts:
+        model = new_model().fit(parts, progress=lambda *_: counts.append(len(held(cluster, "move_scores"))))
+        gc.collect()
+        deadline = time.monotonic() + 20
+        while cluster.scheduler.tasks and time.monotonic() < deadline:
+            time.sleep(0.02)
+        return model, counts, len(cluster.scheduler.tasks)
+
+
+def test_the_objective_agrees_with_the_fit_in_memory(undisturbed, table):
+    expected = new_model().fit(table).objective_history_
+    np.testing.assert_allclose(undisturbed[0].objective_history_, expected, rtol=1e-6)
+
+
+def test_old_scores_are_released(undisturbed):
+    model, counts, tasks_left = undisturbed
+    # The present and the previous sweep's, and perhaps one more whose release is on its way.
+    assert model.n_iter_ > 4
+    assert 4 <= max(counts) <= 3 * 4
+    assert tasks_left == 0
+
+
+def test_a_result_is_written_by_the_workers(undisturbed, cluster, folder, table, tmp_path):
+    with open_folder(folder, cluster.scheduler_address) as parts:
+        write_folder(undisturbed[0].transform(parts), tmp_path / "scores")
+    np.testing.assert_allclose(
+        pd.read_parquet(tmp_path / "scores"), undisturbed[0].transform(table), atol=1e-6
+    )
+
+
+def test_killing_a_worker_changes_nothing(undisturbed, cluster, folder):
+    psutil = pytest.importorskip("psutil")
+    killed = []
+
+    def kill_once(fraction, message):
+        if not killed and len(scores := held(cluster, "move_scores")) >= 2 * 4:
+            killed.append(next(iter(scores[0].who_has)))
+            assert killed[0].pid != os.getpid()
+            psutil.Process(killed[0].pid).kill()
+
+    with open_folder(folder, cluster.scheduler_address) as parts:
+        model = new_model().fit(parts, progress=kill_once)
+    assert killed and killed[0].address not in cluster.scheduler.workers
+    np.testing.assert_array_equal(model.objective_history_, undisturbed[0].objective_history_)
+    np.testing.assert_array_equal(model.coefficients_, undisturbed[0].coefficients_)

@@ -1,0 +1,137 @@
+"""Dask tables with no cluster: Dask's own threads do the work."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lrhurdle as lh
+from lrhurdle.distributed import dask_source
+from lrhurdle.distributed.folders import open_folder, write_folder
+from lrhurdle.models.sources import sample_rows
+
+
+@pytest.fixture(scope="module")
+def model(table):
+    return lh.LowRankHurdle(2, gamma=5.0, random_state=0, effort="quick").fit(table)
+
+
+def test_the_models_do_not_import_dask():
+    code = "import sys, lrhurdle; lrhurdle.LowRankHurdle; sys.exit('dask' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_a_sample_has_the_rows_that_it_has_in_memory(dd, table):
+    table, gap = table.assign(row=table.index), "row < 1000 or row > 3500"
+    kept = table.query(gap)
+    source = dask_source(dd.from_pandas(table, npartitions=6).query(gap), None, 1)
+    assert source.n_rows == len(kept)
+    for size in (3, 500, 10_000):
+        assert list(source.sample(size).table.index) == list(kept.index[sample_rows(len(kept), size)])
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: lh.LowRankHurdle(2, random_state=0, effort="quick"),
+        lambda: lh.ProbabilisticHurdle(2, random_state=0),
+    ],
+)
+def test_a_fit_agrees_with_the_one_in_memory(dd, table, make):
+    table = pd.concat([table, table.iloc[:2_000].assign(size=table["size"] + 0.01)], ignore_index=True)
+    table = table.assign(id=table.index)
+    local, spread = make().fit(table), make().fit(dd.from_pandas(table, npartitions=3))
+    assert spread.columns_ == local.columns_
+    assert spread.objective_history_[-1] == pytest.approx(local.objective_history_[-1], rel=1e-4)
+    np.testing.assert_allclose(
+        spread.components_, local.components_, atol=2e-3 * abs(local.components_).max()
+    )
+
+
+def test_results_are_lazy_and_equal_those_in_memory(dd, table, model):
+    parts = dd.from_pandas(table.drop(columns="id"), npartitions=3)
+    shown = parts.compute()
+    for method, options in [
+        ("impute", {}),
+        ("impute", {"round": False, "hidden": ["defects"]}),
+        ("reconstruct", {}),
+        ("nu_probability", {"hidden": ["weight"]}),
+    ]:
+        lazy = getattr(model, method)(parts, **options)
+        pd.testing.assert_frame_equal(lazy.compute(), getattr(model, method)(shown, **options), atol=1e-6)
+        assert lazy.partitions[2].compute().dtypes.equals(lazy.dtypes)
+    scores = model.transform(parts.query("index >= 2000"))
+    np.testing.assert_allclose(scores.compute(), model.transform(shown)[2_000:], atol=1e-6)
+
+
+def test_a_lazy_result_outlives_a_refit(dd, table):
+    model = lh.LowRankHurdle(1, {"size": lh.Column(), "cost": lh.Column()}, 0.0).fit(table)
+    lazy, expected = model.transform(dd.from_pandas(table, npartitions=2)), model.transform(table)
+    model.fit(table.iloc[:50])
+    np.testing.assert_allclose(lazy.compute(), expected)
+
+
+def test_a_rare_value_overturns_a_suggestion(dd):
+    flags = np.sign(np.arange(200_000) % 3, dtype=float)
+    flags[np.setdiff1d(np.arange(100), sample_rows(len(flags), 50_000))[0]] = 2.0
+    source = dask_source(dd.from_pandas(pd.DataFrame({"flag": flags}), npartitions=2), None, 1)
+    assert source.suggest()["flag"].loss == lh.suggest_columns(pd.DataFrame({"flag": flags}))["flag"].loss
+
+
+@pytest.mark.parametrize(
+    ("change", "column", "message"),
+    [
+        (
+            lambda t: t.assign(a=t["size"].mask(t.index == 5_999, np.inf)),
+            "quadratic",
+            "Partition 3.*infinite",
+        ),
+        (lambda t: t.assign(a=t["defects"].mask(t.index == 5_999, -1)), "poisson", "“a”.*holds -1"),
+        (lambda t: t.assign(a=t["id"]), "multinomial", "“a”.*over 1,000 levels"),
+        (lambda t: t.assign(a=np.nan), "quadratic", "every cell is blank"),
+        (lambda t: t.assign(a=1.0).iloc[:0], "quadratic", "no rows"),
+    ],
+)
+def test_bad_cells_are_refused_wherever_they_lie(dd, table, change, column, message):
+    model = lh.LowRankHurdle(1, {"a": lh.Column(column)}, 0.0)
+    with pytest.raises(lh.InputError, match=message):
+        model.fit(dd.from_pandas(change(table), npartitions=3))
+
+
+def test_what_cannot_be_lazy_is_refused(dd, table, model):
+    parts = dd.from_pandas(table, npartitions=2)
+    for call, message in [
+        (lambda: model.score(parts), "in memory"),
+        (lambda: model.impute(parts, hidden=table.isna()), "whole columns"),
+        (lambda: model.transform(parts[["id"]]), "none of the model's columns"),
+        (lambda: lh.LowRankHurdle().fit(parts, hidden=["size"]), "cannot hide"),
+    ]:
+        with pytest.raises(lh.InputError, match=message):
+            call()
+
+
+def test_a_folder_goes_in_and_comes_out_in_order(dd, table, model, tmp_path):
+    (tmp_path / "in").mkdir()
+    for index in range(12):
+        table.iloc[index * 50 : (index + 1) * 50].to_parquet(
+            tmp_path / "in" / f"{index}.parquet", index=False
+        )
+    with open_folder(tmp_path / "in") as parts:
+        write_folder(model.impute(parts), tmp_path / "out")
+        with pytest.raises(lh.InputError, match="exists already"):
+            write_folder(parts, tmp_path / "in")
+    pd.testing.assert_frame_equal(
+        pd.read_parquet(tmp_path / "out"), model.impute(table.iloc[:600]), check_dtype=False, atol=1e-6
+    )
+
+
+def test_a_bad_folder_gets_a_plain_message_and_leaves_no_result(dd, table, model, tmp_path):
+    with pytest.raises(lh.InputError, match="no .parquet file"), open_folder(tmp_path):
+        pass
+    table.iloc[:50].to_parquet(tmp_path / "1.parquet")
+    (tmp_path / "2.parquet").write_bytes(b"cut short")
+    with pytest.raises(lh.InputError, match="whole Parquet file"), open_folder(tmp_path) as parts:
+        write_folder(model.impute(parts), tmp_path / "out")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["1.parquet", "2.parquet"]
