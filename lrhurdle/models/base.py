@@ -1,5 +1,6 @@
 """What every estimator here shares: how it takes a table, and how it names its scores."""
 
+import os
 from collections.abc import Hashable
 from typing import Any
 
@@ -27,6 +28,14 @@ class TableEstimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
     @property
     def _n_features_out(self) -> int:
         return self.n_components_
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fitted model, and none of the training rows, to one file that `lrhurdle.load` reads."""
+        # Deferred: storage knows every estimator, and they all start here.
+        from lrhurdle.models.storage import model_bytes
+        from lrhurdle.tables import write_atomically
+
+        write_atomically(path, model_bytes(self))
 
     def _training_table(self, X: Any) -> pd.DataFrame:
         table = as_frame(X)
