@@ -39,7 +39,9 @@ PAGES: dict[str, list[Page]] = {
         Page("impute", "Impute", "How well can the blanks be filled?"),
     ],
     "What can I take away?": [
-        # Explore, Save and reuse
+        Page("explore", "Explore", "What do the rows and the components look like?"),
+        Page("save", "Save and reuse", "What do you want to take away?"),
+        Page("score", "Score new rows", "How do new rows look to a saved model?"),
     ],
 }
 

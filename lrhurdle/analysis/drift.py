@@ -1,0 +1,116 @@
+"""Whether new rows fit a model much worse than the rows that it was fitted to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from lrhurdle.columns.forecast import Forecast, temper
+from lrhurdle.columns.frames import listing, quoted
+from lrhurdle.models.hurdle import HurdleModel
+from lrhurdle.models.numeric import NumericEstimator
+from lrhurdle.models.sources import sample_rows
+from lrhurdle.tables.report import counted
+
+_MOST_ROWS, _MOST_CELLS, _MOST_NAMED = 50_000, 2_000_000, 5
+# "Much worse" is a mean loss above factor × the old one + margin + luck / √cells. Unseen rows always fit a
+# little worse than the training rows, and a single column varies more than the whole table.
+_TABLE_RULE, _COLUMN_RULE, _DISTANCE_RULE = (1.5, 0.05, 4.0), (2.0, 0.25, 6.0), (2.5, 0.0, 8.0)
+
+
+@dataclass(frozen=True)
+class Drift:
+    """Losses are means per cell, on the scale where the training rows' column averages score 1."""
+
+    old_loss: float
+    new_loss: float
+    much_worse: bool
+    #: By modelled column in the table: `old_loss`, `new_loss`, and `distance`, the new cells' loss under
+    #: the old column average; the flags `worse` and `moved`; and the number of `cells` that were judged.
+    columns: pd.DataFrame
+    rows_judged: int
+
+    @property
+    def warns(self) -> bool:
+        return self.much_worse or bool(self.columns[["worse", "moved"]].any(axis=None))
+
+    @property
+    def verdict(self) -> str:
+        if not self.columns["cells"].any():
+            return "The new rows have no value that the model can use, so their scores say nothing."
+        losses = f"a loss of {self.new_loss:.2f} per cell, against {self.old_loss:.2f} for the training rows"
+        if not self.warns and self.new_loss > _TABLE_RULE[0] * self.old_loss + _TABLE_RULE[1]:
+            worst = ((self.columns["new_loss"] - self.columns["old_loss"]) * self.columns["cells"]).idxmax()
+            return (
+                f"The new rows have {losses}. That comes from too few cells, chiefly in {quoted(worst)}, to "
+                "show that the rows as a whole fit worse."
+            )
+        if not self.warns:
+            return f"The new rows show no sign of fitting much worse than the old ones: {losses}."
+        by_excess = self.columns.sort_values("new_loss", ascending=False)
+        worse, moved = (by_excess.index[by_excess[flag]] for flag in ("worse", "moved"))
+        if self.much_worse:
+            text = f"The new rows fit much worse than the old ones: {losses}."
+            text += f" The misfit is greatest in {listing(worse)}." if len(worse) else ""
+        elif len(worse):
+            text = f"The new rows fit much worse in {listing(worse)}. Overall they have {losses}."
+        else:
+            text = f"The new rows are unlike the old ones, although the model can follow them: {losses}."
+        if len(moved):
+            text += f" The values of {listing(moved)} lie much further from the old averages than before."
+        return f"{text} Look for a change of units or codes. If the process itself has changed, fit again."
+
+
+def check_drift(model: HurdleModel, table: pd.DataFrame) -> Drift:
+    """Of a large table, a sample is judged."""
+    most_rows = min(_MOST_ROWS, max(_MOST_CELLS // len(model.columns_), 200))
+    rows, sums = table.iloc[sample_rows(len(table), most_rows)], {}
+    explained = model.column_loss_explained_.to_dict()
+    for name, forecast in model.forecast(rows).items():
+        if name not in table.columns:
+            continue
+        code, cells = forecast.code, forecast.code.read(rows[name])
+        judged = np.any([code.targets(cells, role)[1] for role in code.parts], axis=0)
+        new, null = (f.losses(cells)[judged] for f in (forecast, Forecast.of_offsets(code, len(rows))))
+        # Without the paper's weights the old loss has no known size per cell, so shares are compared.
+        unit = 1.0 if getattr(model, "scale", True) or not null.any() else null.mean()
+        new, null = new / unit, null / unit
+        old = max(1 - explained[name], 0.0)
+        # Decisions go by tempered losses, so that one wild cell in a large table raises no alarm.
+        sums[name] = (len(new), old * len(new), new.sum(), null.sum(), temper(new).sum(), temper(null).sum())
+    index = pd.Index(list(sums), dtype=object, tupleize_cols=False, name="column")
+    counts, *totals = np.array(list(sums.values())).T
+    old, new, distance, tempered, tempered_distance = np.array(totals) / np.where(counts, counts, np.nan)
+    columns = pd.DataFrame({"cells": counts.astype(int), "old_loss": old, "new_loss": new}, index).assign(
+        distance=distance,
+        worse=_exceeds(tempered, old, counts, _COLUMN_RULE),
+        moved=_exceeds(tempered_distance, 1.0, counts, _DISTANCE_RULE),
+    )
+    old, new, _, tempered, _ = np.sum(totals, axis=1) / max(counts.sum(), 1)
+    much_worse = bool(_exceeds(tempered, old, counts.sum(), _TABLE_RULE))
+    return Drift(float(old), float(new), much_worse, columns, len(rows))
+
+
+def _exceeds(
+    new: np.ndarray, old: np.ndarray | float, cells: np.ndarray, rule: tuple[float, ...]
+) -> np.ndarray:
+    factor, margin, luck = rule
+    return new > factor * old + margin + luck / np.sqrt(np.maximum(cells, 1))
+
+
+def find_gaps(model: HurdleModel | NumericEstimator, table: pd.DataFrame) -> list[str]:
+    """Sentences on the columns that are absent, and on cells that the model cannot take."""
+    gaps, unusable = [], []
+    if absent := [name for name in model.columns_ if name not in table.columns]:
+        gaps.append(f"The table lacks {listing(absent)}. Rows are scored from the other columns.")
+    for name, code in model.encoding_.codes.items() if isinstance(model, HurdleModel) else ():
+        if name not in absent and (foreign := code.read(table[name]).foreign).any():
+            unusable.append(name)
+            if len(unusable) <= _MOST_NAMED:
+                gaps.append(
+                    f"Column {quoted(name)} holds {listing(table[name][foreign].unique())}, which the model "
+                    f"cannot take. {counted(int(foreign.sum()), 'row')} had to be scored without that cell."
+                )
+    if rest := unusable[_MOST_NAMED:]:
+        gaps.append(f"There are such cells in {listing(rest)} too.")
+    return gaps

@@ -1,0 +1,74 @@
+"""Next week's table under this week's model: read as the old one was, then scored or filled in."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lrhurdle.errors import InputError
+from lrhurdle.progress import Progress, silent
+from lrhurdle.tables import ReadOptions, ReadReport, read_with_report
+from lrhurdle.tables.sources import Source
+
+_CHUNK_CELLS = 1_000_000
+
+
+def read_alike(source: Source, options: ReadOptions) -> tuple[pd.DataFrame, ReadReport, ReadOptions]:
+    """Read with another file's options, less those of columns that this one lacks; and give those used."""
+    try:
+        return *read_with_report(source, options), options
+    except InputError:
+        if not options.named_columns():
+            raise
+    by_column = {name: value for name, value in options.keywords().items() if isinstance(value, Mapping)}
+    names = read_with_report(source, replace(options, **dict.fromkeys(by_column, {})))[0].columns
+    kept = {option: {n: v for n, v in values.items() if n in names} for option, values in by_column.items()}
+    options = replace(options, **kept)  # type: ignore[arg-type]
+    return *read_with_report(source, options), options
+
+
+def with_model_names(table: Any, model: Any) -> Any:
+    """A file's header is text, but a model fitted in Python may know its columns by numbers or dates."""
+    known = set(model.table_columns_)
+    by_text = {str(name): name for name in known if name not in table.columns and str(name) not in known}
+    return table.rename(columns=by_text) if by_text else table
+
+
+def in_chunks(
+    method: Callable[[pd.DataFrame], Any], table: pd.DataFrame, progress: Progress | None, label: str
+) -> list[Any]:
+    """`method` on a run of rows at a time, so that a large table shows progress and can be stopped."""
+    size, found = max(_CHUNK_CELLS // table.shape[1], 100), []
+    for start in range(0, len(table), size):
+        (progress or silent)(start / len(table), label)
+        found.append(method(table.iloc[start : start + size]))
+    return found
+
+
+def score_rows(model: Any, table: pd.DataFrame, progress: Progress | None = None) -> np.ndarray:
+    return np.vstack(in_chunks(model.transform, table, progress, "Scoring the rows"))
+
+
+def fill_rows(model: Any, table: pd.DataFrame, progress: Progress | None = None) -> pd.DataFrame:
+    return pd.concat(in_chunks(model.impute, table, progress, "Filling the blanks"))
+
+
+def component_names(count: int) -> list[str]:
+    return [f"Component {number}" for number in range(1, count + 1)]
+
+
+def beside(first: Mapping[str, Any], table: pd.DataFrame) -> pd.DataFrame:
+    """New columns in front of a user's table, renamed where it has the same name already."""
+    taken, added = set(map(str, table.columns)), dict[Hashable, Any]()
+    for name, cells in first.items():
+        while name in taken:
+            name += " (model)"
+        added[name] = cells
+    return pd.concat([pd.DataFrame(added), table.reset_index(drop=True)], axis=1)
+
+
+def scores_table(scores: np.ndarray, table: pd.DataFrame) -> pd.DataFrame:
+    """Each row's scores, and then its own cells in `table`."""
+    return beside(dict(zip(component_names(scores.shape[1]), scores.T, strict=True)), table)

@@ -1,0 +1,114 @@
+"""The app's settings as a file, and what remains of them on another table. docs/reuse.md gives the format."""
+
+import hashlib
+import json
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from lrhurdle.analysis.settings import Settings
+from lrhurdle.columns.checks import column_problem
+from lrhurdle.columns.column import Column
+from lrhurdle.columns.frames import listing
+from lrhurdle.errors import InputError
+from lrhurdle.models.storage import cell_options
+from lrhurdle.models.storage.archive import check_version, heading, refusing_damaged
+from lrhurdle.models.storage.values import Codec
+from lrhurdle.tables import ReadOptions
+
+FORMAT, FORMAT_VERSION = "lrhurdle settings", 1
+_LARGEST_BYTES, _MOST_NAMED = 50 * 2**20, 5
+_FOREIGN = "This is not a file of lrhurdle settings. Choose one written by “Download the settings”."
+
+
+@dataclass(frozen=True)
+class SavedSettings:
+    settings: Settings
+    #: The columns that the table had beside the modelled ones.
+    left_out: list[Hashable]
+    reading: ReadOptions
+    #: The SHA-256 of the file that the table was read from, or None for an example.
+    file_digest: str | None
+
+    @classmethod
+    def of(
+        cls, settings: Settings, table: pd.DataFrame, reading: ReadOptions, content: bytes | None
+    ) -> "SavedSettings":
+        left_out = [name for name in table.columns if name not in settings.columns]
+        return cls(settings, left_out, reading, None if content is None else _digest(content))
+
+    def to_bytes(self) -> bytes:
+        codec, values = Codec(), self.settings.to_dict()
+        values["columns"] = [{key: codec.write(v) for key, v in entry.items()} for entry in values["columns"]]
+        document = heading(FORMAT, FORMAT_VERSION) | {
+            "settings": values,
+            "left_out": codec.write(self.left_out),
+            "reading": self.reading.keywords(),
+            "file_digest": self.file_digest,
+        }
+        text = json.dumps(document, indent=1, allow_nan=False, ensure_ascii=False)
+        return f"{text}\n".encode(errors="backslashreplace")
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "SavedSettings":
+        if len(data) > _LARGEST_BYTES or FORMAT.encode() not in data:
+            raise InputError(_FOREIGN)
+        with refusing_damaged("settings"):
+            codec, document = Codec(), json.loads(data)
+            if document["format"] != FORMAT:
+                raise InputError(_FOREIGN)
+            check_version(document, "settings", FORMAT_VERSION)
+            values = document["settings"]
+            columns = [{key: codec.read(v) for key, v in entry.items()} for entry in values["columns"]]
+            return cls(
+                Settings.from_dict(values | {"columns": columns}),
+                list(dict.fromkeys(codec.read(document["left_out"]))),
+                ReadOptions(**document["reading"]),
+                document["file_digest"],
+            )
+
+    def reading_for(self, content: bytes, current: ReadOptions) -> ReadOptions:
+        """All the saved options for the very same file; for another, those that say what cells mean."""
+        if _digest(content) == self.file_digest:
+            return self.reading
+        return current.updated(cell_options(self.reading))
+
+    def on_table(self, table: pd.DataFrame) -> tuple[Settings, list[str]]:
+        """The settings that suit this table, and a sentence on each thing that does not."""
+        saved, notes = self.settings.columns, []
+        absent = [name for name in saved if name not in table.columns]
+        if saved and len(absent) == len(saved):
+            raise InputError(
+                f"These settings are for a table with {listing(absent)}, and this one has none of those "
+                "columns. Check that the right table is open."
+            )
+        if absent:
+            notes.append(f"The table lacks {listing(absent)}, so the model goes without.")
+        known = {*saved, *self.left_out}
+        if new := [name for name in table.columns if name not in known]:
+            notes.append(f"The settings do not mention {listing(new)}, so the model leaves that out.")
+        columns, problems = {}, {}
+        for name in (name for name in table.columns if name in saved):
+            column = saved[name]
+            if (problem := column_problem(table[name], column)) is None:
+                columns[name] = column
+            elif column.hurdle and not column_problem(table[name], plain := _without_hurdle(column)):
+                columns[name], problems[name] = plain, f"{problem} For now it has no hurdle."
+            else:
+                problems[name] = f"{problem} For now it is left out."
+        return replace(self.settings, columns=columns), notes + _shortened(problems)
+
+
+def _without_hurdle(column: Column) -> Column:
+    return replace(column, hurdle=None, censored=False)
+
+
+def _shortened(problems: Mapping[Hashable, str]) -> list[str]:
+    rest = list(problems)[_MOST_NAMED:]
+    more = [f"The settings of {listing(rest)} do not fit either, and were changed alike."] if rest else []
+    return list(problems.values())[:_MOST_NAMED] + more
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()

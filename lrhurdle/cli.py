@@ -1,0 +1,146 @@
+"""The `lrhurdle` command: its arguments, its exit codes, and the app. The work on files is in `commands`."""
+
+import argparse
+import os
+import subprocess
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from lrhurdle.errors import InputError
+from lrhurdle.terminal import plain_warnings, say
+from lrhurdle.version import package_version
+
+BAD_INPUT, INTERRUPTED = 1, 130
+
+_COMMANDS = ("app", "fit", "apply", "diagnose")
+_EXIT_CODES = "Exit codes: 0 done, 1 unusable file or setting, 2 wrong usage, 3 drift, 130 interrupted."
+_FORMATS = ".csv, .tsv, .csv.gz, .xlsx or .parquet"
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if not arguments or arguments[0] not in (*_COMMANDS, "-h", "--help", "--version"):
+        arguments.insert(0, "app")
+    options = _parser().parse_args(arguments)
+    try:
+        if options.command == "app":
+            return _open_app(options)
+        from lrhurdle import commands  # Deferred: --help need not wait for pandas and scikit-learn.
+
+        with plain_warnings():
+            return getattr(commands, options.command)(options)
+    except InputError as error:
+        say(f"lrhurdle: {error}")
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        say("lrhurdle: interrupted.")
+        return INTERRUPTED
+    except BrokenPipeError:  # The reader, such as `head`, has all that it wants.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+
+
+def app_folder() -> Path:
+    """Inside the package when that came from a wheel, and above it in a checkout."""
+    package = Path(__file__).resolve().parent
+    return package / "_app" if (package / "_app").is_dir() else package.parent
+
+
+def _open_app(options: argparse.Namespace) -> int:
+    environment = dict(os.environ)
+    if options.file is not None:
+        if not options.file.is_file():
+            raise InputError(
+                f"“{options.file}” is neither a file nor a command. Give a table's path, or one of "
+                f"{', '.join(_COMMANDS)}. A folder of Parquet files works with fit and apply."
+            )
+        environment["LRHURDLE_OPEN"] = str(options.file.resolve())
+    # -P keeps a user's own streamlit.py or lrhurdle.py, in the current folder, from being imported.
+    command = [sys.executable, "-P", "-m", "streamlit", "run", str(app_folder() / "app.py")]
+    command += [f"--server.address={options.address}"]
+    command += [f"--server.port={options.port}"] * (options.port is not None)
+    command += ["--server.headless=true"] * options.no_browser
+    if os.name == "posix":
+        # Streamlit takes this process's place, so that stopping the one stops the other.
+        os.execve(command[0], command, environment)
+    return subprocess.call(command, env=environment)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "lrhurdle",
+        usage="lrhurdle [FILE] [--port PORT]\n       lrhurdle COMMAND ...",
+        description="PCA for tables in which one value is special: zeros, detection limits, blanks. "
+        "With no command, the app opens in your browser, on FILE if you give one.",
+        epilog=f"`lrhurdle COMMAND --help` gives each command's options. {_EXIT_CODES}",
+    )
+    parser.add_argument("--version", action="version", version=f"lrhurdle {package_version()}")
+    commands = parser.add_subparsers(dest="command", title="commands", metavar="COMMAND", prog="lrhurdle")
+    seed = _between(0, 2**32 - 1)
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+
+    app = command("app", "open the app; the word itself can be left out")
+    app.add_argument("file", nargs="?", type=Path, metavar="FILE", help="a table to start with")
+    app.add_argument("--port", type=_between(1, 65_535), help="default: the first free one from 8501")
+    app.add_argument("--address", default="127.0.0.1", help="where to listen; default: this computer only")
+    app.add_argument("--no-browser", action="store_true", help="only print the address")
+
+    fit = command("fit", "fit a model to a table, and save it")
+    _add_table(fit, folders=True)
+    fit.add_argument("-o", "--output", type=Path, metavar="MODEL", help="default: the table's name with .lrh")
+    fit.add_argument("-k", "--components", type=int, metavar="K", help="default: chosen on hidden cells")
+    fit.add_argument("--gamma", type=float, help="the penalty; default: chosen on hidden cells")
+    fit.add_argument("--model", choices=("low_rank", "probabilistic"), help="default: low_rank, the paper's")
+    fit.add_argument("--seed", type=seed, help="of the random starts; default: 0")
+    fit.add_argument(
+        "--settings", type=Path, metavar="JSON", help="settings from the app; the options above overrule them"
+    )
+
+    apply = command("apply", "score a table with a saved model, or fill in its blanks")
+    apply.add_argument("model", type=Path, metavar="MODEL", help="a file from `lrhurdle fit` or from the app")
+    _add_table(apply, folders=True)
+    apply.add_argument(
+        "-o", "--output", type=Path, help=f"{_FORMATS}, or a new folder for a folder; default: print CSV"
+    )
+    apply.add_argument(
+        "--impute", action="store_true", help="give the table with its blanks filled, not scores"
+    )
+    apply.add_argument(
+        "--fail-on-drift",
+        action="store_true",
+        help="exit with 3 if the rows fit much worse than the old ones",
+    )
+
+    diagnose = command("diagnose", "say whether each column's blanks are random, and what drives them")
+    _add_table(diagnose, folders=False)
+    diagnose.add_argument("-o", "--output", type=Path, help=f"also write all the figures to {_FORMATS}")
+    diagnose.add_argument("--seed", type=seed, default=0, help="of the folds and permutations; default: 0")
+    return parser
+
+
+def _add_table(parser: argparse.ArgumentParser, *, folders: bool) -> None:
+    kinds = "CSV, Excel, ODS, Parquet, SPSS, Stata or SAS" + ", or a folder of Parquet files" * folders
+    parser.add_argument("table", type=Path, metavar="TABLE", help=kinds)
+    parser.add_argument(
+        "--read",
+        action="append",
+        default=[],
+        metavar="OPTION=VALUE",
+        help="overrule a guess about the file, such as sheet=May or skip_rows=2; can be repeated",
+    )
+    if folders:
+        parser.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler, for a folder")
+    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress bar")
+    parser.epilog = _EXIT_CODES
+
+
+def _between(least: int, most: int) -> Callable[[str], int]:
+    def whole_number(text: str) -> int:
+        if not (text.isdecimal() and least <= int(text) <= most):
+            raise argparse.ArgumentTypeError(f"give a whole number from {least} to {most}, not {text!r}")
+        return int(text)
+
+    return whole_number

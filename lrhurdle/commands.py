@@ -1,0 +1,211 @@
+"""What `lrhurdle fit`, `apply` and `diagnose` do. Each takes the parsed arguments and gives the exit code."""
+
+import json
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from lrhurdle.analysis.drift import check_drift, find_gaps
+from lrhurdle.analysis.fits import fit_table
+from lrhurdle.analysis.reuse import (
+    component_names,
+    fill_rows,
+    read_alike,
+    score_rows,
+    scores_table,
+    with_model_names,
+)
+from lrhurdle.analysis.settings import MODELS, Settings, build_model
+from lrhurdle.analysis.settings_file import SavedSettings
+from lrhurdle.columns.frames import listing, quoted
+from lrhurdle.distributed.folders import open_folder, write_folder
+from lrhurdle.errors import InputError
+from lrhurdle.models.hurdle import HurdleModel
+from lrhurdle.models.storage import model_bytes, read_saved
+from lrhurdle.tables import ReadOptions, read_with_report, to_csv_bytes, write_atomically, write_table
+from lrhurdle.tables.sources import bytes_of
+from lrhurdle.terminal import progress_bar, say
+
+DRIFT = 3
+_TABLE_SUFFIXES = (".csv", ".tsv", ".csv.gz", ".xlsx", ".parquet")
+_DRIFT_ROWS, _MOST_DOUBTS = 20_000, 20
+
+
+def fit(options: Namespace) -> int:
+    output = options.output or Path(f"{options.table.resolve().stem}.lrh")
+    _check_output(output, options.table, options.settings)
+    saved = SavedSettings.from_bytes(bytes_of(options.settings)) if options.settings else None
+    asked = {"k": options.components, "gamma": options.gamma, "model": options.model, "seed": options.seed}
+    changes = {name: value for name, value in asked.items() if value is not None}
+    settings = replace(saved.settings if saved else Settings(), **changes)
+    if settings.model != "low_rank" and options.gamma is not None:
+        raise InputError("The probabilistic model has no penalty. Leave out --gamma.")
+    reading = ReadOptions()
+    if saved and not options.table.is_dir():
+        reading = saved.reading_for(bytes_of(options.table), reading)
+    with _table(options, reading) as (table, reading):
+        in_memory = isinstance(table, pd.DataFrame)
+        if saved and in_memory:
+            settings, notes = replace(saved, settings=settings).on_table(table)
+            _warn(*notes)
+        with progress_bar(options.quiet) as progress:
+            if saved and in_memory:
+                model = fit_table(
+                    table, settings, progress
+                ).model  # The app's own path, for its very numbers.
+            else:
+                model = build_model(settings).set_params(columns=dict(settings.columns) if saved else None)
+                model.fit(table, progress=progress)
+    write_atomically(output, model_bytes(model, reading))
+    gamma = f" and gamma = {model.gamma_:.3g}" if hasattr(model, "gamma_") else ""
+    say(
+        f"{MODELS[settings.model]} model of {len(model.columns_):,} columns with k = {model.n_components_}"
+        f"{gamma}: {model.loss_explained_:.1%} of the loss is explained. Saved as {output}",
+        sys.stdout,
+    )
+    if left_out := [name for name in model.table_columns_ if name not in model.encoding_.codes]:
+        say(f"Left out: {listing(left_out, 12)}.", sys.stdout)
+    return 0
+
+
+def apply(options: Namespace) -> int:
+    is_folder = options.table.is_dir()
+    if is_folder and options.output is None:
+        raise InputError("A folder's result is a folder too. Name a new one with --output.")
+    if options.output and not is_folder:
+        _check_table_output(options.output, options.table, options.model)
+    model, reading = read_saved(options.model)
+    if options.fail_on_drift and not isinstance(model, HurdleModel):
+        raise InputError(f"Drift is not measured for {type(model).__name__}. Leave out --fail-on-drift.")
+    with _table(options, reading) as (table, _):
+        table = with_model_names(table, model)
+        with progress_bar(options.quiet) as progress, warnings.catch_warnings():
+            if is_folder:
+                write_folder(_lazy_result(model, table, options.impute), options.output)
+                table = _spread_sample(table)
+            else:
+                # `find_gaps` says these once for the whole table, and not once for each run of rows.
+                warnings.filterwarnings("ignore", "The table lacks|Column .* holds")
+                if options.impute:
+                    result = fill_rows(model, table, progress)
+                else:
+                    left_out = table.loc[:, [name not in model.columns_ for name in table.columns]]
+                    result = scores_table(score_rows(model, table, progress), left_out)
+            drift = check_drift(model, table) if isinstance(model, HurdleModel) else None
+    if not is_folder:
+        _write(result, options.output)
+        _warn(*find_gaps(model, table))
+    if drift and drift.warns:
+        _warn(drift.verdict)
+        return DRIFT if options.fail_on_drift else 0
+    return 0
+
+
+def diagnose(options: Namespace) -> int:
+    from lrhurdle.analysis.missingness.diagnosis import diagnose_missingness  # Deferred: only this needs it.
+
+    if options.table.is_dir():
+        raise InputError(
+            "diagnose takes one file, and judges a sample of a large one. Name one of the files."
+        )
+    if options.output:
+        _check_table_output(options.output, options.table)
+    with _table(options, ReadOptions()) as (table, _), progress_bar(options.quiet) as progress:
+        found = diagnose_missingness(table, options.seed, progress=progress)
+    if options.output:
+        write_table(found.rename_axis("column").reset_index(), options.output)
+    lines = [f"{name}: {verdict}" for name, verdict in found["verdict"].items()]
+    for line in [*(lines or ["The table has no blanks."]), *found.attrs.get("notes", ())]:
+        say(line, sys.stdout)
+    return 0
+
+
+@contextmanager
+def _table(options: Namespace, inherited: ReadOptions) -> Iterator[tuple[Any, ReadOptions]]:
+    """The DataFrame of a file or the Dask table of a folder, and the options that it was read with."""
+    scheduler = getattr(options, "scheduler", None)
+    if options.table.is_dir():
+        if options.read:
+            raise InputError("A folder of Parquet files is taken as it is stored. Leave out --read.")
+        if inherited.blank_codes:
+            _warn(
+                f"In a folder, codes such as -999 in {listing(inherited.blank_codes)} do not become blanks."
+            )
+        with open_folder(options.table, scheduler) as table:
+            yield table, ReadOptions()
+        return
+    if scheduler:
+        raise InputError("--scheduler is for a folder of Parquet files. Leave it out for a single file.")
+    own = dict(map(_read_option, options.read))
+    reading = inherited.updated(own)
+    if ReadOptions(**own).named_columns():  # A column named here must exist; an inherited one need not.
+        read_with_report(options.table, ReadOptions(**own))
+    table, report, reading = read_alike(options.table, reading)
+    doubts = [finding.message for finding in report.findings if finding.warns]
+    _warn(*doubts[:_MOST_DOUBTS])
+    if doubts:
+        more = f"{len(doubts) - _MOST_DOUBTS} more are not shown. " * (len(doubts) > _MOST_DOUBTS)
+        say(f"{more}--read overrules a guess about the file, and the app's Data page offers each remedy.")
+    yield table, reading
+
+
+def _read_option(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    known = [field.name for field in fields(ReadOptions)]
+    if not equals or name not in known:
+        raise InputError(f"--read {quoted(text)} must be OPTION=VALUE, with one of {', '.join(known)}.")
+    try:
+        return name, json.loads(value.lower() if value in ("True", "False") else value)
+    except ValueError:
+        return name, value.replace("\\t", "\t")
+
+
+def _lazy_result(model: Any, table: Any, impute: bool) -> Any:
+    if not isinstance(model, HurdleModel):
+        raise InputError(f"{type(model).__name__} cannot take a folder. Apply it to one file at a time.")
+    if impute:
+        return model.impute(table)
+    scores = model.transform(table)
+    scores.columns = component_names(model.n_components_)
+    left_out = [name for name in table.columns if name not in model.columns_ and name not in scores.columns]
+    return scores.assign(**{name: table[name] for name in left_out})
+
+
+def _spread_sample(table: Any) -> pd.DataFrame:
+    """Rows from every file, since a change may have come with the last one."""
+    each = max(_DRIFT_ROWS // table.npartitions, 1)
+    return table.map_partitions(lambda rows: rows.sample(min(each, len(rows)), random_state=0)).compute()
+
+
+def _check_output(output: Path, *inputs: Path | None) -> None:
+    """Before the work, so that none is lost."""
+    if output.is_dir() or not output.resolve().parent.is_dir():
+        raise InputError(f"“{output}” cannot be written. Name a file in a folder that exists.")
+    if output.exists() and any(path and path.exists() and output.samefile(path) for path in inputs):
+        raise InputError(f"“{output}” is an input, and would be overwritten. Give --output another name.")
+
+
+def _check_table_output(output: Path, *inputs: Path) -> None:
+    _check_output(output, *inputs)
+    if not output.name.lower().endswith(_TABLE_SUFFIXES):
+        raise InputError(f"The format of “{output}” is not known. End it with {', '.join(_TABLE_SUFFIXES)}.")
+
+
+def _write(table: pd.DataFrame, output: Path | None) -> None:
+    if output is None:
+        sys.stdout.buffer.write(to_csv_bytes(table))
+        sys.stdout.flush()
+    else:
+        write_table(table, output)
+
+
+def _warn(*messages: str) -> None:
+    for message in messages:
+        warnings.warn(message, stacklevel=2)

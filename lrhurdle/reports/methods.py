@@ -1,0 +1,108 @@
+"""The report's account of the settings and of the method, fit to be quoted in a paper."""
+
+import platform
+from importlib import metadata
+
+import pandas as pd
+
+from lrhurdle.analysis.fits import Fit
+from lrhurdle.analysis.settings import MODELS, Settings
+from lrhurdle.columns.column import Column
+from lrhurdle.columns.edits import nu_text
+from lrhurdle.losses import BINARY_LOSSES, get_loss
+from lrhurdle.version import package_version
+
+REFERENCES = (
+    "Dienes, C. (2017). The low-rank hurdle model. arXiv:1709.01860.",
+    "Udell, M., Horn, C., Zadeh, R. and Boyd, S. (2016). Generalized low rank models. Foundations and Trends "
+    "in Machine Learning 9(1), 1–118.",
+)
+
+
+def methods_paragraph(table: pd.DataFrame, settings: Settings, fit: Fit) -> str:
+    columns, model, ranks = list(settings.columns.values()), fit.model, fit.search.curves.index
+    losses = pd.Series([get_loss(column.loss).label for column in columns]).value_counts()
+    hurdles = sum(column.hurdle is not None for column in columns)
+    sentences = [
+        f"A low-rank hurdle model (Dienes 2017), a generalized low-rank model (Udell et al. 2016), of rank "
+        f"{fit.k} was fitted to {len(table):,} rows and {len(columns):,} columns.",
+        f"The columns' losses were {', '.join(f'{label} ({count:,})' for label, count in losses.items())}; "
+        f"{f'{hurdles:,}' if hurdles else 'none'} had a hurdle at a special value.",
+    ]
+    if settings.model == "probabilistic":
+        sentences.append(
+            "Departing from the paper, the scores had a standard normal prior and were integrated out by "
+            "variational inference, and numbers were modelled as normal after a monotone transform."
+        )
+    else:
+        chosen = ", chosen on hidden cells" if settings.gamma == "auto" and fit.measures["gamma"] else ""
+        sentences.append(
+            f"It was fitted by alternating Newton steps with the penalty γ = {fit.measures['gamma']:.3g}"
+            f"{chosen} (regulariser of the scores: {settings.score_regulariser}; of the loadings: "
+            f"{settings.loading_regulariser})."
+        )
+    sample = f" of a sample of {model.validation_rows_:,} rows" if model.validation_rows_ < len(table) else ""
+    choice = (
+        "The rank is the lowest that predicted them about as well as the best"
+        if settings.k is None
+        else f"The rank was set by the analyst; the hidden cells suggested {fit.search.suggested_k}"
+    )
+    libraries = ", ".join(
+        f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "pandas", "scikit-learn")
+    )
+    sentences += [
+        f"In each of {len(fit.chosen.hidden)} folds a tenth of the cells{sample} was hidden and then "
+        f"predicted, at {len(ranks)} rank{'s' * (len(ranks) > 1)} up to {ranks[-1]}.",
+        f"{choice}.",
+        "The same hidden cells chose the settings and measure the result, which flatters it a little.",
+        f"The fit {'converged' if model.converged_ else 'was still improving slowly when it stopped'}.",
+        f"Software: lrhurdle {package_version()} with seed {settings.seed}, "
+        f"Python {platform.python_version()}, {libraries}.",
+    ]
+    return " ".join(sentences)
+
+
+def model_settings(settings: Settings, fit: Fit) -> pd.DataFrame:
+    rows = {
+        "Model": MODELS[settings.model],
+        "Components, k": f"{fit.k}{' (suggested)' * (settings.k is None)}",
+    }
+    if settings.model == "low_rank":
+        rows |= {
+            "Penalty, γ": f"{fit.measures['gamma']:.3g}{' (automatic)' * (settings.gamma == 'auto')}",
+            "Regulariser of the scores": settings.score_regulariser,
+            "Regulariser of the loadings": settings.loading_regulariser,
+            "Each column has an offset": "yes" if settings.offset else "no",
+            "Columns are weighted equally": "yes" if settings.scale else "no",
+            "γ acts in the columns' own units": "yes" if settings.paper_units else "no",
+            "Effort": settings.effort,
+        }
+    return pd.DataFrame((rows | {"Seed": str(settings.seed)}).items(), columns=["Setting", "Value"])
+
+
+def column_settings(table: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    rows = [
+        (
+            name,
+            get_loss(column.loss).label,
+            column.hurdle,
+            nu_text(column.nu) if column.hurdle else "",
+            _rest(column),
+        )
+        if (column := settings.columns.get(name))
+        else (name, "left out", "", "", "")
+        for name in table.columns
+    ]
+    return pd.DataFrame(rows, columns=["Column", "Loss", "Hurdle", "ν", "Other settings"])
+
+
+def _rest(column: Column) -> str:
+    others = {
+        f"balance {column.balance}": column.hurdle and column.balance,
+        f"{get_loss(column.binary_loss, BINARY_LOSSES).label} loss for ν": column.binary_loss != "logistic",
+        f"levels {' < '.join(map(nu_text, column.levels or ()))}": column.levels,
+        f"period {column.period}": column.period,
+        "censored at ν": column.censored,
+        f"ν lies {column.side} the other values": column.side,
+    }
+    return "; ".join(text for text, applies in others.items() if applies)

@@ -1,0 +1,96 @@
+"""Files that a visitor takes away and brings back."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import streamlit as st
+
+from lrhurdle.analysis.reuse import read_alike
+from lrhurdle.analysis.settings_file import SavedSettings
+from lrhurdle.errors import InputError
+from lrhurdle.reports.origin import Origin
+from lrhurdle.tables import ReadOptions
+from lrhurdle.ui.state import Upload, Workspace, visitor
+from lrhurdle.ui.text import escape
+
+
+def origin_of(workspace: Workspace) -> Origin:
+    reading, report = workspace.upload.options if workspace.upload else ReadOptions(), workspace.report
+    notes = [*report.notes, *(finding.message for finding in report.findings)] if report else []
+    return Origin(workspace.name, reading, workspace.example, tuple(notes))
+
+
+def download(
+    label: str,
+    content: Callable[[], bytes],
+    name: str,
+    mime: str = "application/octet-stream",
+    **options: Any,
+) -> None:
+    st.download_button(label, content, name, mime, on_click="ignore", icon=":material/download:", **options)
+
+
+def take_upload(label: str, key: str, use: Callable[[Upload], None], **options: Any) -> None:
+    """An uploader that hands each file to `use` once, is then empty again, and shows any `InputError`."""
+    state = st.session_state
+    widget = f"{key} {state.get(f'{key} count', 0)}"
+
+    def receive() -> None:
+        if (file := state[widget]) is not None:
+            state[f"{key} count"] = state.get(f"{key} count", 0) + 1
+            state.pop(f"{key} error", None)
+            try:
+                use(Upload(file.name, file.getvalue()))
+            except InputError as error:
+                state[f"{key} error"] = f"{file.name}: {error}"
+
+    st.file_uploader(label, key=widget, on_change=receive, **options)
+    if error := state.get(f"{key} error"):
+        st.error(escape(error))
+        st.button("Dismiss", key=f"dismiss {key}", on_click=state.pop, args=(f"{key} error", None))
+
+
+def settings_section(workspace: Workspace) -> None:
+    st.subheader("The settings", anchor=False)
+    st.write(
+        "Every choice about the columns, the model and the reading of the file. The app forgets them two "
+        "minutes after you close its tab. They can be restored on this table, or on another like it."
+    )
+    content = workspace.upload.content if workspace.upload else None
+    table, settings, reading = workspace.table, workspace.settings, origin_of(workspace).reading
+    download(
+        "Download the settings",
+        lambda: SavedSettings.of(settings, table, reading, content).to_bytes(),
+        f"{Path(workspace.name).stem}-settings.json",
+        "application/json",
+    )
+    take_upload("Restore settings from a file", "settings file", _restore, max_upload_size=50)
+    restored, notes = st.session_state.get("restored", (None, []))
+    if restored == (workspace.digest, workspace.settings):
+        if notes:
+            st.warning(
+                "\n\n".join(
+                    ["The settings were restored, except where they do not fit:", *map(escape, notes)]
+                )
+            )
+        else:
+            st.success("The settings were restored.")
+
+
+def _restore(file: Upload) -> None:
+    """Nothing changes unless all goes well."""
+    saved, workspace = SavedSettings.from_bytes(file.content), visitor().workspace
+    if workspace is None:
+        return
+    if (upload := workspace.upload) and (
+        options := saved.reading_for(upload.content, upload.options)
+    ) != upload.options:
+        table, report, options = read_alike(upload.content, options)
+        workspace = Workspace.of(
+            workspace.name, table, upload=replace(upload, options=options), report=report
+        )
+    workspace.settings, notes = saved.on_table(workspace.table)
+    visitor().open(workspace)
+    st.session_state["restored"] = (workspace.digest, workspace.settings), notes

@@ -1,0 +1,56 @@
+from pathlib import Path
+
+import streamlit as st
+
+from lrhurdle.models.storage import model_bytes
+from lrhurdle.reports.document import report_html
+from lrhurdle.reports.script import python_script
+from lrhurdle.ui.model import fitted, warn_of_poor_fit
+from lrhurdle.ui.navigation import link, open_page
+from lrhurdle.ui.saving import download, origin_of, settings_section
+from lrhurdle.ui.text import GLOSSARY
+from lrhurdle.ui.widgets import answer
+from lrhurdle.ui.work import attempt
+
+workspace = open_page(__file__)
+answer("Send the report to a colleague, keep the model for next week's rows, or carry on in Python.")
+# The settings come last on the page, but must not wait for a fit: they may be what is wrong with it.
+results = st.container()
+settings_section(workspace)
+
+with results:
+    fit = fitted(workspace)
+    warn_of_poor_fit(fit)
+    table, settings, origin = workspace.table, workspace.settings, origin_of(workspace)
+    stem = Path(workspace.name).stem
+
+    st.subheader("The report", anchor=False)
+    st.write(
+        "One file that opens in any browser, offline: the data, the settings, the findings with their "
+        "charts, and the method. It quotes cells of the rows that fit worst, so send it only to people who "
+        "may see the data."
+    )
+    report = attempt(
+        "Writing the report",
+        lambda job: report_html(table, settings, fit, origin, GLOSSARY, job.progress).encode(
+            errors="replace"
+        ),
+        on=(origin, [column.reason for column in settings.columns.values()]),
+    )
+    if report is not None:
+        download("Download the report", lambda: report, f"{stem}-report.html", "text/html", type="primary")
+
+    st.subheader("The model", anchor=False)
+    st.write(
+        "It scores new rows without another fit. It holds names, levels and ranges, and none of your rows."
+    )
+    download("Download the model", lambda: model_bytes(fit.model, origin.reading), f"{stem}.lrh")
+    link("score", "Use a model on the **Score new rows** page")
+
+    st.subheader("The Python", anchor=False)
+    where = "Run it in the folder that holds your file." if origin.example is None else ""
+    st.write(f"A script that gives the numbers on these pages. {where}")
+    script = python_script(table, settings, origin, workspace.reviews)
+    with st.expander("Show the Python"):
+        st.code(script, language="python")
+    download("Download the script", script.encode, "analysis.py", "text/x-python")
