@@ -112,7 +112,6 @@ def bound(
 ) -> None:
     """A widget that shows `current` and hands a change to `store`, so that the value can live elsewhere."""
     key = options.pop("key", label)
-    # Setting it on every run would wipe what the visitor is in the middle of typing.
-    if key not in st.session_state or st.session_state[key] != current:
-        st.session_state[key] = current
+    # Set on every run: after a page switch the browser shows a widget's default until it is told otherwise.
+    st.session_state[key] = current
     widget(label, key=key, on_change=lambda: store(st.session_state[key]), **options)
