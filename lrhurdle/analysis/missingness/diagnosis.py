@@ -23,7 +23,7 @@ from lrhurdle.analysis.missingness.findings import (
     Finding,
 )
 from lrhurdle.analysis.missingness.overview import blank_bits, name_index, overlap, unpacked
-from lrhurdle.analysis.missingness.permutation import Deals, permutation_p_value
+from lrhurdle.analysis.missingness.permutation import Deals, permutation_test
 from lrhurdle.analysis.missingness.prediction import CrossCheck, out_of_fold
 from lrhurdle.analysis.missingness.predictors import (
     BLANK,
@@ -44,7 +44,7 @@ from lrhurdle.progress import Progress, silent, step
 _MOST_ROWS, _LEAST_ROWS, _MOST_CELLS = 5_000, 1_000, 200_000
 _MOST_COMPONENTS = 8
 # The trees get this share of the error rate, and the permutation test the rest.
-_TREES_SHARE = 0.15
+_TREES_SHARE = 0.25
 
 _SUMMARY = {
     "blanks": int, "share": float, "status": object, "strength": object, "p_value": float,
@@ -251,9 +251,9 @@ class _Study:
             return replace(found, unseen=unseen)
         scores = self._scores(index, hidden | {name: np.ones_like(blank) for name in block + unseen})
         trees = CrossCheck(usable, blank, self.rng)
-        dealt = permutation_p_value(usable, scores, blank, self.deals)
-        if trees.p_value < _TREES_SHARE * LEVEL and trees.p_value < 1e3 * dealt:
-            self.joint_drivers[index] = trees.relied_on()
+        dealt, pair = permutation_test(usable, scores, blank, self.deals)
+        if pair or trees.p_value < min(dealt, _TREES_SHARE * LEVEL):
+            self.joint_drivers[index] = pair or trees.relied_on()
         return replace(
             found,
             rows_used=len(blank),

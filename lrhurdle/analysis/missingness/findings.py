@@ -39,7 +39,7 @@ class Finding:
     drivers: list[Hashable] = field(default_factory=list)
     #: The stepwise search, which has no names if the drivers act only jointly or none stands out.
     search: Drivers | None = None
-    #: Whether the drivers are those of the trees, because none shows an effect by itself.
+    #: Whether the drivers were found as a pair or by the trees, and none shows an effect by itself.
     joint: bool = False
     rules: list[Rule] = field(default_factory=list)
     together: list[Hashable] = field(default_factory=list)

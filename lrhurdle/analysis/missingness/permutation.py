@@ -4,7 +4,9 @@ Nothing that is tested was fitted to the blanks, so a deal refits nothing, and o
 """
 
 from collections import defaultdict
+from collections.abc import Hashable
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -12,8 +14,8 @@ from scipy.special import log_ndtr
 from lrhurdle.analysis.missingness.predictors import Predictor
 
 # The share of the error rate that each family of statistics gets. Any shares give a valid test.
-_SHARES = {"trend": 0.25, "bend": 0.15, "any": 0.1, "all columns": 0.2, "low rank": 0.3}
-_TAIL_DEALS = 50
+_SHARES = {"trend": 0.25, "bend": 0.15, "any": 0.1, "pair": 0.1, "all columns": 0.2, "low rank": 0.2}
+_DEALS, _TAIL_DEALS, _MOST_PAIRED = 999, 50, 25
 
 
 class Deals:
@@ -24,7 +26,7 @@ class Deals:
 
     @cached_property
     def _orders(self) -> np.ndarray:
-        orders = np.empty((1999 if self._n_rows <= 1500 else 999, self._n_rows), dtype=np.int32)
+        orders = np.empty((_DEALS, self._n_rows), dtype=np.int32)
         for order in orders:
             order[:] = self._rng.permutation(self._n_rows)
         return orders
@@ -35,10 +37,13 @@ class Deals:
         return dealt @ contrasts.astype(np.float32)
 
 
-def permutation_p_value(
+def permutation_test(
     predictors: list[Predictor], scores: np.ndarray | None, blank: np.ndarray, deals: Deals
-) -> float:
-    """Tests each predictor alone, all of them together, and the model's row `scores`."""
+) -> tuple[float, list[Hashable]]:
+    """Tests each predictor alone, each pair's product, all predictors together, and the model's row `scores`.
+
+    Gives the p-value, and the pair if that is what stands out most.
+    """
     bases = [predictor.basis() for predictor in predictors]
     blocks = [(p.forms(basis.shape[1]), basis) for p, basis in zip(predictors, bases, strict=True)]
     trends = np.hstack([basis[:, : forms["trend"]] for forms, basis in blocks])
@@ -46,6 +51,8 @@ def permutation_p_value(
     for family, features in joint.items():
         if features is not None and (basis := _orthonormal(features)).size:
             blocks.append(({family: basis.shape[1]}, basis))
+    products = _products(predictors, bases)
+    blocks += [({"pair": 1}, product) for product in products.values()]
 
     squares = deals.sums(np.hstack([basis for _, basis in blocks]), blank) ** 2 / blank.var()
     families, start = defaultdict(list), 0
@@ -53,11 +60,29 @@ def permutation_p_value(
         for family, width in forms.items():
             families[family].append(_as_normal(squares[:, start : start + width].sum(axis=1), width))
         start += basis.shape[1]
-    surprises = [
-        np.log(_SHARES[family] / len(members)) - log_ndtr(-np.max(members, axis=0).astype(float))
+    surprises = {
+        family: np.log(_SHARES[family] / len(members)) - log_ndtr(-np.max(members, axis=0).astype(float))
         for family, members in families.items()
-    ]
-    return _tail_share(np.max(surprises, axis=0))
+    }
+    p_value = _tail_share(np.max(list(surprises.values()), axis=0))
+    if max(surprises, key=lambda family: surprises[family][0]) != "pair":
+        return p_value, []
+    return p_value, list(list(products)[int(np.argmax([z[0] for z in families["pair"]]))])
+
+
+def _products(
+    predictors: list[Predictor], bases: list[np.ndarray]
+) -> dict[tuple[Hashable, Hashable], np.ndarray]:
+    """Of the trends of numbers and yes/no columns. In a wide table, pairs are left to the trees."""
+    trends = [(p, b[:, :1]) for p, b in zip(predictors, bases, strict=True) if p.ordered or b.shape[1] == 1]
+    products = {}
+    for (first, one), (second, other) in combinations(trends if len(trends) <= _MOST_PAIRED else [], 2):
+        product, both = one * other, first.filled & second.filled
+        if both.any() and np.ptp(product[both]) > 1e-6 * np.abs(product).max():
+            # Centred where both are filled in, so that a blank in either says nothing.
+            product[both] -= product[both].mean()
+            products[first.name, second.name] = product / np.linalg.norm(product)
+    return products
 
 
 def _orthonormal(features: np.ndarray) -> np.ndarray:

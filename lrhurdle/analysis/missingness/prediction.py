@@ -28,13 +28,18 @@ class Roc:
     curve: pd.DataFrame
 
 
-def roc(scores: np.ndarray, blank: np.ndarray) -> Roc:
-    """The interval is DeLong's, on the logit scale."""
+def roc(scores: np.ndarray, blank: np.ndarray, *, folded: bool = False) -> Roc:
+    """The interval is DeLong's, on the logit scale.
+
+    With `folded` scores each pair of rows meets twice, once on either side of the training set. That doubles
+    the variance where there is little to learn, so the interval allows for double.
+    """
     ranks, n_blank, n_filled = rankdata(scores), int(blank.sum()), int((~blank).sum())
     beaten = (ranks[blank] - rankdata(scores[blank])) / n_filled
     beating = (ranks[~blank] - rankdata(scores[~blank])) / n_blank
     auc = float(beaten.mean())
     variance = beaten.var() / max(n_blank - 1, 1) + beating.var() / max(n_filled - 1, 1)
+    variance *= 2 if folded else 1
     if 0 < auc < 1:
         low, high = expit(logit(auc) + np.array([-1.96, 1.96]) * np.sqrt(variance) / (auc * (1 - auc)))
     else:
@@ -61,7 +66,7 @@ def out_of_fold(scores: np.ndarray, blank: np.ndarray, rng: np.random.Generator)
         slopes = fit_logistic(scores[~held], blank[~held], ridge=1.0).coefficients[1:]
         # Without the intercept, which is lowest for the fold that holds the most blanks.
         predicted[held] = scores[held] @ slopes
-    return roc(predicted, blank)
+    return roc(predicted, blank, folded=True)
 
 
 class CrossCheck:
@@ -81,7 +86,7 @@ class CrossCheck:
             p_values.append(float(ndtr(-self._rank_sum(predicted[held], blank[held]))))
             predicted[held] -= blank[~held].mean()
             self._fits.append((trees, features[held], blank[held]))
-        self.roc = roc(predicted, blank)
+        self.roc = roc(predicted, blank, folded=True)
         # Each fold's own test is valid. The folds share training rows, so only Bonferroni may join them.
         self.p_value = min(1.0, _TREE_FOLDS * min(p_values))
 
