@@ -28,7 +28,8 @@ def loss_finding(fit: Fit) -> str:
     )
     return (
         f"{advice} k = {suggested}. {'There' if fit.k == suggested else f'At your k = {fit.k}'} "
-        f"the model explains {fitted:.0%} of the loss on the cells that it saw, and {on_hidden} on hidden cells."
+        f"the model explains {fitted:.0%} of the loss on the cells that it saw, "
+        f"and {on_hidden} on hidden cells."
     )
 
 

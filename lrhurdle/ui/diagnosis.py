@@ -112,7 +112,7 @@ def drivers(workspace: Workspace, diagnosis: Diagnosis, name: Hashable) -> None:
         "A **driver** still predicts the blanks once the other drivers are known: its blue bar passes the "
         "line. A column with only a long grey bar merely correlates with a driver. A driver may still stand "
         "in for a cause that is not in the table."
-        + " Here the trees found the drivers, which act only in combination."
+        + " Here the drivers act only in combination, so neither bar shows them."
         * found.joint
     )
     download_csv(found.search.ranking.reset_index(), "driver-ranking")
@@ -172,8 +172,8 @@ def sensitivity(workspace: Workspace, diagnosis: Diagnosis, name: Hashable) -> N
     )
     chart(plots.sensitivity_line(shift, name), "mnar-sensitivity")
     st.caption(
-        "**δ** (“delta”) is how far the missing values lie from those of similar rows that are filled in. The "
-        "data cannot tell you δ. If your conclusion holds for every δ that you find plausible, it is robust."
+        "**δ** (“delta”) is how far the missing values lie from those of similar rows that are filled in. "
+        "The data cannot tell you δ. A conclusion that holds for every plausible δ is robust."
     )
     download_csv(shift.curve(), "mnar-sensitivity")
 
