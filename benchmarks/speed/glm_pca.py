@@ -67,7 +67,7 @@ def poisson(scale: Scale) -> Iterator[Line]:
 
 
 class _Control:
-    """glmpca's `ctl`. It reads its tolerance once an iteration from the sixth on, which lets us time and stop it."""
+    """glmpca's `ctl`. From its sixth iteration on, each reads the tolerance, so we can time and stop it."""
 
     def __init__(self, cap: float) -> None:
         self.cap, self.start, self.seconds = cap, time.perf_counter(), list[float]()

@@ -2,7 +2,7 @@
 
 H2O has neither offsets nor column weights, so ours are switched off. Both sides then minimise the same sum of
 (z - a)², log(1 + exp(∓z)) and exp(z) - a z + a log a - a, plus γ‖X‖² + γ‖Y‖²; each run checks that they do.
-H2O's clock leaves out starting Java, loading the table, a run to warm it up and the trials that pick its start.
+H2O's clock leaves out starting Java, loading the table, a warm-up and the trials that pick its start.
 """
 
 import atexit

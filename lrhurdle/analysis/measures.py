@@ -59,7 +59,7 @@ def nu_cells(cells: pd.Series, column: Column) -> tuple[np.ndarray, np.ndarray]:
 def from_forecasts(
     forecasts: Mapping[Hashable, Forecast], table: pd.DataFrame, unseen: bool
 ) -> dict[Hashable, Prediction]:
-    """A hurdle model's predictions: the reconstruction of cells that it saw, the expected value of `unseen` ones."""
+    """A hurdle model's reconstruction of cells that it saw, or its expected value of `unseen` ones."""
     predictions = {}
     for name, forecast in forecasts.items():
         code, values = forecast.code, None

@@ -106,7 +106,10 @@ def _baseline_on(
 
 def curves(results: Sequence[RankResult], names: Iterable[Hashable] | None = None) -> pd.DataFrame:
     """By k: the fitted measures; and after validation hidden_<measure> with its standard error, and
-    null_<measure> for the column averages. `names` limits all but the fitted loss explained to those columns."""
+    null_<measure> for the column averages.
+
+    `names` limits all but the fitted loss explained to those columns.
+    """
     names = None if names is None else list(names)
     rows = []
     for result in results:

@@ -12,16 +12,19 @@ from lrhurdle.columns.calibration import Recipe, fit_code
 from lrhurdle.columns.checks import check_column
 from lrhurdle.columns.codes import ColumnCode, Part
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.frames import listing, quoted
-from lrhurdle.columns.scales import Levels
+from lrhurdle.columns.frames import as_numbers, listing, quoted
+from lrhurdle.columns.scales import Levels, Linear
 from lrhurdle.columns.tally import tally
 from lrhurdle.errors import InputError
 from lrhurdle.solvers.problem import Group, Layout, Problem
-from lrhurdle.solvers.rows import Block, LocalRows
+from lrhurdle.solvers.rows import Block, LocalRows, Totals, in_threads
 
 #: Cells to treat as unobserved in both parts of a hurdle: a boolean array for each column that has any.
 Hidden = Mapping[Hashable, np.ndarray]
 PartKey = tuple[Hashable, str]
+
+# On shorter columns the work is mostly Python's, which threads only slow down.
+_THREADED_ROWS = 20_000
 
 
 @dataclass(frozen=True)
@@ -36,17 +39,22 @@ class Encoding:
         recipe: Recipe,
         hidden: Hidden | None = None,
         check: bool = True,
+        threads: int = 1,
     ) -> "Encoding":
         """Hidden cells count for the checks, but not for offsets, weights or levels."""
-        codes = {}
-        for name, column in columns.items():
-            cells = tally(table[name], column)
+
+        def code(name: Hashable) -> ColumnCode:
+            column = columns[name]
+            cells = tally(series[name], column)
             if check:
                 check_column(name, column, cells)
             if hidden and name in hidden:
-                cells = tally(table[name][~hidden[name]], column)
-            codes[name] = fit_code(name, column, cells, recipe)
-        return cls(codes)
+                cells = tally(series[name][~hidden[name]], column)
+            return fit_code(name, column, cells, recipe)
+
+        series = {name: table[name] for name in columns}
+        codes = in_threads(code, list(columns), threads if len(table) >= _THREADED_ROWS else 1)
+        return cls(dict(zip(columns, codes, strict=True)))
 
     @cached_property
     def _stacks(self) -> list[list[tuple[ColumnCode, str]]]:
@@ -66,7 +74,7 @@ class Encoding:
 
     @cached_property
     def vectors(self) -> dict[PartKey, slice]:
-        """Each part's loadings: in column order, a hurdle's binary part first. A reduced hurdle's coincide."""
+        """Each part's loadings, in column order with the binary part first. A reduced hurdle's coincide."""
         vectors, start = {}, 0
         for code in self.codes.values():
             for role, part in code.parts.items():
@@ -113,47 +121,45 @@ class Encoding:
         return Encoding(codes)
 
     def embed(
-        self,
-        table: pd.DataFrame,
-        hidden: Hidden | None = None,
-        counts: np.ndarray | None = None,
-        warn: bool = False,
-    ) -> tuple[Block, np.ndarray, np.ndarray]:
-        """The table as one block, with each slot's `Problem.n_observed` and `Problem.floor`."""
-        counts = np.ones(len(table)) if counts is None else counts
+        self, table: pd.DataFrame, hidden: Hidden | None = None, warn: bool = False, threads: int = 1
+    ) -> Block:
+        """The table as one block."""
+        absent = self._absent(table, warn)
+        blank = pd.Series(np.nan, range(len(table))) if absent else None
+        series = {name: blank if name in absent else table[name] for name in self.codes}
         groups = self.layout.groups
         targets = [
-            np.zeros((group.slots.stop - group.slots.start, len(table)), _storage(stack))
+            np.empty((group.slots.stop - group.slots.start, len(table)), _storage(stack, series))
             for group, stack in zip(groups, self._stacks, strict=True)
         ]
-        observed = [np.zeros(stored.shape, dtype=bool) for stored in targets]
+        observed = [np.empty(stored.shape, dtype=bool) for stored in targets]
         group_of = {(code.name, role): i for i, stack in enumerate(self._stacks) for code, role in stack}
-        n_observed, floor = np.zeros((2, len(self.layout.offset)))
-        absent = self._absent(table, warn)
-        for name, code in self.codes.items():
-            column = pd.Series(np.nan, range(len(table))) if name in absent else table[name]
-            cells = code.read(column)
+
+        def write(code: ColumnCode) -> np.ndarray | None:
+            """Gives the cells to warn of."""
+            name = code.name
+            cells = code.read(series[name])
             shown = ~hidden[name] if hidden and name in hidden else name not in absent
-            if warn and (foreign := cells.foreign & shown).any():
-                _warn_foreign(column, foreign)
-            for role, part in code.parts.items():
+            for role in code.parts:
                 values, seen = code.targets(cells, role)
                 slots, group = self.slots[name, role], group_of[name, role]
                 rows = slice(slots.start - groups[group].slots.start, slots.stop - groups[group].slots.start)
                 targets[group][rows], observed[group][rows] = values, seen & shown
-                weights = counts * observed[group][rows.start]
-                n_observed[slots] = weights.sum()
-                floor[slots] = part.loss.least(values.astype(float, copy=False)) @ weights
+            return cells.foreign & shown if warn else None
+
+        written = in_threads(write, list(self.codes.values()), threads if len(table) >= _THREADED_ROWS else 1)
+        for name, foreign in zip(self.codes, written, strict=True):
+            if foreign is not None and foreign.any():
+                _warn_foreign(series[name], foreign)
         masks = tuple(None if mask.all() else mask for mask in observed)
-        return Block(tuple(targets), masks, counts), n_observed, floor
+        return Block(tuple(targets), masks, np.ones(len(table)))
 
     def problem(self, table: pd.DataFrame, hidden: Hidden | None = None, threads: int = 1) -> Problem:
         """The table ready to fit, each repeated row once."""
-        n_rows, counts = len(table), None
-        if not hidden and (repeats := _repeats(table, list(self.codes))) is not None:
-            table, counts = table.iloc[repeats[0]], repeats[1]
-        block, n_observed, floor = self.embed(table, hidden, counts)
-        return Problem(self.layout, LocalRows(block.split(), threads), n_rows, n_observed, floor)
+        repeats = None if hidden else _repeats(table, list(self.codes))
+        block = self.embed(table if repeats is None else table.iloc[repeats[0]], hidden, threads=threads)
+        rows = LocalRows((block if repeats is None else replace(block, counts=repeats[1])).split(), threads)
+        return Problem(self.layout, rows, len(table), *rows.visit(_constants, layout=self.layout)[1])
 
     def _absent(self, table: pd.DataFrame, warn: bool) -> list[Hashable]:
         absent = [name for name in self.codes if name not in table.columns]
@@ -172,17 +178,35 @@ def _is_indicator(code: ColumnCode, role: str) -> bool:
     return role == "binary" and code.column.nu_is_missing and code.column.hurdle == "full"
 
 
-def _storage(stack: list[tuple[ColumnCode, str]]) -> type:
-    """The smallest type that holds these targets exactly: a large table is mostly its targets."""
-    if all(role == "binary" or isinstance(code.scale, Levels) for code, role in stack):
-        return np.int16
-    return np.float64
+def _storage(stack: list[tuple[ColumnCode, str]], series: Mapping[Hashable, pd.Series]) -> type:
+    """A small type that holds these targets exactly: a large table is mostly its targets."""
+    largest = 0.0
+    for code, role in stack:
+        if role == "binary":
+            continue
+        if isinstance(code.scale, Levels):
+            largest = max(largest, len(code.scale.levels))
+        elif "count" in code.value.loss.domain and code.scale == Linear():
+            largest = np.fmax.reduce(as_numbers(series[code.name]), initial=largest)
+        else:
+            return np.float64
+    return np.uint8 if largest < 2**8 else np.uint16 if largest < 2**16 else np.float64
+
+
+def _constants(block: Block, *, layout: Layout) -> tuple[None, Totals]:
+    """`Problem.n_observed` and `Problem.floor`."""
+    n_observed, floor = np.empty((2, len(layout.offset)))
+    for group, targets, observed in zip(layout.groups, block.targets, block.observed, strict=True):
+        least = group.loss.least(targets.astype(float, copy=False))
+        n_observed[group.slots] = block.counts.sum() if observed is None else observed @ block.counts
+        floor[group.slots] = (least if observed is None else least * observed) @ block.counts
+    return None, (n_observed, floor)
 
 
 def _warn_foreign(column: pd.Series, foreign: np.ndarray) -> None:
     warnings.warn(
-        f"Column {quoted(column.name)} holds {listing(column[foreign].unique())}, which the model has not seen "
-        f"and cannot take ({foreign.sum():,} of {len(column):,} cells). Those rows are scored without it.",
+        f"Column {quoted(column.name)} holds {listing(column[foreign].unique())}, which the model cannot "
+        f"take ({foreign.sum():,} of {len(column):,} cells). Those rows are scored without it.",
         stacklevel=2,
     )
 

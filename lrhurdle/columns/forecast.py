@@ -58,7 +58,7 @@ class Forecast:
         return self.prediction("binary")
 
     def reconstruction(self) -> np.ndarray:
-        """The best value of each cell: the paper's rule for point scores, else ν where it is likelier than not."""
+        """Each cell's best value: by the paper's rule for point scores, else ν where it is the likelier."""
         if isinstance(self.code.scale, Levels):
             others = self.code.scale.array[self.level_chances().argmax(axis=0)]
         else:
@@ -121,7 +121,7 @@ class Forecast:
         """For censored cells: the expected value beyond the limit, or the quantile at `chance`."""
         loss, scale = self.code.value.loss, self._numbers
         assert isinstance(loss, Censored)
-        chances = _EVEN_CHANCES[:, None] if chance is None else chance[None]
+        chances = _EVEN_CHANCES[:, None] if chance is None else self._on_targets(chance)[None]
         return scale.backward(np.minimum(loss.quantile_beyond(*self._moments(), chances), -1e-9)).mean(axis=0)
 
     def quantile(self, chance: np.ndarray) -> np.ndarray:
@@ -154,7 +154,7 @@ class Forecast:
         return temper(total) if tempered else total
 
     def _effective_z(self, role: str) -> np.ndarray:
-        """The z that stands for the prediction: tempered by its uncertainty, and capped at the largest value."""
+        """The prediction as a z: tempered by its uncertainty, and capped at the largest value seen."""
         z, loss = self.mean[role], self.code.parts[role].loss
         if self.variance is not None and loss.domain == "binary":
             return z / flattening(self.variance[role])
@@ -213,14 +213,17 @@ class Forecast:
         away = np.where(values < nu, -1.0, 1.0)
         return np.where(nearest == nu, nu + away if whole else np.nextafter(nu, away * np.inf), nearest)
 
+    def _on_targets(self, chance: np.ndarray) -> np.ndarray:
+        """A quantile of the values as one of the targets, which run backwards under a censoring ceiling."""
+        mirrored = isinstance(self.code.scale, Linear) and self.code.scale.spread < 0
+        return np.clip(1 - chance if mirrored else chance, 1e-9, 1 - 1e-9)
+
     def _other_quantile(self, chance: np.ndarray) -> np.ndarray:
-        """Quantiles may pass the range seen, but not the column's domain, its sign or a floor or ceiling ν."""
+        """These may pass the range seen, but not the column's domain, its sign or a floor or ceiling ν."""
         loss, support, column = self.code.value.loss, self._support, self.code.column
         if not self.code.value.weight:
             return np.full(np.shape(chance), support.low)
-        mirrored = isinstance(self.code.scale, Linear) and self.code.scale.spread < 0
-        chance = np.clip(1 - chance if mirrored else chance, 1e-9, 1 - 1e-9)
-        values = self._numbers.backward(loss.quantile(*self._moments(), chance))
+        values = self._numbers.backward(loss.quantile(*self._moments(), self._on_targets(chance)))
         if loss.domain == "angle":
             return self._valid(self._wrapped(values), support.whole)
         if self.code.censored:

@@ -9,7 +9,8 @@ _SCALES = [
     "none|absent|minimal|slight|mild|minor|moderate|marked|major|severe|very severe|critical",
     "never|rarely|seldom|occasionally|sometimes|often|usually|very often|always",
     "never|not at all|yearly|monthly|weekly|some days|most days|daily|every day",
-    "strongly disagree|disagree|somewhat disagree|neutral|neither agree nor disagree|somewhat agree|agree|strongly agree",
+    "strongly disagree|disagree|somewhat disagree|neutral|neither agree nor disagree"
+    "|somewhat agree|agree|strongly agree",
     "very dissatisfied|dissatisfied|neutral|satisfied|very satisfied",
     "very unlikely|unlikely|neutral|likely|very likely",
     "xs|s|small|m|medium|l|large|xl|xxl",

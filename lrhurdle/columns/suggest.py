@@ -169,7 +169,9 @@ def _spike(values: np.ndarray, distinct: np.ndarray, counts: np.ndarray, whole: 
                 return float(distinct[end])
     if whole and distinct[0] == 0 and common[0]:
         rating = len(distinct) <= _MOST_RATING_STEPS and values.var() < values.mean()
-        if shares[0] >= (0.5 if len(distinct) > 3 else 0.8) or (len(distinct) > 3 and shares[0] > 1.1 * np.exp(-values.mean()) and not rating):
+        if shares[0] >= (0.5 if len(distinct) > 3 else 0.8) or (
+            len(distinct) > 3 and shares[0] > 1.1 * np.exp(-values.mean()) and not rating
+        ):
             return 0.0
     if len(distinct) <= _MOST_RATING_STEPS:
         return None

@@ -32,7 +32,10 @@ class _Truncated(_Count):
 
     def link(self, a: np.ndarray) -> np.ndarray:
         distinct, place = np.unique(a, return_inverse=True)
-        return bisect(lambda z: self.predict(z) - distinct, distinct.shape)[place]
+        if np.ndim(self.shape) == 0:
+            return bisect(lambda z: self.predict(z) - distinct, distinct.shape)[place]
+        by_row = bisect(lambda z: self.predict(z) - distinct, (len(a), len(distinct)))
+        return np.take_along_axis(by_row, place, axis=1)
 
     def cdf(self, z: np.ndarray, a: np.ndarray) -> np.ndarray:
         z = np.maximum(z, -20.0)

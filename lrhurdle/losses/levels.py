@@ -44,9 +44,12 @@ class Multinomial(Loss):
     def expand(self, a: np.ndarray) -> np.ndarray:
         return (np.arange(self.width)[:, None] == a).astype(float)
 
+    def _by_column(self, rows: np.ndarray) -> np.ndarray:
+        return rows.reshape(len(rows) // self.width, self.width, rows.shape[-1])
+
     def _softmax(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each level's chance, and the log of its column's normalising sum."""
-        by_column = z.reshape(len(z) // self.width, self.width, z.shape[-1])
+        by_column = self._by_column(z)
         top = by_column.max(axis=1, keepdims=True)
         chance = bounded_exp(by_column - top)
         total = chance.sum(axis=1, keepdims=True)
@@ -55,8 +58,10 @@ class Multinomial(Loss):
 
     def evaluate(self, z: np.ndarray, a: np.ndarray) -> Terms:
         chance, log_total = self._softmax(z)
-        # diag(p) and 2 diag(p (1 - p)) each lie above the full Hessian, which couples the levels.
-        return a * (log_total - z), chance - a, chance * np.minimum(1.0, 2.0 - 2.0 * chance)
+        # diag(p) and 2 diag(p (1 - p)) each lie above the full Hessian, which couples the levels. The second
+        # is the tighter once a level dominates.
+        dominated = np.repeat(self._by_column(chance).max(axis=1) > 0.5, self.width, axis=0)
+        return a * (log_total - z), chance - a, chance * np.where(dominated, 2.0 - 2.0 * chance, 1.0)
 
     def expected(self, mean: np.ndarray, variance: np.ndarray, a: np.ndarray) -> Terms:
         # Jensen's inequality moves the average inside the logarithm.

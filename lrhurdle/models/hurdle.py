@@ -21,7 +21,7 @@ from lrhurdle.models.results import HurdleResults
 from lrhurdle.models.sources import Columns, LocalSource, Source, hidden_cells
 from lrhurdle.progress import Progress, silent, step
 from lrhurdle.solvers.descent import Descent
-from lrhurdle.solvers.rows import thread_count
+from lrhurdle.solvers.rows import single_threaded_blas, thread_count
 
 #: ``fit(model, rank, setting, progress)`` fills `model` with a fit, helped by the fits made before it.
 Fitter = Callable[[Any, int, Any, Progress], None]
@@ -65,6 +65,10 @@ class HurdleModel(HurdleResults):
     def _fitter(self, source: Source, columns: Columns) -> Fitter:
         raise NotImplementedError
 
+    def _highest_rank(self, source: Source, columns: Columns) -> int:
+        return highest_rank(source, columns)
+
+    @single_threaded_blas()
     def fit(self, X: Any, y: Any = None, *, progress: Progress | None = None, hidden: Any = None) -> Self:
         """Fit a DataFrame or an array. `hidden` marks cells to treat as unobserved in both parts of a hurdle.
 
@@ -72,7 +76,7 @@ class HurdleModel(HurdleResults):
         """
         source, columns = self._inputs(X, hidden)
         progress, rank, setting = progress or silent, self.n_components, self._fixed_setting()
-        highest, trials = highest_rank(source, columns), None
+        highest, trials = self._highest_rank(source, columns), None
         if "auto" in (rank, setting):
             ranks = (
                 [k for k in self.candidate_ranks if k < highest] or [1]
@@ -91,8 +95,8 @@ class HurdleModel(HurdleResults):
         self.__dict__.pop("feature_names_in_", None)
         self.__dict__.update({name: value for name, value in vars(fitted).items() if name.endswith("_")})
         if not self.converged_:
-            message = f"The fit was still improving after {self.n_iter_} sweeps; more effort may explain a little more."
-            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+            message = f"The fit was still improving after {self.n_iter_} sweeps. More effort may help."
+            warnings.warn(message, ConvergenceWarning, stacklevel=3)
         progress(1.0, "Done")
         return self
 
@@ -102,18 +106,17 @@ class HurdleModel(HurdleResults):
         """A fitted copy for each rank, lowest first, each started from the one before; and its validation."""
         source, columns = self._inputs(X, None)
         ranks, setting = checked_ranks(ranks), self._fixed_setting()
-        fit = self._fitter(source, columns)
-        attempt = (
-            self._validator(source, columns, make_folds(source)) if validate or setting == "auto" else None
-        )
+        highest, attempt = self._highest_rank(source, columns), None
+        with single_threaded_blas():
+            fit = self._fitter(source, columns)
+            if validate or setting == "auto":
+                attempt = self._validator(source, columns, make_folds(source))
         for index, asked in enumerate(ranks):
-            report, rank = (
-                step(progress, index, len(ranks), f"k = {asked}"),
-                min(asked, highest_rank(source, columns)),
-            )
-            trial = attempt(rank, step(report, 0, 2)) if attempt else None
+            report, rank = step(progress, index, len(ranks), f"k = {asked}"), min(asked, highest)
             model = clone(self).set_params(n_components=asked)
-            fit(model, rank, trial.setting if trial else setting, step(report, 1, 2) if trial else report)
+            with single_threaded_blas():
+                trial = attempt(rank, step(report, 0, 2)) if attempt else None
+                fit(model, rank, trial.setting if trial else setting, step(report, 1, 2) if trial else report)
             model._record(source, {rank: trial} if trial else None)
             yield model, trial
 

@@ -34,13 +34,14 @@ class LowRankHurdle(HurdleModel):
     ----------
     n_components : the rank k, or "auto" to choose it on hidden cells.
     columns : ``{name: Column}``. Other columns are left out. None means `suggest_columns`.
-    gamma : the weight γ of the penalties, or "auto" to choose it on hidden cells. 0 is the paper's first model.
+    gamma : the weight γ of the penalties, or "auto" to choose it on hidden cells. 0 is no penalty.
     random_state : seeds the random starts. A seed makes the fit repeat exactly.
-    score_regulariser, loading_regulariser : "none", "quadratic", "l1", "nonnegative", "simplex" or "one_sparse".
+    score_regulariser, loading_regulariser : "none", "quadratic", "l1", "nonnegative", "simplex" or
+        "one_sparse".
     offset, scale : whether columns get the paper's offsets, and its weights.
     standardise : whether the penalty sees quadratic columns in standard units (True) or their own (False, as
-        in the paper). "auto" is True, except for a γ > 0 that you give on columns whose standard deviations all
-        lie between 0.5 and 10, where it keeps the paper's meaning of γ.
+        in the paper). "auto" is True, except for a γ > 0 that you give on columns whose standard deviations
+        all lie between 0.5 and 10, where it keeps the paper's meaning of γ.
     effort : "quick", "default" or "thorough": how many starts and sweeps to spend.
     n_jobs : threads; None uses the cores. It does not change the result.
 
@@ -91,6 +92,11 @@ class LowRankHurdle(HurdleModel):
 
     def _fixed_setting(self) -> Any:
         return self.gamma if self._penalties(0.0).weighted else 0.0
+
+    def _highest_rank(self, source: Source, columns: Columns) -> int:
+        # Constrained scores can use more components than there are columns, as k-means does.
+        free = self._penalties(0.0).scores.rotatable
+        return super()._highest_rank(source, columns) if free else source.n_rows
 
     def _recipe(self, source: Source, columns: Columns) -> Recipe:
         recipe = Recipe(self.offset, self.scale, standardise=bool(self.standardise))

@@ -27,7 +27,6 @@ from lrhurdle.solvers.descent import Descent
 from lrhurdle.solvers.newton import Factors
 from lrhurdle.solvers.problem import Layout, Problem, with_ones
 from lrhurdle.solvers.regression import regress
-from lrhurdle.solvers.rows import single_threaded_blas
 from lrhurdle.solvers.variational import Posterior, PosteriorRows, infer, row_means
 
 TAILS = (*WARPS, "exact")
@@ -42,8 +41,9 @@ class ProbabilisticHurdle(HurdleModel):
     Parameters
     ----------
     n_components, columns, random_state, n_jobs : as for `LowRankHurdle`. The fit itself is not random.
-    tails : how numbers are modelled. "none", "half" and "normal" take them as normal after a monotone transform:
-        none, halfway to normal scores, or normal scores. "exact" uses each column's own loss as its likelihood.
+    tails : how numbers are modelled. "none", "half" and "normal" take them as normal after a monotone
+        transform: none, halfway to normal scores, or normal scores. "exact" uses each column's own loss as
+        its likelihood.
     refine : whether predictions of unobserved cells get a last, supervised correction.
 
     `objective_history_` is minus the bound on the log-likelihood.
@@ -125,8 +125,7 @@ class ProbabilisticHurdle(HurdleModel):
         def forecast_without(names: list[Hashable]) -> dict[Hashable, Forecast]:
             return self._plain_forecasts(sample.table, {**sample.hidden, **hidden_cells(names, sample.table)})
 
-        with single_threaded_blas():
-            return fit_refinement(forecast_without, *self._cells(sample.table, sample.hidden), progress)
+        return fit_refinement(forecast_without, *self._cells(sample.table, sample.hidden), progress)
 
     def _measure(self, sample: LocalSource) -> None:
         losses = []
@@ -282,7 +281,7 @@ class _Climber:
 
 
 def _completed(encoding: Encoding, problem: Problem, point: Posterior) -> tuple[Encoding, np.ndarray]:
-    """The encoding with the fit's shapes, and every vector's posterior: indicators are regressed on the scores."""
+    """The encoding with the fit's shapes, and all posteriors. Indicators are regressed on the scores."""
     layout = problem.layout
     _, slots, vectors = _scored_layout(layout)
     shapes, loadings = (

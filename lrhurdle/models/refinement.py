@@ -1,8 +1,8 @@
 """A last, supervised correction of the probabilistic model's predictions for unobserved cells.
 
 A few components blur what one column says directly about another, and variational chances are not quite
-calibrated. So each column is hidden in turn, and what the model then gets wrong is regressed on the rest of the
-row. Where leave-one-out error finds nothing to gain, the correction is nil.
+calibrated. So each column is hidden in turn, and what the model then gets wrong is regressed on the rest of
+the row. Where leave-one-out error finds nothing to gain, the correction is nil.
 """
 
 from collections.abc import Callable, Hashable, Mapping
@@ -140,7 +140,7 @@ def _with_log_odds(
 
 
 def _numbers(forecast: Forecast, cells: Cells) -> np.ndarray | None:
-    """The cells in the column's own units, if they are numbers on a line. A code that is ν counts as blank."""
+    """The cells in their own units, if they are numbers on a line. A code that is ν counts as blank."""
     code, known = forecast.code, ~np.isnan(cells.targets)
     if code.value.loss.domain in ("categories", "angle", "binary") or not code.value.weight:
         return None

@@ -18,7 +18,7 @@ from lrhurdle.models import outputs
 from lrhurdle.models.base import TableEstimator
 from lrhurdle.models.folds import Judge, make_folds
 from lrhurdle.models.sources import LocalSource, hidden_cells
-from lrhurdle.solvers.rows import LocalRows, thread_count
+from lrhurdle.solvers.rows import LocalRows, single_threaded_blas, thread_count
 from lrhurdle.solvers.steps import RowSolver, solve_rows
 
 # Predictions are made for this many cells at a time, which bounds their memory.
@@ -63,11 +63,13 @@ class HurdleResults(TableEstimator):
             rows = slice(start, start + size)
             yield rows, table.iloc[rows], {name: mask[rows] for name, mask in masks.items()}
 
+    @single_threaded_blas()
     def _solve(self, table: pd.DataFrame, hidden: Hidden, tolerance: float = 1e-10) -> np.ndarray:
-        blocks = self.encoding_.embed(table, hidden, warn=True)[0].split()
+        blocks = self.encoding_.embed(table, hidden, warn=True).split()
         rows = LocalRows(blocks, thread_count(self.n_jobs))
         return np.hstack(rows.visit(solve_rows, rows=self._row_solver(), tolerance=tolerance)[0])
 
+    @single_threaded_blas()
     def read_cells(
         self,
         table: Any,
@@ -101,7 +103,7 @@ class HurdleResults(TableEstimator):
 
     @lazy_for_dask
     def reconstruct(self, table: Any, *, hidden: Any = None) -> pd.DataFrame:
-        """The model's value for every cell, in the columns' own domains. Left-out columns come back unchanged."""
+        """The model's value for every cell, in its column's domain. Left-out columns come back unchanged."""
         table = self._new_table(table)
         values = self.read_cells(
             table, self._present(table), lambda forecast, _: forecast.reconstruction(), hidden
@@ -122,7 +124,7 @@ class HurdleResults(TableEstimator):
         )
 
     def cell_losses(self, table: Any) -> pd.DataFrame:
-        """The weighted loss of each modelled cell, zero where there is none. Column averages alone give about 1."""
+        """The weighted loss of each modelled cell, zero for a blank. Column averages alone give about 1."""
         table = self._new_table(table)
 
         def read(forecast: Forecast, rows: slice) -> np.ndarray:
@@ -132,7 +134,7 @@ class HurdleResults(TableEstimator):
         return pd.DataFrame(self.read_cells(table, self._present(table), read), table.index)
 
     def score(self, X: Any, y: Any = None) -> float:
-        """The loss explained on hidden cells of these rows, so that a grid search does not reward overfitting."""
+        """The loss explained on hidden cells of these rows, so that a grid search shuns overfitting."""
         table = self._new_table(X)
         table = table.reindex(columns=list(self.encoding_.codes))
         judges = [Judge(fold, self.encoding_) for fold in make_folds(LocalSource(table, {}, 1))]
@@ -164,7 +166,7 @@ class HurdleResults(TableEstimator):
         count: int,
         values: Callable[[Forecast, np.ndarray], np.ndarray],
     ) -> list[pd.DataFrame]:
-        """`count` completed tables. ``values(forecast, at_limit)`` gives count × cells for the cells to fill."""
+        """`count` completed tables. ``values(forecast, at_limit)`` gives count × the cells to fill."""
         masks, marked = self._announced_fill(table, hidden), hidden_cells(hidden, table)
 
         def read(forecast: Forecast, rows: slice) -> np.ndarray:

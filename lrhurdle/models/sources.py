@@ -68,7 +68,7 @@ class LocalSource:
         return suggest_columns(self.table)
 
     def encoding(self, columns: Columns, recipe: Recipe) -> Encoding:
-        return Encoding.fit(self.table, columns, recipe, self.hidden, self.checked)
+        return Encoding.fit(self.table, columns, recipe, self.hidden, self.checked, self.threads)
 
     def problem(self, encoding: Encoding, numbers_per_row: int) -> Problem:
         width = len(encoding.layout.offset)

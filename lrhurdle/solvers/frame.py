@@ -22,7 +22,7 @@ def balancing(score_gram: np.ndarray, loading_gram: np.ndarray) -> np.ndarray:
 
 
 def principal_axes(loadings: np.ndarray, gram: np.ndarray) -> np.ndarray:
-    """The rotation that diagonalises `gram`, largest first, with each component's largest loading positive."""
+    """The rotation that diagonalises `gram`, largest first, with each component's top loading positive."""
     rotation = np.linalg.eigh(gram)[1][:, ::-1].T
     rotated = rotation @ loadings
     # Rounded, so that loadings that tie (as two columns always do) are not ordered by noise.

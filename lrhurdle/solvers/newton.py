@@ -14,8 +14,8 @@ from lrhurdle.solvers.regularisers import Penalties, Regulariser
 from lrhurdle.solvers.rows import Block, Totals
 from lrhurdle.solvers.steps import RowSolver, slot_values, step_columns
 
-# A saturated cell has no curvature, and so invites steps that overshoot. This much, added to every cell, spares
-# most of the backtracking and moves no optimum.
+# A saturated cell has no curvature, and so invites steps that overshoot. This much, added to every cell,
+# spares most of the backtracking and moves no optimum.
 _LEAST_CURVATURE = 1e-7
 
 

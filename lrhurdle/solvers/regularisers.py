@@ -144,7 +144,7 @@ def _only(chosen: np.ndarray, k: int) -> np.ndarray:
 
 
 def _damped(hessian: np.ndarray, ridge: float = 0.0) -> np.ndarray:
-    """Definite even for a row with fewer observed cells than k. Damping shortens steps but moves no optimum."""
+    """Definite even for a row with fewer than k cells. Damping shortens steps but moves no optimum."""
     diagonal = batched.diagonal(batched.order(hessian))
     damped = hessian.copy()
     entries = hessian[diagonal]

@@ -1,4 +1,4 @@
-"""Small ridge regressions that choose their own penalty by leave-one-out error. Features are features × rows."""
+"""Small ridge regressions that choose their penalty by leave-one-out error. Each row is a feature."""
 
 import numpy as np
 from scipy import special

@@ -35,6 +35,8 @@ _STAGES = (1e-2, 1e-3, 1e-4)
 # Past this many cells a start is costly, and also seldom needed.
 _MANY_CELLS = 400_000
 _WIDEST_GRAM = 1_500
+# With no penalty there is often no minimum, only a loss that creeps down as the scores grow.
+_UNPENALISED_SLACK = 10
 
 
 class Search:
@@ -58,15 +60,10 @@ class Search:
     def _finish(
         self, problem: Problem, penalties: Penalties, start: Factors, progress: Progress
     ) -> Descent[Factors]:
-        effort = self.effort
-        return minimise(
-            problem,
-            penalties,
-            start,
-            max_sweeps=effort.max_sweeps,
-            tolerance=effort.tolerance,
-            progress=progress,
-        )
+        sweeps, tolerance = self.effort.max_sweeps, self.effort.tolerance
+        if penalties.balanced and not penalties.gamma:
+            tolerance *= _UNPENALISED_SLACK
+        return minimise(problem, penalties, start, max_sweeps=sweeps, tolerance=tolerance, progress=progress)
 
     def _fit_through_sample(self, rank: int, penalties: Penalties, progress: Progress) -> Descent[Factors]:
         # Singular values, and so the γ that shrinks them equally, grow with the root of the number of rows.
@@ -134,7 +131,7 @@ class Search:
 
 
 def _in_order(point: Factors, penalties: Penalties) -> np.ndarray:
-    """The loadings with the largest component first. Only a rotatable fit also gets its axes and signs fixed."""
+    """The loadings, largest component first. Only a rotatable fit also gets its axes and signs fixed."""
     vectors = point.loadings[1:]
     if penalties.rotatable:
         vectors = frame.principal_axes(vectors, vectors @ vectors.T) @ vectors
@@ -162,7 +159,7 @@ def _gram(block: Block, *, offset: np.ndarray) -> tuple[None, Totals]:
 
 
 def _principal_components(problem: Problem, gamma: float, rank: int) -> Descent[Factors]:
-    """The exact minimum for complete, quadratic columns: the SVD, each singular value shrunk by γ / weight."""
+    """The exact minimum for complete quadratic columns: the SVD, its values shrunk by γ / weight."""
     layout, weight = problem.layout, problem.layout.weight.max()
     (gram,) = problem.rows.visit(_gram, offset=layout.offset)[1]
     squares, axes = (part[..., ::-1][..., :rank] for part in np.linalg.eigh(gram))

@@ -29,6 +29,8 @@ def _residuals(problem: Problem, point: Factors) -> tuple[np.ndarray, np.ndarray
     pieces, (curvature,) = problem.rows.visit(of_block, point.scores)
     downhill, counts = (np.concatenate(arrays, axis=-1) for arrays in zip(*pieces, strict=True))
     curvature = np.maximum(curvature, 1e-6 * curvature.mean() + 1e-200) / problem.n_rows
+    # No step would ever move the loadings of a column that has no weight, so they must start at zero.
+    curvature[layout.by_vector(layout.weight) == 0] = np.inf
     return downhill, curvature[:, None], counts
 
 
