@@ -58,7 +58,7 @@ class Payload:
 
 
 def load(source: Source, sheet: str | int | None, report: ReadReport) -> Payload:
-    data, catalog = _bytes_of(source), None
+    data, catalog = bytes_of(source), None
     for _ in range(_DEEPEST_NESTING):
         kind = _format_of(data)
         if kind not in ("gzip", "zip"):
@@ -111,11 +111,11 @@ def report_choice(names: Sequence[str], chosen: str, noun: str, guessed: bool, r
         report.findings.append(Finding("sheet", message, fixes=fixes))
 
 
-def _bytes_of(source: Source) -> bytes:
+def bytes_of(source: Source) -> bytes:
     if isinstance(source, str | os.PathLike):
         try:
             with Path(source).expanduser().open("rb") as file:
-                return _bytes_of(file)
+                return bytes_of(file)
         except InputError:
             raise
         except (OSError, ValueError) as error:
