@@ -28,8 +28,8 @@ SHARED_MEASURES = {
     "log_loss": "the chance of ν (log loss)",
 }
 _MAPPED_ROWS = 1_500
-# A smaller fall of the hidden cells' loss explained is not worth a warning.
-_LEAST_FALL = 0.02
+# A smaller fall in loss explained is not worth a warning, nor a smaller share of the error a prize.
+_LEAST_FALL, _LEAST_GAIN = 0.02, 0.01
 
 
 def hurdle_variants(table: pd.DataFrame, settings: Settings) -> dict[str, Settings]:
@@ -99,7 +99,7 @@ class Comparison:
         return list(found) if common else [], [name for name in widest if name in common]
 
     def curves(self) -> pd.DataFrame:
-        """A row for each measure, model and k: fitted, hidden and its standard_error, and whether k is suggested.
+        """A row for each measure, model and k: fitted, hidden, standard_error and suggested.
 
         Loss explained is in each model's own loss, on its own columns.
         """
@@ -126,37 +126,36 @@ class Comparison:
         return next(result for result in search.results if result.k == search.suggested_k)
 
     def by_fold(self, measure: str) -> pd.DataFrame:
-        """Folds × models: the measure on hidden cells, each model at its own suggested k."""
+        """Folds × models, with the column averages: the measure on hidden cells at each suggested k."""
         labels, names = self.shared(measure)
         folds = {label: self._suggested(label).hidden for label in labels}
+        if labels:
+            folds[AVERAGE] = self._suggested(labels[0]).hidden_null
         found = {label: [measures.overall(s, names)[measure] for s in sums] for label, sums in folds.items()}
         return pd.DataFrame(found).dropna()
 
-    def averages(self, measure: str) -> float:
-        """What the columns' own averages and rates of ν score on the same hidden cells."""
-        names, sums = self.shared(measure)[1], self._suggested(next(iter(self.searches))).hidden_null
-        return float(pd.Series([measures.overall(fold, names)[measure] for fold in sums]).mean())
-
     def summary(self) -> pd.DataFrame:
         """By model: its suggested k, and the shared measures on hidden cells there."""
-        table = pd.DataFrame({"k": {label: search.suggested_k for label, search in self.searches.items()}})
+        ranks = {label: search.suggested_k for label, search in self.searches.items()} | {AVERAGE: None}
+        table = pd.DataFrame({"k": pd.Series(ranks, dtype="Int64")}).rename_axis("model")
         for measure in SHARED_MEASURES:
             if not (folds := self.by_fold(measure)).empty:
                 table[measure] = folds.mean()
-                table.loc[AVERAGE, measure] = self.averages(measure)
-        return table.astype({"k": "Int64"}).rename_axis("model")
+        return table
 
     def leaders(self, measure: str) -> list[str]:
         """The best model, then those within noise of it by a paired t interval over the folds.
 
-        Empty if no model does better than the column averages.
+        Empty unless the best is clearly ahead of the column averages.
         """
-        folds = self.by_fold(measure)
-        if folds.empty or folds.mean().min() >= self.averages(measure):
+        if len(folds := self.by_fold(measure)) < 2:
             return []
         behind = folds.sub(folds[folds.mean().idxmin()], axis=0)
-        margin = stats.t.ppf(0.975, max(len(folds) - 1, 1)) * behind.sem().fillna(np.inf)
-        return list(behind.mean()[behind.mean() <= margin].sort_values(kind="stable").index)
+        gap, error = behind.mean(), behind.sem()
+        if gap[AVERAGE] <= max(2 * error[AVERAGE], _LEAST_GAIN * folds[AVERAGE].mean()):
+            return []
+        near = gap[gap <= stats.t.ppf(0.975, len(folds) - 1) * error].drop(AVERAGE, errors="ignore")
+        return list(near.sort_values(kind="stable").index)
 
     def verdict(self) -> str:
         """Which model does best on hidden cells, and by which measure."""
@@ -165,7 +164,7 @@ class Comparison:
             if leaders := self.leaders(measure):
                 wins.setdefault(leaders[0], []).append(meaning)
         if not wins:
-            return "On hidden cells no model does better than the column averages, on the columns that they share."
+            return "On hidden cells no model clearly does better than the column averages."
         phrases = [f"{_named(label)} is best at predicting {in_words(won)}" for label, won in wins.items()]
         return f"On hidden cells, {'; '.join(phrases)}."
 
@@ -177,7 +176,7 @@ class Comparison:
                 others = in_words(list(map(_named, leaders[1:])))
                 sentences.append(f"For {meaning}, the lead over {others} is within noise.")
             elif not leaders and not self.by_fold(measure).empty:
-                sentences.append(f"For {meaning}, no model beats the column averages.")
+                sentences.append(f"For {meaning}, no model clearly beats the column averages.")
         return sentences
 
     def cautions(self) -> Iterator[str]:
@@ -194,7 +193,7 @@ class Comparison:
         if overfitted:
             yield f"Overfitting, where more components make hidden cells worse: {in_words(overfitted)}."
         if useless:
-            yield f"Not clearly better than the column averages on hidden cells, by its own loss: {in_words(useless)}."
+            yield f"Not clearly better than column averages, by its own loss: {in_words(useless)}."
 
     def limits(self, columns: Columns) -> Iterator[str]:
         """Which columns and models each comparison leaves out, and why."""
@@ -202,17 +201,17 @@ class Comparison:
         used = set(self.searches[linear[0]].results[0].fitted.index) if linear else set(columns)
         if unused := [name for name in columns if name not in used]:
             yield (
-                f"{in_words(linear)} cannot use {listing(unused, 12)}: only amounts that vary will do, not text, "
-                "categories or angles. The hurdle models learn from those columns too."
+                f"{in_words(linear)} cannot use {listing(unused, 12)}: only amounts that vary will do, "
+                "not text, categories or angles. The hurdle models learn from those columns too."
             )
         if not (hurdles := [name for name, column in columns.items() if column.hurdle]):
-            yield "No column has a hurdle, so there is no ν to classify, and full and reduced hurdles are the same."
+            yield "No column has a hurdle, so there is no ν to classify and no reduced model."
             return
         if REDUCED in self.searches:
             reduced = self.searches[REDUCED].results[0].model.columns_
             assert isinstance(reduced, dict)
             if kept := [name for name in hurdles if reduced[name].hurdle == "full"]:
-                yield f"The reduced model keeps a full hurdle for {listing(kept)}, whose values have no order."
+                yield f"The reduced model keeps a full hurdle for {listing(kept)}, with no order of values."
         labels, names = self.shared("misclassification")
         reasons = {"PCA": "PCA cannot predict that a cell is missing", "ZIFA": "ZIFA predicts only zeros"}
         why = in_words([reasons[label] for label in linear])
@@ -232,7 +231,7 @@ def _named(label: str) -> str:
 def score_maps(
     table: pd.DataFrame, columns: Columns, searches: Mapping[str, RankSearch], k: int
 ) -> pd.DataFrame:
-    """For the same sample of rows, each model's first two scores at its rank nearest to `k`, and at least 2."""
+    """Each model's first two scores of the same rows, at its rank nearest to `k` and at least 2."""
     rows = sample_rows(len(table), _MAPPED_ROWS)
     sample, maps = table.iloc[rows], []
     special = np.zeros(len(rows), dtype=int)

@@ -32,6 +32,8 @@ Settings = Mapping[str, Any]
 PROBABILISTIC, LOW_RANK, AVERAGE = "Probabilistic hurdle", "Hurdle", "Column average"
 HURDLES: dict[str, type[HurdleModel]] = {PROBABILISTIC: ProbabilisticHurdle, LOW_RANK: LowRankHurdle}
 
+# A larger setting must cut the error on hidden cells by this share to be chosen.
+_SLACK = 0.002
 _RANKS = ("n_components", (1, 2, 3, 4, 6, 8, 12, 16, 24))
 #: Each peer, and the setting that is chosen for it on hidden cells, as the hurdle models' are.
 _PEERS: dict[str, tuple[peers.Peer, tuple[str, tuple[int, ...]] | None]] = {
@@ -72,7 +74,7 @@ def complete(
 ) -> Completion:
     """The table with the blanks of `columns` filled by valid values, and every other cell as it was.
 
-    `method` is one of `METHODS`. Whatever `settings` leaves open, such as n_components, is chosen on hidden cells.
+    `method` is one of `METHODS`. What `settings` leaves open, such as k, is chosen on hidden cells.
     """
     table = as_frame(table)
     columns = checked_columns(table, columns)
@@ -123,7 +125,7 @@ def fill(
 
 
 def only_at(masks: Masks, table: pd.DataFrame, changed: pd.DataFrame) -> pd.DataFrame:
-    """The table with the marked cells from `changed`. A hurdle model alone would also replace censored cells."""
+    """The table with the marked cells from `changed`. A model would also replace censored cells."""
     cells = {name: filled(table[name], mask, changed[name][mask].to_numpy()) for name, mask in masks.items()}
     return with_columns(table, cells)
 
@@ -156,9 +158,10 @@ def tune(table: pd.DataFrame, method: str, columns: Columns, given: Settings, pr
             own = step(report, place, len(folds))
             found = fill(fold.source.table, method, columns, fold.held_out, {key: value}, own)
             totals[value] += sum(map(np.nansum, hidden_errors(fold, found, columns, units).values()))
-        if min(totals, key=totals.__getitem__) not in list(totals)[-2:]:
+        best = next(value for value in totals if totals[value] <= (1 + _SLACK) * min(totals.values()))
+        if best not in list(totals)[-2:]:
             break
-    return {key: min(totals, key=totals.__getitem__)}
+    return {key: best}
 
 
 def error_units(table: pd.DataFrame, columns: Columns) -> dict[Hashable, float]:

@@ -87,7 +87,8 @@ class Leaderboard:
         if not table["beats_average"].any():
             return (
                 "No method clearly beats the column averages on the hidden cells. Either the columns say "
-                "little about each other or there are too few cells to tell, so treat any filled value as a guess."
+                "little about each other or there are too few cells to tell, so treat any filled value as "
+                "a guess."
             )
         text = f"{best} fills hidden cells best, with {1 - error:.0%} less error than the column averages."
         ours = table[table.index.isin(list(HURDLES))]
