@@ -20,8 +20,8 @@ CASES = ("MCAR", "MAR")
 TARGET, DRIVERS, TRUE_MEAN, RANK = "V1", ("V2", "V3"), 1.0, 4
 HURDLE, PROBABILISTIC, BPCA = "Hurdle", "Probabilistic hurdle", "Bayesian PCA"
 _BASELINES = {BPCA: BayesianPCA, "PPCA": PPCA, "NIPALS": NIPALS, "Column average": ColumnMean}
-# The author searches 1 to 20 in steps of ¼. The error is flat enough near its minimum for doublings to do.
-_GAMMAS = (20.0, 10.0, 5.0, 2.5, 1.25)
+# The author searches 1 to 20 in steps of ¼. The minimum can be sharp, so doublings would be too coarse.
+_GAMMAS = (20.0, 15.0, 11.5, 8.75, 6.5, 5.0, 3.75, 2.75, 2.0, 1.5, 1.0)
 _FALSE_ALARM_RATES = np.linspace(0, 1, 101)
 
 _PUBLISHED_ROWS = {
@@ -129,7 +129,7 @@ def _paper_model(table: pd.DataFrame, gamma: float) -> LowRankHurdle:
 
 
 def choose_gamma(table: pd.DataFrame, progress: Progress = silent) -> float:
-    """The paper's rule: blank V1 in the complete rows at its observed rate, and take the γ that imputes best."""
+    """The paper's rule: blank V1 in complete rows at its observed rate, and see which γ imputes best."""
     rows = table.dropna()
     hidden = np.random.default_rng(0).random(len(rows)) < table[TARGET].isna().mean()
     shown, errors = rows.assign(**{TARGET: rows[TARGET].mask(hidden)}), dict[float, float]()
@@ -157,7 +157,7 @@ def summary(outcomes: Sequence[Outcome]) -> pd.DataFrame:
 
 
 def separation(outcomes: Sequence[Outcome]) -> pd.DataFrame:
-    """By MAR set: the overlap ρ(1 − ρ), and each hurdle model's gain over Bayesian PCA in percent of its MSE."""
+    """By MAR set: the overlap ρ(1 − ρ), and each hurdle model's percent gain in MSE over Bayesian PCA."""
     rows = {}
     for outcome in (outcome for outcome in outcomes if outcome.case == "MAR"):
         gain = 100 * (1 - outcome.measures["mse"] / outcome.measures.loc[BPCA, "mse"])

@@ -16,7 +16,7 @@ _HEADINGS = {("MCAR", "mse"): "MCAR MSE", ("MAR", "mse"): "MAR MSE", ("MAR", "of
 
 def _written(figures: pd.DataFrame, heading: str) -> dict[str, pd.Series]:
     """Ours with its standard error, if there is more than one set, and then the paper's."""
-    errors = figures["standard_error"].map(" ± {:.4f}".format, na_action="ignore").fillna("").astype(str)
+    errors = figures["standard_error"].map(lambda error: "" if pd.isna(error) else f" ± {error:.4f}")
     written = {heading: figures["mean"].map("{:.4f}".format) + errors}
     if figures["published"].notna().any():
         written[f"{heading}, paper"] = figures["published"].dropna().map("{:.4f}".format)
@@ -76,8 +76,8 @@ def verdict(outcomes: Sequence[Outcome]) -> str:
         return f"{abs(change):.1%} {'less' if change < 0 else 'more'}"
 
     return (
-        f"Over {count} set{'s' * (count > 1)}, the paper's model tells MAR blanks (AUC {means['MAR', 'auc', HURDLE]:.2f}) "
-        f"from MCAR ones ({means['MCAR', 'auc', HURDLE]:.2f}). Under MAR it imputes with {gain(means, HURDLE)} error "
-        f"than Bayesian PCA (paper: {gain(paper.PUBLISHED, HURDLE)}), and the probabilistic hurdle with "
-        f"{gain(means, PROBABILISTIC)}."
+        f"Over {count} set{'s' * (count > 1)}, the paper's model tells MAR blanks "
+        f"(AUC {means['MAR', 'auc', HURDLE]:.2f}) from MCAR ones ({means['MCAR', 'auc', HURDLE]:.2f}). "
+        f"Under MAR it imputes with {gain(means, HURDLE)} error than Bayesian PCA (paper: "
+        f"{gain(paper.PUBLISHED, HURDLE)}), and the probabilistic hurdle with {gain(means, PROBABILISTIC)}."
     )
