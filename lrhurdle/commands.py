@@ -7,21 +7,16 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from lrhurdle.analysis.drift import check_drift, find_gaps
 from lrhurdle.analysis.fits import fit_table
-from lrhurdle.analysis.reuse import (
-    component_names,
-    fill_rows,
-    read_alike,
-    score_rows,
-    scores_table,
-    with_model_names,
-)
+from lrhurdle.analysis.reuse import fill_rows, read_alike, score_rows, scores_table, with_model_names
 from lrhurdle.analysis.settings import MODELS, Settings, build_model
 from lrhurdle.analysis.settings_file import SavedSettings
 from lrhurdle.columns.frames import listing, quoted
@@ -29,6 +24,7 @@ from lrhurdle.distributed.folders import open_folder, write_folder
 from lrhurdle.errors import InputError
 from lrhurdle.models.hurdle import HurdleModel
 from lrhurdle.models.storage import model_bytes, read_saved
+from lrhurdle.progress import Progress
 from lrhurdle.tables import ReadOptions, read_with_report, to_csv_bytes, write_atomically, write_table
 from lrhurdle.tables.sources import bytes_of
 from lrhurdle.terminal import progress_bar, say
@@ -57,13 +53,14 @@ def fit(options: Namespace) -> int:
             _warn(*notes)
         with progress_bar(options.quiet) as progress:
             if saved and in_memory:
-                model = fit_table(
-                    table, settings, progress
-                ).model  # The app's own path, for its very numbers.
+                # The app's own path, for its very numbers.
+                model = fit_table(table, settings, progress).model
             else:
                 model = build_model(settings).set_params(columns=dict(settings.columns) if saved else None)
                 model.fit(table, progress=progress)
     write_atomically(output, model_bytes(model, reading))
+    if settings.k and model.n_components_ < settings.k:
+        _warn(f"The table has room for only {model.n_components_} components, not {settings.k}.")
     gamma = f" and gamma = {model.gamma_:.3g}" if hasattr(model, "gamma_") else ""
     say(
         f"{MODELS[settings.model]} model of {len(model.columns_):,} columns with k = {model.n_components_}"
@@ -87,21 +84,18 @@ def apply(options: Namespace) -> int:
     with _table(options, reading) as (table, _):
         table = with_model_names(table, model)
         with progress_bar(options.quiet) as progress, warnings.catch_warnings():
+            # `find_gaps` says these once for the whole table, and not once for each run of rows.
+            warnings.filterwarnings("ignore", "The table lacks|Column .* holds")
             if is_folder:
                 write_folder(_lazy_result(model, table, options.impute), options.output)
                 table = _spread_sample(table)
             else:
-                # `find_gaps` says these once for the whole table, and not once for each run of rows.
-                warnings.filterwarnings("ignore", "The table lacks|Column .* holds")
-                if options.impute:
-                    result = fill_rows(model, table, progress)
-                else:
-                    left_out = table.loc[:, [name not in model.columns_ for name in table.columns]]
-                    result = scores_table(score_rows(model, table, progress), left_out)
+                result = (fill_rows if options.impute else _scores_and_ids)(model, table, progress)
             drift = check_drift(model, table) if isinstance(model, HurdleModel) else None
     if not is_folder:
         _write(result, options.output)
-        _warn(*find_gaps(model, table))
+    where = f"In a sample of {len(table):,} rows: " * is_folder
+    _warn(*(where + gap for gap in find_gaps(model, table)))
     if drift and drift.warns:
         _warn(drift.verdict)
         return DRIFT if options.fail_on_drift else 0
@@ -122,7 +116,7 @@ def diagnose(options: Namespace) -> int:
     if options.output:
         write_table(found.rename_axis("column").reset_index(), options.output)
     lines = [f"{name}: {verdict}" for name, verdict in found["verdict"].items()]
-    for line in [*(lines or ["The table has no blanks."]), *found.attrs.get("notes", ())]:
+    for line in [*lines, *found.attrs["notes"]]:
         say(line, sys.stdout)
     return 0
 
@@ -172,10 +166,16 @@ def _lazy_result(model: Any, table: Any, impute: bool) -> Any:
         raise InputError(f"{type(model).__name__} cannot take a folder. Apply it to one file at a time.")
     if impute:
         return model.impute(table)
-    scores = model.transform(table)
-    scores.columns = component_names(model.n_components_)
-    left_out = [name for name in table.columns if name not in model.columns_ and name not in scores.columns]
-    return scores.assign(**{name: table[name] for name in left_out})
+    # One step, since Dask may merge small files in one branch of a graph and not in another.
+    score = partial(_scores_and_ids, model.set_params(n_jobs=1))
+    return table.map_partitions(score, meta=score(table._meta))
+
+
+def _scores_and_ids(model: Any, table: pd.DataFrame, progress: Progress | None = None) -> pd.DataFrame:
+    """Each row's scores, and its cells in the columns that the model leaves out."""
+    scores = score_rows(model, table, progress) if len(table) else np.empty((0, model.n_components_))
+    left_out = table.loc[:, [name not in model.columns_ for name in table.columns]]
+    return scores_table(scores, left_out).set_axis(table.index)
 
 
 def _spread_sample(table: Any) -> pd.DataFrame:

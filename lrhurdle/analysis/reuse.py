@@ -1,7 +1,6 @@
 """Next week's table under this week's model: read as the old one was, then scored or filled in."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,9 +22,10 @@ def read_alike(source: Source, options: ReadOptions) -> tuple[pd.DataFrame, Read
         if not options.named_columns():
             raise
     by_column = {name: value for name, value in options.keywords().items() if isinstance(value, Mapping)}
-    names = read_with_report(source, replace(options, **dict.fromkeys(by_column, {})))[0].columns
+    general = {name: value for name, value in options.keywords().items() if name not in by_column}
+    names = read_with_report(source, ReadOptions(**general))[0].columns
     kept = {option: {n: v for n, v in values.items() if n in names} for option, values in by_column.items()}
-    options = replace(options, **kept)  # type: ignore[arg-type]
+    options = ReadOptions(**general).updated(kept)
     return *read_with_report(source, options), options
 
 

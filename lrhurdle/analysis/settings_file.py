@@ -52,7 +52,7 @@ class SavedSettings:
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "SavedSettings":
-        if len(data) > _LARGEST_BYTES or FORMAT.encode() not in data:
+        if len(data) > _LARGEST_BYTES or FORMAT not in data.decode(json.detect_encoding(data), "replace"):
             raise InputError(_FOREIGN)
         with refusing_damaged("settings"):
             codec, document = Codec(), json.loads(data)

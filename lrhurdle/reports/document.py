@@ -205,7 +205,8 @@ def _cells(heading: str, cells: pd.Series) -> list[str]:
             return str(cell)
         if heading.startswith(_SHARES):
             return f"{cell:.1%}"
-        return f"{cell:,.0f}" if whole else f"{cell:.3f}" if abs(cell) < 10 else number_text(cell)
+        number = float(cell)
+        return f"{number:,.0f}" if whole else f"{number:.3f}" if abs(number) < 10 else number_text(number)
 
     whole = cells.dtype.kind in "iuf" and bool((cells.dropna() % 1 == 0).all())
     return ["" if blank else text(cell) for cell, blank in zip(cells, cells.isna(), strict=True)]

@@ -76,9 +76,8 @@ def _parts(
         yield HOW_MUCH, nu_text(code.scale.levels[-1]), values[0], targets
     else:
         sign = np.sign(code.scale.spread) if isinstance(code.scale, Linear) else 1.0
-        if (
-            code.value.loss.domain == "angle"
-        ):  # Measured from the usual direction, so that 359° is next to 1°.
+        if code.value.loss.domain == "angle":
+            # Measured from the usual direction, so that 359° is next to 1°.
             targets = np.remainder(targets - code.value.offset[0] + np.pi, 2 * np.pi)
         yield HOW_MUCH, None, sign * values[0], sign * targets
 

@@ -72,6 +72,5 @@ def _cell_text(
 
 
 def _value_text(value: Any) -> str:
-    return (
-        number_text(value, 5) if isinstance(value, float | np.floating) and value == value else nu_text(value)
-    )
+    is_number = isinstance(value, float | np.floating) and not np.isnan(value)
+    return number_text(float(value), 5) if is_number else nu_text(value)

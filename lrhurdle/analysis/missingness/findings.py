@@ -115,9 +115,9 @@ class Finding:
             )
         if status == NO_EVIDENCE:
             return (
-                "That is no proof: a weak link can be missed, and no test can rule out that the blanks "
-                "depend on the missing values themselves (MNAR). Imputing keeps the rows; if you drop them, "
-                "check that your conclusions hold both ways."
+                "Finding nothing is no proof: a weak link can be missed, and no test can rule out that the "
+                "blanks depend on the missing values themselves (MNAR). Imputing keeps the rows; if you drop "
+                "them, check that your conclusions hold both ways."
             )
         if self.n_blank == self.n_rows:
             return "Leave the column out, or check that the file was read correctly."

@@ -95,7 +95,7 @@ def ordered_values(cells: pd.Series, column: Column | None) -> np.ndarray | None
 def written(value: object, digits: int = 6) -> str:
     """A value in a sentence or on an axis. A large number keeps all its whole digits."""
     if isinstance(value, float | np.floating):
-        return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e15 else f"{value:.{digits}g}"
+        return f"{value:.0f}" if 10 ** (digits - 1) <= abs(float(value)) < 1e15 else f"{value:.{digits}g}"
     return str(value).removesuffix(" 00:00:00")
 
 

@@ -67,7 +67,7 @@ def _rule(answers: pd.Series, column: Column | None, blank: np.ndarray) -> tuple
     if values is None or len(rows) == 2 or (exact and len(rows) <= 12):
         if not (exact and rows.mean() >= 5):
             always[always] = (rows[always] >= _LEAST_ROWS) & beyond_chance(rows[always])
-        levels = [written(answer(code)) for code in np.flatnonzero(always)]
+        levels = [written(answer(code)) for code in np.flatnonzero(always).tolist()]
         condition = " or ".join(listing(levels).rsplit(" and ", 1)) if len(levels) > 1 else listing(levels)
     else:
         low, high = _run(rows, blanks, exact), _run(rows[::-1], blanks[::-1], exact)

@@ -70,7 +70,7 @@ class ModelCodec(Codec):
                 f"The model uses the custom loss {quoted(stored['class'])}, and a model file holds no code. "
                 "Load it in Python and pass that class: lrhurdle.load(path, losses=[TheClass])."
             )
-        loss = kind.__new__(kind)
+        loss: Loss = object.__new__(kind)
         vars(loss).update(self.read_fields(stored["state"]))
         return loss if "name" in stored else self._own_losses.setdefault(stored["instance"], loss)
 

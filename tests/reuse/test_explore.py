@@ -1,0 +1,123 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.spatial import Delaunay
+from scipy.stats import spearmanr
+
+import lrhurdle as lh
+from lrhurdle.analysis.explore import rowmap
+from lrhurdle.analysis.explore.components import component_finding, find_traits, loadings_table
+from lrhurdle.analysis.explore.misfits import worst_rows
+from lrhurdle.analysis.explore.selection import DIFFERENCE, compare_rows, selection_finding
+
+
+def traits_of(model, table):
+    return {trait.label: trait for trait in find_traits(model, table, model.transform(table))}
+
+
+def test_traits_are_rank_correlations_and_the_sentence_has_their_directions(model, records):
+    table = records(0)
+    scores, traits = model.transform(table)[:, 0], traits_of(model, table)
+    expected = {
+        "heat": table["heat"],
+        "dents is 0": table["dents"] == 0,
+        "shift is night": table["shift"] > "m",
+    }
+    for label, values in expected.items():
+        assert traits[label].correlations[0] == pytest.approx(spearmanr(values, scores).statistic)
+    words = ("higher", "lower", "less") if traits["heat"].loadings[0] > 0 else ("lower", "higher", "more")
+    phrases = component_finding(list(traits.values()), 0).split("; ")
+    for name, word in zip(("“heat”", "“speed”", "often 0"), words, strict=True):
+        assert any(name in phrase and word in phrase for phrase in phrases)
+    assert list(loadings_table(list(traits.values()))["Part"][:2]) == ["whether", "how much"]
+
+
+@pytest.mark.parametrize(
+    ("column", "cells"),
+    [
+        (lh.Column("poisson", "reduced", 0), lambda t: t["dents"]),
+        (lh.Column("quadratic", "reduced", 21.0), lambda t: t["heat"].clip(upper=21)),
+        (lh.Column(nu=19.5, censored=True), lambda t: t["heat"].clip(lower=19.5)),
+        (lh.Column(nu=20.5, censored=True), lambda t: t["heat"].clip(upper=20.5)),
+        (lh.Column("quadratic", "full", np.nan), lambda t: t["heat"].mask(t["heat"] > 20.5)),
+    ],
+)
+def test_whether_points_towards_nu_for_every_kind_of_hurdle(records, column, cells):
+    table = records(0)[["heat", "speed"]].assign(x=cells(records(0)))
+    model = lh.LowRankHurdle(1, {"heat": lh.Column(), "speed": lh.Column(), "x": column}, 1.0, 0).fit(table)
+    *_, whether, how_much = traits_of(model, table).values()
+    scores, is_nu = model.transform(table)[:, 0], table["x"].isna() | (table["x"] == column.nu)
+    assert whether.loadings[0] * spearmanr(is_nu, scores).statistic > 0
+    assert how_much.loadings[0] * spearmanr(table["x"][~is_nu], scores[~is_nu]).statistic > 0
+
+
+def test_a_component_that_follows_nothing_is_called_noise(model, records):
+    noise = np.random.default_rng(1).normal(size=(200, 1))
+    assert "mostly noise" in component_finding(find_traits(model, records(0), noise), 0)
+
+
+def test_an_arrow_points_the_way_in_which_its_column_grows(records):
+    table = records(0)[["heat", "speed"]].assign(other=records(1)["heat"])
+    model = lh.LowRankHurdle(2, dict.fromkeys(table, lh.Column()), 0.0, 0).fit(table)
+    arrows = rowmap.loading_arrows(list(traits_of(model, table).values()), 0, 1)
+    assert len(arrows) == 3
+    for label, x, y in arrows:
+        assert np.corrcoef(model.transform(table) @ [x, y], table[label])[0, 1] > 0.95
+        assert 0.9 < np.hypot(x, y) < 1.001
+
+
+def test_a_planted_cell_makes_its_row_the_worst(model, records):
+    table = records(1).set_axis([3] * 200)
+    table.iloc[41, table.columns.get_loc("speed")] += 9
+    misfits = worst_rows(model, table)
+    first = misfits.rows.iloc[0]
+    assert (first["Row"], first["id"]) == (42, "unit 1-41") and "speed is" in first["Cells responsible"]
+    assert misfits.finding.startswith("Row 42 fits worst") and "“speed”" in misfits.finding
+    assert misfits.rows["Loss"].is_monotonic_decreasing
+
+
+def test_a_lasso_and_a_box_hold_the_points_inside_them():
+    points = np.random.default_rng(0).uniform(-2, 2, (3000, 2))
+    # A dart, which is not convex, is two triangles.
+    dart = np.array([(0, 2), (-1.5, -1), (0, 0), (1.5, -1)])
+    halves = [Delaunay(dart[corners]).find_simplex(points) >= 0 for corners in ([0, 1, 2], [0, 2, 3])]
+    box = (np.abs(points[:, 0]) < 0.5) & (points[:, 1] < 0.5) & (points[:, 1] > -1)
+    selection = {"lasso": [{"x": dart[:, 0], "y": dart[:, 1]}], "box": [{"x": [0.5, -0.5], "y": [0.5, -1]}]}
+    np.testing.assert_array_equal(
+        rowmap.enclosed(points, rowmap.outlines(selection)), halves[0] | halves[1] | box
+    )
+
+
+def test_a_selection_is_compared_as_pandas_would(records, columns):
+    table = records(0).assign(site=np.resize(["a", "b", "c"], 200))
+    chosen = (table["shift"] == "night").to_numpy()
+    differences = compare_rows(table, columns, chosen)
+    found = differences.set_index(["Column", "Measure"])
+    expected = {
+        ("heat", "mean"): table["heat"],
+        ("dents", "share that is 0"): table["dents"] == 0,
+        ("site", "share that is b"): table["site"] == "b",
+    }
+    for key, values in expected.items():
+        here, there = values[chosen].mean(), values[~chosen].mean()
+        assert list(found.loc[key]) == pytest.approx([here, there, (here - there) / values.std(ddof=0)])
+    assert "id" not in set(differences["Column"]) and differences[DIFFERENCE].abs().is_monotonic_decreasing
+    assert f"The {chosen.sum()} selected rows differ most from the rest in “shift”" in selection_finding(
+        differences, chosen
+    )
+
+
+@pytest.mark.parametrize("count", [0, 1, 200])
+def test_a_selection_of_no_one_or_every_row_gets_a_sentence(records, columns, count):
+    chosen = np.arange(200) < count
+    differences = compare_rows(records(0), columns, chosen)
+    assert differences.empty == (count != 1) and "selected row" in selection_finding(differences, chosen)
+
+
+def test_colours_are_few_and_keep_blanks_apart():
+    levels = pd.Series([*"aaabbccddeeffg", None], index=[0] * 15)
+    assert list(rowmap.colours_by_value(levels)) == [*"aaabbccddeeff", rowmap.OTHER, rowmap.BLANK]
+    assert list(rowmap.colours_by_value(pd.Series([10, 2, 2])).cat.categories) == ["2", "10"]
+    assert rowmap.colours_by_value(pd.Series([*range(9), np.inf])).count() == 9
+    states = rowmap.colours_by_state(pd.Series([0, 3, np.nan]), lh.Column("poisson", "full", 0))
+    assert list(states) == ["is 0", "is not 0", rowmap.BLANK]
