@@ -1,4 +1,4 @@
-"""Dask tables, for the models. This file holds the models' hooks, and imports Dask only once one is passed."""
+"""Dask tables, for the models. These are the models' hooks, which import Dask only once one is passed."""
 
 import sys
 from collections.abc import Callable

@@ -37,7 +37,7 @@ def by_partition(model: HurdleModel, method: str, table: Any, options: dict[str,
     if method in ("transform", "nu_probability"):
         empty = pd.DataFrame(index=empty.index, columns=list(types))
     empty = empty.astype(types)
-    # A copy, so that a later fit cannot change a result that is still to be computed. Dask supplies the threads.
+    # A copy, so that a later fit cannot change a result yet to be computed. Dask supplies the threads.
     frozen = copy.copy(model).set_params(n_jobs=1)
     answer = partial(_answer, frozen, method, options, types, empty)
     return table.map_partitions(answer, meta=empty, enforce_metadata=False)

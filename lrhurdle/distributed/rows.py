@@ -32,7 +32,7 @@ def _block_size(block: Block) -> int:
 
 
 def tasks(label: str, function: Callable[..., Any], arguments: Sequence[Sequence[Any]]) -> list[Delayed]:
-    """One call per set of arguments, named so that Dask times them as one kind and never confuses two runs."""
+    """One call per set of arguments, named so that Dask times them as a kind and never confuses two runs."""
     call, name = dask.delayed(function), f"{label.strip('_')}-{uuid4().hex}"
     return [call(*own, dask_key_name=(name, index)) for index, own in enumerate(arguments)]
 
@@ -46,7 +46,7 @@ def in_order(combine: Callable[[Any, Any], Any], items: list[Delayed]) -> Delaye
 
 
 def hold(results: list[Delayed]) -> tuple[list[Delayed], Totals]:
-    """Run tasks that give (something, totals). Their results stay where they are; the summed totals come back."""
+    """Run tasks that give (something, totals). The results stay on the workers; the totals' sum returns."""
     summed = in_order(add_totals, tasks("totals", itemgetter(1), [(result,) for result in results]))
     *held, summed = dask.persist(*results, summed, optimize_graph=False)
     return held, summed.compute(optimize_graph=False)

@@ -117,5 +117,5 @@ def _summarise(place: int, partition: pd.DataFrame, columns: bytes) -> dict[Hash
 def _embed(partition: pd.DataFrame, encoding: bytes) -> tuple[list[Block], Totals]:
     problem = pickle.loads(encoding).problem(partition)
     assert isinstance(problem.rows, LocalRows)
-    # Copied as a spill or a move would copy them, so that neither can change their layout and so the rounding.
+    # Copied as a spill or a move would copy them, so that neither changes their layout, and so rounding.
     return pickle.loads(pickle.dumps(list(problem.rows.blocks), 5)), (problem.n_observed, problem.floor)

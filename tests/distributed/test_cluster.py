@@ -9,7 +9,11 @@ import pandas as pd
 import pytest
 
 import lrhurdle as lh
+from lrhurdle.cli import main
 from lrhurdle.distributed.folders import open_folder, write_folder
+
+# Of the four partitions, the scores of three sweeps at most.
+MOST_HELD = 3 * 4
 
 
 @pytest.fixture(scope="module")
@@ -43,17 +47,27 @@ def held(cluster, kind):
     ]
 
 
+def settled(count, most):
+    """`count()`, once it has had time to fall to `most`: a release takes a moment to reach the scheduler."""
+    deadline = time.monotonic() + 10
+    while count() > most and time.monotonic() < deadline:
+        time.sleep(0.02)
+    return count()
+
+
 @pytest.fixture(scope="module")
 def undisturbed(cluster, folder):
     """A fit, and how many partitions' scores the workers held at each report of progress."""
     counts = []
+
+    def count_scores(*_):
+        if max(counts, default=0) <= MOST_HELD:
+            counts.append(settled(lambda: len(held(cluster, "move_scores")), MOST_HELD))
+
     with open_folder(folder, cluster.scheduler_address) as parts:
-        model = new_model().fit(parts, progress=lambda *_: counts.append(len(held(cluster, "move_scores"))))
+        model = new_model().fit(parts, progress=count_scores)
         gc.collect()
-        deadline = time.monotonic() + 20
-        while cluster.scheduler.tasks and time.monotonic() < deadline:
-            time.sleep(0.02)
-        return model, counts, len(cluster.scheduler.tasks)
+        return model, counts, settled(lambda: len(cluster.scheduler.tasks), 0)
 
 
 def test_the_objective_agrees_with_the_fit_in_memory(undisturbed, table):
@@ -63,9 +77,8 @@ def test_the_objective_agrees_with_the_fit_in_memory(undisturbed, table):
 
 def test_old_scores_are_released(undisturbed):
     model, counts, tasks_left = undisturbed
-    # The present and the previous sweep's, and perhaps one more whose release is on its way.
     assert model.n_iter_ > 4
-    assert 4 <= max(counts) <= 3 * 4
+    assert 4 <= max(counts) <= MOST_HELD
     assert tasks_left == 0
 
 
@@ -75,6 +88,17 @@ def test_a_result_is_written_by_the_workers(undisturbed, cluster, folder, table,
     np.testing.assert_allclose(
         pd.read_parquet(tmp_path / "scores"), undisturbed[0].transform(table), atol=1e-6
     )
+
+
+def test_the_command_takes_a_folder_and_a_scheduler(cluster, folder, table, tmp_path):
+    model, scores, done = tmp_path / "model.lrh", tmp_path / "scores", cluster.scheduler.n_tasks
+    shared = ["--scheduler", cluster.scheduler_address, "--quiet"]
+    assert main(["fit", str(folder), "-k1", "--gamma=5", "-o", str(model), *shared]) == 0
+    assert main(["apply", str(model), str(folder), "-o", str(scores), *shared]) == 0
+    assert cluster.scheduler.n_tasks > done
+    found = pd.read_parquet(scores)
+    assert list(found["id"]) == list(table["id"])
+    np.testing.assert_allclose(found[["Component 1"]], lh.load(model).transform(table), atol=1e-4)
 
 
 def test_killing_a_worker_changes_nothing(undisturbed, cluster, folder):
