@@ -13,6 +13,7 @@ from lrhurdle.errors import InputError
 from lrhurdle.limits import MEGABYTE, check_sheet_shape, check_unpacked_size, current_limits
 from lrhurdle.tables.grid import Grid, split
 from lrhurdle.tables.report import ReadReport, shown
+from lrhurdle.tables.shared_text import check_repeated_text
 from lrhurdle.tables.sources import Payload, choose, refusing_damage, report_choice
 from lrhurdle.tables.tokens import BLANKS, LITERAL
 
@@ -23,6 +24,8 @@ _BYTES_PER_CELL = 32
 
 
 def read_workbook(payload: Payload, report: ReadReport) -> Grid:
+    if payload.format == "xlsx":
+        check_repeated_text(payload.data)
     with tempfile.TemporaryDirectory() as folder:
         # Without a suffix the reader tries each format in turn, and hides why the right one failed.
         path = Path(folder) / f"workbook.{payload.format}"

@@ -52,6 +52,21 @@ def rewritten(workbook, old, new, declared_size=None):
     return output.getvalue()
 
 
+def repeating_workbook(text, n_rows):
+    """Excel stores a text once, however many cells hold it."""
+    with pd.ExcelWriter(output := io.BytesIO(), engine="xlsxwriter") as writer:
+        pd.DataFrame({"a": range(n_rows), "b": "TEXT"}).to_excel(writer, index=False)
+    return rewritten(output.getvalue(), b"TEXT", text)
+
+
+def test_repeated_text_counts_towards_the_unpacked_size_before_it_is_read(monkeypatch):
+    monkeypatch.setenv("LRHURDLE_MAX_UNPACKED_MB", "2")
+    assert read_table(repeating_workbook(b"x" * 10_000, 150)).shape == (150, 2)
+    monkeypatch.delattr("subprocess.Popen")
+    with pytest.raises(InputError, match="LRHURDLE_MAX_UNPACKED_MB"):
+        read_table(repeating_workbook(b"x" * 10_000, 250))
+
+
 def bombs():
     """Small files that would fill gigabytes, each with the limit that stops it."""
     table = pd.DataFrame({"a": [1], "b": [2]})
