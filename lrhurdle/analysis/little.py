@@ -221,7 +221,7 @@ def _cautions(
     if skewed:
         cautions.append(
             f"The test assumes bell-shaped columns, and strong skew in {listing(skewed)} can make its "
-            "p-value too small or too large. Try it again on logarithms or ranks."
+            "p-value too small or too large. The diagnosis by column needs no such assumption."
         )
     if untested:
         cautions.append(f"The test says nothing about the blanks in {listing(untested)}, which it left out.")

@@ -54,6 +54,12 @@ def test_a_skipped_form_is_reported_and_is_no_evidence(rng):
     assert result[["auc", "supervised_auc"]].max(axis=None) < 0.55
 
 
+def test_a_column_that_shares_its_blanks_with_a_flagged_one_is_not_cleared(public):
+    result = lh.diagnose_missingness(public("pbc"))
+    assert list(result.loc[["trt", "chol"], "status"]) == ["not MCAR", "no evidence against MCAR"]
+    assert "whose blanks are not MCAR" in result.loc["chol", "verdict"]
+
+
 def test_a_driver_is_found_although_it_often_goes_missing_with_the_column(rng):
     table = blanks.normal(rng, 1500)
     form, driven = rng.random(1500) < 0.15, blanks.driven(rng, table, blanks.line, 0.8)

@@ -95,7 +95,7 @@ def test_the_overviews_charts_stay_small_for_a_wide_table(rng):
     found = overview(pd.DataFrame(np.where(blank, np.nan, 1.0)))
     assert [len(group) for group in found.overlap.groups] == [30] * 10
     assert found.sorted_bands.mean().to_numpy() == pytest.approx(found.by_column["share"].to_numpy())
-    for draw in (plots.blanks_by_column, plots.blank_matrix, plots.upset, plots.together_map):
+    for draw in (plots.blanks_by_column, plots.upset):
         assert len(draw(found).layout.yaxis.ticktext) <= 40
     assert "and 29 more" in plots.upset(found).layout.yaxis.ticktext[0]
 

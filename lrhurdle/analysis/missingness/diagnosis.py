@@ -162,6 +162,9 @@ def diagnose(
         if found.p_value < LEVEL:
             found = study.explain(index, block, found)
         findings.update({name: replace(found, together=together.companions(name)) for name in block})
+    for name, found in findings.items():
+        suspects = [other for other in found.together if findings[other].p_value < LEVEL]
+        findings[name] = replace(found, suspect_companions=suspects)
     progress(1.0, "Done")
     return Diagnosis({name: findings[name] for name in bits}, study.columns, study.model, study.notes)
 

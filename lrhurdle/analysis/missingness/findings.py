@@ -43,6 +43,8 @@ class Finding:
     joint: bool = False
     rules: list[Rule] = field(default_factory=list)
     together: list[Hashable] = field(default_factory=list)
+    #: Those of `together` that are not MCAR.
+    suspect_companions: list[Hashable] = field(default_factory=list)
     #: Columns that could not be examined, since they are (nearly) never filled in on one side.
     unseen: list[Hashable] = field(default_factory=list)
 
@@ -71,10 +73,15 @@ class Finding:
 
     @property
     def conclusion(self) -> str:
-        together = f" Goes missing together with {listing(self.together)}" if self.together else ""
-        if together:
-            together += "." if self.p_value < LEVEL else ", which alone says nothing about the cause."
-        return self._headline() + together
+        if not self.together:
+            return self._headline()
+        if self.p_value < LEVEL:
+            names, meaning = self.together, ""
+        elif self.suspect_companions:
+            names, meaning = self.suspect_companions, ", whose blanks are not MCAR, so treat it like them"
+        else:
+            names, meaning = self.together, ", which alone says nothing about the cause"
+        return f"{self._headline()} Goes missing together with {listing(names)}{meaning}."
 
     def _headline(self) -> str:
         status, p_value, n_filled = self.status, written_p(self.p_value), self.n_rows - self.n_blank
