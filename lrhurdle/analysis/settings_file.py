@@ -2,8 +2,9 @@
 
 import hashlib
 import json
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import pandas as pd
 
@@ -55,12 +56,15 @@ class SavedSettings:
         if len(data) > _LARGEST_BYTES or FORMAT not in data.decode(json.detect_encoding(data), "replace"):
             raise InputError(_FOREIGN)
         with refusing_damaged("settings"):
-            codec, document = Codec(), json.loads(data)
+            codec, document = Codec(), _parsed(data)
             if document["format"] != FORMAT:
                 raise InputError(_FOREIGN)
             check_version(document, "settings", FORMAT_VERSION)
             values = document["settings"]
             columns = [{key: codec.read(v) for key, v in entry.items()} for entry in values["columns"]]
+            _check_keys(values, Settings)
+            for entry in columns:
+                _check_keys(entry.keys() - {"name"}, Column)
             return cls(
                 Settings.from_dict(values | {"columns": columns}),
                 list(dict.fromkeys(codec.read(document["left_out"]))),
@@ -98,6 +102,25 @@ class SavedSettings:
             else:
                 problems[name] = f"{problem} For now it is left out."
         return replace(self.settings, columns=columns), notes + _shortened(problems)
+
+
+def _parsed(data: bytes) -> Any:
+    """People edit this file, so a slip gets its place and its remedy."""
+    try:
+        return json.loads(data)
+    except UnicodeDecodeError:
+        raise InputError("The settings file is not in UTF-8. Save it again with that encoding.") from None
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"The settings file is not valid JSON at line {error.lineno} ({error.msg}). "
+            "Correct that line, or download the settings again."
+        ) from None
+
+
+def _check_keys(keys: Iterable[str], kind: type[Settings | Column]) -> None:
+    known = [field.name for field in fields(kind)]
+    if unknown := sorted(key for key in keys if key not in known):
+        raise InputError(f"There is no setting {listing(unknown)}. Choose from {', '.join(known)}.")
 
 
 def _without_hurdle(column: Column) -> Column:

@@ -43,6 +43,8 @@ def test_a_file_that_notepad_saved_again_is_read(saved, encoding):
         (lambda document: document.update(settings=[]), "damaged"),
         (lambda document: document["settings"].update(k=-1), "setting k is -1"),
         (lambda document: document["settings"]["columns"][0].update(loss="poison"), "poison"),
+        (lambda document: document["settings"].update(gama=1), "no setting “gama”"),
+        (lambda document: document["settings"]["columns"][0].update(lose="l1"), "no setting “lose”"),
     ],
 )
 def test_a_wrong_edit_is_refused(saved, change, message):
@@ -58,6 +60,8 @@ def test_a_cut_file_is_refused_and_a_slip_of_the_keyboard_is_placed(saved):
             SavedSettings.from_bytes(data[:length])
     with pytest.raises(lh.InputError, match="line 4"):
         SavedSettings.from_bytes(data.replace(b'"version": 1,', b'"version": 1'))
+    with pytest.raises(lh.InputError, match="not in UTF-8"):
+        SavedSettings.from_bytes(data.replace(b"heat", "höhe".encode("cp1252")))
 
 
 def test_only_the_same_file_gets_the_saved_layout(saved):
