@@ -5,12 +5,12 @@ from lrhurdle.plots import blanks as plots
 from lrhurdle.ui.blanks import counted
 from lrhurdle.ui.navigation import open_page
 from lrhurdle.ui.text import escape
-from lrhurdle.ui.widgets import answer, chart, download_csv, show_table
+from lrhurdle.ui.widgets import chart, download_csv, headline, show_table
 
 workspace = open_page(__file__)
 found = counted(workspace)
 n_with_blanks, groups = found.patterns.shape[1], found.overlap.groups
-answer(found.sentence())
+headline(found.sentence())
 
 left, right = st.columns([3, 2])
 with left:

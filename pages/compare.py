@@ -13,8 +13,8 @@ from lrhurdle.ui.jobs import Job
 from lrhurdle.ui.model import fitted, pca_beside
 from lrhurdle.ui.navigation import halt, open_page
 from lrhurdle.ui.state import visitor
-from lrhurdle.ui.text import escape
-from lrhurdle.ui.widgets import answer, chart, download_csv, explain, show_table
+from lrhurdle.ui.text import define, escape
+from lrhurdle.ui.widgets import chart, download_csv, explain, headline, show_table
 from lrhurdle.ui.work import compute
 
 HEADINGS = {
@@ -77,7 +77,7 @@ report, maps = compute(
     on=list(searches),
 )
 
-answer(report.verdict)
+headline(report.verdict)
 if report.close_calls:
     st.write(escape(" ".join(report.close_calls)))
 for caution in report.cautions:
@@ -87,11 +87,14 @@ show_table(report.summary.reset_index().rename(columns=HEADINGS), "model-compari
 st.caption("Each model at its own suggested k, on the same hidden cells. Lower is better throughout.")
 if notes := [*notes, *report.limits]:
     st.info("\n\n".join(map(escape, notes)))
-explain("hidden cells", "ν", "hurdle", "full hurdle", "probabilistic hurdle", "PCA", "ZIFA", "log loss")
+explain("ν", "hurdle", "full hurdle", "probabilistic hurdle", "PCA", "ZIFA")
+explain("hidden cells", "log loss")
 
 st.subheader("Against the number of components", anchor=False)
-st.caption("A star marks each model's suggested k, and a band one standard error on either side.")
-explain("fitted cells")
+st.caption(
+    "A star marks each model's suggested k, and a band two standard errors on either side. "
+    + define("fitted cells")
+)
 for measure, term in (
     ("weighted_sse", "weighted SSE"),
     ("misclassification", "misclassification"),

@@ -3,7 +3,7 @@ import streamlit as st
 from lrhurdle.ui import diagnosis as sections
 from lrhurdle.ui.blanks import counted, diagnosed
 from lrhurdle.ui.navigation import halt, open_page
-from lrhurdle.ui.widgets import answer, choose, explain
+from lrhurdle.ui.widgets import answer, choose, explain, headline
 
 workspace = open_page(__file__)
 counted(workspace)
@@ -11,7 +11,7 @@ diagnosis = diagnosed(workspace)
 if diagnosis is None:
     halt()
 
-answer(diagnosis.sentence())
+headline(diagnosis.sentence())
 explain("MCAR", "MNAR")
 sections.verdicts(diagnosis)
 

@@ -7,9 +7,9 @@ from lrhurdle.analysis.leaderboard import Leaderboard, leaderboard
 from lrhurdle.errors import InputError
 from lrhurdle.ui import imputing
 from lrhurdle.ui.jobs import Job
-from lrhurdle.ui.navigation import link, open_page, require_columns
+from lrhurdle.ui.navigation import halt, link, open_page, require_columns
 from lrhurdle.ui.text import escape
-from lrhurdle.ui.work import compute
+from lrhurdle.ui.work import attempt
 
 workspace = open_page(__file__)
 require_columns(workspace)
@@ -24,7 +24,13 @@ def try_methods(job: Job[Any]) -> Leaderboard | str:
         return str(error)
 
 
-trial = compute("Judging the methods", try_methods, uses="columns", on=k)
+trial = attempt("Judging the methods", try_methods, uses="columns", on=k)
+if trial is None:
+    st.caption(
+        "Some recorded cells are hidden, and each method is tuned and asked to fill them. That can take a "
+        "minute or two. The work goes on while you look at other pages."
+    )
+    halt()
 board = None if isinstance(trial, str) else trial
 if board is None:
     st.warning(escape(f"{trial} Nothing tells how good the filled values are."))
@@ -38,8 +44,8 @@ if with_blanks or any(column.censored for column in columns.values()):
     imputing.offer_completion(workspace, board, method)
 else:
     st.info(
-        "The modelled columns have no blanks, so there is nothing to fill; the trial above shows what to expect "
-        "if some turn up. If a value such as 999 stands for “missing”, make it a blank on the Data page."
+        "The modelled columns have no blanks, so there is nothing to fill; the trial above shows what to "
+        "expect if some turn up. If a value such as 999 means “missing”, make it a blank on the Data page."
     )
     link("data", "Change how the table is read, or try the **Airport weather** example, which has blanks")
 

@@ -1,6 +1,6 @@
 import streamlit as st
 
-from lrhurdle.analysis.breakdown import by_rank, loss_by_column
+from lrhurdle.analysis.breakdown import by_rank, loss_by_column, measure_formats
 from lrhurdle.analysis.findings import loss_finding, search_notes
 from lrhurdle.analysis.fits import RankSearch, pca_columns
 from lrhurdle.analysis.settings import MODELS
@@ -10,7 +10,7 @@ from lrhurdle.plots.style import model_colour, translucent
 from lrhurdle.ui.model import fitted, pca_beside, warn_of_poor_fit
 from lrhurdle.ui.navigation import open_page
 from lrhurdle.ui.text import escape
-from lrhurdle.ui.widgets import answer, chart, explain, show_table
+from lrhurdle.ui.widgets import chart, explain, headline, show_table
 
 workspace = open_page(__file__)
 label = MODELS[workspace.settings.model]
@@ -21,8 +21,8 @@ def draw_so_far(search: RankSearch) -> None:
     explain("k", "loss explained", "hidden cells", "γ")
 
 
-fit = fitted(workspace, preview=draw_so_far)
-answer(loss_finding(fit))
+fit = fitted(workspace, preview=draw_so_far, folded=False)
+headline(loss_finding(fit))
 warn_of_poor_fit(fit)
 pca = pca_beside(workspace, fit)
 
@@ -41,7 +41,8 @@ if others := [name for name in workspace.settings.columns if name not in numeric
     notes.append(f"PCA and weighted SSE need numbers that vary, so they leave out {listing(others)}.")
 st.caption(escape(" ".join(notes)))
 with st.expander("The numbers behind the curves"):
-    show_table(by_rank(models, measures), "loss-by-k")
+    numbers = by_rank(models, measures)
+    show_table(numbers, "loss-by-k", formats=measure_formats(numbers))
 
 st.subheader(f"Which columns does it explain, at k = {fit.k}?", anchor=False)
 breakdown, colour = loss_by_column(fit.chosen, fit.model), model_colour(label)
@@ -49,5 +50,4 @@ series = [("Loss explained, hidden", colour), ("Loss explained, fitted", translu
 chart(column_figure(breakdown, series, "Loss explained"), "loss-by-column")
 cut = f" The chart shows the best {MOST_BARS} columns." if len(breakdown) > MOST_BARS else ""
 st.caption(f"A column with a long pale bar and a short dark one is memorised rather than predicted.{cut}")
-formats = {heading: "percent" if "explained" in heading else "%.3f" for heading in breakdown.columns[1:]}
-show_table(breakdown, "loss-by-column", formats=formats)
+show_table(breakdown, "loss-by-column", formats=measure_formats(breakdown))

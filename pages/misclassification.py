@@ -1,7 +1,7 @@
 import streamlit as st
 
-from lrhurdle.analysis.breakdown import by_rank, misclassification_by_column
-from lrhurdle.analysis.findings import misclassification_finding
+from lrhurdle.analysis.breakdown import by_rank, measure_formats, misclassification_by_column
+from lrhurdle.analysis.findings import gamma_notes, misclassification_finding
 from lrhurdle.analysis.fits import RankSearch, pca_columns
 from lrhurdle.analysis.ranks import curves
 from lrhurdle.analysis.settings import MODELS
@@ -11,7 +11,7 @@ from lrhurdle.plots.style import GREY, model_colour
 from lrhurdle.ui.model import fitted, pca_beside, require_hurdles, warn_of_poor_fit
 from lrhurdle.ui.navigation import open_page
 from lrhurdle.ui.text import escape
-from lrhurdle.ui.widgets import answer, chart, explain, show_table
+from lrhurdle.ui.widgets import chart, explain, headline, show_table
 
 workspace = open_page(__file__)
 hurdles, label = require_hurdles(workspace), MODELS[workspace.settings.model]
@@ -22,7 +22,7 @@ def draw_so_far(search: RankSearch) -> None:
 
 
 fit = fitted(workspace, preview=draw_so_far)
-answer(misclassification_finding(fit))
+headline(misclassification_finding(fit))
 warn_of_poor_fit(fit)
 
 shared = [
@@ -46,14 +46,12 @@ chart(
     "misclassification",
 )
 explain("ν", "misclassification", "hidden cells", "fitted cells")
-st.caption(
-    escape(
-        f"The model calls a cell ν when its chance is over a half. {note} "
-        "Bands are two standard errors either side."
-    )
-)
+notes = ["The model calls a cell ν when its chance is over a half.", note]
+notes += ["Bands are two standard errors either side.", *gamma_notes(fit)]
+st.caption(escape(" ".join(notes)))
 with st.expander("The numbers behind the curves"):
-    show_table(by_rank(models, ["misclassification"]), "misclassification-by-k")
+    numbers = by_rank(models, ["misclassification"])
+    show_table(numbers, "misclassification-by-k", formats=measure_formats(numbers))
 
 st.subheader(f"Where does it go wrong, at k = {fit.k}?", anchor=False)
 cells = st.radio(

@@ -4,7 +4,7 @@ from lrhurdle.analysis import paper, paper_tables
 from lrhurdle.plots.paper import roc_plot, separation_plot
 from lrhurdle.ui.navigation import halt, heading
 from lrhurdle.ui.text import define
-from lrhurdle.ui.widgets import answer, chart, download_csv, explain, show_table
+from lrhurdle.ui.widgets import chart, download_csv, explain, headline, show_table
 from lrhurdle.ui.work import compute
 
 heading(__file__)
@@ -30,7 +30,8 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
 
 if not (count := st.session_state.get("paper sets run")):
     st.subheader("What the paper found", anchor=False)
-    show_table(paper_tables.published_table(), "paper-published")
+    published = paper_tables.published_table()
+    show_table(published, "paper-published", formats=dict.fromkeys(published.columns[1:], "%.4f"))
     st.caption(paper_tables.MEANING)
     halt()
 
@@ -43,14 +44,14 @@ outcomes = compute(
     uses="nothing",
     on=count,
 )
-answer(paper_tables.verdict(outcomes))
+headline(paper_tables.verdict(outcomes))
 explain("hurdle", "probabilistic hurdle")
 
 st.subheader("Table 1: how well is V1 imputed?", anchor=False)
 show_table(paper_tables.table_one(outcomes), "paper-table-1")
 st.caption(
-    f"{paper_tables.MEANING} Ours are means over the sets, ± a standard error, at k = 4. The paper drew 30 other "
-    "sets, and sets differ widely, so compare the order of the methods more than the figures. "
+    f"{paper_tables.MEANING} Ours are means over the sets, ± a standard error, at k = 4. The paper drew "
+    "30 other sets, and sets differ widely, so compare the order of the methods more than the figures. "
     "Bayesian PCA, PPCA and NIPALS are three ways to do PCA with blanks."
 )
 download_csv(lambda: paper.by_set(outcomes).reset_index(), "paper-sets", "Download every set's figures")
@@ -59,9 +60,9 @@ st.subheader("When does the hurdle help?", anchor=False)
 gains = paper.separation(outcomes)
 chart(separation_plot(gains), "paper-separation")
 st.caption(
-    "One point for each MAR set and model; above the line it imputes better than Bayesian PCA. ρ (“rho”) is the "
-    "chance that an observed value exceeds a missing one. At 0.25, on the right, the two look alike; further "
-    "left, being blank says more about the value."
+    "One point for each MAR set and model; above the line it imputes better than Bayesian PCA. ρ (“rho”) "
+    "is the chance that an observed value exceeds a missing one. At 0.25, on the right, the two look alike; "
+    "further left, being blank says more about the value."
 )
 download_csv(gains.reset_index(), "paper-separation")
 

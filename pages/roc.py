@@ -12,8 +12,8 @@ from lrhurdle.columns.edits import nu_text
 from lrhurdle.plots.roc import roc_figure
 from lrhurdle.ui.jobs import Job
 from lrhurdle.ui.model import fitted, require_hurdles, warn_of_poor_fit
-from lrhurdle.ui.navigation import open_page
-from lrhurdle.ui.widgets import answer, chart, choose, download_csv, explain, show_table
+from lrhurdle.ui.navigation import link, open_page
+from lrhurdle.ui.widgets import chart, choose, download_csv, explain, headline, show_table
 from lrhurdle.ui.work import compute
 
 # Each column's curve scores the rows afresh, so with more columns than this the table waits to be asked for.
@@ -39,7 +39,7 @@ def trace_curves(job: Job[Any]) -> dict[Hashable, ColumnRoc]:
 
 rocs = compute("Predicting each column from the others", trace_curves, on=names)
 roc = rocs[name]
-answer(roc_finding(fit, name, roc))
+headline(roc_finding(fit, name, roc))
 warn_of_poor_fit(fit)
 left, right = st.columns([3, 2], gap="medium")
 with left:
@@ -59,6 +59,7 @@ if hurdles[name].nu_is_missing:
         "An AUC is no test of why values are missing: the model was fitted to these same rows, and "
         "columns that go missing together predict each other's blanks."
     )
+    link("diagnosis", "Test what the blanks depend on, on the **Diagnosis** page")
 
 st.subheader("All hurdle columns" if everything else "In numbers", anchor=False)
 summary = auc_by_column(rocs, hurdles)

@@ -9,11 +9,11 @@ from lrhurdle.ui.model import fitted, warn_of_poor_fit
 from lrhurdle.ui.navigation import link, open_page
 from lrhurdle.ui.saving import download, origin_of, settings_section
 from lrhurdle.ui.text import GLOSSARY
-from lrhurdle.ui.widgets import answer
+from lrhurdle.ui.widgets import headline
 from lrhurdle.ui.work import attempt
 
 workspace = open_page(__file__)
-answer("Send the report to a colleague, keep the model for next week's rows, or carry on in Python.")
+headline("Send the report to a colleague, keep the model for next week's rows, or carry on in Python.")
 # The settings come last on the page, but must not wait for a fit: they may be what is wrong with it.
 results = st.container()
 settings_section(workspace)

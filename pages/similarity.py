@@ -2,13 +2,13 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from lrhurdle.analysis.breakdown import similarity_to, vector_names
+from lrhurdle.analysis.breakdown import default_vector, similarity_to, unpredicted_vectors, vector_names
 from lrhurdle.analysis.findings import similarity_finding
 from lrhurdle.models.outputs import angular_similarity, distance
 from lrhurdle.plots.similarity import MOST_BARS, distance_figure, theta_figure
 from lrhurdle.ui.model import fitted, warn_of_poor_fit
 from lrhurdle.ui.navigation import halt, open_page
-from lrhurdle.ui.widgets import answer, chart, choose, download_csv, explain, show_table
+from lrhurdle.ui.widgets import chart, choose, download_csv, explain, headline, show_table
 
 MOST_IN_MAP = 40
 
@@ -16,22 +16,29 @@ workspace = open_page(__file__)
 fit = fitted(workspace)
 model, names = fit.model, vector_names(fit.model)
 vectors = list(names)
-first_hurdle = next((vector for vector in vectors if vector[1] in ("binary", "shared")), None)
+subjects = vector_names(model, as_subject=True)
 vector = choose(
-    "Compare everything with", vectors, "similar to", default=first_hurdle, describe=names.__getitem__
+    "Compare everything with",
+    vectors,
+    "similar to",
+    default=default_vector(fit.chosen, model),
+    describe=subjects.__getitem__,
 )
-answer(similarity_finding(fit, *vector))
+headline(similarity_finding(fit, *vector))
 if len(vectors) < 2:
     halt()
 warn_of_poor_fit(fit)
 
-nearest = similarity_to(model, *vector)
+nearest = similarity_to(model, *vector, unpredicted_vectors(fit.chosen, model))
 chart(distance_figure(nearest), "distances")
 explain("loadings", "θ", "distance d")
-notes = [
-    "A full hurdle has two sets of loadings: one for “is it ν?” and one for the value.",
-    "A near column need not be a cause, and may only resemble one.",
-]
+notes = ["A near column need not be a cause, and may only resemble one."]
+if any(part == "binary" for _, part in vectors):
+    notes.append("A full hurdle has two sets of loadings: one for “is it ν?” and one for the value.")
+if (nearest["Predicted"] != "yes").any():
+    notes.append("A grey bar is one that the model does not clearly predict, so it may point anywhere.")
+if fit.k == 2:
+    notes.append("Two components leave few directions, so unrelated columns often lie close by chance.")
 if len(nearest) > MOST_BARS:
     notes.append(f"The chart shows the nearest {MOST_BARS}.")
 settings = workspace.settings

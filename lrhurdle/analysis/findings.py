@@ -5,32 +5,38 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from lrhurdle.analysis.breakdown import pooled, vector_names
+from lrhurdle.analysis.breakdown import CHANCE_GAIN, hurdle_columns, pooled, unpredicted_vectors, vector_names
 from lrhurdle.analysis.fits import Fit
 from lrhurdle.analysis.roc import ColumnRoc
 from lrhurdle.columns.edits import nu_text
-from lrhurdle.columns.frames import quoted
+from lrhurdle.columns.frames import listing, quoted
+from lrhurdle.tables.report import counted
 
 # Smaller differences in loss explained than these are not worth a warning.
 _LEAST_GAIN, _LEAST_FALL = 0.005, 0.02
 _LEAST_CELLS = 10
-_CLOSE_DISTANCE = 0.5
+_CLOSE_DISTANCE, _TIED_DISTANCE = 0.5, 0.01
+_GRADES = {"very well": 0.9, "well": 0.8, "fairly well": 0.7, "only weakly": 0.0}
 
 
 def loss_finding(fit: Fit) -> str:
     fitted, hidden = fit.measures["loss_explained"], fit.measures["hidden_loss_explained"]
     on_hidden = f"{hidden:.0%}" if hidden > 0 else "none"
     suggested = fit.search.suggested_k
-    advice = (
-        "The hidden cells suggest"
-        if beats_averages(fit.search.curves.loc[suggested])
-        else "No k helps much. The best is"
-    )
+    if not beats_averages(fit.search.curves.loc[suggested]):
+        advice = f"No number of components helps much. The best is {suggested}."
+    elif _may_need_more(fit):
+        advice = f"The table needs at least {counted(suggested, 'component')}."
+    else:
+        advice = f"{counted(suggested, 'component')} {'is' if suggested == 1 else 'are'} enough."
     return (
-        f"{advice} k = {suggested}. {'There' if fit.k == suggested else f'At your k = {fit.k}'} "
-        f"the model explains {fitted:.0%} of the loss on the cells that it saw, "
-        f"and {on_hidden} on hidden cells."
+        f"{advice} With {'your ' * (fit.k != suggested)}k = {fit.k} the model explains {fitted:.0%} of "
+        f"the loss on the cells that it saw, and {on_hidden} on cells that were hidden from it."
     )
+
+
+def _may_need_more(fit: Fit) -> bool:
+    return fit.search.suggested_k == fit.search.curves.index[-1] < len(fit.model.loadings_) - 1
 
 
 def beats_averages(measures: pd.Series) -> bool:
@@ -73,11 +79,11 @@ def fit_warnings(fit: Fit) -> list[str]:
 
 def search_notes(fit: Fit) -> list[str]:
     """Smaller things to know about the search."""
-    notes, ranks = [], fit.search.curves.index
-    if fit.search.suggested_k == ranks[-1] < len(fit.model.loadings_) - 1:
-        notes.append(f"k = {ranks[-1]} is the highest that was tried, so a higher one may do better still.")
-    if "gamma" in fit.search.curves and fit.search.curves["gamma"].nunique() > 1:
-        notes.append("γ is chosen afresh at each k, and a larger γ can make the fitted curve dip.")
+    notes = gamma_notes(fit)
+    if _may_need_more(fit):
+        notes.append(
+            f"k = {fit.search.suggested_k} is the highest that was tried; a higher one may do better."
+        )
     if not fit.model.converged_:
         notes.append(
             "The fit was still improving slowly when it stopped. More effort may explain a little more."
@@ -85,25 +91,24 @@ def search_notes(fit: Fit) -> list[str]:
     return notes
 
 
+def gamma_notes(fit: Fit) -> list[str]:
+    varies = "gamma" in fit.search.curves and fit.search.curves["gamma"].nunique() > 1
+    return ["γ is chosen afresh at each k, so a curve can jump where γ changes."] * varies
+
+
 def misclassification_finding(fit: Fit) -> str:
     here = fit.measures
     fitted, hidden, null = (here[f"{cells}misclassification"] for cells in ("", "hidden_", "null_"))
+    specials = {nu_text(column.nu) for column in hurdle_columns(fit.model.columns_).values()}
+    question = f"whether a cell is {specials.pop() if len(specials) == 1 else 'its special value'}"
     if np.isnan(hidden):
-        return f"At k = {fit.k} the model is wrong about “is it ν?” for {fitted:.1%} of the fitted cells."
+        return f"At k = {fit.k} the model is wrong about {question} for {fitted:.1%} of the fitted cells."
     clear = null - hidden > max(2 * here["hidden_misclassification_se"], 0.02 * null)
     return (
-        f"At k = {fit.k} the model is wrong about “is it ν?” for {hidden:.1%} of hidden cells. That is "
-        f"{'better' if clear else 'no better'} than always giving each column's commoner answer "
-        f"({null:.1%}). On the cells that it saw, it is wrong for {fitted:.1%}."
+        f"At k = {fit.k} the model is wrong about {question} for {hidden:.1%} of hidden cells. That is "
+        f"{'better' if clear else 'not clearly better' if hidden < null else 'no better'} than always giving "
+        f"each column's commoner answer ({null:.1%}). On the cells that it saw, it is wrong for {fitted:.1%}."
     )
-
-
-def predicts(fit: Fit, name: Hashable, *, nu: bool) -> bool:
-    """Whether the model beats a column's average on hidden cells: for "is it ν?", or in its whole loss."""
-    model, null = pooled(fit.chosen.hidden).loc[name], pooled(fit.chosen.hidden_null).loc[name]
-    measure = "log_loss" if nu else "loss"
-    # In log-likelihood, a gain of 2 is about what chance gives once in twenty times.
-    return bool(null[measure] - model[measure] > 2)
 
 
 def roc_finding(fit: Fit, name: Hashable, roc: ColumnRoc) -> str:
@@ -116,38 +121,42 @@ def roc_finding(fit: Fit, name: Hashable, roc: ColumnRoc) -> str:
             else f"{fewest} of any other value"
         )
         return f"{subject} cannot be judged from only {kind}. The masked AUC of {auc:.2f} may be chance."
-    if auc - 3 * roc.masked.error <= 0.5 or (auc < 0.75 and not predicts(fit, name, nu=True)):
+    gain = (pooled(fit.chosen.hidden_null) - pooled(fit.chosen.hidden))["log_loss"].to_dict()[name]
+    if auc - 3 * roc.masked.error <= 0.5 or (auc < 0.75 and not gain > CHANCE_GAIN):
         return f"{subject} is not clearly predicted by this model: the masked AUC of {auc:.2f} may be chance."
-    grade = (
-        "very well"
-        if auc >= 0.9
-        else "well"
-        if auc >= 0.8
-        else "fairly well"
-        if auc >= 0.7
-        else "only weakly"
-    )
-    return f"{subject} is predicted {grade} from the other columns: the masked AUC is {auc:.2f}."
+    grade = next(words for words, least in _GRADES.items() if round(auc, 2) >= least)
+    text = f"{subject} is predicted {grade} from the other columns: the masked AUC is {auc:.2f}."
+    if roc.twins:
+        text += f" It goes missing together with {listing(roc.twins, 3)}, so that need not reveal a cause."
+    return text
 
 
 def similarity_finding(fit: Fit, name: Hashable, part: str) -> str:
     names, table = vector_names(fit.model), fit.model.similarity(name, part=part)
-    subject, others = quoted(names[name, part]), table[[other != name for other in table["column"]]]
-    if others.empty:
+    subject = quoted(vector_names(fit.model, as_subject=True)[name, part])
+    others = [row for row in table.itertuples() if row.column != name]
+    if not others:
         return f"The model has no other column to compare {subject} with."
     if fit.k == 1:
         return (
             "With k = 1 all columns lie on one line, so every distance is 0 and only the direction "
             "means anything. Choose k = 2 or more to compare columns."
         )
-    if not predicts(fit, name, nu=part == "binary"):
+    if (name, part) in (unpredicted := unpredicted_vectors(fit.chosen, fit.model)):
         return (
             f"The model does not clearly predict {subject} on hidden cells, so its distances may be noise. "
             "Do not read a link into them."
         )
-    nearest = others.iloc[0]
-    partner, distance = quoted(names[nearest["column"], nearest["part"]]), nearest["distance"]
+    if not (trusted := [row for row in others if (row.column, row.part) not in unpredicted]):
+        return f"The model clearly predicts no other column, so the distances from {subject} may be noise."
+    nearest = trusted[0]
+    partner, distance = quoted(names[nearest.column, nearest.part]), nearest.distance
+    among = " Columns that look nearer may be noise." * (others[0].distance < distance - _TIED_DISTANCE)
     if distance > _CLOSE_DISTANCE:
-        return f"No other column is close to {subject}. The nearest is {partner}, at d = {distance:.2f}."
-    direction = "they rise together" if nearest["theta"] > 0.5 else "one rises as the other falls"
-    return f"Nearest to {subject} is {partner}, at a distance of {distance:.2f}: {direction}."
+        return (
+            f"No other column is close to {subject}. The nearest is {partner}, at d = {distance:.2f}.{among}"
+        )
+    direction = "they rise together" if nearest.theta > 0.5 else "one rises as the other falls"
+    tied = sum(row.distance < distance + _TIED_DISTANCE for row in trusted[1:])
+    ties = f" {tied:,} more {'is' if tied == 1 else 'are'} about as near." * (tied > 0)
+    return f"Nearest to {subject} is {partner}, at a distance of {distance:.2f}: {direction}.{ties}{among}"

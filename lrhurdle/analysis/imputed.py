@@ -1,4 +1,4 @@
-"""What an analyst reads from a completed table: the filled values, their uncertainty, and what stays blank."""
+"""What an analyst reads from a completed table: filled values, their uncertainty, and what stays blank."""
 
 import io
 import warnings
@@ -27,7 +27,7 @@ _BARS, _CHANCE_BINS, _LEAST_IN_BIN = 24, 10, 20
 def blanks_left(
     table: pd.DataFrame, columns: Mapping[Hashable, Column], reviews: Mapping[Hashable, Column | str]
 ) -> pd.DataFrame:
-    """The columns whose blanks no method fills: column, blanks and reason. `reviews` is from `review_columns`."""
+    """Columns whose blanks no method fills: column, blanks, reason. `reviews` is from `review_columns`."""
     rows = []
     for name, count in table.isna().sum().items():
         if count and name not in columns:
@@ -52,7 +52,7 @@ def distributions(cells: pd.Series, was_filled: np.ndarray, column: Column) -> p
 
 
 def _ranges(numbers: np.ndarray, column: Column) -> tuple[np.ndarray, list[str]]:
-    """ν gets a bar of its own, and the outer bars take in the tails, so that a wild value squeezes nothing."""
+    """ν has a bar of its own. The outer bars take in the tails, so that a wild value squeezes nothing."""
     distinct = np.unique(numbers)
     if len(distinct) <= _BARS:
         return np.searchsorted(distinct, numbers), [f"{value:.12g}" for value in distinct]
@@ -73,7 +73,7 @@ def _ranges(numbers: np.ndarray, column: Column) -> tuple[np.ndarray, list[str]]
 
 
 def calibration(cells: pd.DataFrame) -> pd.DataFrame:
-    """From `Leaderboard.chances`: cells grouped by predicted chance, with the share that were ν and its 95% range."""
+    """From `Leaderboard.chances`: by predicted chance, the share of cells that were ν, and its 95% range."""
     bins = np.minimum(cells["chance"] * _CHANCE_BINS, _CHANCE_BINS - 1).astype(int)
     table = cells.groupby(bins).agg(
         predicted=("chance", "mean"), observed=("is_nu", "mean"), cells=("is_nu", "size")

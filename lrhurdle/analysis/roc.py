@@ -14,7 +14,7 @@ from lrhurdle.models.sources import sample_rows
 
 #: Of each kind of cell. A ROC curve does not depend on the mix, so a rare kind is kept whole.
 MOST_CELLS = 10_000
-_MOST_POINTS = 400
+_MOST_POINTS, _TWIN_OVERLAP = 400, 0.75
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,8 @@ class ColumnRoc:
     masked: Roc
     n_nu: int
     n_other: int
+    #: For a ν of "missing", the other such columns that are blank in nearly the same rows.
+    twins: list[Hashable]
 
 
 def column_roc(model: HurdleModel, table: pd.DataFrame, name: Hashable) -> ColumnRoc:
@@ -55,4 +57,11 @@ def column_roc(model: HurdleModel, table: pd.DataFrame, name: Hashable) -> Colum
         Roc.of(is_nu[rows], model.nu_probability(table.iloc[rows], hidden=hidden)[name].to_numpy())
         for hidden in (None, [name])
     )
-    return ColumnRoc(in_sample, masked, len(kinds[0]), len(kinds[1]))
+    return ColumnRoc(in_sample, masked, len(kinds[0]), len(kinds[1]), _twins(model, table.iloc[rows], name))
+
+
+def _twins(model: HurdleModel, table: pd.DataFrame, name: Hashable) -> list[Hashable]:
+    blanks = {n: table[n].isna().to_numpy() for n, column in model.columns_.items() if column.nu_is_missing}
+    if (own := blanks.pop(name, None)) is None:
+        return []
+    return [n for n, blank in blanks.items() if (own & blank).sum() > _TWIN_OVERLAP * (own | blank).sum()]

@@ -1,20 +1,22 @@
 """Charts of where a table's blanks are. Each stays readable with hundreds of columns."""
 
 import numpy as np
-import pandas as pd
 import plotly.graph_objects as go
 
 from lrhurdle.analysis.missingness.overview import Overview
-from lrhurdle.plots.style import BLUE, DIVERGING, GREY, chart_text, named_ticks, new_figure, translucent
+from lrhurdle.plots.style import (
+    BLUE,
+    DIVERGING,
+    GREY,
+    chart_text,
+    named_ticks,
+    new_figure,
+    thinning_ticks,
+    translucent,
+)
 
 MOST_BARS, MOST_PATTERNS, MOST_PATTERN_COLUMNS = 30, 15, 25
-_MOST_LABELS = 40
-
-
-def _thinned_ticks(names: pd.Index) -> dict[str, object]:
-    """Labels for as many of the names as fit. Hovering gives the others."""
-    ticks, stride = named_ticks(names, 24), -(-len(names) // _MOST_LABELS)
-    return ticks | {key: ticks[key][::stride] for key in ("tickvals", "ticktext")}
+_MOST_SEPARATED_LINES = 40
 
 
 def blanks_by_column(overview: Overview) -> go.Figure:
@@ -41,7 +43,7 @@ def blanks_by_row(overview: Overview) -> go.Figure:
         marker_color=BLUE,
         hovertemplate="%{y:,} rows have %{x} blanks<extra></extra>",
     )
-    return figure.update_xaxes(dtick=1 if overview.by_row.index.max() < 12 else None)
+    return figure.update_xaxes(tickangle=0, dtick=1 if overview.by_row.index.max() < 12 else None)
 
 
 def blank_matrix(overview: Overview, *, by_pattern: bool = False) -> go.Figure:
@@ -54,16 +56,17 @@ def blank_matrix(overview: Overview, *, by_pattern: bool = False) -> go.Figure:
     figure = new_figure(title, "Column", height=int(np.clip(110 + 20 * bands.shape[1], 220, 800)))
     figure.add_heatmap(
         z=bands.to_numpy(dtype=np.float32).T,
+        y=np.arange(bands.shape[1]),
         x=np.append(bands.index, overview.n_rows + 1) - 0.5,
         text=[[chart_text(name, 24)] * len(bands) for name in bands.columns],
         zmin=0,
         colorscale=[[0, translucent(GREY, 0.12)], [1, translucent(BLUE, 1)]],
         colorbar={"title": {"text": "Blank"}, "tickformat": "~%", "thickness": 12},
-        ygap=1 if bands.shape[1] <= _MOST_LABELS else 0,
+        ygap=1 if bands.shape[1] <= _MOST_SEPARATED_LINES else 0,
         hovertemplate="%{text}: %{z:.0%} blank near row %{x:,.0f}<extra></extra>",
     )
     figure.update_xaxes(showgrid=False, tickformat=",d")
-    return figure.update_yaxes(autorange="reversed", **_thinned_ticks(bands.columns))
+    return figure.update_yaxes(autorange="reversed", **thinning_ticks(bands.columns, 24))
 
 
 def upset(overview: Overview) -> go.Figure:
@@ -119,6 +122,8 @@ def together_map(overview: Overview) -> go.Figure:
     names = [chart_text(name, 24) for name in correlation.index]
     figure = new_figure("Column", "Column", height=int(np.clip(220 + 20 * len(names), 340, 860)))
     figure.add_heatmap(
+        x=np.arange(len(names)),
+        y=np.arange(len(names)),
         z=correlation.to_numpy(dtype=np.float32),
         text=[[f"{first} and {second}" for second in names] for first in names],
         zmin=-1,
@@ -127,5 +132,5 @@ def together_map(overview: Overview) -> go.Figure:
         colorbar={"title": {"text": "Correlation<br>of blanks"}, "thickness": 12},
         hovertemplate="%{text}: %{z:.2f}<extra></extra>",
     )
-    figure.update_xaxes(tickangle=-60, **_thinned_ticks(correlation.index))
-    return figure.update_yaxes(autorange="reversed", **_thinned_ticks(correlation.index))
+    figure.update_xaxes(tickangle=-90, **thinning_ticks(correlation.index, 24))
+    return figure.update_yaxes(autorange="reversed", **thinning_ticks(correlation.index, 24))

@@ -14,12 +14,14 @@ _TITLES = {
 
 
 def measure_panels(curves: pd.DataFrame, measure: str, averages: float) -> go.Figure:
-    """One measure of `Comparison.curves`: hidden cells on the left, fitted ones on the right, on one scale."""
-    figure = new_figure("k, on hidden cells", _TITLES[measure], height=360)
+    """One measure of `Comparison.curves`: hidden cells left and fitted ones right, on one scale."""
+    figure = new_figure("k, on hidden cells", _TITLES[measure], height=400)
     curves = curves[curves["measure"] == measure]
     for label, own in curves.groupby("model", sort=False):
         colour, star = model_colour(str(label)), own[own["suggested"]]
-        add_curve(figure, own["k"], own["hidden"], str(label), colour, error=own["standard_error"].fillna(0))
+        add_curve(
+            figure, own["k"], own["hidden"], str(label), colour, error=2 * own["standard_error"].fillna(0)
+        )
         shared = {"name": label, "legendgroup": label, "showlegend": False}
         marker = {"symbol": "star", "size": 15, "color": colour, "line": {"width": 1, "color": "white"}}
         figure.add_scatter(x=star["k"], y=star["hidden"], mode="markers", marker=marker, **shared)
@@ -30,7 +32,12 @@ def measure_panels(curves: pd.DataFrame, measure: str, averages: float) -> go.Fi
         add_curve(
             figure, ends, [averages] * 2, "Column average", model_colour(""), dash="dash", markers=False
         )
-    ticks = {"dtick": 1 if ends[1] <= 10 else 2 if ends[1] <= 20 else 5, "zeroline": False}
+    ticks: dict[str, object] = {
+        "dtick": 1 if ends[1] <= 10 else 2 if ends[1] <= 20 else 5,
+        "zeroline": False,
+        "tickangle": 0,
+    }
+    ticks["range"] = [ends[0] - 0.4, ends[1] + 0.4]
     figure.update_layout(
         xaxis={"domain": [0, 0.485], **ticks},
         xaxis2={"domain": [0.515, 1], "anchor": "y", "title": {"text": "k, on fitted cells"}, **ticks},

@@ -58,7 +58,10 @@ def driver_ranking(search: Drivers) -> go.Figure:
     )
     ticks = np.array([0, 1, 3, 10, 30, 100, 300, 1000])
     ticks = ticks[(ticks == 0) | (ticks * 150 > ranking["alone"].max())]
-    figure.update_xaxes(tickvals=np.sqrt(ticks), ticktext=[str(tick) for tick in ticks])
+    reach = max(ranking[["alone", "adjusted"]].to_numpy().max(), search.threshold, 3)
+    figure.update_xaxes(
+        range=[0, 1.04 * np.sqrt(reach)], tickvals=np.sqrt(ticks), ticktext=[str(tick) for tick in ticks]
+    )
     return figure.update_yaxes(autorange="reversed", **named_ticks(ranking.index, 24))
 
 

@@ -16,6 +16,7 @@ from lrhurdle.plots.style import (
     GREY,
     PALETTE,
     RED,
+    SEQUENTIAL,
     chart_text,
     named_ticks,
     new_figure,
@@ -23,9 +24,7 @@ from lrhurdle.plots.style import (
 
 MOST_HEAT_ROWS, MOST_HEAT_COMPONENTS, MOST_BARS = 50, 6, 12
 _SYMBOLS = ("circle", "diamond", "square", "triangle-up", "cross", "triangle-down")
-# Viridis without its darkest and lightest ends, which vanish on a dark and on a white page.
-_SCALE = ["#46469B", "#2A788E", "#22A884", "#7AD151", "#E8C520"]
-_INK, _LABEL_GAP = "#7B8594", 0.05
+_INK, _LABEL_GAP = "#7B8594", 0.06
 # Above this many points, WebGL is smoother than SVG.
 _MOST_SVG_POINTS = 2_500
 
@@ -47,7 +46,7 @@ def map_figure(
     colour_title: str = "",
     arrows: Sequence[Arrow] | None = None,
 ) -> go.Figure:
-    """`points` are the table's `rows`. With `arrows`, even none, both axes are scores and share one scale."""
+    """`points` are the table's `rows`. With `arrows`, even none, both axes are scores."""
     figure, many = new_figure(*titles, height=560), len(points) > _MOST_SVG_POINTS
     trace = go.Scattergl if many else go.Scatter
 
@@ -87,7 +86,6 @@ def map_figure(
     corners = view_of(points) if arrows is not None else np.array([points.min(axis=0), points.max(axis=0)])
     if arrows is not None:
         corners = _add_arrows(figure, arrows, points, corners)
-        figure.update_yaxes(scaleanchor="x")
     margin = np.where(np.ptp(corners, axis=0) > 0, 0.05 * np.ptp(corners, axis=0), 1.0)
     x_range, y_range = (corners + [-margin, margin]).T.tolist()
     # A lasso takes every row inside it, so a click on the legend must not hide some of them.
@@ -109,7 +107,7 @@ def _colour_scale(values: pd.Series, title: str) -> dict[str, Any]:
         "tickvals": shades[ticks],
         "ticktext": notes[ticks],
     }
-    return {"notes": notes, "color": shades, "colorscale": _SCALE, "colorbar": bar}
+    return {"notes": notes, "color": shades, "colorscale": SEQUENTIAL, "colorbar": bar}
 
 
 def _add_arrows(
@@ -120,9 +118,8 @@ def _add_arrows(
         return corners
     start = np.median(points, axis=0)
     tips = start + 0.5 * np.ptp(corners, axis=0).mean() * np.array([(arrow.x, arrow.y) for arrow in arrows])
-    size = np.ptp(np.vstack([corners, tips]), axis=0)
-    # The plot is about twice as wide as it is high, and both axes have one scale.
-    gap = _LABEL_GAP * max(size[1], size[0] / 1.6)
+    # In shares of the view's height, which is the same in any window, so that labels never overlap.
+    step, gap = _LABEL_GAP * np.ptp(np.vstack([corners, tips]), axis=0)
     heights, rightwards = tips[:, 1].copy(), tips[:, 0] >= start[0]
     for side in (np.flatnonzero(rightwards), np.flatnonzero(~rightwards)):
         side = side[np.argsort(heights[side])]
@@ -133,7 +130,7 @@ def _add_arrows(
         line = {"axref": "x", "ayref": "y", "arrowcolor": _INK, "x": x, "y": y}
         figure.add_annotation(ax=start[0], ay=start[1], arrowhead=2, arrowwidth=1.6, text="", **line)
         figure.add_annotation(
-            ax=x + gap * (0.6 if right else -0.6),
+            ax=x + step * (0.6 if right else -0.6),
             ay=height,
             arrowwidth=0.6,
             arrowhead=0,
@@ -143,7 +140,7 @@ def _add_arrows(
             bgcolor="rgba(242,245,248,0.85)",
             **line,
         )
-    ends = np.column_stack([tips[:, 0] + np.where(rightwards, 6, -6) * gap, heights])
+    ends = np.column_stack([tips[:, 0] + np.where(rightwards, 7, -7) * step, heights])
     everything = np.vstack([corners, tips, ends])
     return np.array([everything.min(axis=0), everything.max(axis=0)])
 
@@ -198,8 +195,14 @@ def loadings_figure(traits: Sequence[Trait], components: Sequence[int]) -> go.Fi
         for place, component in enumerate(components)
         for offset, part in enumerate(parts)
     }
-    figure.update_xaxes(tickvals=list(ticks), ticktext=list(ticks.values()), showgrid=False, side="top")
-    figure.update_layout(margin_t=70)
+    figure.update_xaxes(
+        tickvals=list(ticks),
+        ticktext=list(ticks.values()),
+        showgrid=False,
+        side="top",
+        tickangle=-45 * (len(parts) > 1),
+    )
+    figure.update_layout(margin_t=100)
     return figure.update_yaxes(autorange="reversed", **named_ticks((row[0].row_label for row in rows), 28))
 
 

@@ -31,7 +31,11 @@ def leaderboard_bars(overall: pd.DataFrame) -> go.Figure:
         y=list(range(len(overall))),
         orientation="h",
         marker_color=[model_colour(method) for method in overall.index],
-        error_x={"array": (2 * overall["standard_error"]).where(within), "thickness": 1.2, "color": "#777"},
+        error_x={
+            "array": (2 * overall["standard_error"]).where(within),
+            "thickness": 1.2,
+            "color": "#5B6470",
+        },
         text=[
             f"{e:.3g}{'' if shown else ' (cut off)'}"
             for e, shown in zip(overall["error"], within, strict=True)
@@ -80,7 +84,7 @@ def observed_and_filled(shares: pd.DataFrame, name: object) -> go.Figure:
     figure = new_figure(chart_text(name), "Share of cells", height=340)
     for key, colour in (("observed", GREY), ("filled", ORANGE)):
         figure.add_bar(x=np.arange(len(shares)), y=shares[key], name=key.capitalize(), marker_color=colour)
-    return figure.update_xaxes(**named_ticks(shares.index, 24)).update_yaxes(tickformat=".0%")
+    return figure.update_xaxes(tickangle=-45, **named_ticks(shares.index, 24)).update_yaxes(tickformat=".0%")
 
 
 def calibration_plot(groups: Mapping[str, pd.DataFrame]) -> go.Figure:

@@ -68,7 +68,7 @@ def rank_figure(
         hoverformat=".1%" if share else ".3f",
     )
     figure.update_xaxes(range=ends, tickvals=ranks if len(ranks) <= 16 else None, showgrid=False)
-    figure.update_layout(legend={"y": 0, "yref": "container", "yanchor": "bottom"})
+    figure.update_layout(legend={"y": 0, "yanchor": "bottom"}, margin_t=30)
     return figure
 
 
@@ -86,6 +86,6 @@ def column_figure(table: pd.DataFrame, series: Sequence[tuple[str, str]], title:
             customdata=[chart_text(name, 80) for name in shown["Column"]],
             hovertemplate="%{customdata}: %{x:.1%}",
         )
-    figure.update_yaxes(autorange="reversed", **named_ticks(shown["Column"], 28))
+    figure.update_yaxes(range=[len(shown) - 0.4, -0.6], **named_ticks(shown["Column"], 28))
     figure.update_xaxes(tickformat=".1~%", showgrid=True, autorangeoptions={"clipmin": _LOWEST_EXPLAINED})
     return figure

@@ -18,7 +18,5 @@ def roc_figure(roc: ColumnRoc, model_label: str) -> go.Figure:
         )
     add_curve(figure, [0, 1], [0, 1], "Coin toss: AUC 0.5", GREY, dash="dash", markers=False)
     axis = {"range": [-0.02, 1.02], "tickformat": ".0%", "hoverformat": ".1%"}
-    figure.update_layout(
-        xaxis=axis, yaxis=axis, legend={"orientation": "v", "x": 1, "xanchor": "right", "y": 0.03}
-    )
-    return figure
+    legend = {"orientation": "v", "x": 1, "xanchor": "right", "y": 0.03, "yref": "paper", "yanchor": "bottom"}
+    return figure.update_layout(xaxis=axis, yaxis=axis, legend=legend)

@@ -5,15 +5,22 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
+from scipy.cluster.hierarchy import leaves_list, linkage
 
-from lrhurdle.plots.style import BLUE, DIVERGING, GREY, RED, chart_text, named_ticks, new_figure
+from lrhurdle.plots.style import (
+    BLUE,
+    DIVERGING,
+    GREY,
+    RED,
+    chart_text,
+    named_ticks,
+    new_figure,
+    thinning_ticks,
+    translucent,
+)
 
 MOST_BARS = 20
-_DIRECTIONS = {
-    "same": ("Same direction", BLUE),
-    "opposite": ("Opposite direction", RED),
-    "none": ("Neither", GREY),
-}
+_KINDS = {"Same direction": BLUE, "Opposite direction": RED, "May be noise": translucent(GREY, 0.5)}
 
 
 def distance_figure(table: pd.DataFrame) -> go.Figure:
@@ -26,14 +33,15 @@ def distance_figure(table: pd.DataFrame) -> go.Figure:
         ]
     )
     figure = new_figure("Distance d (shorter is more alike)", "Column", height=130 + 24 * len(shown))
-    for direction, rows in shown.groupby("Direction"):
-        label, colour = _DIRECTIONS[str(direction)]
+    same, opposite, noise = _KINDS
+    kinds = shown["Direction"].map({"same": same, "opposite": opposite}).where(shown["Predicted"] == "yes")
+    for label, rows in shown.groupby(kinds.fillna(noise)):
         figure.add_bar(
             x=rows["Distance d"],
             y=rows.index,
             name=label,
             orientation="h",
-            marker_color=colour,
+            marker_color=_KINDS[str(label)],
             width=0.7,
             showlegend=True,
             texttemplate="%{x:.2f}",
@@ -41,14 +49,19 @@ def distance_figure(table: pd.DataFrame) -> go.Figure:
             customdata=[chart_text(name, 80) for name in names[rows.index]],
             hovertemplate="%{customdata}: %{x:.3f}",
         )
-    figure.update_yaxes(autorange="reversed", **named_ticks(names, 30))
+    figure.update_yaxes(range=[len(shown) - 0.4, -0.6], **named_ticks(names, 30))
     return figure.update_layout(barmode="overlay", xaxis_range=[0, 1.12])
 
 
 def theta_figure(theta: np.ndarray, names: Sequence[str]) -> go.Figure:
+    """Columns that point the same way are put next to each other."""
+    order = leaves_list(linkage(1 - theta[np.triu_indices(len(theta), 1)], "average", optimal_ordering=True))
+    theta, names = theta[np.ix_(order, order)], [names[place] for place in order]
     figure = new_figure("Column", "Column", height=min(260 + 20 * len(names), 1_100))
     labels = [chart_text(name, 60) for name in names]
     figure.add_heatmap(
+        x=np.arange(len(names)),
+        y=np.arange(len(names)),
         z=theta,
         zmin=0,
         zmax=1,
@@ -62,5 +75,5 @@ def theta_figure(theta: np.ndarray, names: Sequence[str]) -> go.Figure:
             "ticktext": ["0 opposite", "0.5 unrelated", "1 same"],
         },
     )
-    figure.update_xaxes(tickangle=-60, **named_ticks(names, 26))
+    figure.update_xaxes(tickangle=-90, **thinning_ticks(names, 26))
     return figure.update_yaxes(autorange="reversed", **named_ticks(names, 26))

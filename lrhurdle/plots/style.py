@@ -10,7 +10,8 @@ import plotly.graph_objects as go
 BLUE, ORANGE, GREEN, PINK = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
 SKY, RED, YELLOW, GREY = "#56B4E9", "#D55E00", "#C9BC1F", "#8A8F98"
 PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW, GREY)
-SEQUENTIAL = "Cividis"
+# Viridis without its darkest and lightest ends, which vanish on a dark and on a white page.
+SEQUENTIAL = ["#46469B", "#2A788E", "#22A884", "#7AD151", "#E8C520"]
 DIVERGING = [[0.0, RED], [0.5, "#F2F2F2"], [1.0, BLUE]]
 
 _MODEL_COLOURS = {
@@ -52,8 +53,9 @@ def new_figure(x_title: str, y_title: str, *, height: int = 380) -> go.Figure:
             "template": "none",
             "height": height,
             "colorway": PALETTE,
-            "margin": {"l": 10, "r": 20, "t": 30, "b": 10},
-            "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
+            "margin": {"l": 10, "r": 20, "t": 14, "b": 10},
+            # Placed in the container, a legend makes room for itself again whenever the window is resized.
+            "legend": {"orientation": "h", "x": 0, "y": 1, "yref": "container", "yanchor": "top"},
             "xaxis": {"title": {"text": x_title}, "automargin": True, "zeroline": False},
             "yaxis": {"title": {"text": y_title}, "automargin": True, "zeroline": False},
         }
@@ -64,6 +66,12 @@ def named_ticks(names: Iterable[object], most: int = 40) -> dict[str, Any]:
     """Axis settings that label positions 0, 1, … Names as coordinates could merge, or be read as dates."""
     labels = [chart_text(name, most) for name in names]
     return {"tickmode": "array", "tickvals": list(range(len(labels))), "ticktext": labels, "showgrid": False}
+
+
+def thinning_ticks(names: Iterable[object], most: int) -> dict[str, Any]:
+    """As `named_ticks`, for a heat map, but with only as many labels as the window has room for."""
+    labels = {str(place): chart_text(name, most) for place, name in enumerate(names)}
+    return {"type": "category", "labelalias": labels, "showgrid": False}
 
 
 def add_curve(

@@ -6,7 +6,7 @@ from lrhurdle.analysis.missingness.diagnosis import Diagnosis, diagnose
 from lrhurdle.analysis.missingness.overview import Overview, overview
 from lrhurdle.ui.navigation import halt, link
 from lrhurdle.ui.state import Workspace
-from lrhurdle.ui.widgets import answer
+from lrhurdle.ui.widgets import headline
 from lrhurdle.ui.work import attempt, compute
 
 
@@ -15,7 +15,7 @@ def counted(workspace: Workspace) -> Overview:
     table = workspace.table
     found = compute("Counting the blanks", lambda job: overview(table, progress=job.progress), uses="table")
     if found.complete_rows == found.n_rows:
-        answer("This table has no blanks.")
+        headline("This table has no blanks.")
         st.caption("If a code such as −999 stands for a blank, the Data page can turn it into one.")
         link("data", "Look for such codes, or open the example with blanks, on the **Data** page")
         halt()

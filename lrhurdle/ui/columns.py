@@ -70,7 +70,7 @@ def _row(workspace: Workspace, name: Hashable) -> dict[str, Any]:
     }
 
 
-def _note(workspace: Workspace, name: Hashable, problem: str | None) -> str:
+def reason(workspace: Workspace, name: Hashable, problem: str | None) -> str:
     column, review = workspace.settings.columns.get(name), workspace.reviews[name]
     if problem:
         return f"⚠ {problem.split('”: ', 1)[-1]}"
@@ -84,7 +84,7 @@ def grid(workspace: Workspace, histograms: list[list[float]]) -> None:
     rows = [_row(workspace, name) for name in names]
     frame = pd.DataFrame(rows).astype({"Loss": "str", "Hurdle": "str", "ν": "str", "Balance": float})
     frame.insert(0, "Column", [f"⚠ {name}" if name in problems else str(name) for name in names])
-    frame["Shape"], frame["Why"] = histograms, [_note(workspace, n, problems.get(n)) for n in names]
+    frame["Shape"], frame["Why"] = histograms, [reason(workspace, n, problems.get(n)) for n in names]
 
     # The browser keeps its edits on top of our cells. Where they no longer agree, a new key wipes them.
     version, edits = st.session_state.setdefault("grid", (0, {}))

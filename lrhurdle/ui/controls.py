@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from lrhurdle.analysis.settings import MODELS, MOST_COMPONENTS
 from lrhurdle.solvers.regularisers import REGULARISERS
@@ -41,14 +42,27 @@ def _rank_setting(workspace: Workspace, label: str, name: str, automatic: str, *
     )
 
 
-def model_controls(workspace: Workspace) -> None:
-    with st.container(horizontal=True, vertical_alignment="bottom"):
-        shared = " The k chosen here is the k of every page."
-        _rank_setting(workspace, "Components, k", "k", "Suggested", help=define("k") + shared, width=150)
-        if workspace.settings.model == "low_rank":
-            _gamma_control(workspace)
-        with st.popover("More settings"):
-            expert_controls(workspace)
+def model_controls(workspace: Workspace, *, folded: bool) -> DeltaGenerator:
+    """Gives the place for a line that describes the model."""
+    if not folded:
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            _main_controls(workspace)
+            with st.popover("More settings"):
+                expert_controls(workspace)
+        return st.empty()
+    with st.container(horizontal=True, vertical_alignment="center"):
+        with st.popover("Change the model"):
+            _main_controls(workspace)
+            with st.expander("More settings"):
+                expert_controls(workspace)
+        return st.empty()
+
+
+def _main_controls(workspace: Workspace) -> None:
+    shared = " The k chosen here is the k of every page."
+    _rank_setting(workspace, "Components, k", "k", "Suggested", help=define("k") + shared, width=150)
+    if workspace.settings.model == "low_rank":
+        _gamma_control(workspace)
 
 
 def _gamma_control(workspace: Workspace) -> None:

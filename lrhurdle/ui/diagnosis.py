@@ -66,9 +66,16 @@ def verdicts(diagnosis: Diagnosis) -> None:
     summary = summary.iloc[summary.index.get_indexer(diagnosis.most_telling_first())].reset_index()
     for key in ("drivers", "together"):
         summary[key] = [", ".join(map(str, names)) for names in summary[key]]
-    formats = {heading: "%.2f" for heading in _HEADINGS.values() if "AUC" in heading}
-    formats |= {"Blank": "percent", "p-value": "%.4f", "p-value, uncorrected": "%.4f"}
-    show_table(summary[list(_HEADINGS)].rename(columns=_HEADINGS), "missingness-diagnosis", formats=formats)
+    for place, name in enumerate(summary["column"]):
+        found = diagnosis.findings[name]
+        if found.drivers and not (found.rules or found.joint or (found.search and found.search.names)):
+            summary.loc[place, "drivers"] = f"perhaps {summary.loc[place, 'drivers']}"
+    show_table(
+        summary[list(_HEADINGS)].rename(columns=_HEADINGS),
+        "missingness-diagnosis",
+        formats={"Blank": "percent", "p-value": "%.4f", "AUC": "%.2f"},
+        most_columns=list(_HEADINGS).index("auc") + 1,
+    )
     st.caption(
         "The **p-value** is the chance of so strong a link if the blanks fell at random. It is corrected for "
         "the number of columns, so at most 1 in 20 tables that are MCAR gets any false alarm. "

@@ -118,7 +118,7 @@ def show_misfits(misfits: Misfits) -> None:
         return
     show_table(misfits.rows, "worst-rows", formats={misfits.rows.columns[1]: "%.1f"})
     st.caption(
-        "A row's loss is the sum of its cells' misfit, where column averages alone would give about 1 a cell. "
-        "Each cell responsible comes with the model's value and its share of the loss. Rows count from 1. "
-        "An extreme row that follows the pattern fits well, and stands out on the map instead."
+        "A row's loss is the sum of its cells' misfit, where column averages alone would give about 1 a "
+        "cell. Each cell responsible comes with the model's value and its share of the loss. Rows count from "
+        "1. An extreme row that follows the pattern fits well, and stands out on the map instead."
     )

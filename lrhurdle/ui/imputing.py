@@ -9,22 +9,24 @@ from lrhurdle.analysis.imputers import AVERAGE, METHODS, PROBABILISTIC, Completi
 from lrhurdle.analysis.leaderboard import LEVEL, Leaderboard
 from lrhurdle.columns.frames import listing
 from lrhurdle.plots import imputation as plots
+from lrhurdle.tables.report import counted
 from lrhurdle.ui.navigation import link
 from lrhurdle.ui.state import Workspace
 from lrhurdle.ui.text import escape
-from lrhurdle.ui.widgets import answer, chart, choose, download_csv, explain, show_table
+from lrhurdle.ui.widgets import chart, choose, download_csv, explain, headline, show_table
 from lrhurdle.ui.work import attempt, compute
 
 _MOST_CHARTED_COLUMNS, _MOSTLY_BLANK = 40, 0.5
 _SETTING_NAMES = {"n_components": "k", "gamma": "γ", "n_neighbors": "neighbours"}
 _METHODS_NOTE = (
     "**Hurdle** is the paper's model, which asks of each cell whether it is special and, if not, how much. "
-    "The **probabilistic hurdle** also allows for its own uncertainty. **IterativeImputer** regresses each column "
-    "on the others, and **KNNImputer** averages similar rows; both are scikit-learn's. **Bayesian PCA**, **PPCA** "
-    "and **NIPALS** do PCA with blanks. **Column average** takes the mean, or the commonest level."
+    "The **probabilistic hurdle** also allows for its own uncertainty. **IterativeImputer** regresses each "
+    "column on the others, and **KNNImputer** averages similar rows; both are scikit-learn's. **Bayesian "
+    "PCA**, **PPCA** and **NIPALS** do PCA with blanks. **Column average** takes the mean, or the commonest "
+    "level."
 )
-_POOLING_NOTE = """Run your analysis on each of the tables, then combine the estimates and their squared standard
-errors by Rubin's rules. In Python, for the mean of a column:
+_POOLING_NOTE = """Run your analysis on each of the tables, then combine the estimates and their squared
+standard errors by Rubin's rules. In Python, for the mean of a column:
 
 ```python
 import lrhurdle as lh
@@ -36,10 +38,11 @@ print(pooled.estimate, pooled.lower, pooled.upper)
 
 def show_leaderboard(workspace: Workspace, board: Leaderboard, with_blanks: Sequence[Hashable]) -> None:
     overall, judged, by_column = board.overall(with_blanks), board.judged(with_blanks), board.by_column()
-    answer(board.verdict(with_blanks))
+    headline(board.verdict(with_blanks))
     chart(plots.leaderboard_bars(overall), "leaderboard")
     scope = f"{listing(judged, 4)}, where the blanks are" if len(judged) < len(by_column) else "all columns"
-    text = f"Every method filled the same hidden cells, and is judged on {scope}. Whiskers are two standard errors."
+    text = f"Every method filled the same hidden cells, and is judged on {scope}."
+    text += " Whiskers are two standard errors."
     if board.sampled:
         text += (
             f" The table is large, so this trial used {board.shape[0]:,} rows and {board.shape[1]:,} columns."
@@ -67,10 +70,9 @@ def show_leaderboard(workspace: Workspace, board: Leaderboard, with_blanks: Sequ
         chart(plots.column_errors(ordered.head(_MOST_CHARTED_COLUMNS)), "errors-by-column")
         cut = f" The chart shows {_MOST_CHARTED_COLUMNS} columns, and the download all."
         st.caption(
-            "Below 1, a method beats the column's average. Numbers and ratings are scored by squared error, and "
-            "categories by the share guessed wrong. One column has few hidden cells, so small differences are noise."
-            + cut
-            * (len(ordered) > _MOST_CHARTED_COLUMNS)
+            "Below 1, a method beats the column's average. Numbers and ratings are scored by squared "
+            "error, and categories by the share guessed wrong. One column has few hidden cells, so small "
+            f"differences are noise.{cut if len(ordered) > _MOST_CHARTED_COLUMNS else ''}"
         )
         download_csv(ordered.rename_axis("Column").reset_index(), "errors-by-column")
 
@@ -119,7 +121,7 @@ def offer_completion(workspace: Workspace, board: Leaderboard | None, suggested:
         "imputation method",
         default=suggested,
         describe=lambda name: f"{name} (suggested)" if name == suggested else name,
-        help="The probabilistic hurdle is suggested when it is within noise of the best, as it also gives intervals.",
+        help="The probabilistic hurdle is suggested if it is within noise of the best, for its intervals.",
     )
     at_limits = any(column.censored for column in columns.values()) and st.checkbox(
         "Also estimate the cells that are recorded at a detection limit",
@@ -135,8 +137,8 @@ def offer_completion(workspace: Workspace, board: Leaderboard | None, suggested:
         return
     count, width = sum(int(mask.sum()) for mask in done.masks.values()), len(done.masks)
     st.write(
-        f"{method} filled {count:,} cell{'s' * (count > 1)} in {width:,} column{'s' * (width > 1)}, with values "
-        "that those columns can hold. Every other cell, and the order of rows and columns, is as it was."
+        f"{method} filled {counted(count, 'cell')} in {counted(width, 'column')}, with values that those "
+        "columns can hold. Every other cell, and the order of rows and columns, is as it was."
     )
     if board and method != AVERAGE and (unhelped := board.unhelped(method, done.masks)):
         st.warning(
@@ -158,8 +160,8 @@ def offer_completion(workspace: Workspace, board: Leaderboard | None, suggested:
     shares = imputed.distributions(done.table[name], done.masks[name], columns[name])
     chart(plots.observed_and_filled(shares, name), "observed-and-filled")
     st.caption(
-        "Filled values are best guesses, so they spread less than observed ones. A shift is no fault if the rows "
-        "with blanks differ from the others."
+        "Filled values are best guesses, so they spread less than observed ones. A shift is no fault if the "
+        "rows with blanks differ from the others."
     )
     _offer_uncertainty(workspace, board, method, at_limits)
 

@@ -12,6 +12,7 @@ from lrhurdle.analysis.fits import Fit, RankSearch, chosen_k, fit_rank, pca_rank
 from lrhurdle.analysis.settings import MODELS
 from lrhurdle.columns.column import Column
 from lrhurdle.errors import InputError
+from lrhurdle.tables.report import counted
 from lrhurdle.ui.controls import model_controls
 from lrhurdle.ui.jobs import Job
 from lrhurdle.ui.navigation import halt, link, require_columns
@@ -20,14 +21,16 @@ from lrhurdle.ui.text import define, escape
 from lrhurdle.ui.work import attempt, compute
 
 
-def fitted(workspace: Workspace, *, preview: Callable[[RankSearch], None] | None = None) -> Fit:
+def fitted(
+    workspace: Workspace, *, preview: Callable[[RankSearch], None] | None = None, folded: bool = True
+) -> Fit:
     """Draw the model's controls, and give the results by rank and the model at the chosen k.
 
     The page ends here until they are ready. `preview` draws the ranks that are done so far.
     """
     require_columns(workspace)
-    model_controls(workspace)
-    table, settings, status = workspace.table, workspace.settings, st.empty()
+    status = model_controls(workspace, folded=folded)
+    table, settings = workspace.table, workspace.settings
 
     def search_all(job: Job[Any]) -> RankSearch:
         for search in search_ranks(table, settings, job.progress):
@@ -79,13 +82,17 @@ def warn_of_poor_fit(fit: Fit) -> None:
 
 def _status(workspace: Workspace, fit: Fit) -> str:
     settings, suggested = workspace.settings, fit.search.suggested_k
-    text = f"{MODELS[settings.model]} model of {len(settings.columns):,} columns, with k = {fit.k}"
+    text = f"{MODELS[settings.model]} model of {counted(len(settings.columns), 'column')}, with k = {fit.k}"
     if settings.k is not None and settings.k > fit.k:
         text += ", the most that this table can use"
     text += " (suggested)" if fit.k == suggested else f" (suggested: {suggested})"
     if (gamma := getattr(fit.model, "gamma_", None)) is not None:
         text += f" and the penalty γ = {gamma:.3g}"
     text += "."
+    if settings.model == "probabilistic" and any(
+        column.nu_is_missing for column in settings.columns.values()
+    ):
+        text += " It predicts a blank from the row's recorded values alone, and never from its other blanks."
     if fit.search.sampled:
         picked = "k and γ were" if settings.model == "low_rank" and settings.gamma == "auto" else "k was"
         text += (

@@ -9,6 +9,7 @@ import streamlit as st
 from lrhurdle.ui.jobs import plain_message
 from lrhurdle.ui.state import Workspace, visitor
 from lrhurdle.ui.text import escape
+from lrhurdle.ui.widgets import reserve_headline
 
 
 class Page(NamedTuple):
@@ -45,10 +46,14 @@ PAGES: dict[str, list[Page]] = {
     ],
 }
 
-# The theme has no setting for the side margins, which the grids need, or for the captions' contrast.
+# The theme has no setting for the side margins, which the grids need, for the captions' contrast, for
+# stacking columns in a narrow window, or for wrapping a long link.
 _STYLE = """<style>
 [data-testid=stMainBlockContainer] { padding: 3.5rem 2.5rem 3rem; max-width: 90rem; }
 [data-testid=stCaptionContainer] { opacity: 0.78; }
+[data-testid=stColumn] { min-width: min(100%, 19rem); }
+[data-testid=stPageLink] * { white-space: normal; }
+.st-key-headline p { font-size: 1.15rem; }
 </style>"""
 
 _inside_navigation = ContextVar("inside_navigation", default=False)
@@ -68,11 +73,11 @@ def run_current_page() -> None:
     scripts = {
         page: st.Page(_script(page.name), title=page.title, default=page == pages[0]) for page in pages
     }
-    menu = {group: [scripts[page] for page in members] for group, members in PAGES.items() if members}
+    menu = {group: [scripts[page] for page in members] for group, members in PAGES.items()}
+    # The sidebar keeps the width that it has when the menu first appears.
+    st.set_page_config(page_icon="📊", layout="wide", initial_sidebar_state=230)
     current = st.navigation(menu, expanded=True)
-    st.set_page_config(
-        page_title=f"{current.title} · lrhurdle", page_icon="🚧", layout="wide", initial_sidebar_state=230
-    )
+    st.set_page_config(page_title=f"{current.title} · lrhurdle")
     st.html(_STYLE)
     token = _inside_navigation.set(True)
     try:
@@ -85,17 +90,15 @@ def run_current_page() -> None:
         _inside_navigation.reset(token)
     if visitor().workspace is not None:
         place = [page.title for page in pages].index(current.title)
-        following = pages[(place + 1) % len(pages)]
         st.divider()
-        link(following.name, f"Next: **{following.title}**. {following.question}")
+        if place + 1 < len(pages):
+            link(pages[place + 1].name, f"Next: **{pages[place + 1].title}**. {pages[place + 1].question}")
+        else:
+            link(pages[0].name, f"Open another table on the **{pages[0].title}** page")
 
 
 def link(name: str, label: str) -> None:
     st.page_link(_script(name), label=label, icon=":material/arrow_forward:")
-
-
-def go_to(name: str) -> NoReturn:
-    st.switch_page(_script(name))
 
 
 def halt() -> NoReturn:
@@ -112,6 +115,7 @@ def heading(script: str) -> None:
         run_current_page()
         st.stop()
     st.title(next(page.question for page in all_pages() if page.name == Path(script).stem), anchor=False)
+    reserve_headline()
 
 
 def open_page(script: str) -> Workspace:

@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 import streamlit as st
-from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from lrhurdle.errors import InputError
 from lrhurdle.limits import check_upload_size
@@ -15,6 +14,7 @@ from lrhurdle.tables import COLUMN_TYPES, Finding, ReadOptions, ReadReport
 from lrhurdle.ui.jobs import plain_message
 from lrhurdle.ui.state import Upload, Workspace, visitor
 from lrhurdle.ui.text import escape
+from lrhurdle.ui.uploads import take_upload
 from lrhurdle.ui.widgets import bound, choose, show_table
 
 _MOST_FINDINGS = 6
@@ -43,20 +43,7 @@ _SWITCHES = {"merge_case": "Treat “Yes” and “yes” as one level", "keep_e
 
 
 def file_box() -> None:
-    """The uploader. It is emptied after each file, so that the same file can be given again."""
-    key = f"file {st.session_state.setdefault('files taken', 0)}"
-
-    def take() -> None:
-        if (file := st.session_state[key]) is None:
-            return
-        _request(Upload(file.name, file.getvalue()))
-        st.session_state["files taken"] += 1
-        # Streamlit would otherwise hold every file of an emptied uploader until the visitor leaves.
-        context = get_script_run_ctx()
-        if context and (remove := getattr(context.uploaded_file_mgr, "remove_file", None)):
-            remove(context.session_id, file.file_id)
-
-    st.file_uploader("Upload a table: CSV, Excel, ODS, Parquet, SPSS, Stata or SAS", key=key, on_change=take)
+    take_upload("Upload a table: CSV, Excel, ODS, Parquet, SPSS, Stata or SAS", "table file", _request)
 
 
 def _request(upload: Upload) -> None:

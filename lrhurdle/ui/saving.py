@@ -9,11 +9,11 @@ import streamlit as st
 
 from lrhurdle.analysis.reuse import read_alike
 from lrhurdle.analysis.settings_file import SavedSettings
-from lrhurdle.errors import InputError
 from lrhurdle.reports.origin import Origin
 from lrhurdle.tables import ReadOptions
 from lrhurdle.ui.state import Upload, Workspace, visitor
 from lrhurdle.ui.text import escape
+from lrhurdle.ui.uploads import take_upload
 
 
 def origin_of(workspace: Workspace) -> Origin:
@@ -32,31 +32,11 @@ def download(
     st.download_button(label, content, name, mime, on_click="ignore", icon=":material/download:", **options)
 
 
-def take_upload(label: str, key: str, use: Callable[[Upload], None], **options: Any) -> None:
-    """An uploader that hands each file to `use` once, is then empty again, and shows any `InputError`."""
-    state = st.session_state
-    widget = f"{key} {state.get(f'{key} count', 0)}"
-
-    def receive() -> None:
-        if (file := state[widget]) is not None:
-            state[f"{key} count"] = state.get(f"{key} count", 0) + 1
-            state.pop(f"{key} error", None)
-            try:
-                use(Upload(file.name, file.getvalue()))
-            except InputError as error:
-                state[f"{key} error"] = f"{file.name}: {error}"
-
-    st.file_uploader(label, key=widget, on_change=receive, **options)
-    if error := state.get(f"{key} error"):
-        st.error(escape(error))
-        st.button("Dismiss", key=f"dismiss {key}", on_click=state.pop, args=(f"{key} error", None))
-
-
 def settings_section(workspace: Workspace) -> None:
     st.subheader("The settings", anchor=False)
     st.write(
-        "Every choice about the columns, the model and the reading of the file. The app forgets them two "
-        "minutes after you close its tab. They can be restored on this table, or on another like it."
+        "Every choice about the columns, the model and the reading of the file. The app forgets them when "
+        "you close or reload its tab. They can be restored on this table, or on another like it."
     )
     content = workspace.upload.content if workspace.upload else None
     table, settings, reading = workspace.table, workspace.settings, origin_of(workspace).reading

@@ -16,9 +16,10 @@ from lrhurdle.models.storage import Saved, cell_options, read_saved
 from lrhurdle.progress import Progress, step
 from lrhurdle.tables import ReadOptions
 from lrhurdle.ui.model import fitted
-from lrhurdle.ui.saving import origin_of, take_upload
+from lrhurdle.ui.saving import origin_of
 from lrhurdle.ui.state import Upload, visitor
 from lrhurdle.ui.text import escape
+from lrhurdle.ui.uploads import take_upload
 
 _FROM_FILE, _FITTED_HERE = "A saved model", "The model of the open table"
 _NEW_FILE, _OPEN_TABLE = "A new file", "The open table"

@@ -1,10 +1,12 @@
 """The pieces that pages are made of."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from lrhurdle.tables import to_csv_bytes
 from lrhurdle.ui.state import visitor
@@ -16,10 +18,23 @@ if TYPE_CHECKING:
 Option = TypeVar("Option")
 
 _MOST_CELLS_SHOWN, _MOST_ROWS_SHOWN, _MOST_COLUMNS_SHOWN = 100_000, 2_000, 500
+_MOST_ROWS_UNSCROLLED = 16
+
+_headline_place: ContextVar[DeltaGenerator] = ContextVar("headline_place")
+
+
+def reserve_headline() -> None:
+    _headline_place.set(st.container(key="headline"))
+
+
+def headline(sentence: str) -> None:
+    """The page's answer. It stands under the title, above controls that were drawn before it."""
+    with _headline_place.get():
+        answer(sentence)
 
 
 def answer(sentence: str) -> None:
-    """A page's answer, as plain text: it is escaped here."""
+    """A section's answer, as plain text: it is escaped here."""
     st.markdown(f"**{escape(sentence)}**")
 
 
@@ -55,23 +70,30 @@ def show_table(
     *,
     formats: Mapping[str, str] | None = None,
     most_rows: int = _MOST_ROWS_SHOWN,
+    most_columns: int = _MOST_COLUMNS_SHOWN,
 ) -> None:
     """A table without its index, and a download of all of it.
 
     `formats` gives columns a number format: "percent", or one such as "%.3f". Downloads keep every digit.
     """
-    shown = frame.iloc[:, :_MOST_COLUMNS_SHOWN]
-    shown = shown.head(min(most_rows, _MOST_CELLS_SHOWN // max(shown.shape[1], 1)))
-    config = {
-        column: st.column_config.NumberColumn(format=spec, step=0.001 if spec == "percent" else None)
-        for column, spec in (formats or {}).items()
-    }
-    st.dataframe(_displayable(shown), hide_index=True, column_config=config, placeholder="")
+    shown = frame.iloc[:, :most_columns]
+    shown = _displayable(shown.head(min(most_rows, _MOST_CELLS_SHOWN // max(shown.shape[1], 1))))
+    config = {}
+    for heading, spec in (formats or {}).items():
+        if heading in shown:
+            if spec == "percent":
+                # The grid's own percent format cuts digits off, and so would disagree with the sentences.
+                shown[heading], spec = 100 * shown[heading], "%.1f%%"
+            config[heading] = st.column_config.NumberColumn(format=spec)
+    short = len(shown) <= _MOST_ROWS_UNSCROLLED
+    st.dataframe(
+        shown, height="content" if short else "auto", hide_index=True, column_config=config, placeholder=""
+    )
     with st.container(horizontal=True, vertical_alignment="center"):
         download_csv(frame, name)
-        if shown.shape != frame.shape:
-            cut = f" and {shown.shape[1]:,} columns" if shown.shape[1] < frame.shape[1] else ""
-            st.caption(f"The first {len(shown):,} rows{cut} are shown. The download has everything.")
+        sizes = zip(shown.shape, frame.shape, ("rows", "columns"), strict=True)
+        if cuts := [f"{size:,} {unit}" for size, whole, unit in sizes if size < whole]:
+            st.caption(f"The first {' and '.join(cuts)} are shown. The download has everything.")
 
 
 def _displayable(frame: pd.DataFrame) -> pd.DataFrame:

@@ -1,9 +1,10 @@
 import os
-import shutil
+import sys
 
 import pytest
 
-from tests.app.drivers import App, Tab, serve
+from lrhurdle.analysis import leaderboard
+from tests.app.drivers import App, Tab, chromium, serve
 
 
 @pytest.fixture
@@ -14,15 +15,21 @@ def app():
     driver.visitor.jobs.clear()
 
 
+@pytest.fixture
+def two_folds(monkeypatch):
+    """For tests that fit many models. A small table gets eight folds, which take most of the time."""
+    make_folds = leaderboard.make_folds
+    for name, module in list(sys.modules.items()):
+        if name.startswith("lrhurdle.") and vars(module).get("make_folds") is make_folds:
+            monkeypatch.setattr(module, "make_folds", lambda source: make_folds(source)[:2])
+
+
 @pytest.fixture(scope="session")
 def browser():
-    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if path is None:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("there is no Chromium on PATH")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
+    with chromium() as found:
+        if found is None:
+            (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("there is no Chromium on PATH")
+        yield found
 
 
 @pytest.fixture(scope="session")

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+import shutil
 import socket
 import subprocess
 import sys
@@ -74,12 +75,24 @@ class App:
 
 
 @contextlib.contextmanager
-def serve(port=None):
+def chromium():
+    """The Chromium on PATH, or None. Without a graphics card, emulating one would take most of its time."""
+    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if path is None:
+        yield None
+        return
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
+
+
+@contextlib.contextmanager
+def serve():
     """The app in a process of its own, on loopback. Gives its address and the process."""
-    if port is None:
-        with socket.socket() as probe:
-            probe.bind(("127.0.0.1", 0))
-            port = probe.getsockname()[1]
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
     command = [
         sys.executable,
         "-m",
@@ -89,7 +102,8 @@ def serve(port=None):
         f"--server.port={port}",
         "--server.headless=true",
     ]
-    environment = os.environ | {"STREAMLIT_SERVER_ADDRESS": "127.0.0.1"}
+    # The address comes from .streamlit/config.toml alone, so that tests see the default.
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("STREAMLIT_")}
     process = subprocess.Popen(command, cwd=ROOT, env=environment, stdout=subprocess.DEVNULL)
     address, direct = f"http://127.0.0.1:{port}", urllib.request.build_opener(urllib.request.ProxyHandler({}))
     try:
@@ -111,7 +125,9 @@ class Tab:
     """One visitor in Chromium. `page` is Playwright's; `outside` lists blocked requests to other hosts."""
 
     def __init__(self, browser, address, path="", *, width=1280, height=900, theme="light"):
-        context = browser.new_context(viewport={"width": width, "height": height}, color_scheme=theme)
+        context = browser.new_context(
+            viewport={"width": width, "height": height}, color_scheme=theme, reduced_motion="reduce"
+        )
         self.outside = []
         context.route(re.compile(f"^(?!{re.escape(address)}/)"), self._block)
         self.page = context.new_page()
@@ -145,7 +161,6 @@ class Tab:
     def select(self, label, option):
         box = self.page.get_by_test_id("stSelectbox").filter(has=self.page.get_by_text(label, exact=True))
         box.locator("input").click()
-        box.locator("input").fill(option)
         self.page.get_by_role("option", name=option, exact=True).click()
         return self.settle()
 
@@ -163,6 +178,10 @@ class Tab:
         )
         assert not self.page.get_by_test_id("stException").count() and UNEXPECTED not in self.text
         return self
+
+    @property
+    def headline(self):
+        return self.page.locator(".st-key-headline").inner_text().replace("\u200b", "")
 
     @property
     def text(self):

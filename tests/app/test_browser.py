@@ -1,0 +1,150 @@
+"""Journeys in Chromium. The `tab` fixture also fails on any request that leaves the app's own address."""
+
+import contextlib
+import re
+
+import pandas as pd
+import pytest
+
+from lrhurdle.analysis.findings import loss_finding
+from lrhurdle.analysis.fits import fit_table
+from lrhurdle.ui.navigation import all_pages
+from lrhurdle.ui.state import Workspace
+from tests.app.drivers import Tab, serve
+from tests.app.tables import HOSTILE_NAMES, counts, hostile
+
+# The middle of each of the grid's columns, in pixels from its left edge.
+GRID_X = {"Loss": 245, "Hurdle": 350, "ν": 425}
+
+
+def saved(table, folder, name="table.csv"):
+    table.to_csv(folder / name, index=False)
+    return folder / name
+
+
+def edit_cell(tab, row, heading, text):
+    page = tab.page
+    box = page.get_by_test_id("stDataFrame").first.bounding_box()
+    page.mouse.click(box["x"] + GRID_X[heading], box["y"] + 35 * row + 53, delay=50)
+    tab.settle()
+    page.keyboard.press("Enter")
+    if heading == "ν":
+        page.locator("#portal textarea").fill(text)
+        tab.settle()
+        page.keyboard.press("Enter")
+    else:
+        page.get_by_role("option", name=text, exact=True).click()
+    tab.settle()
+
+
+def downloaded(tab, label):
+    with tab.page.expect_download() as started:
+        tab.page.get_by_role("button", name=label).first.click()
+    return started.value.path()
+
+
+def download(tab, label="Download CSV"):
+    return pd.read_csv(downloaded(tab, label), dtype=str)
+
+
+def lasso_left_half(tab):
+    area = tab.page.locator(".nsewdrag").first
+    area.scroll_into_view_if_needed()
+    box, mouse = area.bounding_box(), tab.page.mouse
+    corners = [(0.01, 0.01), (0.5, 0.01), (0.5, 0.99), (0.01, 0.99)]
+    first, *others = ((box["x"] + x * box["width"], box["y"] + y * box["height"]) for x, y in corners)
+    mouse.move(*first)
+    mouse.down()
+    for corner in others:
+        mouse.move(*corner, steps=3)
+    mouse.up()
+    tab.page.get_by_text("What sets the selected rows apart?").wait_for()
+    return tab.settle()
+
+
+def test_from_upload_through_every_page_to_next_weeks_rows(tab, tmp_path):
+    def answers():
+        return [tab.visit(name).headline for name in ("loss", "misclassification", "roc", "similarity")]
+
+    table = counts()[["dents", "cracks", "heat"]]
+    tab.upload(saved(table, tmp_path)).visit("loss").select("Components, k", "2")
+    before = answers()
+    tab.visit("columns")
+    edit_cell(tab, 0, "Loss", "Huber")
+    edit_cell(tab, 0, "ν", "3")
+    edit_cell(tab, 1, "Hurdle", "Reduced")
+    after = answers()
+    assert all(old != new for old, new in zip(before, after, strict=True))
+    settings = download(tab.visit("columns"))[["Loss", "Hurdle", "ν"]].to_numpy().tolist()
+    assert [settings[0], settings[1][1:]] == [["Huber", "Full", "3"], ["Reduced", "0"]]
+
+    for name in ("compare", "blanks", "diagnosis", "impute", "explore"):
+        assert tab.visit(name).headline
+    scores = download(tab, "Download all rows")["Component 1"].astype(float)
+    selected = download(lasso_left_half(tab), "Download the selected rows")["Component 1"].astype(float)
+    assert 0 < len(selected) < len(table)
+    assert sorted(selected) == sorted(scores)[: len(selected)]
+    assert "What the paper found" in tab.visit("paper").text
+
+    assert after[0] in downloaded(tab.visit("save"), "Download the report").read_text(encoding="utf-8")
+    model = downloaded(tab, "Download the model")
+    for place, file in enumerate([model, saved(table, tmp_path, "next.csv")]):
+        tab.visit("score").page.locator("input[type=file]").nth(place).set_input_files(file)
+        tab.page.get_by_text(f"In use: {file.name}").wait_for()
+    assert "The scores of 150 rows" in tab.settle().text
+    assert download(tab)["Component 1"].astype(float).to_numpy() == pytest.approx(scores.to_numpy())
+
+
+def test_hostile_names_stay_text_on_every_page(tab, tmp_path):
+    dialogs, main = [], tab.page.get_by_test_id("stMain")
+    tab.page.on("dialog", lambda dialog: (dialogs.append(dialog.message), dialog.dismiss()))
+    table = hostile()
+    tab.upload(saved(table.assign(**{"copy": table.iloc[:, 4]}), tmp_path, "_a_ [b].csv"))
+    assert f"“copy” is a copy of “{HOSTILE_NAMES[4]}”" in tab.text
+    cells = download(tab)
+    assert "'=1+1" in cells.columns
+    assert cells.iloc[0, 5] == "'@SUM(1)"
+    assert cells.iloc[:, 4].astype(float).tolist() == table.iloc[:, 4].tolist()
+    tab.click("Leave it out").visit("columns").page.get_by_text("other expert settings").click()
+    tab.select("Highest k to try", "2").visit("loss", wait=False).select("Components, k", "2")
+    for page in all_pages():
+        tab.visit(page.name)
+        made = main.locator(
+            "img[src*='localhost'], a[href*='localhost'], a[href*='a.test'], a[href='b'], .katex, svg a"
+        )
+        assert made.count() == 0, page.name
+        assert (
+            main.locator("strong, em, code").filter(has_text=re.compile("^(bold|and|code)$")).count() == 0
+        ), page.name
+    assert dialogs == []
+    ticks = tab.visit("loss").page.locator(".ytick").all_text_contents()
+    assert {name for name in HOSTILE_NAMES if len(name) <= 28} <= set(ticks)
+    tab.visit("roc")
+    for name in HOSTILE_NAMES[:3]:
+        assert f"Whether “{name}” is 0" in tab.select("Column", f"{name} (ν = 0)").text
+
+
+def test_eight_visitors_at_once_each_get_their_own_result(browser, address, tmp_path):
+    tables = [counts(seed, 60 + 10 * seed)[["heat", "speed"]] for seed in range(8)]
+    expected = [loss_finding(fit_table(table, Workspace.of("", table).settings)) for table in tables]
+    assert len(set(expected)) == 8
+    with contextlib.ExitStack() as stack:
+        tabs = [stack.enter_context(contextlib.closing(Tab(browser, address))) for _ in tables]
+        for number, (tab, table) in enumerate(zip(tabs, tables, strict=True)):
+            assert "visitor" not in tab.text
+            tab.upload(saved(table, tmp_path, f"visitor{number}.csv"))
+        for tab in tabs:
+            tab.page.get_by_role("link", name="Loss explained").dispatch_event("click")
+        for tab, sentence in zip(tabs, expected, strict=True):
+            tab.page.get_by_text("the model explains").wait_for()
+            assert sentence in tab.settle().text
+
+
+def test_a_link_to_a_fresh_server_gets_the_menu_and_advice_on_loopback_only(browser):
+    psutil = pytest.importorskip("psutil")
+    with serve() as (address, process), contextlib.closing(Tab(browser, address, "similarity")) as tab:
+        assert "This page needs a table" in tab.settle().text
+        assert "What does the model find?" in tab.page.get_by_test_id("stSidebarNav").inner_text()
+        sockets = psutil.Process(process.pid).net_connections()
+        assert {end.ip for found in sockets for end in (found.laddr, found.raddr) if end} == {"127.0.0.1"}
+        assert tab.outside == []

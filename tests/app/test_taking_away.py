@@ -1,0 +1,77 @@
+"""The pages Explore, Save and reuse, and Score new rows. Downloads and the lasso need a browser."""
+
+import json
+
+import numpy as np
+import pytest
+
+from lrhurdle import LowRankHurdle
+from lrhurdle.analysis.settings_file import SavedSettings
+from lrhurdle.models.storage import model_bytes
+from lrhurdle.tables import ReadOptions
+from tests.app.tables import QUICK, counts
+
+pytestmark = pytest.mark.usefixtures("two_folds")
+
+
+def give(app, label, name, content):
+    next(box for box in app.at.file_uploader if box.label == label).set_value((name, content, "text/plain"))
+    return app.settle()
+
+
+def map_traces(app):
+    return json.loads(app.at.get("plotly_chart")[0].proto.spec)["data"]
+
+
+@pytest.fixture(scope="module")
+def model():
+    return LowRankHurdle(1, gamma=1.0, random_state=0).fit(counts())
+
+
+def test_explore_names_the_worst_row_and_colours_by_a_column_left_out(app):
+    table = counts().assign(site=np.resize(["north", "south"], 150))
+    table.loc[17, ["heat", "speed"]] = 5.0
+    app.load(table, k=1, gamma=1.0, **QUICK)
+    app.workspace.change(columns={n: c for n, c in app.workspace.settings.columns.items() if n != "site"})
+    assert "Row 18 fits worst" in app.visit("explore").text
+    assert "In rows high on component 1" in app.text
+    assert {trace["name"] for trace in map_traces(app)} == {"is 0", "is not 0"}
+    colours = app.at.selectbox(key="map colour")
+    colours.select_index(colours.options.index("site (not in the model)"))
+    assert {trace["name"] for trace in map_traces(app.settle())} == {"north", "south"}
+
+
+def test_settings_are_restored_and_a_wrong_file_changes_nothing(app):
+    app.load(counts(), k=2, gamma=2.0, **QUICK)
+    chosen = app.workspace.settings
+    content = SavedSettings.of(chosen, counts(), ReadOptions(), None).to_bytes()
+    app.load(counts(1), k=1, gamma=1.0, **QUICK).visit("save")
+    assert "wrong.json: " in give(app, "Restore settings from a file", "wrong.json", b"[1]").text
+    assert app.workspace.settings.k == 1
+    assert (
+        "The settings were restored." in give(app, "Restore settings from a file", "own.json", content).text
+    )
+    assert app.workspace.settings.fingerprint() == chosen.fingerprint()
+    assert "with k = 2" in app.text and "lrhurdle" in app.at.code[0].value
+
+
+@pytest.mark.filterwarnings("ignore:The table lacks")
+def test_a_saved_model_scores_new_rows_and_warns_when_they_fit_worse(app, model):
+    new = counts(1)
+    give(app.visit("score"), "Model file (.lrh)", "week.lrh", model_bytes(model))
+    assert "Now add a table" in app.text
+    give(app, "Table of new rows", "new.csv", new.iloc[:, ::-1].to_csv(index=False).encode())
+    assert "no sign of fitting much worse" in app.text
+    assert app.table("Component 1")["Component 1"].to_numpy() == pytest.approx(model.transform(new)[:, 0])
+    changed = new.assign(heat=10 * new["heat"]).drop(columns="stains")
+    give(app, "Table of new rows", "changed.csv", changed.to_csv(index=False).encode())
+    assert "fit much worse" in app.at.warning[0].value and "The table lacks “stains”" in app.text
+
+
+def test_a_damaged_model_and_an_unrelated_table_get_plain_messages(app, model):
+    give(app.visit("score"), "Model file (.lrh)", "cut.lrh", model_bytes(model)[:200])
+    assert "cut.lrh: " in app.text and "Upload a model" in app.text
+    give(app, "Model file (.lrh)", "week.lrh", model_bytes(model))
+    assert not app.at.error
+    give(app, "Table of new rows", "other.csv", b"x,y\n1,2\n3,4\n")
+    assert app.at.error and not app.at.dataframe

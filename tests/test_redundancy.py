@@ -1,0 +1,47 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from lrhurdle.analysis.redundancy import find_redundancies
+
+
+def found(table):
+    return {redundancy.column: redundancy.sources for redundancy in find_redundancies(table)}
+
+
+def parts(n_rows=200):
+    return pd.DataFrame(np.random.default_rng(0).poisson(2.0, (n_rows, 4)), columns=list("abcd"))
+
+
+@pytest.mark.parametrize("unit", [1, 1e-9, 0.1, 1e12])
+def test_a_total_is_found_in_any_unit_and_position(unit):
+    table = parts() * unit
+    table.insert(0, "total", table["a"] + table["b"] + table["d"])
+    assert found(table) == {"total": ("a", "b", "d")}
+
+
+def test_a_total_smaller_than_its_signed_parts():
+    table = parts().assign(a=lambda t: 10 * t["a"], b=lambda t: t["b"] - t["a"]).eval("net = a + b")
+    assert found(table) == {"net": ("a", "b")}
+
+
+def test_blanks_and_a_rare_part_do_not_hide_a_total():
+    table = parts(20_000).assign(c=lambda t: 1 * (t.index == 12_345)).eval("total = a + b + c")
+    table = table.assign(a=table["a"].mask(table.index % 7 == 0), sparse=table["d"].where(table.index < 3))
+    assert found(table) == {"total": ("a", "b", "c")}
+
+
+def test_one_wrong_row_anywhere_is_no_total():
+    table = parts(20_000).eval("total = a + b")
+    table.loc[777, "total"] += 1
+    assert found(table) == {}
+
+
+def test_copies_of_any_type_but_not_constants():
+    table = parts().assign(e=lambda t: t["a"].astype("Float64"), one=1, uno=1, blank=np.nan, void=np.nan)
+    table["word"] = np.resize(["x", "y", None], 200)
+    assert found(table.assign(level=table["word"].astype("category"))) == {"e": ("a",), "level": ("word",)}
+
+
+def test_few_rows_give_no_coincidences():
+    assert found(pd.DataFrame([[1, 2, 3, 5], [2, 3, 5, 8]])) == {}
