@@ -17,12 +17,15 @@ from lrhurdle.analysis.explore.components import TRAIT_ROWS, component_finding, 
 from lrhurdle.analysis.explore.misfits import worst_rows
 from lrhurdle.analysis.explore.selection import number_text
 from lrhurdle.analysis.fits import Fit
+from lrhurdle.analysis.missingness.diagnosis import diagnose
+from lrhurdle.analysis.missingness.profiles import blank_rates
 from lrhurdle.analysis.profile import profile
 from lrhurdle.analysis.reuse import component_names, score_rows
 from lrhurdle.analysis.roc import column_roc
 from lrhurdle.analysis.settings import MODELS, Settings
 from lrhurdle.examples import EXAMPLES
 from lrhurdle.models.sources import sample_rows
+from lrhurdle.plots.diagnosis import rate_profile
 from lrhurdle.plots.explore import MOST_HEAT_COMPONENTS, loadings_figure, map_figure
 from lrhurdle.plots.ranks import rank_figure
 from lrhurdle.plots.roc import roc_figure
@@ -58,10 +61,11 @@ def report_html(
     """`glossary` gives the meaning of each term that the sections use."""
     results = [
         _ranks(settings, fit),
-        *_hurdles(table, settings, fit, step(progress, 0, 3)),
+        *_hurdles(table, settings, fit, step(progress, 0, 4)),
         *_similarity(fit),
-        *_components(table, fit, step(progress, 1, 3)),
-        _misfits(table, fit, step(progress, 2, 3)),
+        *_components(table, fit, step(progress, 1, 4)),
+        _misfits(table, fit, step(progress, 2, 4)),
+        *_blanks(table, settings, step(progress, 3, 4)),
     ]
     chosen = [methods.model_settings(settings, fit), methods.column_settings(table, settings)]
     sections = [
@@ -86,9 +90,11 @@ def report_html(
 
 def _data(table: pd.DataFrame, settings: Settings, origin: Origin) -> Section:
     shares = profile(table)
+    blank = shares["Blanks"].mean()
     finding = (
         f"The table has {counted(len(table), 'row')} and {counted(table.shape[1], 'column')}, of which "
-        f"the model uses {len(settings.columns):,}. {shares['Blanks'].mean():.1%} of its cells are blank."
+        f"the model uses {len(settings.columns):,}. "
+        + (f"Of its cells, {number_text(100 * blank, 2)}% are blank." if blank else "No cell is blank.")
     )
     notes = list(origin.notes[:_MOST_NOTES])
     if len(origin.notes) > _MOST_NOTES:
@@ -141,13 +147,13 @@ def _hurdles(table: pd.DataFrame, settings: Settings, fit: Fit, progress: Progre
 
 
 def _similarity(fit: Fit) -> Iterator[Section]:
-    vectors = list(breakdown.vector_names(fit.model))
-    if len(vectors) > 1:
-        vector = next((vector for vector in vectors if vector[1] in ("binary", "shared")), vectors[0])
+    if len(breakdown.vector_names(fit.model)) > 1:
+        vector = breakdown.default_vector(fit.chosen, fit.model)
+        unpredicted = breakdown.unpredicted_vectors(fit.chosen, fit.model)
         yield Section(
             "Which columns go together?",
             findings.similarity_finding(fit, *vector),
-            [distance_figure(breakdown.similarity_to(fit.model, *vector))],
+            [distance_figure(breakdown.similarity_to(fit.model, *vector, unpredicted))],
             ("loadings", "distance d"),
         )
 
@@ -182,6 +188,31 @@ def _misfits(table: pd.DataFrame, fit: Fit, progress: Progress) -> Section:
     misfits = worst_rows(fit.model, table, progress)
     body = [] if misfits.rows.empty else [misfits.rows.iloc[:_MOST_MISFITS, :3]]
     return Section("Which rows fit worst?", misfits.finding, body)
+
+
+def _blanks(table: pd.DataFrame, settings: Settings, progress: Progress) -> Iterator[Section]:
+    diagnosis = diagnose(
+        table, settings.seed, columns=settings.columns, n_components=settings.k, progress=progress
+    )
+    if not diagnosis.findings:
+        return
+    found = {name: diagnosis.findings[name] for name in diagnosis.most_telling_first()}
+    verdicts = pd.DataFrame(
+        [
+            (name, own.n_blank / own.n_rows, own.model_roc.auc if own.model_roc else np.nan, own.conclusion)
+            for name, own in found.items()
+        ],
+        columns=["Column", "Blanks", "AUC", "Verdict"],
+    )
+    advice = dict.fromkeys(f"Where the verdict is “{own.status}”: {own.advice}" for own in found.values())
+    body: list[Any] = [verdicts, *advice]
+    name, first = next(iter(found.items()))
+    if first.drivers:
+        driver = first.drivers[0]
+        rates = blank_rates(table[name], table[driver], diagnosis.columns.get(driver))
+        body.append(rate_profile(rates, name, driver))
+    body.append(" ".join([methods.DIAGNOSIS, *diagnosis.notes]))
+    yield Section("Are the blanks random?", diagnosis.sentence(), body, ("MCAR", "MNAR", "AUC"))
 
 
 def _block(item: Any) -> dict[str, Any]:

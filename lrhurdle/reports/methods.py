@@ -17,6 +17,11 @@ REFERENCES = (
     "Udell, M., Horn, C., Zadeh, R. and Boyd, S. (2016). Generalized low rank models. Foundations and Trends "
     "in Machine Learning 9(1), 1–118.",
 )
+DIAGNOSIS = (
+    "Each column's blanks were tested against the other columns' values by a permutation test and by "
+    "randomised trees on held-out rows. The p-values have Holm's correction across columns. Drivers come "
+    "from stepwise logistic regression. The AUC is the hurdle model's, out of fold."
+)
 
 
 def methods_paragraph(table: pd.DataFrame, settings: Settings, fit: Fit) -> str:

@@ -29,7 +29,16 @@ def test_the_report_has_the_data_the_findings_and_the_method(records, columns, m
     assert findings.loss_finding(fit) in text and findings.misclassification_finding(fit) in text
     methods = text.partition("<h2>Methods</h2>")[2]
     assert method in methods and "arXiv:1709.01860" in methods and f"pandas {pd.__version__}" in methods
+    assert "No cell is blank" in text and "Are the blanks random?" not in text
     assert ">nan<" not in text and ">None<" not in text
+
+
+def test_a_table_with_blanks_gets_their_diagnosis(records, columns):
+    table, settings = records(0, 120), replace(QUICK, columns=columns, highest_k=1)
+    table["heat"] = table["heat"].mask(table["shift"] == "night")
+    text = html.unescape(report(table, settings)[1])
+    assert "Structural: always blank when “shift” is “night”" in text and "Holm's correction" in text
+    assert f"{table.isna().mean(axis=None):.1%} are blank" in text
 
 
 @pytest.mark.parametrize("names", [["dents"], ["heat"], ["heat", "speed"], ["shift", "dents"]])
