@@ -1,9 +1,8 @@
 """Beside glmpca, on counts.
 
 With size factors of 1, glmpca minimises half the deviance, which is our unweighted Poisson loss, plus half
-its `penalty` times ‖X‖² + ‖Y‖². One difference cannot be switched off: it estimates each column's intercept
-along with the factors, where the paper's offset stays at the column's mean. If that keeps its objective out
-of reach at the same k, a second line shows the time with one more component in the intercepts' place.
+its `penalty` times ‖X‖² + ‖Y‖². It estimates each column's intercept along with the factors, as we do with
+``offset="free"``.
 """
 
 import time
@@ -55,15 +54,10 @@ def poisson(scale: Scale) -> Iterator[Line]:
             )
     best = min(run.quality for run in runs)
     peer = min((run for run in runs if run.quality <= best * (1 + CLOSE)), key=lambda run: run.seconds)
-    for rank, work in (
-        (RANK, f"Poisson, {shape(table)}, k={RANK}, to glmpca's penalised deviance"),
-        (RANK + 1, f"The same, with k={RANK + 1} for glmpca's {RANK} and its free intercepts"),
-    ):
-        yield (
-            line := race(work, lh.LowRankHurdle(rank, columns, GAMMA, 0, scale=False), table, ours, peer, 10)
-        )
-        if line.ours != "never gets there":
-            break
+    model = lh.LowRankHurdle(RANK, columns, GAMMA, 0, offset="free", scale=False)
+    yield race(
+        f"Poisson, {shape(table)}, k={RANK}, to glmpca's penalised deviance", model, table, ours, peer, 10
+    )
 
 
 class _Control:

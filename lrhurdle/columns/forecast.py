@@ -9,7 +9,7 @@ from lrhurdle.columns.scales import Levels, Linear, Support, Warp
 from lrhurdle.losses import Censored, Quadratic, get_loss
 from lrhurdle.losses.base import flattening
 
-_NORMAL_NODES, _NORMAL_WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
+_NORMAL_NODES, _NORMAL_WEIGHTS = np.polynomial.hermite_e.hermegauss(13)
 _EVEN_CHANCES = (np.arange(40) + 0.5) / 40
 _TEMPERED_FROM = 4.0
 
@@ -193,8 +193,14 @@ class Forecast:
             return self._within_range(scale.backward(loss.quantile(*self._moments(), chances))).mean(axis=0)
         if self.variance is not None and isinstance(loss, Quadratic) and not straight:
             z, variance = self._moments()
-            spread = np.sqrt(variance + 0.5 / loss.shape) * _NORMAL_NODES[:, None]
-            return _NORMAL_WEIGHTS @ self._within_range(scale.backward(z + spread)) / _NORMAL_WEIGHTS.sum()
+            nodes = z + np.sqrt(variance + 0.5 / loss.shape) * _NORMAL_NODES[:, None]
+            # A warp's knots span the range seen, so plain interpolation keeps within it.
+            values = (
+                np.interp(nodes, scale.targets, scale.values)
+                if isinstance(scale, Warp)
+                else self._within_range(scale.backward(nodes))
+            )
+            return _NORMAL_WEIGHTS @ values / _NORMAL_WEIGHTS.sum()
         means = scale.backward(self.prediction("value"))
         return means if get_loss(self.code.column.loss).domain == "real" else self._within_range(means)
 

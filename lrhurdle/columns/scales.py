@@ -40,7 +40,9 @@ class Warp:
 
 
 def _extended(x: np.ndarray, knots: np.ndarray, heights: np.ndarray) -> np.ndarray:
-    first, last = ((heights[b] - heights[a]) / (knots[b] - knots[a]) for a, b in ((0, 1), (-2, -1)))
+    # The outermost segment joins two neighbouring values, so its slope is noise. A longer chord's is not.
+    reach = max(len(knots) // 4, 1)
+    first, last = ((heights[i + reach] - heights[i]) / (knots[i + reach] - knots[i]) for i in (0, -1 - reach))
     beyond = first * np.minimum(x - knots[0], 0.0) + last * np.maximum(x - knots[-1], 0.0)
     return np.interp(x, knots, heights) + beyond
 

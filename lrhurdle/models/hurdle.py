@@ -1,5 +1,6 @@
 """How both hurdle models are fitted: the inputs, the choice of a rank, and the record of a fit."""
 
+import copy
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from numbers import Integral
@@ -7,7 +8,6 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 
@@ -27,6 +27,8 @@ from lrhurdle.solvers.rows import single_threaded_blas, thread_count
 Fitter = Callable[[Any, int, Any, Progress], None]
 #: ``attempt(rank, progress)`` validates one rank, helped by the ranks tried before it.
 Validator = Callable[[int, Progress], Trial]
+
+_HIGH_RANK = 12
 
 
 class HurdleModel(HurdleResults):
@@ -89,7 +91,7 @@ class HurdleModel(HurdleResults):
             rank = suggested_rank({k: trial.explained.mean() for k, trial in trials.items()}, self.rank_slack)
             setting, progress = trials[rank].setting, step(progress, 2, 3)
         # Fitted apart, so that a failure or a cancellation leaves this model as it was.
-        fitted = clone(self)
+        fitted = copy.copy(self)
         self._fitter(source, columns)(fitted, min(int(rank), highest), setting, progress)
         fitted._record(source, trials)
         self.__dict__.pop("feature_names_in_", None)
@@ -113,7 +115,8 @@ class HurdleModel(HurdleResults):
                 attempt = self._validator(source, columns, make_folds(source))
         for index, asked in enumerate(ranks):
             report, rank = step(progress, index, len(ranks), f"k = {asked}"), min(asked, highest)
-            model = clone(self).set_params(n_components=asked)
+            model = copy.copy(self)
+            model.n_components = asked
             with single_threaded_blas():
                 trial = attempt(rank, step(report, 0, 2)) if attempt else None
                 fit(model, rank, trial.setting if trial else setting, step(report, 1, 2) if trial else report)
@@ -127,10 +130,9 @@ class HurdleModel(HurdleResults):
                 rank, step(progress, index, len(ranks), f"Trying k = {rank} on hidden cells")
             )
             shares = [trial.explained.mean() for trial in trials.values()]
-            if (
-                max(shares[-self.patience :])
-                < max(shares[: -self.patience], default=-np.inf) + self.rank_slack
-            ):
+            # High ranks are far apart and costly, so there one that gains nothing is enough.
+            recent = self.patience if rank < _HIGH_RANK else 1
+            if max(shares[-recent:]) < max(shares[:-recent], default=-np.inf) + self.rank_slack:
                 break
         return trials
 

@@ -12,7 +12,7 @@ from lrhurdle.columns.calibration import Recipe
 from lrhurdle.columns.encoding import Encoding, Hidden
 from lrhurdle.columns.forecast import Forecast
 from lrhurdle.errors import InputError
-from lrhurdle.losses import Quadratic
+from lrhurdle.losses import Quadratic, get_loss
 from lrhurdle.models.folds import Fold, Judge, Trial
 from lrhurdle.models.hurdle import Fitter, HurdleModel, Validator
 from lrhurdle.models.results import split_by_column
@@ -20,11 +20,12 @@ from lrhurdle.models.sources import Columns, Source
 from lrhurdle.progress import Progress, step
 from lrhurdle.solvers import starts
 from lrhurdle.solvers.newton import Factors, NewtonRows, minimise
-from lrhurdle.solvers.problem import with_ones
+from lrhurdle.solvers.problem import Problem, with_ones
 from lrhurdle.solvers.regularisers import Penalties
 from lrhurdle.solvers.search import EFFORTS, Search
 
-_START_ROWS = 2_500
+# Starts compete on a sample of about this many cells, within these numbers of rows.
+_START_CELLS, _START_ROWS = 600_000, (300, 2_500)
 
 
 class LowRankHurdle(HurdleModel):
@@ -38,7 +39,8 @@ class LowRankHurdle(HurdleModel):
     random_state : seeds the random starts. A seed makes the fit repeat exactly.
     score_regulariser, loading_regulariser : "none", "quadratic", "l1", "nonnegative", "simplex" or
         "one_sparse".
-    offset, scale : whether columns get the paper's offsets, and its weights.
+    offset : True for the paper's offsets, "free" to estimate them along with the loadings, False for none.
+    scale : whether columns get the paper's weights.
     standardise : whether the penalty sees quadratic columns in standard units (True) or their own (False, as
         in the paper). "auto" is True, except for a γ > 0 that you give on columns whose standard deviations
         all lie between 0.5 and 10, where it keeps the paper's meaning of γ.
@@ -61,7 +63,7 @@ class LowRankHurdle(HurdleModel):
         *,
         score_regulariser: str = "quadratic",
         loading_regulariser: str = "quadratic",
-        offset: bool = True,
+        offset: bool | str = True,
         scale: bool = True,
         standardise: bool | str = "auto",
         effort: str = "default",
@@ -84,6 +86,8 @@ class LowRankHurdle(HurdleModel):
             raise InputError(f"gamma is {self.gamma!r}. Give a number from 0 up, or 'auto'.")
         if self.effort not in EFFORTS:
             raise InputError(f"There is no effort {self.effort!r}. Choose {', '.join(EFFORTS)}.")
+        if self.offset not in (True, False, "free"):
+            raise InputError(f"offset is {self.offset!r}. Choose True, False or 'free'.")
         if self.standardise not in (True, False, "auto"):
             raise InputError(f"standardise is {self.standardise!r}. Choose True, False or 'auto'.")
 
@@ -99,26 +103,34 @@ class LowRankHurdle(HurdleModel):
         return super()._highest_rank(source, columns) if free else source.n_rows
 
     def _recipe(self, source: Source, columns: Columns) -> Recipe:
-        recipe = Recipe(self.offset, self.scale, standardise=bool(self.standardise))
+        recipe = Recipe(bool(self.offset), self.scale, standardise=bool(self.standardise))
         if self.standardise != "auto" or self._fixed_setting() in ("auto", 0):
             return recipe
-        sample = replace(source.sample(_START_ROWS), checked=False)
+        columns = {name: c for name, c in columns.items() if isinstance(get_loss(c.loss), Quadratic)}
+        sample = replace(source.sample(_START_ROWS[1]), checked=False)
         own_units = replace(recipe, standardise=False)
         values = [
             code.value for code in sample.encoding(columns, replace(own_units, scale=False)).codes.values()
         ]
-        spreads = [
-            np.sqrt(v.null_loss / sample.n_rows) for v in values if isinstance(v.loss, Quadratic) and v.weight
-        ]
+        spreads = [np.sqrt(v.null_loss / sample.n_rows) for v in values if v.weight]
         return own_units if all(0.5 <= spread <= 10 for spread in spreads) else recipe
+
+    def _problem(self, source: Source, encoding: Encoding, numbers_per_row: int = 0) -> Problem:
+        problem = source.problem(encoding, numbers_per_row)
+        if self.offset != "free":
+            return problem
+        return replace(
+            problem, layout=replace(problem.layout, free_offset=np.ones(problem.layout.n_vectors, bool))
+        )
 
     def _fitter(self, source: Source, columns: Columns) -> Fitter:
         encoding = source.encoding(columns, self._recipe(source, columns))
-        problem = source.problem(
-            encoding, 4 * (10 if self.n_components == "auto" else int(self.n_components))
+        problem = self._problem(
+            source, encoding, 4 * (10 if self.n_components == "auto" else int(self.n_components))
         )
-        sample = source.sample(_START_ROWS if source.n_rows > 1.5 * _START_ROWS else source.n_rows)
-        small = problem if sample is source else sample.problem(encoding, 0)
+        most_rows = int(np.clip(_START_CELLS // problem.layout.n_vectors, *_START_ROWS))
+        sample = source.sample(most_rows if source.n_rows > 1.5 * most_rows else source.n_rows)
+        small = problem if sample is source else self._problem(sample, encoding)
         search = Search(problem, small, EFFORTS[self.effort], self._rng())
 
         def fit(model: LowRankHurdle, rank: int, gamma: float, progress: Progress) -> None:
@@ -161,7 +173,7 @@ class _GammaSearch:
             source.encoding(columns, recipe)  # Bad settings are refused before any time is spent.
         self.model, self.folds, self.rng = model, folds, model._rng()
         self.judges = [Judge(fold, fold.source.encoding(columns, recipe)) for fold in folds]
-        self.problems = [judge.fold.source.problem(judge.encoding, 0) for judge in self.judges]
+        self.problems = [model._problem(judge.fold.source, judge.encoding) for judge in self.judges]
         self.points = [starts.offsets_only(problem) for problem in self.problems]
         # The γ that suits all rows is larger than the sample's, as the noise's singular values are.
         root_width = np.sqrt(self.problems[0].layout.n_vectors)

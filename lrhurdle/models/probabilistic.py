@@ -31,8 +31,8 @@ from lrhurdle.solvers.variational import Posterior, PosteriorRows, infer, row_me
 
 TAILS = (*WARPS, "exact")
 _START_ROWS = 5_000
-_REPORTED_ROWS = 10_000
-_REFINED_ROWS = 5_000
+_REPORTED_ROWS = 5_000
+_REFINED_ROWS, _REFINED_CELLS = 5_000, 100_000
 
 
 class ProbabilisticHurdle(HurdleModel):
@@ -51,7 +51,7 @@ class ProbabilisticHurdle(HurdleModel):
 
     candidate_ranks = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
     patience = 2
-    rank_slack = 0.001
+    rank_slack = 0.002
 
     #: Each vector's distribution, as `solvers.gaussians` stores it.
     posterior_: np.ndarray
@@ -108,12 +108,13 @@ class ProbabilisticHurdle(HurdleModel):
             model.posterior_, model.refinement_ = loadings, None
             model._measure(source.sample(_REPORTED_ROWS))
             if self.refine and 1 < len(columns) <= MOST_COLUMNS:
-                model.refinement_ = model._fit_refinement(source.sample(_REFINED_ROWS), step(whole, 3, 4))
+                rows = source.sample(min(_REFINED_ROWS, _REFINED_CELLS // len(columns)))
+                model.refinement_ = model._fit_refinement(rows, step(whole, 3, 4))
 
         return fit
 
     def _plain_forecasts(self, table: pd.DataFrame, hidden: Hidden) -> dict[Hashable, Forecast]:
-        return _forecasts(self.encoding_, self.posterior_, self._solve(table, hidden, tolerance=1e-3))
+        return _forecasts(self.encoding_, self.posterior_, self._solve(table, hidden, tolerance=3e-2))
 
     def _cells(self, table: pd.DataFrame, hidden: Hidden) -> tuple[dict[Hashable, Cells], Hidden]:
         """Each column's cells, and which of them the scores have not seen."""
@@ -125,7 +126,9 @@ class ProbabilisticHurdle(HurdleModel):
         def forecast_without(names: list[Hashable]) -> dict[Hashable, Forecast]:
             return self._plain_forecasts(sample.table, {**sample.hidden, **hidden_cells(names, sample.table)})
 
-        return fit_refinement(forecast_without, *self._cells(sample.table, sample.hidden), progress)
+        return fit_refinement(
+            forecast_without, *self._cells(sample.table, sample.hidden), sample.threads, progress
+        )
 
     def _measure(self, sample: LocalSource) -> None:
         losses = []

@@ -16,6 +16,7 @@ from lrhurdle.columns.forecast import Forecast
 from lrhurdle.columns.scales import Levels
 from lrhurdle.progress import Progress
 from lrhurdle.solvers.ridge import logistic_ridge, ridge
+from lrhurdle.solvers.rows import in_threads
 
 Forecasts = Mapping[Hashable, Forecast]
 Masks = Mapping[Hashable, np.ndarray]
@@ -25,6 +26,7 @@ MOST_COLUMNS = 80
 _MOST_PASSES = 16
 _ROLES = ("binary", "value")
 _LEAST_CELLS = 30
+_THREADED_SIZE = 50_000
 _MOST_LEVELS = 8
 _BENDS, _BEND_RATE = 120, 1.5
 
@@ -66,6 +68,7 @@ def fit_refinement(
     forecast_without: Callable[[list[Hashable]], Forecasts],
     cells: Mapping[Hashable, Cells],
     unseen: Masks,
+    threads: int,
     progress: Progress,
 ) -> Refinement:
     """``forecast_without(names)`` scores the training rows with those columns hidden."""
@@ -85,8 +88,8 @@ def fit_refinement(
         features.mean(axis=1), spread, bends, np.zeros((len(names), 3, 2 + len(features) + _BENDS))
     )
     passes = min(len(names), _MOST_PASSES)
-    for index in range(passes):
-        progress(index / passes, "Refining the predictions")
+
+    def fit_pass(index: int) -> None:
         hidden = names[index::passes]
         forecasts = forecast_without(hidden)
         terms = refinement._terms(
@@ -99,6 +102,11 @@ def fit_refinement(
             if seen.sum() >= _LEAST_CELLS and not forecasts[name].code.censored:
                 own = refinement.coefficients[names.index(name)]
                 _fit_column(own, forecasts[name].take(seen), cells[name].take(seen), terms[:, seen])
+
+    for index, _ in enumerate(
+        in_threads(fit_pass, range(passes), threads if features.size > _THREADED_SIZE else 1)
+    ):
+        progress(index / passes, "Refining the predictions")
     return refinement
 
 

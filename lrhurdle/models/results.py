@@ -18,11 +18,11 @@ from lrhurdle.models import outputs
 from lrhurdle.models.base import TableEstimator
 from lrhurdle.models.folds import Judge, make_folds
 from lrhurdle.models.sources import LocalSource, hidden_cells
-from lrhurdle.solvers.rows import LocalRows, single_threaded_blas, thread_count
+from lrhurdle.solvers.rows import LocalRows, in_threads, single_threaded_blas, thread_count
 from lrhurdle.solvers.steps import RowSolver, solve_rows
 
 # Predictions are made for this many cells at a time, which bounds their memory.
-_CHUNK_CELLS = 3_000_000
+_CHUNK_CELLS = 1_000_000
 
 
 class HurdleResults(TableEstimator):
@@ -64,9 +64,9 @@ class HurdleResults(TableEstimator):
             yield rows, table.iloc[rows], {name: mask[rows] for name, mask in masks.items()}
 
     @single_threaded_blas()
-    def _solve(self, table: pd.DataFrame, hidden: Hidden, tolerance: float = 1e-10) -> np.ndarray:
-        blocks = self.encoding_.embed(table, hidden, warn=True).split()
-        rows = LocalRows(blocks, thread_count(self.n_jobs))
+    def _solve(self, table: pd.DataFrame, hidden: Hidden, tolerance: float | None = None) -> np.ndarray:
+        threads = thread_count(self.n_jobs)
+        rows = LocalRows(self.encoding_.embed(table, hidden, warn=True, threads=threads).split(), threads)
         return np.hstack(rows.visit(solve_rows, rows=self._row_solver(), tolerance=tolerance)[0])
 
     @single_threaded_blas()
@@ -79,12 +79,14 @@ class HurdleResults(TableEstimator):
     ) -> dict[Hashable, np.ndarray]:
         """For each named column, ``read(forecast, rows)`` over chunks of rows, joined along the last axis."""
         table = self._new_table(table)
-        pieces: dict[Hashable, list[np.ndarray]] = {name: [] for name in names}
-        for chunk, rows, masks in self._chunks(table, hidden):
-            forecasts = self.forecast(rows, hidden=masks)
-            for name, found in pieces.items():
-                found.append(read(forecasts[name], chunk))
-        return {name: np.concatenate(pieces.pop(name), axis=-1) for name in list(pieces)}
+        names = list(names)
+
+        def of_chunk(chunk: tuple[slice, pd.DataFrame, Hidden]) -> dict[Hashable, np.ndarray]:
+            forecasts = self.forecast(chunk[1], hidden=chunk[2])
+            return {name: read(forecasts[name], chunk[0]) for name in names}
+
+        pieces = list(in_threads(of_chunk, list(self._chunks(table, hidden)), thread_count(self.n_jobs)))
+        return {name: np.concatenate([piece.pop(name) for piece in pieces], axis=-1) for name in names}
 
     def forecast(self, table: Any, *, hidden: Any = None) -> dict[Hashable, Forecast]:
         """Everything that the model says about each cell, by column, for a table of moderate size."""

@@ -8,8 +8,6 @@ import numpy as np
 
 from lrhurdle.progress import Progress
 
-_CALM_SWEEPS = 3
-
 
 class Point(Protocol):
     @property
@@ -28,9 +26,15 @@ class Descent(Generic[P]):
 
 
 def descend(
-    start: P, sweep: Callable[[P, P, float], P], *, max_sweeps: int, tolerance: float, progress: Progress
+    start: P,
+    sweep: Callable[[P, P, float], P],
+    *,
+    max_sweeps: int,
+    tolerance: float,
+    progress: Progress,
+    calm: int,
 ) -> Descent[P]:
-    """Repeat ``sweep(current, previous, momentum)`` until it gains less than `tolerance` a time.
+    """Repeat ``sweep(current, previous, momentum)`` until `calm` in a row gain less than `tolerance` a time.
 
     A sweep starts from current + momentum × (current - previous). One that ends higher is thrown away and
     redone without momentum.
@@ -48,10 +52,7 @@ def descend(
             continue
         previous, current = current, candidate
         history.append(current.objective)
-        if (
-            len(history) > _CALM_SWEEPS
-            and history[-1 - _CALM_SWEEPS] - history[-1] <= _CALM_SWEEPS * tolerance
-        ):
+        if len(history) > calm and history[-1 - calm] - history[-1] <= calm * tolerance:
             return Descent(current, history, True)
         # Nesterov's schedule, from the second sweep on: the first has no sweep before it to follow.
         streak += 1

@@ -32,6 +32,10 @@ class Factors:
     slot_loss: Any = None
     #: The sum of x xᵀ over the rows.
     score_gram: Any = None
+    #: Within a descent, a matrix that `scores` await. Putting it off saves a visit and a copy of them.
+    pending: np.ndarray | None = None
+    #: Whether a start without scores has loadings so good that the first sweep should solve the rows.
+    trusted: bool = False
 
     @property
     def rank(self) -> int:
@@ -77,12 +81,22 @@ class NewtonRows(RowSolver):
 
 
 def _update_rows(
-    block: Block, scores: np.ndarray | None, previous: np.ndarray | None, *, rows: NewtonRows, momentum: float
+    block: Block,
+    scores: np.ndarray | None,
+    previous: np.ndarray | None,
+    *,
+    rows: NewtonRows,
+    momentum: float,
+    pending: tuple[np.ndarray | None, np.ndarray | None],
+    trusted: bool,
 ) -> tuple[np.ndarray, Totals]:
     """Step the block's rows, and sum what the column step needs."""
     if scores is None:
-        scores = rows.origin(len(block))
-    elif momentum and previous is not None:
+        scores = rows.solve(block, 1.0) if trusted else rows.origin(len(block))
+    elif pending[0] is not None:
+        scores = pending[0] @ scores
+    if previous is not None:
+        previous = previous if pending[1] is None else pending[1] @ previous
         scores = rows.regulariser.project(scores + momentum * (scores - previous))
     scores, terms = rows.step(block, scores, rows.terms(block, scores))
     return scores, (*column_sums(block, scores, terms), rows.penalty(scores) @ block.counts)
@@ -152,7 +166,13 @@ def sweep(
     loadings[1:] = penalties.loadings.project(loadings[1:])
     rows = NewtonRows(problem.layout, loadings, penalties.scores, _LEAST_CURVATURE)
     scores, totals = problem.rows.visit(
-        _update_rows, current.scores, previous.scores, rows=rows, momentum=momentum
+        _update_rows,
+        current.scores,
+        previous.scores if momentum else None,
+        rows=rows,
+        momentum=momentum,
+        pending=(current.pending, previous.pending),
+        trusted=current.trusted,
     )
     loadings, values = update_columns(problem, rows, scores, totals, penalties.loadings)
     slot_loss = problem.layout.weight * (values - problem.floor)
@@ -160,16 +180,11 @@ def sweep(
     point = Factors(loadings, scores, float(objective), slot_loss, batched.unpack(totals[3])[1:, 1:])
     if not (penalties.balanced and np.isfinite(objective)):
         return point
-    balanced = _reframe(problem, point, frame.balancing(point.score_gram, loadings[1:] @ loadings[1:].T))
-    norms = np.trace(balanced.score_gram) + np.sum(balanced.loadings[1:] ** 2)
-    return replace(balanced, objective=float(slot_loss.sum() + penalties.gamma * norms))
-
-
-def _reframe(problem: Problem, point: Factors, matrix: np.ndarray) -> Factors:
-    """The same fit, with the scores multiplied by `matrix`."""
-    scores, _ = problem.rows.visit(move_scores, point.scores, matrix=matrix)
-    loadings = np.vstack([point.loadings[0], np.linalg.solve(matrix.T, point.loadings[1:])])
-    return replace(point, loadings=loadings, scores=scores, score_gram=matrix @ point.score_gram @ matrix.T)
+    matrix = frame.balancing(point.score_gram, loadings[1:] @ loadings[1:].T)
+    loadings = np.vstack([loadings[0], np.linalg.solve(matrix.T, loadings[1:])])
+    gram = matrix @ point.score_gram @ matrix.T
+    objective = slot_loss.sum() + penalties.gamma * (np.trace(gram) + np.sum(loadings[1:] ** 2))
+    return Factors(loadings, scores, float(objective), slot_loss, gram, matrix)
 
 
 def minimise(
@@ -182,10 +197,15 @@ def minimise(
     progress: Progress = silent,
 ) -> Descent[Factors]:
     """Descend from `start` until a sweep gains less than `tolerance` times the problem's size."""
-    return descend(
-        Factors(start.loadings, start.scores),
+    found = descend(
+        Factors(start.loadings, start.scores, trusted=start.trusted),
         partial(sweep, problem, penalties),
         max_sweeps=max_sweeps,
         tolerance=tolerance * problem.size,
+        calm=problem.calm_sweeps,
         progress=progress,
     )
+    if found.point.pending is None:
+        return found
+    scores, _ = problem.rows.visit(move_scores, found.point.scores, matrix=found.point.pending)
+    return replace(found, point=replace(found.point, scores=scores, pending=None))

@@ -14,6 +14,8 @@ import numpy as np
 from lrhurdle.losses import Loss
 from lrhurdle.solvers.rows import Block, Rows
 
+_LARGE_CELLS = 1_000_000
+
 
 @dataclass(frozen=True)
 class Group:
@@ -113,6 +115,11 @@ class Problem:
     def size(self) -> float:
         """The scale against which a change of the objective is small."""
         return max(float(np.minimum(self.layout.weight, 1.0) @ self.n_observed), 1.0)
+
+    @property
+    def calm_sweeps(self) -> int:
+        """How many sweeps must gain little before a fit ends. A large table's gains fall steadily."""
+        return 1 if self.n_observed.sum() > _LARGE_CELLS else 3
 
 
 def cell_terms(layout: Layout, block: Block, z: np.ndarray, variance: np.ndarray | None = None) -> np.ndarray:

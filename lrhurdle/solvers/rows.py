@@ -17,6 +17,7 @@ BlockFunction = Callable[..., tuple[Any, Totals]]
 
 # A block's few working arrays stay in cache, and each numpy call is long enough to release the GIL usefully.
 BLOCK_CELLS = 120_000
+_POOL_NAME = "lrhurdle-block"
 
 
 @dataclass(frozen=True)
@@ -89,8 +90,8 @@ def thread_count(n_jobs: int | None) -> int:
 
 
 def in_threads(function: Callable[[Any], Any], items: Sequence[Any], threads: int) -> Iterator[Any]:
-    """The results in order. `function` must not call this again: the pool is shared."""
-    if threads == 1 or len(items) == 1:
+    """The results in order. A call from within `function` runs in place, since the shared pool is busy."""
+    if threads == 1 or len(items) == 1 or threading.current_thread().name.startswith(_POOL_NAME):
         return map(function, items)
     return _pool(threads, os.getpid()).map(function, items)
 
@@ -98,7 +99,7 @@ def in_threads(function: Callable[[Any], Any], items: Sequence[Any], threads: in
 @cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     """Keyed on the process too, because threads do not survive a fork."""
-    return ThreadPoolExecutor(threads, thread_name_prefix="lrhurdle")
+    return ThreadPoolExecutor(threads, thread_name_prefix=_POOL_NAME)
 
 
 @cache

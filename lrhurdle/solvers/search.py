@@ -8,11 +8,10 @@ from lrhurdle.losses import Quadratic
 from lrhurdle.progress import Progress, step
 from lrhurdle.solvers import frame, starts
 from lrhurdle.solvers.descent import Descent
-from lrhurdle.solvers.newton import Factors, NewtonRows, minimise
+from lrhurdle.solvers.newton import Factors, minimise
 from lrhurdle.solvers.problem import Problem
 from lrhurdle.solvers.regularisers import Penalties
 from lrhurdle.solvers.rows import Block, Totals
-from lrhurdle.solvers.steps import solve_rows
 
 
 @dataclass(frozen=True)
@@ -72,10 +71,11 @@ class Search:
             rank, penalties.with_gamma(penalties.gamma / growth), step(progress, 0, 4)
         ).point.loadings
         loadings = np.vstack([loadings[0], loadings[1:] * np.sqrt(growth)])
-        rows = NewtonRows(self.problem.layout, loadings, penalties.scores)
-        scores, _ = self.problem.rows.visit(solve_rows, rows=rows, tolerance=1.0)
         rest = step(progress, 1 / 3, 4 / 3)
-        found, lower = self._finish(self.problem, penalties, Factors(loadings, scores), rest), self._on_all
+        found, lower = (
+            self._finish(self.problem, penalties, Factors(loadings, trusted=True), rest),
+            self._on_all,
+        )
         if lower and lower.rank < rank and penalties.gamma == 0 and found.point.objective > lower.objective:
             start = starts.extended(self.problem, lower, loadings[1 + lower.rank :])
             return self._finish(self.problem, penalties, start, rest)

@@ -27,6 +27,8 @@ class RowSolver:
     """What each row minimises while the loadings are held fixed."""
 
     layout: Layout
+    #: A row is solved once a step gains less than this.
+    tolerance = 1e-10
 
     def origin(self, n_rows: int) -> np.ndarray:
         raise NotImplementedError
@@ -76,7 +78,7 @@ class RowSolver:
                 break
         return state
 
-    def solve(self, block: Block, tolerance: float = 1e-10) -> np.ndarray:
+    def solve(self, block: Block, tolerance: float | None = None) -> np.ndarray:
         """Each row's best state. A row stops by its own progress, so its neighbours cannot change it."""
         solved = state = self.origin(len(block))
         active, terms = np.arange(len(block)), self.terms(block, state)
@@ -84,7 +86,7 @@ class RowSolver:
             before = self.objective(state, terms)
             state, terms = self.step(block, state, terms)
             solved[:, active] = state
-            moving = np.flatnonzero(before - self.objective(state, terms) > tolerance)
+            moving = np.flatnonzero(before - self.objective(state, terms) > (tolerance or self.tolerance))
             if not moving.size:
                 break
             if moving.size < active.size:
@@ -97,7 +99,7 @@ class RowSolver:
         return solved
 
 
-def solve_rows(block: Block, *, rows: RowSolver, tolerance: float = 1e-10) -> tuple[np.ndarray, Totals]:
+def solve_rows(block: Block, *, rows: RowSolver, tolerance: float | None = None) -> tuple[np.ndarray, Totals]:
     return rows.solve(block, tolerance), ()
 
 

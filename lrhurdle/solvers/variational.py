@@ -51,6 +51,8 @@ class PosteriorRows(RowSolver):
 
     layout: Layout
     loadings: np.ndarray
+    # A gain this small moves a score by about a thousandth of its own uncertainty.
+    tolerance = 1e-5
 
     @cached_property
     def _coefficients(self) -> tuple[np.ndarray, np.ndarray]:
@@ -233,5 +235,6 @@ def infer(
         partial(_sweep, problem),
         max_sweeps=max_sweeps,
         tolerance=tolerance * problem.size,
+        calm=problem.calm_sweeps,
         progress=progress,
     )

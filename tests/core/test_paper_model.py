@@ -198,6 +198,16 @@ def test_zifa_as_a_reduced_hurdle_finds_the_true_scores(data_dir):
     assert 1 - np.linalg.lstsq(scores, truth)[1].sum() / (400 * truth.var(axis=0).sum()) > 0.8
 
 
+def test_free_offsets_make_each_columns_fitted_total_its_own():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.poisson(np.exp(1 + rng.normal(size=(300, 1)) @ rng.normal(size=(1, 12)))))
+    columns = dict.fromkeys(table, lh.Column("poisson"))
+    paper, free = (lh.LowRankHurdle(1, columns, 0.0, 0, offset=how).fit(table) for how in (True, "free"))
+    assert free.loss_explained_ > paper.loss_explained_
+    totals = [forecast.prediction("value").sum() for forecast in free.forecast(table).values()]
+    np.testing.assert_allclose(totals, table.sum(), rtol=5e-3)
+
+
 def test_balance_splits_the_columns_loss(factory):
     columns = {"V1": lh.Column("poisson", "full", 0, balance=3), "V3": lh.Column("poisson")}
     code = lh.LowRankHurdle(1, columns, 1.0, 0).fit(factory).encoding_.codes["V1"]
