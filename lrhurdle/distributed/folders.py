@@ -9,11 +9,13 @@ from uuid import uuid4
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 
-from lrhurdle.columns.frames import quoted
+from lrhurdle.columns.frames import listing, quoted
 from lrhurdle.errors import InputError
 
 _CONNECT_SECONDS = 10
+_INDEX_NAMES = ("__index_level_", "__null_dask_index__")
 
 # Otherwise a column of whole numbers or flags changes its type in just those files that have a blank in it.
 _NULLABLE = {
@@ -37,7 +39,7 @@ def open_folder(folder: str | Path, scheduler: str | None = None) -> Iterator[An
     except ImportError:
         raise InputError("A folder of Parquet files needs Dask: pip install 'lrhurdle[dask]'.") from None
     folder = Path(folder).resolve()
-    if not any(next(folder.rglob(f"*.{ending}"), None) for ending in ("parquet", "parq", "pq")):
+    if not (files := _parquet_files(folder)):
         raise InputError(f"There is no .parquet file in {quoted(folder.name)}. Check the folder's path.")
     with ExitStack() as stack:
         if scheduler is not None:
@@ -50,13 +52,39 @@ def open_folder(folder: str | Path, scheduler: str | None = None) -> Iterator[An
                     "Check that both are running, and give the address as tcp://host:port."
                 ) from error
         try:
-            table = dd.read_parquet(folder, arrow_to_pandas={"types_mapper": _NULLABLE.get})
-            yield table
+            _check_same_columns(files)
+            yield dd.read_parquet(folder, arrow_to_pandas={"types_mapper": _NULLABLE.get})
         except pa.ArrowException as error:
             raise InputError(
                 f"The files in {quoted(folder.name)} cannot be used: {str(error).splitlines()[0]} "
                 "Check that each is a whole Parquet file, with the same columns as the others."
             ) from error
+
+
+def _parquet_files(folder: Path) -> list[Path]:
+    """Without the hidden and temporary ones, which Dask passes over too."""
+    return [
+        path
+        for path in sorted(folder.rglob("*"))
+        if path.suffix in (".parquet", ".parq", ".pq")
+        and path.is_file()
+        and not any(part.startswith((".", "_")) for part in path.relative_to(folder).parts)
+    ]
+
+
+def _check_same_columns(files: list[Path]) -> None:
+    """Dask goes by the first file. It would drop a later one's new column, and crash on an absent one."""
+
+    def names(path: Path) -> set[str]:
+        return {name for name in pq.read_schema(path).names if not name.startswith(_INDEX_NAMES)}
+
+    expected = names(files[0])
+    for path in files[1:]:
+        if differing := names(path) ^ expected:
+            raise InputError(
+                f"Only one of {listing([files[0].name, path.name])} has {listing(sorted(differing))}. "
+                "Give every file in the folder the same columns."
+            )
 
 
 def write_folder(table: Any, folder: str | Path) -> None:

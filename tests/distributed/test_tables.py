@@ -135,3 +135,11 @@ def test_a_bad_folder_gets_a_plain_message_and_leaves_no_result(dd, table, model
     with pytest.raises(lh.InputError, match="whole Parquet file"), open_folder(tmp_path) as parts:
         write_folder(model.impute(parts), tmp_path / "out")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["1.parquet", "2.parquet"]
+
+
+@pytest.mark.parametrize("short", ["a", "b"])
+def test_a_file_with_other_columns_is_named(dd, table, tmp_path, short):
+    for name in "ab":
+        table.head(9).drop(columns=["cost"] * (name == short)).to_parquet(tmp_path / f"{name}.parquet")
+    with pytest.raises(lh.InputError, match="“a.parquet” and “b.parquet” has “cost”"), open_folder(tmp_path):
+        pass
