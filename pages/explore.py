@@ -12,7 +12,7 @@ from lrhurdle.ui.jobs import Job
 from lrhurdle.ui.model import fitted, warn_of_poor_fit
 from lrhurdle.ui.navigation import open_page
 from lrhurdle.ui.text import escape
-from lrhurdle.ui.widgets import chart, choose, explain, headline, show_table
+from lrhurdle.ui.widgets import chart, choose, explain, show_table
 from lrhurdle.ui.work import compute
 
 workspace = open_page(__file__)
@@ -25,19 +25,9 @@ def place_rows(job: Job[Any]) -> tuple[np.ndarray, list[Trait]]:
     return scores, find_traits(model, table, scores)
 
 
-def component_name(component: int) -> str:
-    return f"Component {component + 1}"
-
-
 scores, traits = compute("Placing the rows", place_rows)
-across, up = 0, None
 warn_of_poor_fit(fit)
-if len(components) > 1:
-    with st.container(horizontal=True):
-        across = choose("Across", components, "map across", describe=component_name)
-        up = choose("Up", [c for c in components if c != across], "map up", describe=component_name)
-headline(component_finding(traits, across))
-show_map(workspace, scores, traits, (across, up))
+show_map(workspace, scores, traits)
 explain("k", "scores", "loadings")
 
 st.subheader("What does each component stand for?", anchor=False)

@@ -124,10 +124,8 @@ def fit_rank(table: pd.DataFrame, settings: Settings, k: int, progress: Progress
 
 def pca_columns(table: pd.DataFrame, settings: Settings) -> list[Hashable]:
     """The modelled columns that PCA can take: numbers that are neither codes of categories nor angles."""
-    columns = settings.columns.items()
-    return [
-        name for name, column in columns if is_measurable(table[name], column) and table[name].nunique() > 1
-    ]
+    numeric = [name for name, column in settings.columns.items() if is_measurable(table[name], column)]
+    return [name for name in numeric if table[name].count() and table[name].min() < table[name].max()]
 
 
 def pca_ranks(

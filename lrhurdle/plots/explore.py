@@ -47,7 +47,7 @@ def map_figure(
     arrows: Sequence[Arrow] | None = None,
 ) -> go.Figure:
     """`points` are the table's `rows`. With `arrows`, even none, both axes are scores."""
-    figure, many = new_figure(*titles, height=560), len(points) > _MOST_SVG_POINTS
+    figure, many = new_figure(*titles, height=520), len(points) > _MOST_SVG_POINTS
     trace = go.Scattergl if many else go.Scatter
 
     def add(chosen: Any, name: str | None, notes: Any = None, **marker: Any) -> None:

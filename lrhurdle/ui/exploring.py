@@ -6,24 +6,23 @@ import numpy as np
 import streamlit as st
 
 from lrhurdle.analysis.explore import rowmap
-from lrhurdle.analysis.explore.components import Trait
+from lrhurdle.analysis.explore.components import Trait, component_finding
 from lrhurdle.analysis.explore.misfits import Misfits
 from lrhurdle.analysis.explore.selection import MOST_COMPARED, compare_rows, selection_finding
 from lrhurdle.analysis.reuse import component_names, scores_table
 from lrhurdle.models.sources import sample_rows
 from lrhurdle.plots.explore import difference_figure, map_figure, view_of
 from lrhurdle.ui.state import Workspace
-from lrhurdle.ui.widgets import answer, chart, choose, download_csv, show_table
+from lrhurdle.ui.widgets import answer, chart, choose, download_csv, headline, show_table
 from lrhurdle.ui.work import attempt
 
 
-def show_map(
-    workspace: Workspace, scores: np.ndarray, traits: Sequence[Trait], axes: tuple[int, int | None]
-) -> None:
-    table, columns, (across, up) = workspace.table, workspace.settings.columns, axes
+def show_map(workspace: Workspace, scores: np.ndarray, traits: Sequence[Trait]) -> None:
+    table, columns, names = workspace.table, workspace.settings.columns, component_names(scores.shape[1])
     labels = {None: "Nothing", **rowmap.colourings(table, columns)}
     first_hurdle = next((option for option in labels if option and option.by_state), None)
     with st.container(horizontal=True, vertical_alignment="bottom"):
+        across, up = axes = _choose_axes(names)
         colouring = choose(
             "Colour by", list(labels), "map colour", default=first_hurdle, describe=labels.__getitem__
         )
@@ -40,7 +39,8 @@ def show_map(
             if by_state
             else rowmap.colours_by_value(cells)
         )
-    points, names = rowmap.plane(scores, across, up), component_names(scores.shape[1])
+    headline(component_finding(traits, across))
+    points = rowmap.plane(scores, across, up)
     figure = map_figure(
         points[rows],
         rows,
@@ -60,9 +60,17 @@ def show_map(
         _show_selection(workspace, scores, rowmap.enclosed(points, shapes), on=(axes, shapes))
 
 
+def _choose_axes(names: Sequence[str]) -> tuple[int, int | None]:
+    if len(names) == 1:
+        return 0, None
+    across = choose("Across", range(len(names)), "map across", describe=names.__getitem__)
+    others = [component for component in range(len(names)) if component != across]
+    return across, choose("Up", others, "map up", describe=names.__getitem__)
+
+
 def _map_notes(points: np.ndarray, rows: np.ndarray, two_components: bool, with_arrows: bool) -> list[str]:
     notes = [
-        "Each point is a row. **Drag a lasso** around some to see what sets them apart. "
+        "Each point is a row. **Drag a lasso** around some to see, below, what sets them apart. "
         "A double click clears it."
     ]
     if len(rows) < len(points):

@@ -46,11 +46,11 @@ PAGES: dict[str, list[Page]] = {
     ],
 }
 
-# The theme has no setting for the side margins, which the grids need, for the captions' contrast, for
-# stacking columns in a narrow window, or for wrapping a long link.
+# What the theme has no setting for: room for the grids, the captions' contrast, and a narrow window.
 _STYLE = """<style>
 [data-testid=stMainBlockContainer] { padding: 3.5rem 2.5rem 3rem; max-width: 90rem; }
 [data-testid=stCaptionContainer] { opacity: 0.78; }
+[data-testid=stSidebar][aria-expanded=true] { max-width: 230px !important; }
 [data-testid=stColumn] { min-width: min(100%, 19rem); }
 [data-testid=stPageLink] * { white-space: normal; }
 .st-key-headline p { font-size: 1.15rem; }
@@ -74,10 +74,8 @@ def run_current_page() -> None:
         page: st.Page(_script(page.name), title=page.title, default=page == pages[0]) for page in pages
     }
     menu = {group: [scripts[page] for page in members] for group, members in PAGES.items()}
-    # The sidebar keeps the width that it has when the menu first appears.
-    st.set_page_config(page_icon="📊", layout="wide", initial_sidebar_state=230)
     current = st.navigation(menu, expanded=True)
-    st.set_page_config(page_title=f"{current.title} · lrhurdle")
+    st.set_page_config(page_title=f"{current.title} · lrhurdle", page_icon="📊", layout="wide")
     st.html(_STYLE)
     token = _inside_navigation.set(True)
     try:

@@ -1,5 +1,6 @@
 """One visitor's table, settings and jobs. They live outside widget state, which a page switch wipes."""
 
+import gc
 import io
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
@@ -91,6 +92,7 @@ class Visitor:
         if self.workspace is None or self.workspace.digest != workspace.digest:
             self.jobs.clear()
         self.workspace = workspace
+        gc.collect()
 
 
 def visitor() -> Visitor:

@@ -160,6 +160,10 @@ class Tab:
 
     def select(self, label, option):
         box = self.page.get_by_test_id("stSelectbox").filter(has=self.page.get_by_text(label, exact=True))
+        # A list closes when the page under it moves.
+        self.settle()
+        box.evaluate("box => box.scrollIntoView({block: 'center'})")
+        self.settle()
         box.locator("input").click()
         self.page.get_by_role("option", name=option, exact=True).click()
         return self.settle()

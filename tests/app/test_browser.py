@@ -6,10 +6,7 @@ import re
 import pandas as pd
 import pytest
 
-from lrhurdle.analysis.findings import loss_finding
-from lrhurdle.analysis.fits import fit_table
 from lrhurdle.ui.navigation import all_pages
-from lrhurdle.ui.state import Workspace
 from tests.app.drivers import Tab, serve
 from tests.app.tables import HOSTILE_NAMES, counts, hostile
 
@@ -37,6 +34,11 @@ def edit_cell(tab, row, heading, text):
     tab.settle()
 
 
+def keep_the_search_short(tab):
+    tab.visit("columns").page.get_by_text("other expert settings").click()
+    tab.select("Highest k to try", "2").visit("loss").select("Components, k", "2")
+
+
 def downloaded(tab, label):
     with tab.page.expect_download() as started:
         tab.page.get_by_role("button", name=label).first.click()
@@ -49,7 +51,7 @@ def download(tab, label="Download CSV"):
 
 def lasso_left_half(tab):
     area = tab.page.locator(".nsewdrag").first
-    area.scroll_into_view_if_needed()
+    area.evaluate("area => area.scrollIntoView({block: 'center'})")
     box, mouse = area.bounding_box(), tab.page.mouse
     corners = [(0.01, 0.01), (0.5, 0.01), (0.5, 0.99), (0.01, 0.99)]
     first, *others = ((box["x"] + x * box["width"], box["y"] + y * box["height"]) for x, y in corners)
@@ -67,7 +69,8 @@ def test_from_upload_through_every_page_to_next_weeks_rows(tab, tmp_path):
         return [tab.visit(name).headline for name in ("loss", "misclassification", "roc", "similarity")]
 
     table = counts()[["dents", "cracks", "heat"]]
-    tab.upload(saved(table, tmp_path)).visit("loss").select("Components, k", "2")
+    tab.upload(saved(table, tmp_path))
+    keep_the_search_short(tab)
     before = answers()
     tab.visit("columns")
     edit_cell(tab, 0, "Loss", "Huber")
@@ -88,8 +91,9 @@ def test_from_upload_through_every_page_to_next_weeks_rows(tab, tmp_path):
 
     assert after[0] in downloaded(tab.visit("save"), "Download the report").read_text(encoding="utf-8")
     model = downloaded(tab, "Download the model")
+    tab.visit("score")
     for place, file in enumerate([model, saved(table, tmp_path, "next.csv")]):
-        tab.visit("score").page.locator("input[type=file]").nth(place).set_input_files(file)
+        tab.settle().page.locator("input[type=file]").nth(place).set_input_files(file)
         tab.page.get_by_text(f"In use: {file.name}").wait_for()
     assert "The scores of 150 rows" in tab.settle().text
     assert download(tab)["Component 1"].astype(float).to_numpy() == pytest.approx(scores.to_numpy())
@@ -105,8 +109,8 @@ def test_hostile_names_stay_text_on_every_page(tab, tmp_path):
     assert "'=1+1" in cells.columns
     assert cells.iloc[0, 5] == "'@SUM(1)"
     assert cells.iloc[:, 4].astype(float).tolist() == table.iloc[:, 4].tolist()
-    tab.click("Leave it out").visit("columns").page.get_by_text("other expert settings").click()
-    tab.select("Highest k to try", "2").visit("loss", wait=False).select("Components, k", "2")
+    tab.click("Leave it out")
+    keep_the_search_short(tab)
     for page in all_pages():
         tab.visit(page.name)
         made = main.locator(
@@ -122,22 +126,6 @@ def test_hostile_names_stay_text_on_every_page(tab, tmp_path):
     tab.visit("roc")
     for name in HOSTILE_NAMES[:3]:
         assert f"Whether “{name}” is 0" in tab.select("Column", f"{name} (ν = 0)").text
-
-
-def test_eight_visitors_at_once_each_get_their_own_result(browser, address, tmp_path):
-    tables = [counts(seed, 60 + 10 * seed)[["heat", "speed"]] for seed in range(8)]
-    expected = [loss_finding(fit_table(table, Workspace.of("", table).settings)) for table in tables]
-    assert len(set(expected)) == 8
-    with contextlib.ExitStack() as stack:
-        tabs = [stack.enter_context(contextlib.closing(Tab(browser, address))) for _ in tables]
-        for number, (tab, table) in enumerate(zip(tabs, tables, strict=True)):
-            assert "visitor" not in tab.text
-            tab.upload(saved(table, tmp_path, f"visitor{number}.csv"))
-        for tab in tabs:
-            tab.page.get_by_role("link", name="Loss explained").dispatch_event("click")
-        for tab, sentence in zip(tabs, expected, strict=True):
-            tab.page.get_by_text("the model explains").wait_for()
-            assert sentence in tab.settle().text
 
 
 def test_a_link_to_a_fresh_server_gets_the_menu_and_advice_on_loopback_only(browser):

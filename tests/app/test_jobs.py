@@ -8,8 +8,10 @@ import pytest
 
 from lrhurdle import InputError
 from lrhurdle.analysis import fits
+from lrhurdle.analysis.findings import loss_finding
 from lrhurdle.ui import jobs
 from lrhurdle.ui.jobs import UNEXPECTED, Jobs
+from tests.app.drivers import App
 from tests.app.tables import QUICK, counts
 
 
@@ -78,6 +80,17 @@ def test_errors_become_plain_messages(error, message):
         raise error
 
     assert ended(Jobs(lambda: True).get("fit", "a", fail, 1)).error == message
+
+
+def test_eight_visitors_at_once_each_get_their_own_result(two_folds):
+    tables = [counts(seed, 60 + 10 * seed)[["dents", "heat", "speed"]] for seed in range(8)]
+    apps = [App().load(table, **QUICK) for table in tables]
+    for app in apps:
+        app.at.switch_page("pages/loss.py").run()
+    expected = [loss_finding(fits.fit_table(app.workspace.table, app.workspace.settings)) for app in apps]
+    assert len(set(expected)) == 8
+    for app, sentence in zip(apps, expected, strict=True):
+        assert sentence in app.settle().text
 
 
 def test_a_fit_shows_its_first_ranks_survives_a_page_switch_and_can_be_cancelled(app, monkeypatch):

@@ -1,0 +1,120 @@
+"""The app as visitors meet it, in Chromium: `python -m benchmarks.app`. It needs the dev extra."""
+
+import contextlib
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import psutil
+
+from benchmarks.common import markdown_table
+from lrhurdle.analysis.findings import loss_finding
+from lrhurdle.analysis.fits import fit_table
+from lrhurdle.examples import EXAMPLES
+from lrhurdle.ui.navigation import all_pages
+from lrhurdle.ui.state import Workspace
+from tests.app.drivers import Tab, chromium, serve
+from tests.app.tables import counts
+
+FACTORY = Path(__file__).resolve().parents[2] / "shared" / "data" / "factory" / "defects.csv"
+STARTS, VISITORS, UPLOADS, UPLOADED_ROWS = 3, 8, 50, 100_000
+# From the click until the page's heading is there, its script has ended, and its charts are drawn.
+_TIME_A_VISIT = """([title, question]) => new Promise(resolve => {
+    const start = performance.now(), all = selector => [...document.querySelectorAll(selector)];
+    all('[data-testid=stSidebarNavLink]').find(link => link.innerText.trim() === title).click();
+    const poll = setInterval(() => {
+        const ready = all('h1').some(heading => heading.innerText === question)
+            && all('[data-test-script-state=notRunning]').length
+            && !all('[data-stale=true], [data-testid=stSkeleton]').length
+            && all('[data-testid=stPlotlyChart]').every(chart => chart.querySelector('.main-svg'));
+        if (ready) { clearInterval(poll); resolve((performance.now() - start) / 1000); }
+    }, 20);
+})"""
+
+#: What is measured, the result, and the target.
+Row = tuple[str, str, str]
+
+
+def megabytes(process: Any) -> float:
+    return psutil.Process(process.pid).memory_info().rss / 1e6
+
+
+def cold_start(browser: Any) -> Iterator[Row]:
+    seconds = []
+    for _ in range(STARTS):
+        start = time.perf_counter()
+        with serve() as (address, _), contextlib.closing(Tab(browser, address)) as tab:
+            tab.page.get_by_role("button", name=EXAMPLES["mar"].title).wait_for()
+            seconds.append(time.perf_counter() - start)
+    yield f"Cold start to the first page, median of {STARTS}", f"{np.median(seconds):.1f} s", "3 s"
+
+
+def cached_pages(browser: Any) -> Iterator[Row]:
+    with serve() as (address, process), contextlib.closing(Tab(browser, address)) as tab:
+        tab.page.set_default_timeout(1_200_000)
+        name = "the factory table" if FACTORY.exists() else "the example of cancelled flights"
+        tab.upload(FACTORY) if FACTORY.exists() else tab.click(EXAMPLES["zeros"].title)
+        memory, seconds = [], {}
+        for page in all_pages():
+            tab.visit(page.name)
+            memory.append(megabytes(process))
+        for page in all_pages():
+            seconds[page.title] = tab.page.evaluate(_TIME_A_VISIT, [page.title, page.question])
+    slowest = max(seconds, key=seconds.__getitem__)
+    yield f"A cached page of {name}, median", f"{np.median(list(seconds.values())):.2f} s", "1 s"
+    yield f"The slowest cached page, {slowest}", f"{seconds[slowest]:.2f} s", "1 s"
+    yield "The server's memory, highest after any page", f"{max(memory):.0f} MB", "600 MB"
+
+
+def many_visitors(browser: Any, folder: Path) -> Iterator[Row]:
+    tables = [counts(seed, 200 + 50 * seed) for seed in range(VISITORS)]
+    expected = [loss_finding(fit_table(table, Workspace.of("", table).settings)) for table in tables]
+    with serve() as (address, process), contextlib.ExitStack() as stack:
+        tabs = [stack.enter_context(contextlib.closing(Tab(browser, address))) for _ in tables]
+        for number, (tab, table) in enumerate(zip(tabs, tables, strict=True)):
+            table.to_csv(path := folder / f"visitor{number}.csv", index=False)
+            tab.upload(path).page.set_default_timeout(600_000)
+        start = time.perf_counter()
+        for tab in tabs:
+            tab.page.get_by_role("link", name="Loss explained").dispatch_event("click")
+        for tab in tabs:
+            tab.page.get_by_text("the model explains").wait_for()
+        seconds = time.perf_counter() - start
+        right = sum(tab.settle().headline == sentence for tab, sentence in zip(tabs, expected, strict=True))
+        result = f"{right} of {VISITORS}, in {seconds:.0f} s and {megabytes(process):.0f} MB"
+    yield "Visitors fitting at once who get the library's result for their own table", result, "all"
+
+
+def many_uploads(browser: Any, folder: Path) -> Iterator[Row]:
+    memory = []
+    with serve() as (address, process), contextlib.closing(Tab(browser, address)) as tab:
+        for number in range(UPLOADS):
+            counts(number, UPLOADED_ROWS).to_csv(path := folder / f"upload{number}.csv", index=False)
+            # The next upload must also let go of a fit that is under way.
+            tab.visit("data").upload(path).visit("loss", wait=False)
+            memory.append(megabytes(process))
+            path.unlink()
+    tens = ", ".join(f"{np.median(ten):.0f}" for ten in np.reshape(memory, (-1, 10)))
+    yield f"Memory over {UPLOADS} uploads of {UPLOADED_ROWS:,} rows, by tens", f"{tens} MB", "levels off"
+
+
+def main() -> None:
+    with chromium() as browser, tempfile.TemporaryDirectory() as folder:
+        if browser is None:
+            sys.exit("This benchmark needs Chromium on PATH.")
+        rows = [
+            *cold_start(browser),
+            *cached_pages(browser),
+            *many_visitors(browser, Path(folder)),
+            *many_uploads(browser, Path(folder)),
+        ]
+    print(markdown_table(pd.DataFrame(rows, columns=["Measure", "Result", "Target"])))
+
+
+if __name__ == "__main__":
+    main()
