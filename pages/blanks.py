@@ -37,7 +37,8 @@ st.subheader("Common patterns", anchor=False)
 chart(plots.upset(found), "blank-patterns")
 covered = found.pattern_rows[: plots.MOST_PATTERNS].sum() / found.n_rows
 st.caption(
-    "Each bar counts the rows blank in just the columns dotted below it. A grey bar is the complete rows."
+    "Each bar counts the rows blank in just the columns dotted below it."
+    + " The grey bar is the complete rows." * (not found.patterns.head(plots.MOST_PATTERNS).any(axis=1).all())
     + (
         f" These {plots.MOST_PATTERNS} of {found.n_patterns:,} patterns cover {covered:.0%} of the rows."
         if found.n_patterns > plots.MOST_PATTERNS

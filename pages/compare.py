@@ -80,12 +80,10 @@ report, maps = compute(
 headline(report.verdict)
 if report.close_calls:
     st.write(escape(" ".join(report.close_calls)))
-for caution in report.cautions:
-    st.warning(escape(caution))
 formats = {"Weighted SSE": "%.3f", "Misclassified": "percent", "Log loss": "%.3f"}
 show_table(report.summary.reset_index().rename(columns=HEADINGS), "model-comparison", formats=formats)
 st.caption("Each model at its own suggested k, on the same hidden cells. Lower is better throughout.")
-if notes := [*notes, *report.limits]:
+if notes := [*report.cautions, *notes, *report.limits]:
     st.info("\n\n".join(map(escape, notes)))
 explain("ν", "hurdle", "full hurdle", "probabilistic hurdle", "PCA", "ZIFA")
 explain("hidden cells", "log loss")

@@ -6,7 +6,7 @@ import streamlit as st
 from lrhurdle.analysis.explore.components import Trait, component_finding, find_traits, loadings_table
 from lrhurdle.analysis.explore.misfits import worst_rows
 from lrhurdle.analysis.reuse import score_rows
-from lrhurdle.plots.explore import MOST_HEAT_COMPONENTS, MOST_HEAT_ROWS, heat_rows, loadings_figure
+from lrhurdle.plots.explore import MOST_HEAT_COMPONENTS, heat_rows, loadings_figure
 from lrhurdle.ui.exploring import show_map, show_misfits
 from lrhurdle.ui.jobs import Job
 from lrhurdle.ui.model import fitted, warn_of_poor_fit
@@ -35,7 +35,10 @@ groups = [components[start : start + MOST_HEAT_COMPONENTS] for start in componen
 shown = groups[0]
 if len(groups) > 1:
     shown = choose(
-        "Components", groups, "heat map", describe=lambda group: f"{group[0] + 1} to {group[-1] + 1}"
+        "Components",
+        groups,
+        "heat map",
+        describe=lambda group: " to ".join(dict.fromkeys(str(group[end] + 1) for end in (0, -1))),
     )
 st.markdown("\n".join(f"- {escape(component_finding(traits, component))}" for component in shown))
 chart(loadings_figure(traits, shown), "loadings")
@@ -43,8 +46,8 @@ notes = ["Blue rises with the component, and orange falls. A component's sign is
 if any(column.hurdle for column in model.columns_.values()):
     explain("ν", "hurdle")
     notes.append("Under “whether”, blue means that ν is more likely. “How much” is about the other cells.")
-if len(heat_rows(traits, shown)) == MOST_HEAT_ROWS:
-    notes.append(f"At most {MOST_HEAT_ROWS} rows are shown: those that follow these components most closely.")
+if sum(map(len, heat_rows(traits, shown))) < len(traits):
+    notes.append("Only the columns that follow these components most closely are shown.")
 st.caption(" ".join(notes))
 with st.expander("The loadings in numbers"):
     loadings = loadings_table(traits)

@@ -2,7 +2,7 @@ import streamlit as st
 
 from lrhurdle.analysis.breakdown import by_rank, loss_by_column, measure_formats
 from lrhurdle.analysis.findings import loss_finding, search_notes
-from lrhurdle.analysis.fits import RankSearch, pca_columns
+from lrhurdle.analysis.fits import pca_columns
 from lrhurdle.analysis.settings import MODELS
 from lrhurdle.columns.frames import listing
 from lrhurdle.plots.ranks import MOST_BARS, column_figure, rank_figure
@@ -14,14 +14,7 @@ from lrhurdle.ui.widgets import chart, explain, headline, show_table
 
 workspace = open_page(__file__)
 label = MODELS[workspace.settings.model]
-
-
-def draw_so_far(search: RankSearch) -> None:
-    chart(rank_figure({label: search.curves}, "loss_explained"), "ranks-so-far")
-    explain("k", "loss explained", "hidden cells", "γ")
-
-
-fit = fitted(workspace, preview=draw_so_far, folded=False)
+fit = fitted(workspace, folded=False)
 headline(loss_finding(fit))
 warn_of_poor_fit(fit)
 pca = pca_beside(workspace, fit)
@@ -49,5 +42,7 @@ breakdown, colour = loss_by_column(fit.chosen, fit.model), model_colour(label)
 series = [("Loss explained, hidden", colour), ("Loss explained, fitted", translucent(colour, 0.35))]
 chart(column_figure(breakdown, series, "Loss explained"), "loss-by-column")
 cut = f" The chart shows the best {MOST_BARS} columns." if len(breakdown) > MOST_BARS else ""
-st.caption(f"A column with a long pale bar and a short dark one is memorised rather than predicted.{cut}")
+st.caption(
+    f"A long fitted bar with a short hidden one means that the column is memorised, not predicted.{cut}"
+)
 show_table(breakdown, "loss-by-column", formats=measure_formats(breakdown))

@@ -2,7 +2,7 @@ import streamlit as st
 
 from lrhurdle.analysis.breakdown import by_rank, measure_formats, misclassification_by_column
 from lrhurdle.analysis.findings import gamma_notes, misclassification_finding
-from lrhurdle.analysis.fits import RankSearch, pca_columns
+from lrhurdle.analysis.fits import pca_columns
 from lrhurdle.analysis.ranks import curves
 from lrhurdle.analysis.settings import MODELS
 from lrhurdle.columns.frames import listing
@@ -15,13 +15,7 @@ from lrhurdle.ui.widgets import chart, explain, headline, show_table
 
 workspace = open_page(__file__)
 hurdles, label = require_hurdles(workspace), MODELS[workspace.settings.model]
-
-
-def draw_so_far(search: RankSearch) -> None:
-    chart(rank_figure({label: search.curves}, "misclassification"), "ranks-so-far")
-
-
-fit = fitted(workspace, preview=draw_so_far)
+fit = fitted(workspace, measure="misclassification")
 headline(misclassification_finding(fit))
 warn_of_poor_fit(fit)
 

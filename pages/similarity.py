@@ -29,7 +29,8 @@ if len(vectors) < 2:
     halt()
 warn_of_poor_fit(fit)
 
-nearest = similarity_to(model, *vector, unpredicted_vectors(fit.chosen, model))
+unpredicted = unpredicted_vectors(fit.chosen, model)
+nearest = similarity_to(model, *vector, unpredicted)
 chart(distance_figure(nearest), "distances")
 explain("loadings", "θ", "distance d")
 notes = ["A near column need not be a cause, and may only resemble one."]
@@ -56,12 +57,14 @@ show_table(nearest, "similarity", formats={"θ": "%.3f", "Distance d": "%.3f"})
 st.subheader("All pairs", anchor=False)
 loadings, labels = model.components_, list(names.values())
 closeness = distance(angular_similarity(loadings[:, [vectors.index(vector)]], loadings)[0])
-shown = np.sort(np.argsort(closeness, kind="stable")[:MOST_IN_MAP])
+doubtful = [other in unpredicted and other != vector for other in vectors]
+shown = np.sort(np.lexsort((closeness, doubtful))[:MOST_IN_MAP])
 theta = angular_similarity(loadings[:, shown], loadings[:, shown])
 chart(theta_figure(theta, [labels[place] for place in shown]), "all-pairs")
 if len(shown) < len(vectors):
     st.caption(
-        f"The map shows the {MOST_IN_MAP} nearest to your choice, of {len(vectors):,}. The download has all."
+        f"The map shows {MOST_IN_MAP} of {len(vectors):,}: the nearest to your choice, taking first those "
+        "that the model predicts. The download has all."
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lrhurdle.analysis.breakdown import CHANCE_GAIN, hurdle_columns, pooled, unpredicted_vectors, vector_names
-from lrhurdle.analysis.fits import Fit
+from lrhurdle.analysis.fits import Fit, RankSearch
 from lrhurdle.analysis.roc import ColumnRoc
 from lrhurdle.columns.edits import nu_text
 from lrhurdle.columns.frames import listing, quoted
@@ -14,7 +14,7 @@ from lrhurdle.tables.report import counted
 
 # Smaller differences in loss explained than these are not worth a warning.
 _LEAST_GAIN, _LEAST_FALL = 0.005, 0.02
-_LEAST_CELLS = 10
+_LEAST_CELLS, _MANY_COMPONENTS = 10, 10
 _CLOSE_DISTANCE, _TIED_DISTANCE = 0.5, 0.01
 _GRADES = {"very well": 0.9, "well": 0.8, "fairly well": 0.7, "only weakly": 0.0}
 
@@ -25,14 +25,22 @@ def loss_finding(fit: Fit) -> str:
     suggested = fit.search.suggested_k
     if not beats_averages(fit.search.curves.loc[suggested]):
         advice = f"No number of components helps much. The best is {suggested}."
+    elif _may_need_more(fit) and suggested == 1:
+        advice = "Only 1 component was tried."
     elif _may_need_more(fit):
-        advice = f"The table needs at least {counted(suggested, 'component')}."
+        advice = f"More components kept helping, up to the {suggested} that were tried."
     else:
         advice = f"{counted(suggested, 'component')} {'is' if suggested == 1 else 'are'} enough."
     return (
         f"{advice} With {'your ' * (fit.k != suggested)}k = {fit.k} the model explains {fitted:.0%} of "
         f"the loss on the cells that it saw, and {on_hidden} on cells that were hidden from it."
     )
+
+
+def interim_finding(search: RankSearch) -> str:
+    k = search.suggested_k
+    hidden = max(search.curves.loc[k, "hidden_loss_explained"], 0)
+    return f"So far k = {k} does best, and explains {hidden:.0%} of the loss on hidden cells."
 
 
 def _may_need_more(fit: Fit) -> bool:
@@ -124,6 +132,11 @@ def roc_finding(fit: Fit, name: Hashable, roc: ColumnRoc) -> str:
     gain = (pooled(fit.chosen.hidden_null) - pooled(fit.chosen.hidden))["log_loss"].to_dict()[name]
     if auc - 3 * roc.masked.error <= 0.5 or (auc < 0.75 and not gain > CHANCE_GAIN):
         return f"{subject} is not clearly predicted by this model: the masked AUC of {auc:.2f} may be chance."
+    if not gain > CHANCE_GAIN:
+        return (
+            f"{subject} has a masked AUC of {auc:.2f}, which hidden cells do not confirm: there the model's "
+            "chances are not clearly better than the column's own rate."
+        )
     grade = next(words for words, least in _GRADES.items() if round(auc, 2) >= least)
     text = f"{subject} is predicted {grade} from the other columns: the masked AUC is {auc:.2f}."
     if roc.twins:
@@ -153,6 +166,7 @@ def similarity_finding(fit: Fit, name: Hashable, part: str) -> str:
     partner, distance = quoted(names[nearest.column, nearest.part]), nearest.distance
     among = " Columns that look nearer may be noise." * (others[0].distance < distance - _TIED_DISTANCE)
     if distance > _CLOSE_DISTANCE:
+        among += " Many components make all distances long: try a lower k." * (fit.k >= _MANY_COMPONENTS)
         return (
             f"No other column is close to {subject}. The nearest is {partner}, at d = {distance:.2f}.{among}"
         )

@@ -22,7 +22,7 @@ from lrhurdle.plots.style import (
     new_figure,
 )
 
-MOST_HEAT_ROWS, MOST_HEAT_COMPONENTS, MOST_BARS = 50, 6, 12
+MOST_HEAT_ROWS, MOST_HEAT_COMPONENTS, MOST_BARS = 50, 4, 12
 _SYMBOLS = ("circle", "diamond", "square", "triangle-up", "cross", "triangle-down")
 _INK, _LABEL_GAP = "#7B8594", 0.06
 # Above this many points, WebGL is smoother than SVG.
@@ -152,9 +152,9 @@ def heat_rows(traits: Sequence[Trait], components: Sequence[int]) -> list[list[T
         rows.setdefault((trait.column, trait.state if trait.part == HOW_MUCH else None), []).append(trait)
     found = list(rows.values())
     strengths = [max(np.abs(trait.correlations[list(components)]).max() for trait in row) for row in found]
-    return [
-        found[place] for place in np.sort(np.argsort(np.negative(strengths), kind="stable")[:MOST_HEAT_ROWS])
-    ]
+    kept = np.sort(np.argsort(np.negative(strengths), kind="stable")[:MOST_HEAT_ROWS])
+    spare_weak = len(found) > MOST_HEAT_ROWS and any(strengths)
+    return [found[place] for place in kept if strengths[place] or not spare_weak]
 
 
 def loadings_figure(traits: Sequence[Trait], components: Sequence[int]) -> go.Figure:
@@ -200,7 +200,7 @@ def loadings_figure(traits: Sequence[Trait], components: Sequence[int]) -> go.Fi
         ticktext=list(ticks.values()),
         showgrid=False,
         side="top",
-        tickangle=-45 * (len(parts) > 1),
+        tickangle=-90 * (len(parts) > 1),
     )
     figure.update_layout(margin_t=100)
     return figure.update_yaxes(autorange="reversed", **named_ticks((row[0].row_label for row in rows), 28))

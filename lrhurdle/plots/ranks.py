@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
@@ -54,6 +55,7 @@ def rank_figure(
                 y=1 if text == "suggested" else 0.93,
                 yref="paper",
                 yanchor="bottom",
+                xanchor="right" if k > np.mean(ends) else "left",
                 text=text,
                 showarrow=False,
             )
@@ -67,7 +69,9 @@ def rank_figure(
         tickformat=".1~%" if share else "",
         hoverformat=".1%" if share else ".3f",
     )
-    figure.update_xaxes(range=ends, tickvals=ranks if len(ranks) <= 16 else None, showgrid=False)
+    figure.update_xaxes(
+        range=ends, dtick=1 if ends[1] < 15 else 5 if ends[1] < 51 else 10, tickangle=0, showgrid=False
+    )
     figure.update_layout(legend={"y": 0, "yanchor": "bottom"}, margin_t=30)
     return figure
 

@@ -57,7 +57,7 @@ def theta_figure(theta: np.ndarray, names: Sequence[str]) -> go.Figure:
     """Columns that point the same way are put next to each other."""
     order = leaves_list(linkage(1 - theta[np.triu_indices(len(theta), 1)], "average", optimal_ordering=True))
     theta, names = theta[np.ix_(order, order)], [names[place] for place in order]
-    figure = new_figure("Column", "Column", height=min(260 + 20 * len(names), 1_100))
+    figure = new_figure("Column", "Column", height=260 + 18 * len(names))
     labels = [chart_text(name, 60) for name in names]
     figure.add_heatmap(
         x=np.arange(len(names)),
@@ -69,10 +69,9 @@ def theta_figure(theta: np.ndarray, names: Sequence[str]) -> go.Figure:
         text=[[f"{row}<br>{column}" for column in labels] for row in labels],
         hovertemplate="%{text}<br>θ = %{z:.2f}<extra></extra>",
         colorbar={
-            "title": "θ",
+            "title": {"text": "θ: 0 opposite, 0.5 unrelated, 1 same", "side": "right"},
             "thickness": 12,
             "tickvals": [0, 0.5, 1],
-            "ticktext": ["0 opposite", "0.5 unrelated", "1 same"],
         },
     )
     figure.update_xaxes(tickangle=-90, **thinning_ticks(names, 26))

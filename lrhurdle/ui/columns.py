@@ -18,7 +18,7 @@ from lrhurdle.ui.widgets import bound, download_csv
 _LOSS_NAMES = {loss.label: name for name, loss in LOSSES.items()}
 _HURDLES = {"None": None, "Full": "full", "Reduced": "reduced"}
 _SIDES = {"read": "Read it from the data", "below": "Below the others", "above": "Above the others"}
-_MOST_ORDERED_LEVELS = 100
+_MOST_ORDERED_LEVELS, _MOST_ROWS_UNSCROLLED, _ROW_PIXELS = 100, 24, 35
 
 
 def settings_of(workspace: Workspace, name: Hashable) -> Column:
@@ -107,7 +107,8 @@ def grid(workspace: Workspace, histograms: list[list[float]]) -> None:
         on_change=store,
         hide_index=True,
         placeholder="",
-        height=35 * min(len(rows), 20) + 38,
+        # Half a row shows that there is more to scroll to.
+        height=int(_ROW_PIXELS * (min(len(rows), _MOST_ROWS_UNSCROLLED + 0.5) + 1)) + 3,
         disabled=["Column", "Shape", "Why"],
         column_config={
             "Column": config.TextColumn(width=120, pinned=True),

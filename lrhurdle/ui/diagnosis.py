@@ -30,11 +30,12 @@ _HEADINGS = {
     "status": "Verdict",
     "drivers": "Depends on",
     "strength": "Evidence",
-    "p_value": "p-value",
+    "p_in_words": "p-value",
     "auc": "AUC",
     "auc_low": "AUC from",
     "auc_high": "AUC to",
     "supervised_auc": "AUC of the trees",
+    "p_value": "p-value, in full",
     "p_uncorrected": "p-value, uncorrected",
     "blanks": "Blanks",
     "rows_used": "Rows tested",
@@ -66,6 +67,7 @@ def verdicts(diagnosis: Diagnosis) -> None:
     summary = summary.iloc[summary.index.get_indexer(diagnosis.most_telling_first())].reset_index()
     for key in ("drivers", "together"):
         summary[key] = [", ".join(map(str, names)) for names in summary[key]]
+    summary["p_in_words"] = summary["p_value"].dropna().map(lambda p: written_p(p).lstrip("p= "))
     for place, name in enumerate(summary["column"]):
         found = diagnosis.findings[name]
         if found.drivers and not (found.rules or found.joint or (found.search and found.search.names)):
@@ -73,7 +75,7 @@ def verdicts(diagnosis: Diagnosis) -> None:
     show_table(
         summary[list(_HEADINGS)].rename(columns=_HEADINGS),
         "missingness-diagnosis",
-        formats={"Blank": "percent", "p-value": "%.4f", "AUC": "%.2f"},
+        formats={"Blank": "percent", "AUC": "%.2f"},
         most_columns=list(_HEADINGS).index("auc") + 1,
     )
     st.caption(

@@ -1,32 +1,32 @@
 """The one model behind all pages: fitted once, and described in a line."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
 import streamlit as st
 
 from lrhurdle.analysis.breakdown import hurdle_columns
-from lrhurdle.analysis.findings import fit_warnings
+from lrhurdle.analysis.findings import fit_warnings, interim_finding
 from lrhurdle.analysis.fits import Fit, RankSearch, chosen_k, fit_rank, pca_ranks, search_ranks
 from lrhurdle.analysis.settings import MODELS
 from lrhurdle.columns.column import Column
 from lrhurdle.errors import InputError
+from lrhurdle.plots.ranks import rank_figure
 from lrhurdle.tables.report import counted
 from lrhurdle.ui.controls import model_controls
 from lrhurdle.ui.jobs import Job
 from lrhurdle.ui.navigation import halt, link, require_columns
 from lrhurdle.ui.state import Workspace
 from lrhurdle.ui.text import define, escape
+from lrhurdle.ui.widgets import chart, explain, headline
 from lrhurdle.ui.work import attempt, compute
 
 
-def fitted(
-    workspace: Workspace, *, preview: Callable[[RankSearch], None] | None = None, folded: bool = True
-) -> Fit:
+def fitted(workspace: Workspace, *, measure: str = "loss_explained", folded: bool = True) -> Fit:
     """Draw the model's controls, and give the results by rank and the model at the chosen k.
 
-    The page ends here until they are ready. `preview` draws the ranks that are done so far.
+    The page ends here until they are ready. Meanwhile it shows `measure` at the ranks that are done.
     """
     require_columns(workspace)
     status = model_controls(workspace, folded=folded)
@@ -36,6 +36,12 @@ def fitted(
         for search in search_ranks(table, settings, job.progress):
             job.partial = search
         return search
+
+    def preview(search: RankSearch) -> None:
+        headline(interim_finding(search))
+        chart(rank_figure({MODELS[settings.model]: search.curves}, measure), "ranks-so-far")
+        explain("k", measure.replace("_", " "), "hidden cells", "γ")
+        st.caption("To finish sooner, lower **Highest k to try** under **More settings**.")
 
     any_k = replace(settings, k=None).fingerprint()
     search = compute("Fitting the model", search_all, uses="table", on=any_k, preview=preview)

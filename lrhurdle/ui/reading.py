@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from lrhurdle.columns.frames import listing
 from lrhurdle.errors import InputError
 from lrhurdle.limits import check_upload_size
 from lrhurdle.tables import COLUMN_TYPES, Finding, ReadOptions, ReadReport
@@ -17,7 +18,7 @@ from lrhurdle.ui.text import escape
 from lrhurdle.ui.uploads import take_upload
 from lrhurdle.ui.widgets import bound, choose, show_table
 
-_MOST_FINDINGS = 6
+_MOST_FINDINGS = 3
 _YES_NO = {True: "Yes", False: "No"}
 _ENCODINGS = ("utf-8", "utf-16", "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256",
               "cp1257", "cp850", "mac-roman", "cp932", "gb18030", "big5", "cp949", "koi8-r")  # fmt: skip
@@ -96,6 +97,11 @@ def show_reading(workspace: Workspace) -> None:
     if upload is None or report is None:
         return
     doubts = [finding for finding in report.findings if finding.warns]
+    if len(codes := [finding for finding in doubts if finding.kind == "suspected_code"]) > 1:
+        _all_codes(upload, codes)
+        with st.expander("Decide column by column"):
+            _findings(upload, codes, "code")
+        doubts = [finding for finding in doubts if finding not in codes]
     _findings(upload, doubts, "doubt")
     st.caption(escape(" ".join(report.notes)))
     with st.expander("Change how the file is read"):
@@ -104,6 +110,21 @@ def show_reading(workspace: Workspace) -> None:
         _column_options(upload, report)
         if upload.options != ReadOptions():
             st.button("Undo my changes", on_click=_request, args=(replace(upload, options=ReadOptions()),))
+
+
+def _all_codes(upload: Upload, codes: list[Finding]) -> None:
+    """A survey has its codes in many columns, and one click should deal with them all."""
+    options = upload.options
+    for finding in codes:
+        options = options.updated(finding.fixes[0].changes)
+    values = dict.fromkeys(value for finding in codes for value in finding.values)
+    st.warning(
+        escape(
+            f"In {listing(finding.column for finding in codes)}, numbers such as "
+            f"{listing(values, 4)} may be codes for a missing value. They were read as numbers."
+        )
+    )
+    st.button("Make them all blanks", on_click=_request, args=(replace(upload, options=options),))
 
 
 def _findings(upload: Upload, findings: list[Finding], kind: str) -> None:

@@ -54,6 +54,14 @@ def test_a_fix_is_one_click_and_keeps_other_choices(app):
     assert app.click("Undo my changes").workspace.table["heat"].notna().all()
 
 
+def test_codes_in_many_columns_become_blanks_with_one_click(app):
+    table = counts()
+    table.loc[:4, "heat"], table.loc[:2, "speed"] = -999, -99
+    assert "In “heat” and “speed”, numbers such as “-999” and “-99”" in upload(app, table).text
+    assert app.click("Make them all blanks").workspace.table.isna().sum().tolist() == [0, 0, 0, 5, 3]
+    assert not app.at.warning
+
+
 def test_guesses_can_be_overridden(app):
     upload(app, b"a,b\n1,x\n2,y\n3,x\n")
     app.at.selectbox(key="column types").set_value("text")

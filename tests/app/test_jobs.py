@@ -111,7 +111,7 @@ def test_a_fit_shows_its_first_ranks_survives_a_page_switch_and_can_be_cancelled
     at.switch_page("pages/roc.py").run().switch_page("pages/loss.py").run()
     assert app.visitor.jobs.running() == [job]
     assert at.get("progress")
-    assert at.get("plotly_chart")
+    assert at.get("plotly_chart") and "So far k = 1 does best" in app.text
     assert "cancelled" in app.click("Cancel").text
     ended(job)
     monkeypatch.undo()
