@@ -11,8 +11,9 @@ import time
 import traceback
 import warnings
 
+from benchmarks.common import Unavailable
 from benchmarks.speed import glm_pca, glrm, imputing, reference, scaling
-from benchmarks.speed.measuring import Scale, Unavailable, hardware
+from benchmarks.speed.measuring import Scale, hardware
 
 ROWS = {
     "mixed": glrm.mixed,

@@ -23,11 +23,11 @@ import numpy as np
 import pandas as pd
 
 import lrhurdle as lh
+from benchmarks.common import Unavailable
 from benchmarks.speed.measuring import (
     Line,
     PeerRun,
     Scale,
-    Unavailable,
     check_agreement,
     race,
     shape,

@@ -22,10 +22,6 @@ CLOSE = 1e-5
 _REPEAT_SECONDS, _MOST_REPEATS = 3.0, 5
 
 
-class Unavailable(Exception):
-    """A row cannot run here."""
-
-
 @dataclass(frozen=True)
 class Scale:
     quick: bool

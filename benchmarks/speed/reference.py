@@ -1,23 +1,15 @@
 """Times on the paper's own tables, which sit beside the checkout in ../shared/data."""
 
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 import lrhurdle as lh
-from benchmarks.speed.measuring import Line, Scale, Unavailable, show, timed
+from benchmarks.common import reference_table, simulation_set
+from benchmarks.speed.measuring import Line, Scale, show, timed
 
-_DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 # How far below the author's loss explained a fit may end and still count.
 _SLACK = 0.02
-
-
-def _read(name: str) -> pd.DataFrame:
-    if not (_DATA / name).exists():
-        raise Unavailable("The reference data are not in ../shared/data")
-    return pd.read_csv(_DATA / name)
 
 
 def _within(work: str, seconds: float, limit: float, quality: str, good: bool = True) -> Line:
@@ -26,8 +18,8 @@ def _within(work: str, seconds: float, limit: float, quality: str, good: bool = 
 
 def factory(scale: Scale) -> Iterator[Line]:
     table, author = (
-        _read("factory/defects.csv"),
-        _read("factory/curves.csv").set_index("k")["hurdle_loss_explained"],
+        reference_table("factory/defects.csv"),
+        reference_table("factory/curves.csv").set_index("k")["hurdle_loss_explained"],
     )
     model = lh.LowRankHurdle(4, dict.fromkeys(table, lh.Column("poisson", "full", 0)), 0.0, 0)
     seconds, _ = timed(lambda: model.fit(table))
@@ -42,27 +34,25 @@ def factory(scale: Scale) -> Iterator[Line]:
 
 
 def simulation(scale: Scale) -> Iterator[Line]:
-    stored, results = _read("simulation/set01.csv.gz"), _read("simulation/results.csv")
-    author = results[(results["case"].str.lower() == "mar") & (results["set"] == 1)].iloc[0]
-    blank = stored["mar"] == 1
-    table = stored.drop(columns=["mcar", "mar"]).assign(V1=stored["V1"].mask(blank))
+    (table, complete), results = simulation_set(1), reference_table("simulation/results.csv")
+    author, blank = results[(results["case"] == "MAR") & (results["set"] == 1)].iloc[0], table["V1"].isna()
     columns = dict.fromkeys(table, lh.Column()) | {"V1": lh.Column("quadratic", "full", np.nan)}
     model = lh.LowRankHurdle(4, columns, float(author["gamma"]), 0)
     seconds, _ = timed(lambda: model.fit(table))
-    error = ((model.impute(table)["V1"] - stored["V1"])[blank] ** 2).mean()
+    error = ((model.impute(table)["V1"] - complete["V1"])[blank] ** 2).mean()
     quality = f"imputation MSE {error:.3f} (the author's: {author['hurdle_mse']:.3f})"
     yield _within("MAR simulation set 1, k=4", seconds, 0.3, quality, error <= 1.01 * author["hurdle_mse"])
 
 
 def zifa(scale: Scale) -> Iterator[Line]:
-    table = _read("factory/defects.csv")
+    table = reference_table("factory/defects.csv")
     seconds, model = timed(lambda: lh.ZIFA(n_components=4).fit(table))
     wrong = np.mean((model.nu_probability(table) > 0.5).to_numpy() != (table == 0).to_numpy())
     yield _within("ZIFA, factory table, k=4", seconds, 2, f"{wrong:.1%} misclassified", wrong <= 0.1)
 
 
 def auto(scale: Scale) -> Iterator[Line]:
-    table = _read("factory/defects.csv")
+    table = reference_table("factory/defects.csv")
     table = table.iloc[: scale.size(len(table))]
     seconds, model = timed(lambda: lh.ProbabilisticHurdle(random_state=0).fit(table))
     work = f"ProbabilisticHurdle, automatic k, factory table, {len(table):,} rows"

@@ -15,7 +15,8 @@ from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_limits
 
 import lrhurdle as lh
-from benchmarks.speed.measuring import Line, Scale, Unavailable, clocked_fit, shape, show, timed
+from benchmarks.common import Unavailable
+from benchmarks.speed.measuring import Line, Scale, clocked_fit, shape, show, timed
 from benchmarks.speed.tables import HALF_HURDLES, MIXED, low_rank_table
 from lrhurdle.solvers.problem import Layout, cell_terms
 from lrhurdle.solvers.rows import Block, Totals

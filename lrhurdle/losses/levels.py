@@ -76,7 +76,11 @@ class Multinomial(Loss):
         return self._softmax(z)[0]
 
     def average(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
-        return self.predict(mean + 0.5 * variance)
+        # Each level against the rest. Adding half the variance, as `expected` does, would let one rare and
+        # uncertain level take all the chance.
+        plain = np.clip(self.predict(mean), 1e-15, 1 - 1e-15)
+        chances = self._by_column(average_sigmoid(special.logit(plain), variance))
+        return (chances / chances.sum(axis=1, keepdims=True)).reshape(mean.shape)
 
 
 class Ordinal(Loss):

@@ -151,6 +151,12 @@ class LowRankHurdle(HurdleModel):
     def _validator(self, source: Source, columns: Columns, folds: list[Fold]) -> Validator:
         return _GammaSearch(self, source, columns, folds).attempt
 
+    @property
+    def _hides_blanks(self) -> bool:
+        # No observed value shows what a column's own indicator does to it, so at a small γ that effect is
+        # arbitrary. Validation never sees it, and so cannot guard against it.
+        return self.gamma == "auto"
+
     def _row_solver(self) -> NewtonRows:
         return NewtonRows(self.encoding_.layout, self.coefficients_, self._penalties(self.gamma_).scores)
 

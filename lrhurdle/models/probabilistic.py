@@ -31,6 +31,7 @@ from lrhurdle.solvers.variational import Posterior, PosteriorRows, infer, row_me
 
 TAILS = (*WARPS, "exact")
 _START_ROWS = 5_000
+_LARGEST_START = 1.5
 _REPORTED_ROWS = 5_000
 _REFINED_ROWS, _REFINED_CELLS = 5_000, 100_000
 
@@ -277,6 +278,8 @@ class _Climber:
             loadings = starts.grown(shaped, known, rank).loadings
             added = loadings[1 + known.rank :]
             added *= np.linalg.norm(added, axis=1, keepdims=True) / np.sqrt(problem.n_rows)
+            # A rare level has next to no curvature, and would start so far out that the fit never recovers.
+            np.clip(added, -_LARGEST_START, _LARGEST_START, out=added)
             point = Posterior(gaussians.around(loadings, 0.01 / problem.n_rows), shapes)
         descent = infer(problem, point, max_sweeps=500, tolerance=tolerance, progress=progress)
         self._point = descent.point

@@ -38,6 +38,11 @@ class HurdleResults(TableEstimator):
         """From the solved rows of that table."""
         raise NotImplementedError
 
+    @property
+    def _hides_blanks(self) -> bool:
+        """Whether imputation ignores the indicators of the cells that it fills."""
+        return False
+
     def _new_table(self, X: Any) -> pd.DataFrame:
         if is_dask_table(X):
             raise InputError("This method needs rows in memory. Pass table.head(n), or use map_partitions.")
@@ -178,7 +183,7 @@ class HurdleResults(TableEstimator):
             )
             return values(forecast.take(masks[name][rows]), recorded[masks[name][rows]])
 
-        found = self.read_cells(table, masks, read, hidden) if masks else {}
+        found = self.read_cells(table, masks, read, masks if self._hides_blanks else hidden) if masks else {}
         return [
             outputs.with_columns(
                 table, {n: outputs.filled(table[n], masks[n], v[i]) for n, v in found.items()}

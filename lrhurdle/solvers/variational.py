@@ -21,6 +21,7 @@ from lrhurdle.solvers.steps import RowSolver, slot_values, solve_rows, step_colu
 _OFFSET_VARIANCE = 25.0
 # Log-odds range more widely than a standardised number does.
 _LOG_ODDS_VARIANCE = 9.0
+_LEVELS_VARIANCE = 27.0
 # Variational fits drop weak components too eagerly, so a prior variance cannot sink below this.
 _LEAST_RELEVANCE = 0.03
 # The shapes' prior has its mode at this multiple of where they start, since a model explains some variance.
@@ -134,7 +135,10 @@ def _unit_variances(layout: Layout) -> np.ndarray:
     units = np.ones(layout.n_vectors)
     for group in layout.groups:
         if group.loss.domain in ("binary", "ordered", "categories"):
-            units[layout.vector[group.slots]] = _LOG_ODDS_VARIANCE
+            # The more levels, the fewer rows each has to learn its loadings from.
+            units[layout.vector[group.slots]] = np.clip(
+                _LEVELS_VARIANCE / group.loss.width, 1.0, _LOG_ODDS_VARIANCE
+            )
     return units
 
 

@@ -125,6 +125,15 @@ def test_automatic_settings_hold_on_hidden_cells(factory, data_dir):
     assert log_loss((factory == 0).to_numpy()[hidden], chances) <= 0.36
 
 
+def test_automatic_imputation_is_not_thrown_by_the_blanks_own_indicators():
+    rng = np.random.default_rng(0)
+    complete = pd.DataFrame(rng.normal(size=(150, 1)) + 0.05 * rng.normal(size=(150, 5)))
+    table = complete.mask(blank := rng.random(complete.shape) < 0.15)
+    model = lh.LowRankHurdle(random_state=0).fit(table)
+    assert all(column.nu_is_missing for column in model.columns_.values())
+    assert np.sqrt(np.mean((model.impute(table) - complete).to_numpy()[blank] ** 2)) < 0.15
+
+
 def plain(table, k, scores, loadings, gamma=0.0):
     options = {"score_regulariser": scores, "loading_regulariser": loadings, "offset": False, "scale": False}
     model = lh.LowRankHurdle(k, quadratic(table), gamma, 0, **options).fit(table)

@@ -113,3 +113,21 @@ def test_a_long_tail_gives_no_wild_value(make_mixed):
     table.loc[0, "offset"] = -1e4
     filled = lh.ProbabilisticHurdle(2, columns).fit(table).impute(table)
     assert filled.income.between(table.income.min(), table.income.max()).all()
+
+
+def test_a_category_with_rare_levels_does_not_upset_higher_ranks(make_mixed):
+    table, columns = make_mixed()
+    table["town"] = np.random.default_rng(0).zipf(1.4, 300).clip(max=45)
+    model = lh.ProbabilisticHurdle(columns=columns | {"town": lh.Column("multinomial")})
+    explained = lh.sweep_ranks(model, table, [2, 4, 6, 8], validate=True).hidden_loss_explained
+    assert explained.min() > explained[2] - 0.02
+
+
+def test_a_value_just_past_the_range_seen_scores_like_the_largest(make_mixed):
+    table, columns = make_mixed()
+    table.loc[0, "height"] = table.height.max() + 1e-6
+    model = lh.ProbabilisticHurdle(2, columns).fit(table)
+    row = table.iloc[:1]
+    np.testing.assert_allclose(
+        model.transform(row.assign(height=row.height + 1)), model.transform(row), atol=0.3
+    )
