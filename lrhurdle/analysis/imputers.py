@@ -107,7 +107,7 @@ def fill(
         if method in HURDLES:
             model = HURDLES[method](columns=columns, random_state=0, **settings)
             model.fit(table, progress=progress, hidden=hidden)
-            completed = only_at(masks, table, model.impute(table, hidden=hidden))
+            completed = only_at(masks, table, model.impute(table, hidden=masks))
             return Completion(completed, masks, _chosen(model), model)
         peer, search = _PEERS[method]
         if search and search[0] not in settings:
