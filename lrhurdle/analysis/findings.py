@@ -120,7 +120,7 @@ def misclassification_finding(fit: Fit) -> str:
 
 
 def roc_finding(fit: Fit, name: Hashable, roc: ColumnRoc) -> str:
-    subject = f"Whether {quoted(name)} is {nu_text(fit.model.columns_[name].nu)}"
+    subject = f"whether {quoted(name)} is {nu_text(fit.model.columns_[name].nu)}"
     auc, fewest = roc.masked.auc, min(roc.n_nu, roc.n_other)
     if fewest < _LEAST_CELLS:
         kind = (
@@ -128,17 +128,17 @@ def roc_finding(fit: Fit, name: Hashable, roc: ColumnRoc) -> str:
             if roc.n_nu == fewest
             else f"{fewest} of any other value"
         )
-        return f"{subject} cannot be judged from only {kind}. The masked AUC of {auc:.2f} may be chance."
+        return f"The prediction of {subject} cannot be judged from only {kind}: its AUC may be chance."
     gain = (pooled(fit.chosen.hidden_null) - pooled(fit.chosen.hidden))["log_loss"].to_dict()[name]
     if auc - 3 * roc.masked.error <= 0.5 or (auc < 0.75 and not gain > CHANCE_GAIN):
-        return f"{subject} is not clearly predicted by this model: the masked AUC of {auc:.2f} may be chance."
+        return f"The model does not clearly predict {subject}: the masked AUC of {auc:.2f} may be chance."
     if not gain > CHANCE_GAIN:
         return (
-            f"{subject} has a masked AUC of {auc:.2f}, which hidden cells do not confirm: there the model's "
-            "chances are not clearly better than the column's own rate."
+            f"The masked AUC for {subject} is {auc:.2f}, which hidden cells do not confirm: there the "
+            "model's chances are not clearly better than the column's own rate."
         )
     grade = next(words for words, least in _GRADES.items() if round(auc, 2) >= least)
-    text = f"{subject} is predicted {grade} from the other columns: the masked AUC is {auc:.2f}."
+    text = f"The other columns predict {subject} {grade}: the masked AUC is {auc:.2f}."
     if roc.twins:
         text += f" It goes missing together with {listing(roc.twins, 3)}, so that need not reveal a cause."
     return text

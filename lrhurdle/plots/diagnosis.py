@@ -80,7 +80,9 @@ def rate_profile(rates: pd.DataFrame, target: Hashable, driver: Hashable) -> go.
             hovertemplate="%{customdata[0]:,} of %{customdata[1]:,} rows<extra></extra>",
         )
     figure.add_hline(rates["blanks"].sum() / rates["rows"].sum(), line={"color": GREY, "dash": "dot"})
-    figure.update_xaxes(range=[-0.5, len(rates) - 0.5], **named_ticks(rates["group"], 26))
+    figure.update_xaxes(
+        range=[-0.5, len(rates) - 0.5], tickangle=-45 * (len(rates) > 3), **named_ticks(rates["group"], 26)
+    )
     return figure.update_yaxes(tickformat="~%", rangemode="tozero").update_layout(showlegend=False)
 
 

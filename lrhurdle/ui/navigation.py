@@ -50,7 +50,7 @@ PAGES: dict[str, list[Page]] = {
 _STYLE = """<style>
 [data-testid=stMainBlockContainer] { padding: 3.5rem 2.5rem 3rem; max-width: 90rem; }
 [data-testid=stCaptionContainer] { opacity: 0.78; }
-[data-testid=stSidebar][data-collapsed=false] { max-width: 230px !important; }
+[data-testid=stSidebar][data-collapsed=false] { max-width: 256px !important; }
 [data-testid=stColumn] { min-width: min(100%, 19rem); }
 [data-testid=stPageLink] * { white-space: normal; }
 .st-key-headline p { font-size: 1.15rem; }

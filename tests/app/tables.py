@@ -6,7 +6,7 @@ import pandas as pd
 QUICK = {"highest_k": 2, "effort": "quick"}
 
 HOSTILE_NAMES = [
-    "**bold** _and_ `code`",
+    "**bold** _and_ `tick`",
     "<img src=//localhost:1/a onerror=alert(1)>",
     "![i](http://localhost:1/b)",
     "=1+1",

@@ -10,6 +10,8 @@ from lrhurdle.ui.navigation import all_pages
 from tests.app.tables import QUICK, awkward_tables
 
 TABLES = awkward_tables()
+# The search for γ repeats each fit several times, so only the hardest tables get it.
+TUNED = ("degenerate columns", "two rows", "one column")
 RESULT_PAGES = ("loss", "misclassification", "roc", "similarity")
 
 
@@ -24,7 +26,7 @@ def check(app, name):
 def test_every_page_copes(app, two_folds, kind):
     table = TABLES[kind]
     before = table.copy()
-    app.load(table, k=2, **QUICK)
+    app.load(table, k=2, gamma="auto" if kind in TUNED else 1.0, **QUICK)
     for page in all_pages():
         check(app, page.name)
     assert table.equals(before)

@@ -118,14 +118,14 @@ def test_hostile_names_stay_text_on_every_page(tab, tmp_path):
         )
         assert made.count() == 0, page.name
         assert (
-            main.locator("strong, em, code").filter(has_text=re.compile("^(bold|and|code)$")).count() == 0
+            main.locator("strong, em, code").filter(has_text=re.compile("^(bold|and|tick)$")).count() == 0
         ), page.name
     assert dialogs == []
     ticks = tab.visit("loss").page.locator(".ytick").all_text_contents()
     assert {name for name in HOSTILE_NAMES if len(name) <= 28} <= set(ticks)
     tab.visit("roc")
     for name in HOSTILE_NAMES[:3]:
-        assert f"Whether “{name}” is 0" in tab.select("Column", f"{name} (ν = 0)").text
+        assert f"whether “{name}” is 0" in tab.select("Column", f"{name} (ν = 0)").text
 
 
 def test_a_link_to_a_fresh_server_gets_the_menu_and_advice_on_loopback_only(browser):

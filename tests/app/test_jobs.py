@@ -84,7 +84,7 @@ def test_errors_become_plain_messages(error, message):
 
 def test_eight_visitors_at_once_each_get_their_own_result(two_folds):
     tables = [counts(seed, 60 + 10 * seed)[["dents", "heat", "speed"]] for seed in range(8)]
-    apps = [App().load(table, **QUICK) for table in tables]
+    apps = [App().load(table, gamma=1.0, **QUICK) for table in tables]
     for app in apps:
         app.at.switch_page("pages/loss.py").run()
     expected = [loss_finding(fits.fit_table(app.workspace.table, app.workspace.settings)) for app in apps]

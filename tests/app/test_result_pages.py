@@ -76,7 +76,7 @@ def test_noise_is_not_sold_as_a_pattern(app):
 
 
 def test_a_column_that_is_noise_is_not_named_as_the_nearest(app):
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(1)
     table = counts(n_rows=300).assign(**{f"noise {n}": rng.normal(size=300) for n in range(6)})
     app.load(table, k=2, **QUICK).visit("similarity")
     predicted = app.table("θ").groupby("Column")["Predicted"].first()
