@@ -62,7 +62,7 @@ def undisturbed(cluster, folder):
 
     def count_scores(*_):
         if max(counts, default=0) <= MOST_HELD:
-            counts.append(settled(lambda: len(held(cluster, "move_scores")), MOST_HELD))
+            counts.append(settled(lambda: len(held(cluster, "update_rows")), MOST_HELD))
 
     with open_folder(folder, cluster.scheduler_address) as parts:
         model = new_model().fit(parts, progress=count_scores)
@@ -106,7 +106,7 @@ def test_killing_a_worker_changes_nothing(undisturbed, cluster, folder):
     killed = []
 
     def kill_once(fraction, message):
-        if not killed and len(scores := held(cluster, "move_scores")) >= 2 * 4:
+        if not killed and len(scores := held(cluster, "update_rows")) >= 2 * 4:
             killed.append(next(iter(scores[0].who_has)))
             assert killed[0].pid != os.getpid()
             psutil.Process(killed[0].pid).kill()
