@@ -98,7 +98,7 @@ def test_files_of_each_version_give_the_results_that_they_gave_then(version):
         with path.open("rb") as file:
             found = pd.read_csv(io.StringIO(outputs(lh.load(file), rows).to_csv(index=False)))
         expected = pd.read_csv(path.with_suffix(".csv"))
-        pd.testing.assert_frame_equal(found, expected, rtol=1e-3, atol=1e-3, obj=path.name)
+        pd.testing.assert_frame_equal(found, expected, rtol=1e-6, atol=1e-6, obj=path.name)
 
 
 ODD_VALUES = [
