@@ -74,7 +74,8 @@ if redundant := [
     kept = {name: column for name, column in used.items() if name not in spare}
     st.button(
         f"Leave {'it' if len(spare) == 1 else 'them'} out of the model",
-        on_click=lambda: workspace.change(columns=kept),
+        on_click=workspace.change,
+        kwargs={"columns": kept},
     )
 
 with st.container(horizontal=True):

@@ -17,7 +17,8 @@ sections.verdicts(diagnosis)
 
 st.subheader("One column in detail", anchor=False)
 names = diagnosis.most_telling_first()
-name = choose("Column", names, "diagnosed column", describe=lambda n: f"{n}: {diagnosis.findings[n].status}")
+labels = {name: f"{name}: {diagnosis.findings[name].status}" for name in names}
+name = choose("Column", names, "diagnosed column", describe=labels.__getitem__)
 answer(diagnosis.findings[name].conclusion)
 st.markdown(f"**What to do.** {diagnosis.findings[name].advice}")
 sections.drivers(workspace, diagnosis, name)

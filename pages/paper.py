@@ -28,7 +28,8 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
     if st.button("Run the experiment", type="primary"):
         st.session_state["paper sets run"] = asked
 
-if not (count := st.session_state.get("paper sets run")):
+count: int = st.session_state.get("paper sets run", 0)
+if not count:
     st.subheader("What the paper found", anchor=False)
     published = paper_tables.published_table()
     show_table(published, "paper-published", formats=dict.fromkeys(published.columns[1:], "%.4f"))

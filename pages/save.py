@@ -38,7 +38,7 @@ with results:
         on=(origin, [column.reason for column in settings.columns.values()]),
     )
     if report is not None:
-        download("Download the report", lambda: report, f"{stem}-report.html", "text/html", type="primary")
+        download("Download the report", report, f"{stem}-report.html", "text/html", type="primary")
 
     st.subheader("The model", anchor=False)
     st.write(

@@ -39,9 +39,10 @@ if rows is None:
     )
     halt()
 
+inputs = saved.value, rows.value
 scored = compute(
     "Scoring the new rows",
-    lambda job: score_new_rows(saved.value, rows.value, job.progress),
+    lambda job: score_new_rows(*inputs, job.progress),
     uses="nothing",
     on=(saved.key, rows.key),
 )

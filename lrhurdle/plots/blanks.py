@@ -8,6 +8,7 @@ from lrhurdle.plots.style import (
     BLUE,
     DIVERGING,
     GREY,
+    add_bars,
     chart_text,
     named_ticks,
     new_figure,
@@ -23,11 +24,11 @@ def blanks_by_column(overview: Overview) -> go.Figure:
     """The emptiest columns."""
     counts = overview.by_column[overview.by_column["blanks"] > 0].head(MOST_BARS)
     figure = new_figure("Share of rows that are blank", "Column", height=max(260, 100 + 19 * len(counts)))
-    figure.add_bar(
-        x=counts["share"].to_numpy(),
-        y=np.arange(len(counts)),
-        orientation="h",
-        marker_color=BLUE,
+    add_bars(
+        figure,
+        counts["share"].to_numpy(),
+        None,
+        BLUE,
         customdata=counts["blanks"].to_numpy(),
         hovertemplate="%{customdata:,} blanks, %{x:.2%}<extra></extra>",
     )

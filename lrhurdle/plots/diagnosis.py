@@ -9,7 +9,17 @@ import plotly.graph_objects as go
 from lrhurdle.analysis.missingness.drivers import Drivers
 from lrhurdle.analysis.missingness.prediction import Roc
 from lrhurdle.analysis.missingness.sensitivity import MeanShift
-from lrhurdle.plots.style import BLUE, GREY, ORANGE, PINK, add_curve, chart_text, named_ticks, new_figure
+from lrhurdle.plots.style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    PINK,
+    add_bars,
+    add_curve,
+    chart_text,
+    named_ticks,
+    new_figure,
+)
 
 MOST_DISTANCES = 15
 
@@ -38,12 +48,11 @@ def driver_ranking(search: Drivers) -> go.Figure:
         ("adjusted", "Once the drivers are known", BLUE),
         ("alone", "By itself", GREY),
     ):
-        figure.add_bar(
-            x=np.sqrt(ranking[key].to_numpy()),
-            y=np.arange(len(ranking)),
-            orientation="h",
-            name=label,
-            marker_color=colour,
+        add_bars(
+            figure,
+            np.sqrt(ranking[key].to_numpy()),
+            label,
+            colour,
             customdata=ranking[key].to_numpy(),
             hovertemplate="%{customdata:.1f}",
         )

@@ -17,6 +17,7 @@ from lrhurdle.plots.style import (
     PALETTE,
     RED,
     SEQUENTIAL,
+    add_bars,
     chart_text,
     named_ticks,
     new_figure,
@@ -212,11 +213,11 @@ def difference_figure(differences: pd.DataFrame) -> go.Figure:
     figure = new_figure(
         "Selected minus other rows, in standard deviations", "Column", height=110 + 26 * len(shown)
     )
-    figure.add_bar(
-        x=shown[DIFFERENCE],
-        y=list(range(len(shown))),
-        orientation="h",
-        marker_color=np.where(shown[DIFFERENCE] > 0, BLUE, RED),
+    add_bars(
+        figure,
+        shown[DIFFERENCE],
+        None,
+        np.where(shown[DIFFERENCE] > 0, BLUE, RED),
         hovertemplate="%{x:.2f}<extra></extra>",
     )
     labels = (f"{name}: {measure}" for name, measure in zip(shown["Column"], shown["Measure"], strict=True))
@@ -228,12 +229,11 @@ def drift_figure(columns: pd.DataFrame) -> go.Figure:
     shown = columns.iloc[np.argsort((columns["old_loss"] - columns["new_loss"]).to_numpy())[:MOST_BARS]]
     figure = new_figure("Loss per cell (lower is better)", "Column", height=130 + 36 * len(shown))
     for measure, label, colour in (("old_loss", "Training rows", GREY), ("new_loss", "New rows", BLUE)):
-        figure.add_bar(
-            x=shown[measure],
-            y=list(range(len(shown))),
-            name=label,
-            orientation="h",
-            marker_color=colour,
+        add_bars(
+            figure,
+            shown[measure],
+            label,
+            colour,
             text=[number_text(round(loss, 2), 3) for loss in shown[measure]],
             textposition="outside",
             cliponaxis=False,

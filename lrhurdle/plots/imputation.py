@@ -11,6 +11,7 @@ from lrhurdle.plots.style import (
     GREY,
     ORANGE,
     RED,
+    add_bars,
     add_curve,
     chart_text,
     model_colour,
@@ -26,11 +27,11 @@ def leaderboard_bars(overall: pd.DataFrame) -> go.Figure:
     """From `Leaderboard.overall`, with two standard errors on each side."""
     figure = new_figure("Error on hidden cells (column averages = 1)", "", height=90 + 32 * len(overall))
     within = overall["error"] <= _MOST_ERROR
-    figure.add_bar(
-        x=overall["error"].clip(upper=_MOST_ERROR),
-        y=list(range(len(overall))),
-        orientation="h",
-        marker_color=[model_colour(method) for method in overall.index],
+    add_bars(
+        figure,
+        overall["error"].clip(upper=_MOST_ERROR),
+        None,
+        [model_colour(method) for method in overall.index],
         error_x={
             "array": (2 * overall["standard_error"]).where(within),
             "thickness": 1.2,

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from lrhurdle.plots.style import GREY, add_curve, chart_text, model_colour, named_ticks, new_figure
+from lrhurdle.plots.style import GREY, add_bars, add_curve, chart_text, model_colour, named_ticks, new_figure
 
 _TITLES = {
     "loss_explained": "Loss explained (higher is better)",
@@ -81,12 +81,11 @@ def column_figure(table: pd.DataFrame, series: Sequence[tuple[str, str]], title:
     shown = table.head(MOST_BARS)
     figure = new_figure(title, "Column", height=130 + 30 * len(shown))
     for heading, colour in series:
-        figure.add_bar(
-            x=shown[heading],
-            y=list(range(len(shown))),
-            name=heading,
-            orientation="h",
-            marker_color=colour,
+        add_bars(
+            figure,
+            shown[heading],
+            heading,
+            colour,
             customdata=[chart_text(name, 80) for name in shown["Column"]],
             hovertemplate="%{customdata}: %{x:.1%}",
         )

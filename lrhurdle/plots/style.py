@@ -74,6 +74,12 @@ def thinning_ticks(names: Iterable[object], most: int) -> dict[str, Any]:
     return {"type": "category", "labelalias": labels, "showgrid": False}
 
 
+def add_bars(figure: go.Figure, lengths: Any, name: str | None, colour: Any, **options: Any) -> None:
+    """Horizontal bars at the positions that `named_ticks` labels."""
+    places = list(range(len(lengths)))
+    figure.add_bar(x=lengths, y=places, name=name, orientation="h", marker_color=colour, **options)
+
+
 def add_curve(
     figure: go.Figure,
     x: Sequence[float],

@@ -17,9 +17,10 @@ from lrhurdle.ui.widgets import answer, chart, choose, download_csv, headline, s
 from lrhurdle.ui.work import attempt
 
 
-def show_map(workspace: Workspace, scores: np.ndarray, traits: Sequence[Trait]) -> None:
+def show_map(workspace: Workspace, scores: np.ndarray, traits: list[Trait]) -> None:
     table, columns, names = workspace.table, workspace.settings.columns, component_names(scores.shape[1])
-    labels = {None: "Nothing", **rowmap.colourings(table, columns)}
+    labels: dict[rowmap.Colouring | None, str] = {None: "Nothing"}
+    labels.update(rowmap.colourings(table, columns).items())
     first_hurdle = next((option for option in labels if option and option.by_state), None)
     with st.container(horizontal=True, vertical_alignment="bottom"):
         across, up = axes = _choose_axes(names)

@@ -81,7 +81,7 @@ def read_requested() -> None:
             if earlier and again:
                 workspace.inherit(earlier)
             visitor().open(workspace)
-            problem = None
+            problem = ""
     del st.session_state["to read"]
     if problem:
         kept = " The table that you had is still here." if earlier else ""

@@ -24,7 +24,7 @@ def origin_of(workspace: Workspace) -> Origin:
 
 def download(
     label: str,
-    content: Callable[[], bytes],
+    content: bytes | Callable[[], bytes],
     name: str,
     mime: str = "application/octet-stream",
     **options: Any,
