@@ -20,8 +20,8 @@ from lrhurdle.analysis.reuse import fill_rows, read_alike, score_rows, scores_ta
 from lrhurdle.analysis.settings import MODELS, Settings, build_model
 from lrhurdle.analysis.settings_file import SavedSettings
 from lrhurdle.columns.frames import listing, quoted
-from lrhurdle.distributed.folders import open_folder, write_folder
 from lrhurdle.errors import InputError
+from lrhurdle.models.distributed.folders import open_folder, write_folder
 from lrhurdle.models.hurdle import HurdleModel
 from lrhurdle.models.storage import model_bytes, read_saved
 from lrhurdle.progress import Progress

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import lrhurdle as lh
-from lrhurdle.distributed import dask_source
-from lrhurdle.distributed.folders import open_folder, write_folder
+from lrhurdle.models.distributed import dask_source
+from lrhurdle.models.distributed.folders import open_folder, write_folder
 from lrhurdle.models.sources import sample_rows
 
 
@@ -143,3 +143,12 @@ def test_a_file_with_other_columns_is_named(dd, table, tmp_path, short):
         table.head(9).drop(columns=["cost"] * (name == short)).to_parquet(tmp_path / f"{name}.parquet")
     with pytest.raises(lh.InputError, match="“a.parquet” and “b.parquet” has “cost”"), open_folder(tmp_path):
         pass
+
+
+def test_a_folders_types_hold_every_file(tmp_path):
+    pd.DataFrame({"late": [None, None], "widened": [1, 2]}).to_parquet(tmp_path / "a.parquet")
+    pd.DataFrame({"late": [0.5, 1.5], "widened": [2.5, None]}).to_parquet(tmp_path / "b.parquet")
+    with open_folder(tmp_path) as table:
+        found = table.compute()
+    np.testing.assert_array_equal(found["late"], [np.nan, np.nan, 0.5, 1.5])
+    np.testing.assert_array_equal(found["widened"], [1, 2, 2.5, np.nan])

@@ -14,7 +14,7 @@ def is_dask_table(table: Any) -> bool:
 
 
 def dask_source(table: Any, hidden: Any, threads: int) -> Any:
-    from lrhurdle.distributed.source import DaskSource
+    from lrhurdle.models.distributed.source import DaskSource
 
     return DaskSource(table, hidden, threads)
 
@@ -26,7 +26,7 @@ def lazy_for_dask(method: Method) -> Method:
     def dispatch(model: Any, *arguments: Any, **options: Any) -> Any:
         if len(arguments) != 1 or not is_dask_table(arguments[0]):
             return method(model, *arguments, **options)
-        from lrhurdle.distributed.results import by_partition
+        from lrhurdle.models.distributed.results import by_partition
 
         return by_partition(model, method.__name__, arguments[0], options)
 

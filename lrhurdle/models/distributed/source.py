@@ -17,10 +17,10 @@ from lrhurdle.columns.encoding import Encoding
 from lrhurdle.columns.frames import as_frame, quoted
 from lrhurdle.columns.suggest import suggest_columns
 from lrhurdle.columns.tally import Tally
-from lrhurdle.distributed.rows import DaskRows, hold, in_order, tasks
-from lrhurdle.distributed.tallies import Summary, merge_all
 from lrhurdle.errors import InputError
 from lrhurdle.limits import check_embedded_width
+from lrhurdle.models.distributed.rows import DaskRows, hold, in_order, tasks
+from lrhurdle.models.distributed.tallies import Summary, merge_all
 from lrhurdle.models.sources import Columns, LocalSource, sample_rows
 from lrhurdle.solvers.problem import Problem
 from lrhurdle.solvers.rows import Block, LocalRows, Totals

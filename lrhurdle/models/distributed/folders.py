@@ -52,8 +52,9 @@ def open_folder(folder: str | Path, scheduler: str | None = None) -> Iterator[An
                     "Check that both are running, and give the address as tcp://host:port."
                 ) from error
         try:
-            _check_same_columns(files)
-            yield dd.read_parquet(folder, arrow_to_pandas={"types_mapper": _NULLABLE.get})
+            types = _widened_types(files)
+            table = dd.read_parquet(folder, arrow_to_pandas={"types_mapper": _NULLABLE.get})
+            yield table.map_partitions(pd.DataFrame.astype, types) if types else table
         except pa.ArrowException as error:
             raise InputError(
                 f"The files in {quoted(folder.name)} cannot be used: {str(error).splitlines()[0]} "
@@ -72,19 +73,26 @@ def _parquet_files(folder: Path) -> list[Path]:
     ]
 
 
-def _check_same_columns(files: list[Path]) -> None:
-    """Dask goes by the first file. It would drop a later one's new column, and crash on an absent one."""
+def _widened_types(files: list[Path]) -> dict[str, Any]:
+    """For the columns whose type differs between files, one that holds all their cells.
 
-    def names(path: Path) -> set[str]:
-        return {name for name in pq.read_schema(path).names if not name.startswith(_INDEX_NAMES)}
-
-    expected = names(files[0])
-    for path in files[1:]:
-        if differing := names(path) ^ expected:
+    Dask would go by the first file: it would drop a later one's new column, and crash on a column that is
+    absent from a later one or all blank in the first.
+    """
+    schemas = [pq.read_schema(path) for path in files]
+    names = [{name for name in schema.names if not name.startswith(_INDEX_NAMES)} for schema in schemas]
+    for path, own in zip(files, names, strict=True):
+        if differing := own ^ names[0]:
             raise InputError(
                 f"Only one of {listing([files[0].name, path.name])} has {listing(sorted(differing))}. "
                 "Give every file in the folder the same columns."
             )
+    varying = [name for name in names[0] if len({schema.field(name).type for schema in schemas}) > 1]
+    common = pa.unify_schemas(
+        [pa.schema([schema.field(name) for name in varying]) for schema in schemas],
+        promote_options="permissive",
+    )
+    return common.empty_table().to_pandas(types_mapper=_NULLABLE.get).dtypes.to_dict()
 
 
 def write_folder(table: Any, folder: str | Path) -> None:
