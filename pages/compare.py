@@ -109,6 +109,9 @@ download_csv(report.curves, "model-curves", "Download the curves")
 
 if len(maps):
     st.subheader("How each model maps the rows", anchor=False)
+    # Thousands of points take the browser longer than the whole rest of the page.
+    if not st.toggle("Show the maps side by side"):
+        halt()
     shown = maps["row"].nunique()
     st.caption(
         f"The first two scores of {'all' if shown == len(table) else 'the same sample of'} {shown:,} rows. "

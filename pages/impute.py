@@ -9,12 +9,21 @@ from lrhurdle.ui import imputing
 from lrhurdle.ui.jobs import Job
 from lrhurdle.ui.navigation import halt, link, open_page, require_columns
 from lrhurdle.ui.text import escape
+from lrhurdle.ui.widgets import headline
 from lrhurdle.ui.work import attempt
 
 workspace = open_page(__file__)
 require_columns(workspace)
 table, columns, k = workspace.table, workspace.settings.columns, workspace.settings.k
 with_blanks = [name for name in columns if table[name].hasnans]
+to_fill = bool(with_blanks) or any(column.censored for column in columns.values())
+if not to_fill:
+    headline("The modelled columns have no blanks, so there is nothing to fill.")
+    imputing.show_blanks_left(workspace)
+    st.caption("If a value such as 999 means “missing”, make it a blank on the Data page.")
+    link("data", "Change how the table is read, or try the **Airport weather** example, which has blanks")
+    if not st.toggle("Judge the methods anyway, to see what to expect if blanks turn up"):
+        halt()
 
 
 def try_methods(job: Job[Any]) -> Leaderboard | str:
@@ -28,7 +37,7 @@ trial = attempt("Judging the methods", try_methods, uses="columns", on=k)
 if trial is None:
     st.caption(
         "Some recorded cells are hidden, and each method is tuned and asked to fill them. That can take a "
-        "minute or two. The work goes on while you look at other pages."
+        "few minutes. The work goes on while you look at other pages."
     )
     halt()
 board = None if isinstance(trial, str) else trial
@@ -37,17 +46,11 @@ if board is None:
 else:
     imputing.show_leaderboard(workspace, board, with_blanks)
 
-st.subheader("Fill the blanks", anchor=False)
-imputing.show_blanks_left(workspace)
-if with_blanks or any(column.censored for column in columns.values()):
+if to_fill:
+    st.subheader("Fill the blanks", anchor=False)
+    imputing.show_blanks_left(workspace)
     method = board.recommended(with_blanks) if board and with_blanks else PROBABILISTIC
     imputing.offer_completion(workspace, board, method)
-else:
-    st.info(
-        "The modelled columns have no blanks, so there is nothing to fill; the trial above shows what to "
-        "expect if some turn up. If a value such as 999 means “missing”, make it a blank on the Data page."
-    )
-    link("data", "Change how the table is read, or try the **Airport weather** example, which has blanks")
 
 if board is not None and board.chances:
     imputing.show_calibration(board)

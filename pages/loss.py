@@ -39,7 +39,7 @@ with st.expander("The numbers behind the curves"):
 
 st.subheader(f"Which columns does it explain, at k = {fit.k}?", anchor=False)
 breakdown, colour = loss_by_column(fit.chosen, fit.model), model_colour(label)
-series = [("Loss explained, hidden", colour), ("Loss explained, fitted", translucent(colour, 0.35))]
+series = [("Loss explained, hidden", colour), ("Loss explained, fitted", translucent(colour, 0.45))]
 chart(column_figure(breakdown, series, "Loss explained"), "loss-by-column")
 cut = f" The chart shows the best {MOST_BARS} columns." if len(breakdown) > MOST_BARS else ""
 st.caption(

@@ -89,9 +89,7 @@ def search_notes(fit: Fit) -> list[str]:
     """Smaller things to know about the search."""
     notes = gamma_notes(fit)
     if _may_need_more(fit):
-        notes.append(
-            f"k = {fit.search.suggested_k} is the highest that was tried; a higher one may do better."
-        )
+        notes.append("A higher k than those tried may do better still, and a lower one is easier to read.")
     if not fit.model.converged_:
         notes.append(
             "The fit was still improving slowly when it stopped. More effort may explain a little more."

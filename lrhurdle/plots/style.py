@@ -102,6 +102,7 @@ def add_curve(
             fillcolor=translucent(colour),
             line={"width": 0},
             hoverinfo="skip",
+            zorder=-1,
             legendgroup=name,
             showlegend=False,
         )

@@ -22,7 +22,7 @@ GLOSSARY = {
     "does on data that it has not seen.",
     "fitted cells": "are the cells that the model saw. The paper judges by these, which flatters a large k.",
     "weighted SSE": "is the mean squared error of the predicted values, in units of each column's standard "
-    "deviation. Column averages score about 1, and lower is better.",
+    "deviation. Lower is better. Column averages score about 1, unless a few extreme cells dominate.",
     "misclassification": "is the share of cells for which the model gives the wrong answer to “is it ν?”.",
     "log loss": "scores predicted chances, and punishes confident mistakes most. Lower is better.",
     "ROC curve": "shows, for every threshold, the share of ν cells found against the share of other cells "

@@ -21,7 +21,9 @@ def test_compare_reuses_the_fit_of_the_other_pages(app, counts, monkeypatch):
     monkeypatch.setattr(model, "pca_ranks", None)
     text = app.visit("compare").text
     assert "is best at predicting" in text and "PCA and ZIFA cannot use “group”" in text
-    assert len(app.table("Model")) == 6 and len(app.at.get("plotly_chart")) == 3 + 5
+    assert len(app.table("Model")) == 6 and len(app.at.get("plotly_chart")) == 3
+    app.at.toggle[0].set_value(True)
+    assert len(app.settle().at.get("plotly_chart")) == 3 + 5
 
 
 def test_paper_needs_no_table_and_runs_on_request(app):
@@ -44,6 +46,8 @@ def test_impute_fills_with_any_method_and_says_what_stays(app, counts):
     assert "Download the 20 tables (zip)" in [button.label for button in app.at.get("download_button")]
 
 
-def test_impute_without_blanks_still_judges_the_methods(app, counts):
-    text = app.load(counts[["a", "b"]], k=1).visit("impute").text
-    assert "nothing to fill" in text and "percentage points" in text and len(app.table("Method")) == 8
+def test_impute_without_blanks_says_so_and_judges_the_methods_on_request(app, counts):
+    assert "nothing to fill" in app.load(counts[["a", "b"]], k=1).visit("impute").text
+    assert not app.at.dataframe
+    app.at.toggle[0].set_value(True)
+    assert "percentage points" in app.settle().text and len(app.table("Method")) == 8
