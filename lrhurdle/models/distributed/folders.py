@@ -54,7 +54,9 @@ def open_folder(folder: str | Path, scheduler: str | None = None) -> Iterator[An
         try:
             types = _widened_types(files)
             table = dd.read_parquet(folder, arrow_to_pandas={"types_mapper": _NULLABLE.get})
-            yield table.map_partitions(pd.DataFrame.astype, types) if types else table
+            if types:
+                table = table.map_partitions(pd.DataFrame.astype, types, meta=table._meta.astype(types))
+            yield table
         except pa.ArrowException as error:
             raise InputError(
                 f"The files in {quoted(folder.name)} cannot be used: {str(error).splitlines()[0]} "
