@@ -14,16 +14,6 @@ import lrhurdle as lh
 from benchmarks.common import markdown_table, reference_table, simulation_set
 
 
-def fitted_cells() -> pd.DataFrame:
-    table = reference_table("factory/defects.csv")
-    author = reference_table("factory/curves.csv").set_index("k")["hurdle_loss_explained"]
-    columns, rows = dict.fromkeys(table, lh.Column("poisson", "full", 0)), {"The author's": author}
-    for effort in ("default", "thorough"):
-        model = lh.LowRankHurdle(columns=columns, gamma=0.0, random_state=0, effort=effort)
-        rows[f"{effort.capitalize()} effort"] = lh.sweep_ranks(model, table, author.index)["loss_explained"]
-    return pd.DataFrame(rows).map("{:.4f}".format).reset_index()
-
-
 def hidden_cells() -> Iterator[dict[str, str]]:
     table, hidden = reference_table("factory/defects.csv"), reference_table("factory/hidden.csv").astype(bool)
     shown, zero = table.mask(hidden), (table == 0).to_numpy()[hidden]
@@ -59,7 +49,6 @@ def main() -> None:
     for title, measure in (
         ("Hidden cells of the factory table", lambda: pd.DataFrame(hidden_cells())),
         ("ProbabilisticHurdle on the 30 MAR sets", mar_sets),
-        ("Loss explained on the factory table at γ = 0", fitted_cells),
     ):
         print(f"{title}\n\n{markdown_table(measure())}\n", flush=True)
 
