@@ -91,8 +91,9 @@ class Visitor:
         """Take a new table, and let go of all work on the old one."""
         if self.workspace is None or self.workspace.digest != workspace.digest:
             self.jobs.clear()
-        self.workspace = workspace
-        gc.collect()
+        replaces, self.workspace = self.workspace is not None, workspace
+        if replaces:
+            gc.collect()
 
 
 def visitor() -> Visitor:

@@ -36,7 +36,9 @@ def test_every_page_copes(app, two_folds, kind):
 def test_every_page_works_with_the_suggestions_for_a_real_table(app, two_folds, public, name):
     table = public(name)
     suggested = suggest_columns(table)
-    app.load(table.iloc[:: len(table) // 150 + 1], columns=suggested, k=2, gamma=2.0, **QUICK)
+    app.load(
+        table.iloc[:: len(table) // 150 + 1], columns=suggested, k=2, gamma=2.0, **QUICK | {"highest_k": 1}
+    )
     for page in all_pages():
         check(app, page.name)
         assert not app.at.error, f"{page.name}: {app.text}"
