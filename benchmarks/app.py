@@ -44,14 +44,22 @@ def megabytes(process: Any) -> float:
     return psutil.Process(process.pid).memory_info().rss / 1e6
 
 
-def cold_start(browser: Any) -> Iterator[Row]:
-    seconds = []
-    for _ in range(STARTS):
+def seconds_to_first_page(browser: Any, address: str | None) -> float:
+    """In an open tab with an empty cache. Without an `address`, a server is started on the clock."""
+    with contextlib.ExitStack() as stack:
+        page = stack.enter_context(contextlib.closing(browser.new_page()))
         start = time.perf_counter()
-        with serve() as (address, _), contextlib.closing(Tab(browser, address)) as tab:
-            tab.page.get_by_role("button", name=EXAMPLES["mar"].title).wait_for()
-            seconds.append(time.perf_counter() - start)
-    yield f"Cold start to the first page, median of {STARTS}", f"{np.median(seconds):.1f} s", "3 s"
+        page.goto(address or stack.enter_context(serve())[0])
+        page.wait_for_function("text => document.body.innerText.includes(text)", arg=EXAMPLES["mar"].title)
+        return time.perf_counter() - start
+
+
+def cold_start(browser: Any) -> Iterator[Row]:
+    cold = [seconds_to_first_page(browser, None) for _ in range(STARTS)]
+    yield f"Cold start to the first page, median of {STARTS}", f"{np.median(cold):.1f} s", "3 s"
+    with serve() as (address, _):
+        _, *warm = (seconds_to_first_page(browser, address) for _ in range(1 + STARTS))
+    yield "Of that, the first page from a server that is already running", f"{np.median(warm):.1f} s", ""
 
 
 def cached_pages(browser: Any) -> Iterator[Row]:
