@@ -19,7 +19,7 @@ from benchmarks.common import Unavailable
 from benchmarks.speed.measuring import Line, Scale, clocked_fit, shape, show, timed
 from benchmarks.speed.tables import HALF_HURDLES, MIXED, low_rank_table
 from lrhurdle.solvers.problem import Layout, cell_terms
-from lrhurdle.solvers.rows import Block, Totals
+from lrhurdle.solvers.rows import Block, Totals, in_threads
 
 RANK, GAMMA = 8, 10.0
 _STATUS = Path("/proc/self/status")
@@ -68,9 +68,8 @@ def sweep(scale: Scale) -> Iterator[Line]:
 
 
 def threads(scale: Scale) -> Iterator[Line]:
-    table, columns = low_rank_table(scale.size(200_000), 50, RANK, HALF_HURDLES)
-    with threadpool_limits(1):
-        alone, first = timed(lambda: lh.LowRankHurdle(RANK, columns, GAMMA, 0, n_jobs=1).fit(table))
+    table, columns = low_rank_table(scale.size(scale.size(1_000_000)), 50, RANK, HALF_HURDLES)
+    alone, first = timed(lambda: lh.LowRankHurdle(RANK, columns, GAMMA, 0, n_jobs=1).fit(table))
     seconds, second = timed(lambda: lh.LowRankHurdle(RANK, columns, GAMMA, 0, n_jobs=2).fit(table))
     gap = abs(second.objective_history_[-1] / first.objective_history_[-1] - 1)
     yield Line(
@@ -80,8 +79,19 @@ def threads(scale: Scale) -> Iterator[Line]:
         f"{alone / seconds:.2f}× faster",
         "1.6× faster",
         alone >= 1.6 * seconds and gap < 1e-9,
-        f"the objectives differ by {gap:.0e} of their size.",
+        f"the objectives differ by {gap:.0e} of their size. "
+        f"Plain matrix products gain {_best_gain():.2f}× from a second thread here.",
     )
+
+
+def _best_gain() -> float:
+    """What two threads gain on work that shares nothing and never needs the GIL."""
+    matrices = [np.ones((500, 500))] * 200
+    with threadpool_limits(1):
+        alone, both = (
+            timed(lambda n=n: sum(in_threads(lambda m: (m @ m)[0, 0], matrices, n)))[0] for n in (1, 2)
+        )
+    return alone / both
 
 
 class Cost(NamedTuple):

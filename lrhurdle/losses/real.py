@@ -125,10 +125,16 @@ class Periodic(Loss):
     def normaliser(self, a: np.ndarray) -> np.ndarray:
         return np.log(special.i0e(self.shape))
 
+    def _noise(self) -> Any:
+        """The variance of the wrapped normal that has this von Mises' mean resultant length."""
+        return -2.0 * np.log(special.i1e(self.shape) / special.i0e(self.shape))
+
+    def direction(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        """The expected cosine and sine."""
+        return np.exp(-0.5 * (variance + self._noise())) * np.stack([np.cos(mean), np.sin(mean)])
+
     def quantile(self, mean: np.ndarray, variance: np.ndarray, chance: np.ndarray) -> np.ndarray:
-        # The wrapped normal with the same mean resultant length stands in for the von Mises.
-        noise = -2.0 * np.log(special.i1e(self.shape) / special.i0e(self.shape))
-        return mean + np.clip(special.ndtri(chance) * np.sqrt(variance + noise), -3.14, 3.14)
+        return mean + np.clip(special.ndtri(chance) * np.sqrt(variance + self._noise()), -3.14, 3.14)
 
 
 class Censored(Quadratic):

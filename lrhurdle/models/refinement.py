@@ -14,6 +14,7 @@ from scipy import special
 from lrhurdle.columns.codes import Cells
 from lrhurdle.columns.forecast import Forecast
 from lrhurdle.columns.scales import Levels
+from lrhurdle.losses.real import Periodic
 from lrhurdle.progress import Progress
 from lrhurdle.solvers.ridge import logistic_ridge, ridge
 from lrhurdle.solvers.rows import in_threads
@@ -39,6 +40,7 @@ class Refinement:
     #: Random directions whose cosines let a correction bend: bends × (features + 1).
     bends: np.ndarray
     #: Columns × 3 × terms: corrections of the log-odds of ν, of a yes/no value's log-odds, and of a number.
+    #: An angle uses the last two for its cosine and its sine.
     coefficients: np.ndarray
 
     def _terms(self, features: np.ndarray) -> np.ndarray:
@@ -56,6 +58,11 @@ class Refinement:
         )
         refined = {}
         for (name, forecast), coefficients in zip(forecasts.items(), self.coefficients, strict=True):
+            if (direction := _direction(forecast)) is not None:
+                cosine, sine = direction + coefficients[1:, 1:] @ terms
+                angle = np.where(unseen[name], np.arctan2(sine, cosine), forecast.mean["value"])
+                forecast = replace(forecast, mean={**forecast.mean, "value": angle})
+                coefficients = coefficients * [[1], [0], [0]]
             for role, own in zip(_ROLES, coefficients, strict=False):
                 if own.any():
                     forecast = _with_log_odds(forecast, role, own, terms, unseen[name])
@@ -130,6 +137,21 @@ def _fit_column(coefficients: np.ndarray, forecast: Forecast, cells: Cells, term
         known = ~np.isnan(numbers)
         residuals = (numbers - forecast.imputation(valid=False))[known]
         coefficients[2, 1:] = ridge(terms[:, known], residuals)
+    if (direction := _direction(forecast)) is not None:
+        known = ~np.isnan(cells.targets)
+        coefficients[1:, 1:] = [ridge(terms[:, known], own[known]) for own in _on_circle(cells) - direction]
+
+
+def _direction(forecast: Forecast) -> np.ndarray | None:
+    """The expected cosines and sines, if the column holds angles."""
+    loss = forecast.code.value.loss
+    if not isinstance(loss, Periodic) or forecast.variance is None or not forecast.code.value.weight:
+        return None
+    return loss.direction(forecast.mean["value"][0], forecast.variance["value"][0])
+
+
+def _on_circle(cells: Cells) -> np.ndarray:
+    return np.stack([np.cos(cells.targets), np.sin(cells.targets)])
 
 
 def _log_odds(forecast: Forecast, role: str) -> np.ndarray:
@@ -175,6 +197,8 @@ def _features(forecast: Forecast, cells: Cells, unseen: np.ndarray) -> np.ndarra
         add(cells.is_nu, guess.nu_probability())
     if isinstance(code.scale, Levels) and len(code.scale.levels) <= _MOST_LEVELS:
         add(np.arange(1, len(code.scale.levels))[:, None] == cells.targets, guess.level_chances()[1:])
+    if (direction := _direction(guess)) is not None:
+        add(_on_circle(cells), direction)
     if (numbers := _numbers(forecast, cells)) is not None:
         add(numbers, guess.imputation(valid=False) if forecast.is_amount else np.nan)
         if code.support is not None and not isinstance(code.scale, Levels):

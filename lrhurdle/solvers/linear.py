@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from lrhurdle.progress import Progress, step
+from lrhurdle.solvers import batched
 
 BLOCK_CELLS = 2**19
 BLANK_WEIGHTS = (1e-4, 0.25)
@@ -245,16 +246,20 @@ def _nipals_sweep(values: np.ndarray, axis: np.ndarray) -> tuple[np.ndarray, flo
     return (moved / np.linalg.norm(moved) if explained > 1e-20 else axis), explained
 
 
-def _gaussian_rows(block: np.ndarray, fit: LinearFit) -> tuple[np.ndarray, np.ndarray]:
-    """The posterior mean and covariance of each row's scores."""
+def _gaussian_rows(block: np.ndarray, fit: LinearFit) -> tuple[np.ndarray, np.ndarray, float]:
+    """The posterior mean and covariance of each row's scores, and the covariances' summed log-determinant."""
     seen = ~np.isnan(block)
     products = loading_products(fit.loadings) + (0 if fit.spread is None else fit.spread)
     # Complete rows, usually most of them, share the first of these inverses.
     partial = ~seen.all(axis=1)
     patterns = np.vstack([np.ones(block.shape[1]), seen[partial]])
-    inverse = np.linalg.inv(row_precision(patterns, products, fit.noise))[np.cumsum(partial) * partial]
+    rank, pattern = len(fit.loadings), np.cumsum(partial) * partial
+    precision = row_precision(patterns, products, fit.noise).transpose(1, 2, 0)[batched.triangle(rank)]
+    packed, log_determinants = batched.invert(precision)
+    inverse = batched.unpack(packed).transpose(2, 0, 1)[pattern]
+    entropy = log_determinants[pattern].sum() + len(block) * rank * np.log(fit.noise)
     pull = np.where(seen, block - fit.offsets, 0.0) @ fit.loadings.T
-    return np.einsum("iab,ib->ia", inverse, pull), fit.noise * inverse
+    return np.einsum("iab,ib->ia", inverse, pull), fit.noise * inverse, entropy
 
 
 def ppca_scores(block: np.ndarray, fit: LinearFit) -> np.ndarray:
@@ -278,13 +283,13 @@ def _ppca_sweep(values: np.ndarray, fit: LinearFit) -> tuple[LinearFit, float]:
     for rows in row_blocks(len(values), width, rank):
         seen = ~np.isnan(values[rows])
         targets = np.where(seen, values[rows], 0.0)
-        scores, covariance = _gaussian_rows(values[rows], fit)
+        scores, covariance, log_determinant = _gaussian_rows(values[rows], fit)
         moments = score_moments(scores, covariance)
         gram += np.tensordot(seen.T, moments, axes=1)
         cross += targets.T @ moments[:, -1]
         squares += np.einsum("ij,ij->j", targets, targets)
         total += moments.sum(axis=0)
-        entropy += np.linalg.slogdet(covariance)[1].sum()
+        entropy += log_determinant
 
     prior, spread, uncertainty = np.zeros(rank + 1), None, 0.0
     if fit.spread is not None:

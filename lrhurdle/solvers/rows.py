@@ -15,8 +15,9 @@ from threadpoolctl import ThreadpoolController
 Totals = tuple[Any, ...]
 BlockFunction = Callable[..., tuple[Any, Totals]]
 
-# A block's few working arrays stay in cache, and each numpy call is long enough to release the GIL usefully.
-BLOCK_CELLS = 120_000
+# A small block's working arrays stay in cache. A large one makes fewer, longer numpy calls, and so lets
+# threads wait less for the GIL. A table gets about _BLOCKS of them, within these sizes.
+_BLOCKS, _BLOCK_CELLS, _BLOCK_ROWS = 16, (120_000, 400_000), (128, 10_000)
 _POOL_NAME = "lrhurdle-block"
 
 
@@ -41,8 +42,9 @@ class Block:
         )
 
     def split(self) -> list["Block"]:
-        """Cache-sized blocks. Their borders ignore the thread count, so results do too."""
-        size = min(max(BLOCK_CELLS // sum(map(len, self.targets)), 128), 5000)
+        """The blocks' borders ignore the thread count, so results do too."""
+        width = sum(map(len, self.targets))
+        size = int(np.clip(np.clip(len(self) * width // _BLOCKS, *_BLOCK_CELLS) // width, *_BLOCK_ROWS))
         borders = np.linspace(0, len(self), -(-len(self) // size) + 1).astype(int)
         return [self.take(slice(start, stop)) for start, stop in zip(borders[:-1], borders[1:], strict=True)]
 

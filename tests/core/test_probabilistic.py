@@ -131,3 +131,14 @@ def test_a_value_just_past_the_range_seen_scores_like_the_largest(make_mixed):
     np.testing.assert_allclose(
         model.transform(row.assign(height=row.height + 1)), model.transform(row), atol=0.3
     )
+
+
+def test_an_angle_is_imputed_from_its_two_coordinates():
+    rng = np.random.default_rng(0)
+    east, north = rng.standard_normal((2, 600))
+    truth = pd.Series(np.degrees(np.arctan2(east, north)) % 360)
+    table = pd.DataFrame(
+        {"east": east, "north": north, "bearing": truth.mask(blank := rng.random(600) < 0.2)}
+    )
+    filled = lh.ProbabilisticHurdle(2).fit(table).impute(table).bearing
+    assert ((filled - truth + 180) % 360 - 180)[blank].abs().median() < 10
