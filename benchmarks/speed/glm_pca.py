@@ -7,6 +7,7 @@ its `penalty` times ‖X‖² + ‖Y‖². It estimates each column's intercept 
 
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -55,9 +56,10 @@ def poisson(scale: Scale) -> Iterator[Line]:
     best = min(run.quality for run in runs)
     peer = min((run for run in runs if run.quality <= best * (1 + CLOSE)), key=lambda run: run.seconds)
     model = lh.LowRankHurdle(RANK, columns, GAMMA, 0, offset="free", scale=False)
-    yield race(
-        f"Poisson, {shape(table)}, k={RANK}, to glmpca's penalised deviance", model, table, ours, peer, 10
-    )
+    work = f"Poisson, {shape(table)}, k={RANK}, to glmpca's penalised deviance"
+    line = race(work, model, table, ours, peer, 10)
+    others = (f" {run}, ending at {run.quality:,.1f}." for run in runs if run is not peer)
+    yield replace(line, note=line.note + "".join(others))
 
 
 class _Control:

@@ -29,20 +29,23 @@ def impute(scale: Scale) -> Iterator[Line]:
     def error(filled: np.ndarray) -> float:
         return float(np.mean(((filled[:_JUDGED_ROWS] - truth) / truth.std(axis=0))[blank] ** 2))
 
-    seconds, filled = timed(
-        lambda: lh.ProbabilisticHurdle(RANK, random_state=0).fit(table).impute(table, round=False)
-    )
-    ours = error(filled.to_numpy(dtype=float))
-    for run, cap in ((_iterative, scale.cap(40)), (_miceforest, scale.cap(70))):
+    def ours(refine: bool) -> tuple[float, float]:
+        model = lh.ProbabilisticHurdle(RANK, random_state=0, refine=refine)
+        seconds, filled = timed(lambda: model.fit(table).impute(table, round=False))
+        return seconds, error(filled.to_numpy(dtype=float))
+
+    runs = {"default settings": ours(True), "refine=False": ours(False)}
+    for run, cap in ((_iterative, scale.cap(40)), (_miceforest, scale.cap(150))):
         peer = run(table, error, cap)
-        yield Line(
-            f"ProbabilisticHurdle, k={RANK}, fit and impute, {shape(table)}, 20% blanks",
-            f"{show(seconds)}, error {ours:.4f}",
-            f"{peer}, error {peer.quality:.4f}",
-            peer.speed_up(seconds),
-            "5× faster, no larger error",
-            peer.seconds >= 5 * seconds and ours <= peer.quality,
-        )
+        for settings, (seconds, own_error) in runs.items():
+            yield Line(
+                f"ProbabilisticHurdle, k={RANK}, {settings}, {shape(table)}, 20% blanks",
+                f"{show(seconds)}, error {own_error:.4f}",
+                f"{peer}, error {peer.quality:.4f}",
+                peer.speed_up(seconds),
+                "5× faster, no larger error",
+                peer.seconds >= 5 * seconds and own_error <= peer.quality,
+            )
 
 
 def _best_round(name: str, errors: list[float], seconds: list[float], cap: float, finished: bool) -> PeerRun:

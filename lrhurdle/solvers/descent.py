@@ -27,30 +27,30 @@ class Descent(Generic[P]):
 
 def descend(
     start: P,
-    sweep: Callable[[P, P, float], P],
+    sweep: Callable[[P, float], P],
     *,
     max_sweeps: int,
     tolerance: float,
     progress: Progress,
     calm: int,
 ) -> Descent[P]:
-    """Repeat ``sweep(current, previous, momentum)`` until `calm` in a row gain less than `tolerance` a time.
+    """Repeat ``sweep(current, momentum)`` until `calm` in a row gain less than `tolerance` a time.
 
-    A sweep starts from current + momentum × (current - previous). One that ends higher is thrown away and
+    A sweep starts from current + momentum × the last sweep's move. One that ends higher is thrown away and
     redone without momentum.
     """
-    current = previous = start
+    current = start
     history: list[float] = []
     momentum, streak = 0.0, -1
     for index in range(max_sweeps):
         progress(index / max_sweeps, "Fitting")
-        candidate = sweep(current, previous, momentum)
+        candidate = sweep(current, momentum)
         if not candidate.objective <= current.objective:
             if momentum == 0:
                 return Descent(current, history or [current.objective], bool(np.isfinite(current.objective)))
             momentum, streak = 0.0, 0
             continue
-        previous, current = current, candidate
+        current = candidate
         history.append(current.objective)
         if len(history) > calm and history[-1 - calm] - history[-1] <= calm * tolerance:
             return Descent(current, history, True)

@@ -36,6 +36,10 @@ class Factors:
     pending: np.ndarray | None = None
     #: Whether a start without scores has loadings so good that the first sweep should solve the rows.
     trusted: bool = False
+    #: Where an unchecked column step from here ends.
+    proposal: np.ndarray | None = None
+    #: The point before this one, for momentum.
+    earlier: "Factors | None" = None
 
     @property
     def rank(self) -> int:
@@ -91,14 +95,17 @@ def _update_rows(
     trusted: bool,
 ) -> tuple[np.ndarray, Totals]:
     """Step the block's rows, and sum what the column step needs."""
-    if scores is None:
-        scores = rows.solve(block, 1.0) if trusted else rows.origin(len(block))
-    elif pending[0] is not None:
+    if scores is not None and pending[0] is not None:
         scores = pending[0] @ scores
     if previous is not None:
         previous = previous if pending[1] is None else pending[1] @ previous
         scores = rows.regulariser.project(scores + momentum * (scores - previous))
-    scores, terms = rows.step(block, scores, rows.terms(block, scores))
+    if scores is None and trusted:
+        scores = rows.solve(block, 1.0)
+        terms = rows.terms(block, scores)
+    else:
+        scores = rows.origin(len(block)) if scores is None else scores
+        scores, terms = rows.step(block, scores, rows.terms(block, scores))
     return scores, (*column_sums(block, scores, terms), rows.penalty(scores) @ block.counts)
 
 
@@ -118,10 +125,10 @@ def move_scores(block: Block, scores: np.ndarray, *, matrix: np.ndarray) -> tupl
     return matrix @ scores, ()
 
 
-def _column_target(
-    layout: Layout, loadings: np.ndarray, gradient: np.ndarray, hessian: np.ndarray, regulariser: Regulariser
-) -> np.ndarray:
+def _column_target(rows: NewtonRows, sums: Totals, regulariser: Regulariser) -> np.ndarray:
     """The Newton step's end. A free offset is profiled out, so that regularisers see the loadings alone."""
+    layout, loadings, (_, gradient, hessian, gram) = rows.layout, rows.loadings, sums[:4]
+    hessian = hessian + rows.least_curvature * gram[:, None]
     size = len(loadings)
     gradient = layout.by_vector(gradient * (layout.weight * layout.slope))
     hessian = layout.by_vector(hessian * (layout.weight * layout.slope**2))
@@ -145,23 +152,38 @@ def update_columns(
     problem: Problem, rows: NewtonRows, scores: Any, sums: Totals, regulariser: Regulariser
 ) -> tuple[np.ndarray, np.ndarray]:
     """One Newton step per part, from `column_sums`. Gives the loadings and the slots' values."""
-    values, gradient, hessian, gram = sums[:4]
-    hessian = hessian + rows.least_curvature * gram[:, None]
     return step_columns(
         rows.layout,
         rows.loadings,
-        _column_target(rows.layout, rows.loadings, gradient, hessian, regulariser),
-        values,
+        _column_target(rows, sums, regulariser),
+        sums[0],
         values_of=partial(point_values, problem, scores),
         penalty=lambda trial: regulariser.penalty(trial[1:]),
         project=lambda trial: np.vstack([trial[0], regulariser.project(trial[1:])]),
     )
 
 
-def sweep(
-    problem: Problem, penalties: Penalties, current: Factors, previous: Factors, momentum: float
+def sweep(problem: Problem, penalties: Penalties, current: Factors, momentum: float) -> Factors:
+    """Rows, then columns, then the balanced frame.
+
+    Near a minimum full column steps succeed. So after a trusted start they are only proposed, and the next
+    sweep's objective judges them, which saves a pass over the table. One failure ends that.
+    """
+    if current.proposal is not None:
+        ahead = replace(current, loadings=current.proposal)
+        candidate = _sweep(problem, penalties, ahead, momentum, propose=True)
+        if candidate.objective <= current.objective:
+            # The rows follow so closely here that their momentum is not worth a copy of the scores.
+            return replace(candidate, earlier=Factors(ahead.loadings))
+        momentum = 0.0
+    candidate = _sweep(problem, penalties, current, momentum, propose=current.trusted)
+    return replace(candidate, earlier=replace(current, earlier=None))
+
+
+def _sweep(
+    problem: Problem, penalties: Penalties, current: Factors, momentum: float, propose: bool
 ) -> Factors:
-    """Rows, then columns, then the balanced frame."""
+    previous = current.earlier or current
     loadings = current.loadings + momentum * (current.loadings - previous.loadings)
     loadings[1:] = penalties.loadings.project(loadings[1:])
     rows = NewtonRows(problem.layout, loadings, penalties.scores, _LEAST_CURVATURE)
@@ -174,17 +196,29 @@ def sweep(
         pending=(current.pending, previous.pending),
         trusted=current.trusted,
     )
-    loadings, values = update_columns(problem, rows, scores, totals, penalties.loadings)
+    values, proposal = totals[0], None
+    if propose:
+        proposal = _column_target(rows, totals, penalties.loadings)
+    else:
+        loadings, values = update_columns(problem, rows, scores, totals, penalties.loadings)
     slot_loss = problem.layout.weight * (values - problem.floor)
     objective = slot_loss.sum() + totals[4] + penalties.loadings.penalty(loadings[1:]).sum()
-    point = Factors(loadings, scores, float(objective), slot_loss, batched.unpack(totals[3])[1:, 1:])
-    if not (penalties.balanced and np.isfinite(objective)):
-        return point
-    matrix = frame.balancing(point.score_gram, loadings[1:] @ loadings[1:].T)
-    loadings = np.vstack([loadings[0], np.linalg.solve(matrix.T, loadings[1:])])
-    gram = matrix @ point.score_gram @ matrix.T
-    objective = slot_loss.sum() + penalties.gamma * (np.trace(gram) + np.sum(loadings[1:] ** 2))
-    return Factors(loadings, scores, float(objective), slot_loss, gram, matrix)
+    gram = batched.unpack(totals[3])[1:, 1:]
+    point = Factors(loadings, scores, float(objective), slot_loss, gram, proposal=proposal)
+    return _balanced(point, penalties.gamma) if penalties.balanced and np.isfinite(objective) else point
+
+
+def _balanced(point: Factors, gamma: float) -> Factors:
+    """The same fit in the frame that has the least quadratic penalty."""
+    matrix = frame.balancing(point.score_gram, point.loadings[1:] @ point.loadings[1:].T)
+
+    def moved(loadings: np.ndarray) -> np.ndarray:
+        return np.vstack([loadings[0], np.linalg.solve(matrix.T, loadings[1:])])
+
+    loadings, gram = moved(point.loadings), matrix @ point.score_gram @ matrix.T
+    objective = float(point.slot_loss.sum() + gamma * (np.trace(gram) + np.sum(loadings[1:] ** 2)))
+    proposal = None if point.proposal is None else moved(point.proposal)
+    return Factors(loadings, point.scores, objective, point.slot_loss, gram, matrix, proposal=proposal)
 
 
 def minimise(
@@ -208,4 +242,4 @@ def minimise(
     if found.point.pending is None:
         return found
     scores, _ = problem.rows.visit(move_scores, found.point.scores, matrix=found.point.pending)
-    return replace(found, point=replace(found.point, scores=scores, pending=None))
+    return replace(found, point=replace(found.point, scores=scores, pending=None, earlier=None))

@@ -135,9 +135,12 @@ def cell_terms(layout: Layout, block: Block, z: np.ndarray, variance: np.ndarray
         else:
             results = group.loss.expected(z[group.slots], variance[group.slots], targets)
         observed = block.observed[group.source]
-        mask = 1.0 if observed is None else observed.astype(np.float64)
+        mask = None if observed is None else observed.astype(np.float64)
         for result, out in zip(results, terms[:, group.slots], strict=True):
-            np.multiply(result, mask, out=out)
+            if mask is None:
+                out[...] = result
+            else:
+                np.multiply(result, mask, out=out)
     return terms
 
 

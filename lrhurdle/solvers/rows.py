@@ -17,7 +17,7 @@ BlockFunction = Callable[..., tuple[Any, Totals]]
 
 # A small block's working arrays stay in cache. A large one makes fewer, longer numpy calls, and so lets
 # threads wait less for the GIL. A table gets about _BLOCKS of them, within these sizes.
-_BLOCKS, _BLOCK_CELLS, _BLOCK_ROWS = 16, (120_000, 400_000), (128, 10_000)
+_BLOCKS, _BLOCK_CELLS, _BLOCK_ROWS = 16, (120_000, 300_000), (128, 10_000)
 _POOL_NAME = "lrhurdle-block"
 
 

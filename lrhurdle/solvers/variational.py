@@ -182,7 +182,7 @@ def _standard_frame(layout: Layout, loadings: np.ndarray, moments: np.ndarray) -
     return matrix
 
 
-def _sweep(problem: Problem, current: Posterior, previous: Posterior, momentum: float) -> Posterior:
+def _sweep(problem: Problem, current: Posterior, momentum: float) -> Posterior:
     """Rows, columns, shapes, then the standard frame."""
     loadings = current.loadings.copy()
     gaussians.mean(loadings)[:] += momentum * current.velocity[0]
