@@ -1,6 +1,6 @@
 import streamlit as st
 
-from lrhurdle.columns.frames import listing
+from lrhurdle.phrases import listing
 from lrhurdle.plots import blanks as plots
 from lrhurdle.ui.blanks import counted
 from lrhurdle.ui.navigation import open_page

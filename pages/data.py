@@ -3,7 +3,7 @@ import streamlit as st
 from lrhurdle.analysis.profile import profile
 from lrhurdle.analysis.redundancy import find_redundancies
 from lrhurdle.examples import EXAMPLES, load_example
-from lrhurdle.tables.report import counted
+from lrhurdle.phrases import counted
 from lrhurdle.ui.navigation import halt, heading, link
 from lrhurdle.ui.reading import file_box, read_requested, show_reading
 from lrhurdle.ui.state import Workspace, visitor

@@ -4,7 +4,7 @@ from lrhurdle.analysis.breakdown import by_rank, loss_by_column, measure_formats
 from lrhurdle.analysis.findings import loss_finding, search_notes
 from lrhurdle.analysis.fits import pca_columns
 from lrhurdle.analysis.settings import MODELS
-from lrhurdle.columns.frames import listing
+from lrhurdle.phrases import listing
 from lrhurdle.plots.ranks import MOST_BARS, column_figure, rank_figure
 from lrhurdle.plots.style import model_colour, translucent
 from lrhurdle.ui.model import fitted, pca_beside, warn_of_poor_fit

@@ -5,7 +5,7 @@ from lrhurdle.analysis.findings import gamma_notes, misclassification_finding
 from lrhurdle.analysis.fits import pca_columns
 from lrhurdle.analysis.ranks import curves
 from lrhurdle.analysis.settings import MODELS
-from lrhurdle.columns.frames import listing
+from lrhurdle.phrases import listing
 from lrhurdle.plots.ranks import MOST_BARS, column_figure, rank_figure
 from lrhurdle.plots.style import GREY, model_colour
 from lrhurdle.ui.model import fitted, pca_beside, require_hurdles, warn_of_poor_fit

@@ -1,8 +1,7 @@
 import streamlit as st
 
-from lrhurdle.columns.frames import listing
+from lrhurdle.phrases import counted, listing
 from lrhurdle.plots.explore import MOST_BARS, drift_figure
-from lrhurdle.tables.report import counted
 from lrhurdle.ui.exploring import show_misfits
 from lrhurdle.ui.navigation import halt, heading, link
 from lrhurdle.ui.scoring import choose_model, choose_rows, score_new_rows

@@ -15,9 +15,9 @@ from lrhurdle.analysis.leaderboard import in_words
 from lrhurdle.analysis.ranks import RankResult, curves, rank_path
 from lrhurdle.analysis.settings import Settings
 from lrhurdle.columns.checks import column_problem
-from lrhurdle.columns.frames import listing
 from lrhurdle.models.sources import Columns, sample_rows
 from lrhurdle.models.zifa import ZIFA
+from lrhurdle.phrases import listing
 from lrhurdle.progress import Progress
 
 FULL, REDUCED = "Full hurdle", "Reduced hurdle"

@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from lrhurdle.columns.forecast import Forecast, temper
-from lrhurdle.columns.frames import listing, quoted
 from lrhurdle.models.hurdle import HurdleModel
 from lrhurdle.models.numeric import NumericEstimator
 from lrhurdle.models.sources import sample_rows
-from lrhurdle.tables.report import counted
+from lrhurdle.phrases import counted, listing, quoted
 
 _MOST_ROWS, _MOST_CELLS, _MOST_NAMED = 50_000, 2_000_000, 5
 # "Much worse" is a mean loss above factor × the old one + margin + luck / √cells. Unseen rows always fit a

@@ -9,8 +9,7 @@ from lrhurdle.analysis.breakdown import CHANCE_GAIN, hurdle_columns, pooled, unp
 from lrhurdle.analysis.fits import Fit, RankSearch
 from lrhurdle.analysis.roc import ColumnRoc
 from lrhurdle.columns.edits import nu_text
-from lrhurdle.columns.frames import listing, quoted
-from lrhurdle.tables.report import counted
+from lrhurdle.phrases import counted, listing, quoted
 
 # Smaller differences in loss explained than these are not worth a warning.
 _LEAST_GAIN, _LEAST_FALL = 0.005, 0.02

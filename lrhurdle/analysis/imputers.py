@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from lrhurdle.columns.checks import check_column
-from lrhurdle.columns.frames import as_frame, listing, quoted
+from lrhurdle.columns.frames import as_frame
 from lrhurdle.columns.suggest import suggest_columns
 from lrhurdle.columns.tally import tally
 from lrhurdle.errors import InputError
@@ -24,6 +24,7 @@ from lrhurdle.models.matrix import as_matrix, make_codec
 from lrhurdle.models.outputs import blank_out, filled, with_columns
 from lrhurdle.models.probabilistic import ProbabilisticHurdle
 from lrhurdle.models.sources import Columns, LocalSource
+from lrhurdle.phrases import listing, quoted
 from lrhurdle.progress import Progress, silent, step
 
 Masks = Mapping[Hashable, np.ndarray]

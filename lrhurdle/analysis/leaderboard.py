@@ -12,12 +12,13 @@ from lrhurdle.analysis import imputers
 from lrhurdle.analysis.imputers import AVERAGE, HURDLES, METHODS, Completion, Settings
 from lrhurdle.analysis.measures import is_measurable, nu_cells
 from lrhurdle.columns.checks import column_problem
-from lrhurdle.columns.frames import as_frame, as_numbers, listing
+from lrhurdle.columns.frames import as_frame, as_numbers
 from lrhurdle.errors import InputError
 from lrhurdle.models.folds import Fold, make_folds, validation_rows
 from lrhurdle.models.matrix import make_codec
 from lrhurdle.models.probabilistic import ProbabilisticHurdle
 from lrhurdle.models.sources import Columns, LocalSource, sample_rows
+from lrhurdle.phrases import listing
 from lrhurdle.progress import Progress, step
 
 MOST_COLUMNS = 120

@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 from scipy.stats import chi2
 
-from lrhurdle.columns.frames import as_frame, as_numbers, listing, quoted
+from lrhurdle.columns.frames import as_frame, as_numbers
 from lrhurdle.errors import InputError
 from lrhurdle.limits import check_fit_memory
 from lrhurdle.models.numeric import mean_and_sd, why_unusable
+from lrhurdle.phrases import listing, quoted
 from lrhurdle.progress import Progress, silent
 from lrhurdle.solvers.linear import row_blocks
 

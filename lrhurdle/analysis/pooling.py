@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.stats import t
 
-from lrhurdle.columns.frames import quoted
 from lrhurdle.errors import InputError
+from lrhurdle.phrases import quoted
 
 Quantity: TypeAlias = float | np.ndarray | pd.Series
 

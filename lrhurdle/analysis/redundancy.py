@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lrhurdle.columns.frames import is_numeric, listing, quoted
+from lrhurdle.columns.frames import is_numeric
+from lrhurdle.phrases import listing, quoted
 from lrhurdle.tables import digest
 
 #: Totals are looked for in tables of at most this many numeric columns.

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.frames import listing, quoted
 from lrhurdle.columns.scales import in_domain
 from lrhurdle.columns.tally import Tally, tally
 from lrhurdle.errors import InputError
 from lrhurdle.losses import get_loss
+from lrhurdle.phrases import listing, quoted
 
 MAX_LEVELS = 1_000
 

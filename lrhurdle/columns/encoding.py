@@ -12,10 +12,11 @@ from lrhurdle.columns.calibration import Recipe, fit_code
 from lrhurdle.columns.checks import check_column
 from lrhurdle.columns.codes import ColumnCode, Part
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.frames import as_numbers, listing, quoted
+from lrhurdle.columns.frames import as_numbers
 from lrhurdle.columns.scales import Levels, Linear
 from lrhurdle.columns.tally import tally
 from lrhurdle.errors import InputError
+from lrhurdle.phrases import listing, quoted
 from lrhurdle.solvers.problem import Group, Layout, Problem
 from lrhurdle.solvers.rows import Block, LocalRows, Totals, in_threads
 

@@ -1,6 +1,5 @@
 """The one door through which a caller's table enters the library."""
 
-from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import pandas as pd
 from pandas.api import types
 
 from lrhurdle.errors import InputError
+from lrhurdle.phrases import listing, quoted
 
 
 def as_frame(table: Any) -> pd.DataFrame:
@@ -60,17 +60,3 @@ def refuse_cells(values: pd.Series, bad: np.ndarray, cause: str, remedy: str) ->
             f"Column {quoted(values.name)}: {quoted(values.iloc[row])} in row {row + 1:,}{others} "
             f"{cause}. {remedy}"
         )
-
-
-def quoted(value: object) -> str:
-    """A user's name or value as it appears in a message."""
-    text = str(value)
-    return f"“{text if len(text) <= 60 else text[:59] + '…'}”"
-
-
-def listing(names: Iterable[Hashable], most: int = 6) -> str:
-    """Names as a phrase: “a”, “b” and “c”."""
-    shown = [quoted(name) for name in names]
-    if len(shown) > most:
-        shown = [*shown[: most - 1], f"{len(shown) - most + 1} more"]
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

@@ -11,11 +11,12 @@ from pandas.api import types
 
 from lrhurdle.columns.checks import column_problem
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.frames import as_frame, is_numeric, quoted
+from lrhurdle.columns.frames import as_frame, is_numeric
 from lrhurdle.columns.ratings import rating_order
 from lrhurdle.columns.scales import is_whole
 from lrhurdle.columns.tally import level_counts
 from lrhurdle.errors import InputError
+from lrhurdle.phrases import quoted
 
 _MOST_CATEGORIES = 60
 _MOST_RATING_STEPS = 7

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from lrhurdle.columns.frames import listing, quoted
 from lrhurdle.errors import InputError
 from lrhurdle.examples.simulation import simulate
+from lrhurdle.phrases import listing, quoted
 
 
 class Example(NamedTuple):

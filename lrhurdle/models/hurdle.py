@@ -13,12 +13,13 @@ from sklearn.utils import check_random_state
 
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.encoding import Encoding
-from lrhurdle.columns.frames import as_frame, listing
+from lrhurdle.columns.frames import as_frame
 from lrhurdle.errors import InputError
 from lrhurdle.models.distributed import dask_source, is_dask_table
 from lrhurdle.models.folds import Fold, Trial, make_folds, suggested_rank
 from lrhurdle.models.results import HurdleResults
 from lrhurdle.models.sources import Columns, LocalSource, Source, hidden_cells
+from lrhurdle.phrases import listing
 from lrhurdle.progress import Progress, silent, step
 from lrhurdle.solvers.descent import Descent
 from lrhurdle.solvers.rows import single_threaded_blas, thread_count

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
-from lrhurdle.columns.frames import as_numbers, is_numeric, listing, quoted
+from lrhurdle.columns.frames import as_numbers, is_numeric
 from lrhurdle.errors import InputError
 from lrhurdle.limits import MEGABYTE, check_fit_memory
 from lrhurdle.models.base import TableEstimator
+from lrhurdle.phrases import listing, quoted
 from lrhurdle.progress import Progress, silent
 from lrhurdle.solvers.linear import Outcome, Search, row_blocks
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from lrhurdle.columns.encoding import Encoding
-from lrhurdle.columns.frames import quoted
 from lrhurdle.columns.scales import Levels, is_whole
 from lrhurdle.errors import InputError
+from lrhurdle.phrases import quoted
 
 
 def with_columns(table: pd.DataFrame, columns: Mapping[Hashable, Any]) -> pd.DataFrame:

@@ -11,13 +11,13 @@ from sklearn.utils.validation import check_is_fitted
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.encoding import Encoding, Hidden
 from lrhurdle.columns.forecast import Forecast
-from lrhurdle.columns.frames import listing
 from lrhurdle.errors import InputError
 from lrhurdle.models import outputs
 from lrhurdle.models.base import TableEstimator
 from lrhurdle.models.distributed import is_dask_table, lazy_for_dask
 from lrhurdle.models.folds import Judge, make_folds
 from lrhurdle.models.sources import LocalSource, hidden_cells
+from lrhurdle.phrases import listing
 from lrhurdle.solvers.rows import LocalRows, in_threads, single_threaded_blas, thread_count
 from lrhurdle.solvers.steps import RowSolver, solve_rows
 

@@ -10,10 +10,10 @@ import pandas as pd
 from lrhurdle.columns.calibration import Recipe
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.encoding import Encoding, Hidden
-from lrhurdle.columns.frames import listing
 from lrhurdle.columns.suggest import suggest_columns
 from lrhurdle.errors import InputError
 from lrhurdle.limits import check_embedded_width, check_fit_memory
+from lrhurdle.phrases import listing
 from lrhurdle.solvers.problem import Problem
 
 Columns = Mapping[Hashable, Column]

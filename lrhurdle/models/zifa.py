@@ -6,9 +6,10 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from lrhurdle.columns.frames import as_numbers, quoted, refuse_cells
+from lrhurdle.columns.frames import as_numbers, refuse_cells
 from lrhurdle.errors import InputError
 from lrhurdle.models.numeric import NumericEstimator
+from lrhurdle.phrases import quoted
 from lrhurdle.solvers import zifa
 from lrhurdle.solvers.linear import Outcome, Search
 

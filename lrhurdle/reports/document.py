@@ -25,6 +25,7 @@ from lrhurdle.analysis.roc import column_roc
 from lrhurdle.analysis.settings import MODELS, Settings
 from lrhurdle.examples import EXAMPLES
 from lrhurdle.models.sources import sample_rows
+from lrhurdle.phrases import counted
 from lrhurdle.plots.diagnosis import rate_profile
 from lrhurdle.plots.explore import MOST_HEAT_COMPONENTS, loadings_figure, map_figure
 from lrhurdle.plots.ranks import rank_figure
@@ -33,7 +34,6 @@ from lrhurdle.plots.similarity import distance_figure
 from lrhurdle.progress import Progress, silent, step
 from lrhurdle.reports import methods
 from lrhurdle.reports.origin import Origin
-from lrhurdle.tables.report import counted
 
 _MOST_TABLE_ROWS, _MOST_ROCS, _MOST_NOTES, _MOST_MISFITS = 200, 20, 20, 10
 # So few are drawn as SVG, which prints, and needs no graphics card.

@@ -11,8 +11,8 @@ import pandas as pd
 
 from lrhurdle.analysis.settings import Settings
 from lrhurdle.columns.column import Column, plain
-from lrhurdle.columns.frames import quoted
 from lrhurdle.errors import InputError
+from lrhurdle.phrases import quoted
 from lrhurdle.reports.origin import Origin
 from lrhurdle.version import package_version
 

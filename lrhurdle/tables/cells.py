@@ -8,12 +8,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lrhurdle.errors import InputError
+from lrhurdle.phrases import counted, quoted, shown
 from lrhurdle.tables import tokens
 from lrhurdle.tables.codes import apply_detection_limit, screen_numbers
 from lrhurdle.tables.dates import from_serials, is_date, parse_dates
 from lrhurdle.tables.levels import Distinct
 from lrhurdle.tables.numerals import NOT_DETECTED, Numerals, is_number, parse_numerals
-from lrhurdle.tables.report import ColumnLog, Fix, counted, shown
+from lrhurdle.tables.report import ColumnLog, Fix
 
 EXACT_INTEGERS = 2**53
 _PROBE = 256
@@ -164,7 +165,7 @@ def _numbers(
     _report_marks(column, read, number, convention, log)
     if unit:
         bare = (number & (read.units == "") & (values != 0)).any()
-        text = f"{shown([unit])} was taken off the numbers{', although not all have it' if bare else ''}."
+        text = f"{quoted(unit)} was taken off the numbers{', although not all have it' if bare else ''}."
         log.add("units", text, log.fix("Read the column as text", "types", "text"), warns=bool(bare))
     if integers is not None and as_integers:
         return integers.to_numpy()[column.positions]
@@ -230,10 +231,10 @@ def _report_strays(column: Distinct, stray: np.ndarray, kind: str, log: ColumnLo
     where = column.where(stray)
     if not column.counts[~stray & ~column.among([""])].any():
         raise InputError(
-            f"Column {shown([log.name])} holds no {kind}, only {shown(where['values'])}. Read it as text."
+            f"Column {quoted(log.name)} holds no {kind}, only {shown(where['values'])}. Read it as text."
         )
     places = list(zip(where["values"], where["rows"], strict=True))[:5]
-    examples = ", ".join(f"{shown([value])} in row {row:,}" for value, row in places)
+    examples = ", ".join(f"{quoted(value)} in row {row:,}" for value, row in places)
     log.add(
         "stray_words",
         f"{counted(where['count'], 'cell')} held no {kind} and became blank: {examples}"

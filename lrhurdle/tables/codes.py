@@ -4,7 +4,8 @@ import re
 
 import numpy as np
 
-from lrhurdle.tables.report import ColumnLog, counted, located, shown
+from lrhurdle.phrases import counted, shown
+from lrhurdle.tables.report import ColumnLog, located
 
 _HIGH_CODES = {float(10**digits - less) for digits in range(2, 10) for less in (1, 2, 3)}
 _HIGH_CODES |= {float(digit * count) for digit in "78" for count in range(2, 7)} | {

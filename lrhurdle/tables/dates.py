@@ -7,7 +7,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lrhurdle.tables.report import ColumnLog, Fix, shown
+from lrhurdle.phrases import quoted
+from lrhurdle.tables.report import ColumnLog, Fix
 
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 _MONTH = (
@@ -84,7 +85,7 @@ def _is_day_first(
         day_first = usual if for_day == for_month else for_day > for_month
         if (for_day == 0) == (for_month == 0) and (first != second).any():
             order, other = ("day", "month") if day_first else ("month", "day")
-            example = shown([texts[int(np.argmax(first != second))]])
+            example = quoted(texts[int(np.argmax(first != second))])
             log.add(
                 "day_first",
                 f"dates such as {example} could have the day or the month first. The {order} was taken.",

@@ -4,7 +4,8 @@ import codecs
 import re
 
 from lrhurdle.errors import InputError
-from lrhurdle.tables.report import Finding, Fix, ReadReport, shown
+from lrhurdle.phrases import shown
+from lrhurdle.tables.report import Finding, Fix, ReadReport
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

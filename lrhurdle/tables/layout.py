@@ -10,11 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lrhurdle.errors import InputError
+from lrhurdle.phrases import counted, quoted, shown
 from lrhurdle.tables.footers import footer_rows
 from lrhurdle.tables.grid import Grid
 from lrhurdle.tables.headers import Head, kind_of
 from lrhurdle.tables.options import ReadOptions
-from lrhurdle.tables.report import Finding, Fix, ReadReport, counted, shown
+from lrhurdle.tables.report import Finding, Fix, ReadReport
 from lrhurdle.tables.tokens import as_mask, unescaped_name
 
 _INDEX_NAME = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1|rownames|row\.names|__index_level_0__")
@@ -210,7 +211,7 @@ def _check_field_counts(
         raise InputError(
             f"Line {row + 1:,} has {grid.field_counts[row]} fields, but the table has "
             f"{counted(width, 'column')}. Put quotation marks around values that contain "
-            f"{shown([report.delimiter])}, or set the delimiter or the rows to skip."
+            f"{quoted(report.delimiter)}, or set the delimiter or the rows to skip."
         )
     named = max((position + 1 for position, name in enumerate(names) if name), default=width)
     if (short := rows[counts < named]).size:

@@ -10,8 +10,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lrhurdle.phrases import counted, quoted, shown
 from lrhurdle.tables import tokens
-from lrhurdle.tables.report import ColumnLog, counted, located, shown
+from lrhurdle.tables.report import ColumnLog, located
 
 _MOST_LEVELS_MERGED = 5_000
 _PLACE = re.compile(r"(?i)region|countr|continent|market|territor|\biso|geo|nation")
@@ -136,7 +137,7 @@ def _judge(token: str, others: list[str], has_empty_cells: bool, seen: bool, nam
 
 
 def _report_token(token: str, is_blank: bool, sure: bool, where: dict, log: ColumnLog) -> None:
-    text = f"{shown([token])} in {counted(where['count'], 'cell')} was"
+    text = f"{quoted(token)} in {counted(where['count'], 'cell')} was"
     if is_blank:
         fix = log.fix("Keep it as a level", "keep_tokens", [token])
         log.add("token_blanked", f"{text} read as a blank.", fix, warns=not sure, **where)
@@ -168,7 +169,7 @@ def _merge_spellings(texts: pa.Array, counts: np.ndarray, log: ColumnLog) -> pa.
         return texts
     usual = {key: max(group, key=group.__getitem__) for key, group in groups.items()}
     variants = [level for key, group in groups.items() for level in group if level != usual[key]]
-    examples = "; ".join(f"{shown(groups[key])} as {shown([usual[key]])}" for key in list(groups)[:3])
+    examples = "; ".join(f"{shown(groups[key])} as {quoted(usual[key])}" for key in list(groups)[:3])
     log.add(
         "merged_levels",
         f"spellings of one level were merged: {examples}.",

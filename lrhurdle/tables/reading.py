@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from lrhurdle.errors import InputError
 from lrhurdle.limits import check_shape
+from lrhurdle.phrases import counted, quoted, shown
 from lrhurdle.tables import stored
 from lrhurdle.tables.cells import EXACT_INTEGERS, Convention, read_values
 from lrhurdle.tables.codes import screen_numbers
@@ -22,7 +23,7 @@ from lrhurdle.tables.layout import cut_table, unique_names
 from lrhurdle.tables.levels import Distinct, read_text, text_series
 from lrhurdle.tables.numerals import decimal_mark_of
 from lrhurdle.tables.options import ReadOptions
-from lrhurdle.tables.report import ColumnLog, Finding, ReadReport, ReadWarning, counted, shown
+from lrhurdle.tables.report import ColumnLog, Finding, ReadReport, ReadWarning
 from lrhurdle.tables.sources import Payload, Source, load
 from lrhurdle.tables.workbooks import read_workbook
 
@@ -86,9 +87,7 @@ def _contents(payload: Payload, options: ReadOptions, report: ReadReport) -> Gri
         report.notes.insert(0, f"The file is {_WORKBOOKS[payload.format]} workbook.")
         return read_workbook(payload, report)
     if payload.sheet not in (None, 0):
-        raise InputError(
-            f"There is no sheet {shown([payload.sheet])}: the file holds one table. Choose none."
-        )
+        raise InputError(f"There is no sheet {quoted(payload.sheet)}: the file holds one table. Choose none.")
     if payload.format == "text":
         return read_delimited(payload.data, options, report)
     if payload.format == "parquet":
@@ -211,7 +210,7 @@ def _describe(table: pd.DataFrame, logs: list[ColumnLog], report: ReadReport) ->
     if report.decimal == ",":
         report.notes.append("Numbers have a decimal comma.")
     if report.thousands:
-        report.notes.append(f"Thousands are separated by {shown([report.thousands])}.")
+        report.notes.append(f"Thousands are separated by {quoted(report.thousands)}.")
     if report.day_first is not None:
         report.notes.append(f"Dates have the {'day' if report.day_first else 'month'} first.")
     if blanks := sorted(token for log in logs for token in log.blank_tokens if token.isprintable() and token):

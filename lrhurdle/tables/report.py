@@ -1,11 +1,12 @@
 """What the reader tells its caller: each guess as made, and what it found in each column."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 
+from lrhurdle.phrases import quoted
 from lrhurdle.tables.options import ReadOptions
 
 MOST_ROWS_LISTED = 100
@@ -100,7 +101,7 @@ class ColumnLog:
         return Fix(label, {option: {self.name: value}})
 
     def add(self, kind: Kind, text: str, *fixes: Fix, warns: bool = True, **cells: Any) -> None:
-        message = f"Column {shown([self.name])}: {text}"
+        message = f"Column {quoted(self.name)}: {text}"
         self.findings.append(Finding(kind, message, self.name, fixes, warns, **cells))
 
 
@@ -109,14 +110,3 @@ def located(marked: np.ndarray, cells: Any) -> dict[str, Any]:
     rows = np.flatnonzero(marked)[:MOST_ROWS_LISTED]
     values = tuple(f"{v:.15g}" if isinstance(v, float) else str(v) for v in cells.take(rows).tolist())
     return {"count": int(marked.sum()), "rows": tuple((rows + 1).tolist()), "values": values}
-
-
-def shown(texts: Iterable[object], most: int = 5) -> str:
-    """The first few distinct texts, quoted and cut to fit in a sentence."""
-    distinct = list(dict.fromkeys(map(str, texts)))
-    quotes = [f"“{text[:60]}{'…' * (len(text) > 60)}”" for text in distinct[:most]]
-    return ", ".join(quotes + ["…"] * (len(distinct) > most))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -14,7 +14,8 @@ from typing import IO
 
 from lrhurdle.errors import InputError
 from lrhurdle.limits import MEGABYTE, check_shape, check_unpacked_size, check_upload_size, current_limits
-from lrhurdle.tables.report import Finding, Fix, ReadReport, shown
+from lrhurdle.phrases import quoted, shown
+from lrhurdle.tables.report import Finding, Fix, ReadReport
 
 Source = str | os.PathLike[str] | IO[bytes] | bytes
 
@@ -99,15 +100,15 @@ def choose(names: Sequence[str], wanted: str | int, noun: str) -> str:
         return names[wanted]
     if isinstance(wanted, str) and wanted in names:
         return wanted
-    raise InputError(f"There is no {noun} {shown([wanted])}. Choose from {shown(names, 20)}.")
+    raise InputError(f"There is no {noun} {quoted(wanted)}. Choose from {shown(names, 20)}.")
 
 
 def report_choice(names: Sequence[str], chosen: str, noun: str, guessed: bool, report: ReadReport) -> None:
     report.sheets, report.sheet = tuple(names), chosen
-    report.notes.append(f"The {noun} {shown([chosen])} was read.")
+    report.notes.append(f"The {noun} {quoted(chosen)} was read.")
     if guessed and (others := [name for name in names if name != chosen]):
-        message = f"The {noun} {shown([chosen])} was read, and not {shown(others)}."
-        fixes = tuple(Fix(f"Read {shown([name])}", {"sheet": name}) for name in others[:3])
+        message = f"The {noun} {quoted(chosen)} was read, and not {shown(others)}."
+        fixes = tuple(Fix(f"Read {quoted(name)}", {"sheet": name}) for name in others[:3])
         report.findings.append(Finding("sheet", message, fixes=fixes))
 
 

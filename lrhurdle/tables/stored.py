@@ -13,9 +13,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lrhurdle.limits import check_shape, check_unpacked_size
+from lrhurdle.phrases import counted, shown
 from lrhurdle.tables.codes import point_out_codes
 from lrhurdle.tables.options import ReadOptions
-from lrhurdle.tables.report import ColumnLog, Finding, ReadReport, counted, located, shown
+from lrhurdle.tables.report import ColumnLog, Finding, ReadReport, located
 from lrhurdle.tables.sources import Payload, refusing_damage
 
 PROGRAMS = {"spss": "SPSS", "stata": "Stata", "sas": "SAS", "xport": "SAS transport"}

@@ -11,8 +11,9 @@ from typing import IO, Any
 
 from lrhurdle.errors import InputError
 from lrhurdle.limits import MEGABYTE, check_sheet_shape, check_unpacked_size, current_limits
+from lrhurdle.phrases import quoted, shown
 from lrhurdle.tables.grid import Grid, split
-from lrhurdle.tables.report import ReadReport, shown
+from lrhurdle.tables.report import ReadReport
 from lrhurdle.tables.shared_text import check_repeated_text
 from lrhurdle.tables.sources import Payload, choose, refusing_damage, report_choice
 from lrhurdle.tables.tokens import BLANKS, LITERAL
@@ -67,7 +68,7 @@ def _sheet_text(about: dict[str, Any], output: IO[bytes], payload: Payload, repo
     if about["sheet"] is None and payload.sheet is not None:
         choose(about["sheets"], payload.sheet, "sheet")
     if not about["rows"]:
-        empty = f"The sheet {shown([about['sheet']])}" if about["sheet"] else "The workbook"
+        empty = f"The sheet {quoted(about['sheet'])}" if about["sheet"] else "The workbook"
         raise InputError(f"{empty} is empty. Its sheets are {shown(about['sheets'], 20)}.")
     check_sheet_shape(about["rows"] - 1, about["columns"])
     archive_choice = report.sheets, report.sheet

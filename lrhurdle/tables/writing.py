@@ -18,8 +18,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lrhurdle.errors import InputError
+from lrhurdle.phrases import quoted
 from lrhurdle.tables.cells import EXACT_INTEGERS
-from lrhurdle.tables.report import shown
 from lrhurdle.tables.tokens import FORMULA_START
 from lrhurdle.tables.workbooks import AUTHOR, BLANK_ROW
 
@@ -73,7 +73,7 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     suffix = next((suffix for suffix in writers if name.lower().endswith(suffix)), None)
     if suffix is None:
         raise InputError(
-            f"The format of {shown([name])} is not known. End the name with {', '.join(writers)}."
+            f"The format of {quoted(name)} is not known. End the name with {', '.join(writers)}."
         )
     write_atomically(path, writers[suffix](frame))
 
@@ -186,7 +186,7 @@ def _write_cell(sheet: Any, row: int, column: int, cell: Any, name: str, day_for
     else:
         text = _object_text(cell)
         if len(text) > _EXCEL_CHARACTERS:
-            raise InputError(f"Column {shown([name])} has a text too long for Excel. Save the table as CSV.")
+            raise InputError(f"Column {quoted(name)} has a text too long for Excel. Save the table as CSV.")
         # Reading takes one apostrophe off such a text, as it must for CSV.
         text = "'" + text if re.match(f"'{FORMULA_START}", text) else text
         # XlsxWriter passes a text of this shape through as markup, unless it is sent as rich text itself.

@@ -13,8 +13,8 @@ from lrhurdle.analysis.missingness.paper_view import paper_view
 from lrhurdle.analysis.missingness.predictors import written
 from lrhurdle.analysis.missingness.profiles import blank_rates
 from lrhurdle.analysis.missingness.sensitivity import has_mean, level_bounds, mean_shift
-from lrhurdle.columns.frames import listing, quoted
 from lrhurdle.errors import InputError
+from lrhurdle.phrases import listing, quoted
 from lrhurdle.plots import diagnosis as plots
 from lrhurdle.progress import Progress
 from lrhurdle.ui.jobs import Job, Result

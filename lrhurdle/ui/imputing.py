@@ -7,9 +7,8 @@ import streamlit as st
 from lrhurdle.analysis import imputed
 from lrhurdle.analysis.imputers import AVERAGE, METHODS, PROBABILISTIC, Completion, Settings, complete
 from lrhurdle.analysis.leaderboard import LEVEL, Leaderboard
-from lrhurdle.columns.frames import listing
+from lrhurdle.phrases import counted, listing
 from lrhurdle.plots import imputation as plots
-from lrhurdle.tables.report import counted
 from lrhurdle.ui.navigation import link
 from lrhurdle.ui.state import Workspace
 from lrhurdle.ui.text import escape

@@ -12,8 +12,8 @@ from lrhurdle.analysis.fits import Fit, RankSearch, chosen_k, fit_rank, pca_rank
 from lrhurdle.analysis.settings import MODELS
 from lrhurdle.columns.column import Column
 from lrhurdle.errors import InputError
+from lrhurdle.phrases import counted
 from lrhurdle.plots.ranks import rank_figure
-from lrhurdle.tables.report import counted
 from lrhurdle.ui.controls import model_controls
 from lrhurdle.ui.jobs import Job
 from lrhurdle.ui.navigation import halt, link, require_columns

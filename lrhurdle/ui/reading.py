@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from lrhurdle.columns.frames import listing
 from lrhurdle.errors import InputError
 from lrhurdle.limits import check_upload_size
+from lrhurdle.phrases import listing
 from lrhurdle.tables import COLUMN_TYPES, Finding, ReadOptions, ReadReport
 from lrhurdle.ui.jobs import plain_message
 from lrhurdle.ui.state import Upload, Workspace, visitor

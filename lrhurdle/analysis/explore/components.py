@@ -10,10 +10,10 @@ from scipy.stats import rankdata
 from lrhurdle.analysis.reuse import component_names
 from lrhurdle.columns.codes import ColumnCode
 from lrhurdle.columns.edits import nu_text
-from lrhurdle.columns.frames import listing, quoted
 from lrhurdle.columns.scales import Levels, Linear
 from lrhurdle.models.hurdle import HurdleModel
 from lrhurdle.models.sources import sample_rows
+from lrhurdle.phrases import listing, quoted
 
 WHETHER, HOW_MUCH = "whether", "how much"
 #: Correlations are measured on a sample of at most this many rows.

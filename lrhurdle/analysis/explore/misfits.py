@@ -10,8 +10,8 @@ import pandas as pd
 from lrhurdle.analysis.explore.selection import number_text
 from lrhurdle.analysis.reuse import beside, in_chunks
 from lrhurdle.columns.edits import nu_text
-from lrhurdle.columns.frames import quoted
 from lrhurdle.models.hurdle import HurdleModel
+from lrhurdle.phrases import quoted
 from lrhurdle.progress import Progress
 
 MOST_ROWS = 50

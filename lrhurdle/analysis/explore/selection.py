@@ -9,9 +9,10 @@ from pandas.api import types
 from lrhurdle.analysis.measures import nu_cells
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.edits import nu_text
-from lrhurdle.columns.frames import is_numeric, quoted
+from lrhurdle.columns.frames import is_numeric
 from lrhurdle.losses import get_loss
 from lrhurdle.models.sources import sample_rows
+from lrhurdle.phrases import quoted
 from lrhurdle.progress import Progress, silent
 
 #: Of the selected rows, and of the others.

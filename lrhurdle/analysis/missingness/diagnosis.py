@@ -35,10 +35,11 @@ from lrhurdle.analysis.missingness.predictors import (
 from lrhurdle.analysis.missingness.structure import find_rules
 from lrhurdle.columns.checks import column_problem
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.frames import as_frame, listing
+from lrhurdle.columns.frames import as_frame
 from lrhurdle.errors import InputError
 from lrhurdle.models.probabilistic import ProbabilisticHurdle
 from lrhurdle.models.sources import Columns
+from lrhurdle.phrases import listing
 from lrhurdle.progress import Progress, silent, step
 
 _MOST_ROWS, _LEAST_ROWS, _MOST_CELLS = 5_000, 1_000, 200_000

@@ -8,7 +8,7 @@ import numpy as np
 from lrhurdle.analysis.missingness.drivers import Drivers
 from lrhurdle.analysis.missingness.prediction import Roc
 from lrhurdle.analysis.missingness.structure import Rule
-from lrhurdle.columns.frames import listing
+from lrhurdle.phrases import listing
 
 LEVEL = 0.05
 #: With fewer blanks, or fewer filled cells, there is no test.

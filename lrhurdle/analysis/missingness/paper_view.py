@@ -11,9 +11,9 @@ from sklearn.exceptions import ConvergenceWarning
 from lrhurdle.analysis.missingness.diagnosis import Diagnosis, balanced_sample, value_columns
 from lrhurdle.analysis.missingness.findings import LEAST_TO_TEST
 from lrhurdle.analysis.missingness.prediction import Roc, roc
-from lrhurdle.columns.frames import quoted
 from lrhurdle.errors import InputError
 from lrhurdle.models.low_rank import LowRankHurdle
+from lrhurdle.phrases import quoted
 from lrhurdle.progress import Progress, silent, step
 
 _MOST_ROWS, _MOST_COLUMNS = 5_000, 40

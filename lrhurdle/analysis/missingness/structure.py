@@ -9,7 +9,7 @@ from scipy.stats import hypergeom
 
 from lrhurdle.analysis.missingness.predictors import ordered_values, written
 from lrhurdle.columns.column import Column, plain
-from lrhurdle.columns.frames import listing, quoted
+from lrhurdle.phrases import listing, quoted
 
 # The chance, over all the levels or cut-offs tried, of so long a run of blanks if they fell at random.
 _COINCIDENCE = 1e-3

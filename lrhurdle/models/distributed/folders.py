@@ -11,8 +11,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from lrhurdle.columns.frames import listing, quoted
 from lrhurdle.errors import InputError
+from lrhurdle.phrases import listing, quoted
 
 _CONNECT_SECONDS = 10
 _INDEX_NAMES = ("__index_level_", "__null_dask_index__")

@@ -14,7 +14,7 @@ from lrhurdle.columns.calibration import Recipe, fit_code
 from lrhurdle.columns.checks import MAX_LEVELS, check_column
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.encoding import Encoding
-from lrhurdle.columns.frames import as_frame, quoted
+from lrhurdle.columns.frames import as_frame
 from lrhurdle.columns.suggest import suggest_columns
 from lrhurdle.columns.tally import Tally
 from lrhurdle.errors import InputError
@@ -22,6 +22,7 @@ from lrhurdle.limits import check_embedded_width
 from lrhurdle.models.distributed.rows import DaskRows, hold, in_order, tasks
 from lrhurdle.models.distributed.tallies import Summary, merge_all
 from lrhurdle.models.sources import Columns, LocalSource, sample_rows
+from lrhurdle.phrases import quoted
 from lrhurdle.solvers.problem import Problem
 from lrhurdle.solvers.rows import Block, LocalRows, Totals
 

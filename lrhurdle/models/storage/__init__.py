@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from lrhurdle.columns.frames import quoted
 from lrhurdle.columns.scales import Levels
 from lrhurdle.errors import InputError
 from lrhurdle.losses import Loss
@@ -14,6 +13,7 @@ from lrhurdle.models.hurdle import HurdleModel
 from lrhurdle.models.storage.archive import pack, refusing_damaged, unpack
 from lrhurdle.models.storage.records import ModelCodec
 from lrhurdle.models.storage.schema import FITTED
+from lrhurdle.phrases import quoted
 from lrhurdle.tables import ReadOptions
 from lrhurdle.tables.sources import Source, bytes_of
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lrhurdle.columns.frames import quoted
 from lrhurdle.errors import InputError
 from lrhurdle.losses import Loss
 from lrhurdle.models.storage.schema import BUILT_IN_LOSSES, RECORDS
 from lrhurdle.models.storage.values import Codec, Tag
+from lrhurdle.phrases import quoted
 
 # Each column has a few short vectors, and a wide table would make a zip of 100,000 tiny files of them.
 _LONGEST_INLINE = 64

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from lrhurdle.columns.column import plain
-from lrhurdle.columns.frames import quoted
 from lrhurdle.errors import InputError
+from lrhurdle.phrases import quoted
 
 
 class Tag(NamedTuple):

@@ -1,0 +1,27 @@
+"""How users' names, values and counts appear in messages."""
+
+from collections.abc import Hashable, Iterable
+
+
+def quoted(value: object) -> str:
+    """A user's name or value, cut to fit in a sentence."""
+    text = str(value)
+    return f"“{text if len(text) <= 60 else text[:59] + '…'}”"
+
+
+def listing(names: Iterable[Hashable], most: int = 6) -> str:
+    """Names as a phrase: “a”, “b” and “c”."""
+    quotes = [quoted(name) for name in names]
+    if len(quotes) > most:
+        quotes = [*quotes[: most - 1], f"{len(quotes) - most + 1} more"]
+    return " and ".join(filter(None, [", ".join(quotes[:-1]), *quotes[-1:]]))
+
+
+def shown(texts: Iterable[object], most: int = 5) -> str:
+    """The first few distinct texts, as examples: “a”, “b”, …"""
+    distinct = list(dict.fromkeys(map(str, texts)))
+    return ", ".join([*map(quoted, distinct[:most]), *["…"] * (len(distinct) > most)])
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
