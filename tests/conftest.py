@@ -44,3 +44,14 @@ def simulation(data_dir):
         return complete.assign(V1=complete["V1"].mask(stored[case] == 1)), complete
 
     return load
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Not for the whole session: Playwright keeps an event loop running in this thread."""
+    from tests.app.drivers import chromium
+
+    with chromium() as found:
+        if found is None:
+            (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("there is no Chromium on PATH")
+        yield found

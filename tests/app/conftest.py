@@ -1,10 +1,15 @@
-import os
 import sys
 
 import pytest
 
 from lrhurdle.analysis import leaderboard
-from tests.app.drivers import App, Tab, chromium, serve
+from tests.app.drivers import App, Tab, serve
+
+
+@pytest.fixture(autouse=True)
+def main_module(monkeypatch):
+    """AppTest leaves a page as `__main__`, which processes spawned by later tests would run."""
+    monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])
 
 
 @pytest.fixture
@@ -24,15 +29,7 @@ def two_folds(monkeypatch):
             monkeypatch.setattr(module, "make_folds", lambda source: make_folds(source)[:2])
 
 
-@pytest.fixture(scope="session")
-def browser():
-    with chromium() as found:
-        if found is None:
-            (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("there is no Chromium on PATH")
-        yield found
-
-
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def address(browser):
     with serve() as (address, _):
         yield address

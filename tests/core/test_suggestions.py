@@ -71,6 +71,7 @@ def test_left_out_with_the_reason(name, cells, words):
     assert words in review_columns(table)[name] and not lh.suggest_columns(table)
 
 
+@pytest.mark.filterwarnings("ignore:.*below a detection limit")
 def test_a_marked_detection_limit_is_censored(tmp_path):
     lines = ["<0.5" if value < 0.5 else f"{value:.3f}" for value in np.exp(normal)]
     (tmp_path / "lab.csv").write_text("\n".join(["lead,n", *(f"{line},1" for line in lines)]))

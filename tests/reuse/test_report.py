@@ -11,7 +11,6 @@ from lrhurdle.analysis.settings import Settings
 from lrhurdle.reports.document import report_html
 from lrhurdle.reports.origin import Origin
 from lrhurdle.ui.text import GLOSSARY
-from tests.app.conftest import browser  # noqa: F401
 
 QUICK = Settings(highest_k=2, gamma=1.0, effort="quick")
 
@@ -47,7 +46,7 @@ def test_a_table_of_few_columns_gets_a_report(records, columns, names):
     assert ("which cells are special" in page) == ("dents" in names) and "<h2>Methods</h2>" in page
 
 
-def test_the_report_draws_offline_and_hostile_names_stay_text(browser, hostile, tmp_path):  # noqa: F811
+def test_the_report_draws_offline_and_hostile_names_stay_text(browser, hostile, tmp_path):
     title = "</title><i>x</i>.csv"
     _, content = report(hostile, replace(QUICK, columns=lh.suggest_columns(hostile), k=2), title)
     (path := tmp_path / "report.html").write_text(content, encoding="utf-8")
