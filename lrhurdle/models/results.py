@@ -22,7 +22,7 @@ from lrhurdle.solvers.rows import LocalRows, in_threads, single_threaded_blas, t
 from lrhurdle.solvers.steps import RowSolver, solve_rows
 
 # Predictions are made for this many cells at a time, which bounds their memory.
-_CHUNK_CELLS = 1_000_000
+_CHUNK_CELLS = 1_700_000
 
 
 class HurdleResults(TableEstimator):
@@ -71,7 +71,7 @@ class HurdleResults(TableEstimator):
     @single_threaded_blas()
     def _solve(self, table: pd.DataFrame, hidden: Hidden, tolerance: float | None = None) -> np.ndarray:
         threads = thread_count(self.n_jobs)
-        rows = LocalRows(self.encoding_.embed(table, hidden, warn=True, threads=threads).split(), threads)
+        rows = LocalRows(self.encoding_.embed(table, hidden, warn=True, threads=threads).split(2), threads)
         return np.hstack(rows.visit(solve_rows, rows=self._row_solver(), tolerance=tolerance)[0])
 
     @single_threaded_blas()

@@ -16,8 +16,8 @@ Totals = tuple[Any, ...]
 BlockFunction = Callable[..., tuple[Any, Totals]]
 
 # A small block's working arrays stay in cache. A large one makes fewer, longer numpy calls, and so lets
-# threads wait less for the GIL. A table gets about _BLOCKS of them, within these sizes.
-_BLOCKS, _BLOCK_CELLS, _BLOCK_ROWS = 16, (120_000, 300_000), (128, 10_000)
+# threads wait less for the GIL.
+_BLOCK_CELLS, _BLOCK_ROWS = (120_000, 300_000), (128, 10_000)
 _POOL_NAME = "lrhurdle-block"
 
 
@@ -41,10 +41,10 @@ class Block:
             self.counts[rows],
         )
 
-    def split(self) -> list["Block"]:
-        """The blocks' borders ignore the thread count, so results do too."""
+    def split(self, count: int = 16) -> list["Block"]:
+        """About `count` blocks, within the sizes above. Borders ignore the threads, so results do too."""
         width = sum(map(len, self.targets))
-        size = int(np.clip(np.clip(len(self) * width // _BLOCKS, *_BLOCK_CELLS) // width, *_BLOCK_ROWS))
+        size = int(np.clip(np.clip(len(self) * width // count, *_BLOCK_CELLS) // width, *_BLOCK_ROWS))
         borders = np.linspace(0, len(self), -(-len(self) // size) + 1).astype(int)
         return [self.take(slice(start, stop)) for start, stop in zip(borders[:-1], borders[1:], strict=True)]
 
