@@ -7,9 +7,11 @@ from tests.app.drivers import App, Tab, serve
 
 
 @pytest.fixture(autouse=True)
-def main_module(monkeypatch):
+def main_module():
     """AppTest leaves a page as `__main__`, which processes spawned by later tests would run."""
-    monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])
+    main = sys.modules["__main__"]
+    yield
+    sys.modules["__main__"] = main
 
 
 @pytest.fixture
