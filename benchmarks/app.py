@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import psutil
 
-from benchmarks.common import markdown_table
+from benchmarks.common import DATA, markdown_table
 from lrhurdle.analysis.findings import loss_finding
 from lrhurdle.analysis.fits import fit_table
 from lrhurdle.examples import EXAMPLES
@@ -21,7 +21,7 @@ from lrhurdle.ui.state import Workspace
 from tests.app.drivers import Tab, chromium, serve
 from tests.app.tables import counts
 
-FACTORY = Path(__file__).resolve().parents[2] / "shared" / "data" / "factory" / "defects.csv"
+FACTORY = DATA / "factory" / "defects.csv"
 STARTS, VISITORS, UPLOADS, UPLOADED_ROWS = 3, 8, 50, 100_000
 # From the click until the page's heading is there, its script has ended, and its charts are drawn.
 _TIME_A_VISIT = """([title, question]) => new Promise(resolve => {

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
 class Unavailable(Exception):
@@ -12,9 +12,9 @@ class Unavailable(Exception):
 
 
 def reference_table(name: str) -> pd.DataFrame:
-    if not (_DATA / name).exists():
+    if not (DATA / name).exists():
         raise Unavailable("The reference data are not in ../shared/data")
-    return pd.read_csv(_DATA / name)
+    return pd.read_csv(DATA / name)
 
 
 def simulation_set(number: int) -> tuple[pd.DataFrame, pd.DataFrame]:

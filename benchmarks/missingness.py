@@ -15,8 +15,7 @@ import pandas as pd
 
 import lrhurdle as lh
 from benchmarks.blanks import MCAR, NOT_MCAR, Case, at_random, normal
-
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+from benchmarks.common import DATA
 
 
 def outcome(table: pd.DataFrame, drivers: tuple[str, ...], k: int | None, seed: int) -> dict[str, float]:

@@ -131,9 +131,14 @@ def vector_names(model: HurdleModel, *, as_subject: bool = False) -> dict[Vector
     return names
 
 
+def hidden_gains(result: RankResult) -> dict[Hashable, dict[Hashable, float]]:
+    """By column, how far each sum over the hidden cells lies below that of the column's average."""
+    return (pooled(result.hidden_null) - pooled(result.hidden)).to_dict("index")
+
+
 def unpredicted_vectors(result: RankResult, model: HurdleModel) -> set[Vector]:
     """The parts that do no better than the column's average on hidden cells. Their direction is arbitrary."""
-    gains = (pooled(result.hidden_null) - pooled(result.hidden)).to_dict("index")
+    gains = hidden_gains(result)
     found = set()
     for name, part in model.loadings_.index:
         gain, binary = gains[name], model.encoding_.codes[name].binary

@@ -5,7 +5,13 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from lrhurdle.analysis.breakdown import CHANCE_GAIN, hurdle_columns, pooled, unpredicted_vectors, vector_names
+from lrhurdle.analysis.breakdown import (
+    CHANCE_GAIN,
+    hidden_gains,
+    hurdle_columns,
+    unpredicted_vectors,
+    vector_names,
+)
 from lrhurdle.analysis.fits import Fit, RankSearch
 from lrhurdle.analysis.roc import ColumnRoc
 from lrhurdle.columns.edits import nu_text
@@ -120,13 +126,9 @@ def roc_finding(fit: Fit, name: Hashable, roc: ColumnRoc) -> str:
     subject = f"whether {quoted(name)} is {nu_text(fit.model.columns_[name].nu)}"
     auc, fewest = roc.masked.auc, min(roc.n_nu, roc.n_other)
     if fewest < _LEAST_CELLS:
-        kind = (
-            f"{fewest} such cell{'s' * (fewest > 1)}"
-            if roc.n_nu == fewest
-            else f"{fewest} of any other value"
-        )
+        kind = counted(fewest, "such cell") if roc.n_nu == fewest else f"{fewest} of any other value"
         return f"The prediction of {subject} cannot be judged from only {kind}: its AUC may be chance."
-    gain = (pooled(fit.chosen.hidden_null) - pooled(fit.chosen.hidden))["log_loss"].to_dict()[name]
+    gain = hidden_gains(fit.chosen)[name]["log_loss"]
     if auc - 3 * roc.masked.error <= 0.5 or (auc < 0.75 and not gain > CHANCE_GAIN):
         return f"The model does not clearly predict {subject}: the masked AUC of {auc:.2f} may be chance."
     if not gain > CHANCE_GAIN:

@@ -6,6 +6,7 @@ import pandas as pd
 
 from lrhurdle.analysis import paper
 from lrhurdle.analysis.paper import BPCA, HURDLE, PROBABILISTIC, Outcome
+from lrhurdle.phrases import counted
 
 MEANING = (
     "MSE is the mean squared error of the imputed cells. Offset MSE is the squared error in V1's mean, "
@@ -76,7 +77,7 @@ def verdict(outcomes: Sequence[Outcome]) -> str:
         return f"{abs(change):.1%} {'less' if change < 0 else 'more'}"
 
     return (
-        f"Over {count} set{'s' * (count > 1)}, the paper's model tells MAR blanks "
+        f"Over {counted(count, 'set')}, the paper's model tells MAR blanks "
         f"(AUC {means['MAR', 'auc', HURDLE]:.2f}) from MCAR ones ({means['MCAR', 'auc', HURDLE]:.2f}). "
         f"Under MAR it imputes with {gain(means, HURDLE)} error than Bayesian PCA (paper: "
         f"{gain(paper.PUBLISHED, HURDLE)}), and the probabilistic hurdle with {gain(means, PROBABILISTIC)}."

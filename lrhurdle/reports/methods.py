@@ -10,6 +10,7 @@ from lrhurdle.analysis.settings import MODELS, Settings
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.edits import nu_text
 from lrhurdle.losses import BINARY_LOSSES, get_loss
+from lrhurdle.phrases import counted
 from lrhurdle.version import package_version
 
 REFERENCES = (
@@ -57,7 +58,7 @@ def methods_paragraph(table: pd.DataFrame, settings: Settings, fit: Fit) -> str:
     )
     sentences += [
         f"In each of {len(fit.chosen.hidden)} folds a tenth of the cells{sample} was hidden and then "
-        f"predicted, at {len(ranks)} rank{'s' * (len(ranks) > 1)} up to {ranks[-1]}.",
+        f"predicted, at {counted(len(ranks), 'rank')} up to {ranks[-1]}.",
         f"{choice}.",
         "The same hidden cells chose the settings and measure the result, which flatters it a little.",
         f"The fit {'converged' if model.converged_ else 'was still improving slowly when it stopped'}.",

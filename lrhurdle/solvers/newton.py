@@ -239,7 +239,7 @@ def minimise(
         calm=problem.calm_sweeps,
         progress=progress,
     )
-    if found.point.pending is None:
-        return found
-    scores, _ = problem.rows.visit(move_scores, found.point.scores, matrix=found.point.pending)
+    scores, pending = found.point.scores, found.point.pending
+    if pending is not None:
+        scores, _ = problem.rows.visit(move_scores, scores, matrix=pending)
     return replace(found, point=replace(found.point, scores=scores, pending=None, earlier=None))
