@@ -13,8 +13,8 @@ import pandas as pd
 import psutil
 
 from benchmarks.common import DATA, markdown_table
-from lrhurdle.analysis.findings import loss_finding
 from lrhurdle.analysis.fits import fit_table
+from lrhurdle.analysis.ranks.findings import loss_finding
 from lrhurdle.examples import EXAMPLES
 from lrhurdle.ui.navigation import all_pages
 from lrhurdle.ui.state import Workspace

@@ -24,8 +24,8 @@ from distributed import Client, LocalCluster
 import lrhurdle as lh
 from benchmarks.speed.measuring import hardware
 from benchmarks.speed.tables import HALF_HURDLES, low_rank_table
-from lrhurdle.models.distributed.folders import open_folder, write_folder
-from lrhurdle.models.distributed.rows import DaskRows
+from lrhurdle.distributed.folders import open_folder, write_folder
+from lrhurdle.distributed.rows import DaskRows
 
 WORKERS, COLUMNS, PARTITION_ROWS = 2, 50, 25_000
 MEMORY_LIMIT = 600_000_000

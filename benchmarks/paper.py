@@ -13,9 +13,11 @@ from sklearn.exceptions import ConvergenceWarning
 
 import lrhurdle as lh
 from benchmarks.common import markdown_table
-from lrhurdle.analysis import paper, paper_tables, supplement
-from lrhurdle.analysis.ranks import curves, rank_path
-from lrhurdle.models.baselines import StandardPCA
+from lrhurdle.analysis.paper import experiment as paper
+from lrhurdle.analysis.paper import supplement
+from lrhurdle.analysis.paper import tables as paper_tables
+from lrhurdle.analysis.ranks.curves import curves, rank_path
+from lrhurdle.models.baselines.linear import StandardPCA
 
 MEASURES = {
     "loss_explained": "loss explained",

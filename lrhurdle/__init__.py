@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Any
 from lrhurdle.errors import Cancelled, InputError
 
 if TYPE_CHECKING:
-    from lrhurdle.analysis.little import little_test
+    from lrhurdle.analysis.imputation.pooling import pool
     from lrhurdle.analysis.missingness.diagnosis import diagnose_missingness
-    from lrhurdle.analysis.pooling import pool
-    from lrhurdle.analysis.ranks import sweep_ranks
+    from lrhurdle.analysis.missingness.little import little_test
+    from lrhurdle.analysis.ranks.curves import sweep_ranks
     from lrhurdle.columns.column import Column
     from lrhurdle.columns.suggest import suggest_columns
     from lrhurdle.losses import Loss
+    from lrhurdle.models.baselines.zifa import ZIFA
     from lrhurdle.models.low_rank import LowRankHurdle
     from lrhurdle.models.probabilistic import ProbabilisticHurdle
-    from lrhurdle.models.storage import load
-    from lrhurdle.models.zifa import ZIFA
+    from lrhurdle.storage import load
     from lrhurdle.tables import read_table
 
 # Imported on first use: scikit-learn alone takes a second, which the app's first page cannot spare.
@@ -25,14 +25,14 @@ _HOMES = {
     "Loss": "losses",
     "LowRankHurdle": "models.low_rank",
     "ProbabilisticHurdle": "models.probabilistic",
-    "ZIFA": "models.zifa",
+    "ZIFA": "models.baselines.zifa",
     "diagnose_missingness": "analysis.missingness.diagnosis",
-    "little_test": "analysis.little",
-    "load": "models.storage",
-    "pool": "analysis.pooling",
+    "little_test": "analysis.missingness.little",
+    "load": "storage",
+    "pool": "analysis.imputation.pooling",
     "read_table": "tables",
     "suggest_columns": "columns.suggest",
-    "sweep_ranks": "analysis.ranks",
+    "sweep_ranks": "analysis.ranks.curves",
 }
 
 __all__ = [

@@ -19,14 +19,14 @@ from lrhurdle.analysis.fits import fit_table
 from lrhurdle.analysis.reuse import fill_rows, read_alike, score_rows, scores_table, with_model_names
 from lrhurdle.analysis.settings import MODELS, Settings, build_model
 from lrhurdle.analysis.settings_file import SavedSettings
+from lrhurdle.distributed.folders import open_folder, write_folder
 from lrhurdle.errors import InputError
-from lrhurdle.models.distributed.folders import open_folder, write_folder
 from lrhurdle.models.hurdle import HurdleModel
-from lrhurdle.models.storage import model_bytes, read_saved
 from lrhurdle.phrases import listing, quoted
 from lrhurdle.progress import Progress
+from lrhurdle.storage import model_bytes, read_saved
 from lrhurdle.tables import ReadOptions, read_with_report, to_csv_bytes, write_atomically, write_table
-from lrhurdle.tables.sources import bytes_of
+from lrhurdle.tables.formats.sources import bytes_of
 from lrhurdle.terminal import progress_bar, say
 
 DRIFT = 3

@@ -4,7 +4,7 @@ from typing import Any
 
 import streamlit as st
 
-from lrhurdle.analysis import comparison
+from lrhurdle.analysis.comparison import scores as comparison
 from lrhurdle.analysis.fits import RankSearch, pca_columns, search_ranks
 from lrhurdle.analysis.settings import Settings
 from lrhurdle.errors import InputError

@@ -2,8 +2,8 @@ from typing import Any
 
 import streamlit as st
 
-from lrhurdle.analysis.imputers import PROBABILISTIC
-from lrhurdle.analysis.leaderboard import Leaderboard, leaderboard
+from lrhurdle.analysis.imputation.leaderboard import Leaderboard, leaderboard
+from lrhurdle.analysis.imputation.methods import PROBABILISTIC
 from lrhurdle.errors import InputError
 from lrhurdle.ui import imputing
 from lrhurdle.ui.jobs import Job

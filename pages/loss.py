@@ -1,8 +1,8 @@
 import streamlit as st
 
-from lrhurdle.analysis.breakdown import by_rank, loss_by_column, measure_formats
-from lrhurdle.analysis.findings import loss_finding, search_notes
 from lrhurdle.analysis.fits import pca_columns
+from lrhurdle.analysis.ranks.breakdown import by_rank, loss_by_column, measure_formats
+from lrhurdle.analysis.ranks.findings import loss_finding, search_notes
 from lrhurdle.analysis.settings import MODELS
 from lrhurdle.phrases import listing
 from lrhurdle.plots.ranks import MOST_BARS, column_figure, rank_figure

@@ -1,9 +1,9 @@
 import streamlit as st
 
-from lrhurdle.analysis.breakdown import by_rank, measure_formats, misclassification_by_column
-from lrhurdle.analysis.findings import gamma_notes, misclassification_finding
 from lrhurdle.analysis.fits import pca_columns
-from lrhurdle.analysis.ranks import curves
+from lrhurdle.analysis.ranks.breakdown import by_rank, measure_formats, misclassification_by_column
+from lrhurdle.analysis.ranks.curves import curves
+from lrhurdle.analysis.ranks.findings import gamma_notes, misclassification_finding
 from lrhurdle.analysis.settings import MODELS
 from lrhurdle.phrases import listing
 from lrhurdle.plots.ranks import MOST_BARS, column_figure, rank_figure

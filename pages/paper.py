@@ -1,6 +1,7 @@
 import streamlit as st
 
-from lrhurdle.analysis import paper, paper_tables
+from lrhurdle.analysis.paper import experiment as paper
+from lrhurdle.analysis.paper import tables as paper_tables
 from lrhurdle.plots.paper import roc_plot, separation_plot
 from lrhurdle.ui.navigation import halt, heading
 from lrhurdle.ui.text import define

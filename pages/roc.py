@@ -4,8 +4,8 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from lrhurdle.analysis.breakdown import auc_by_column
-from lrhurdle.analysis.findings import roc_finding
+from lrhurdle.analysis.ranks.breakdown import auc_by_column
+from lrhurdle.analysis.ranks.findings import roc_finding
 from lrhurdle.analysis.roc import MOST_CELLS, ColumnRoc, column_roc
 from lrhurdle.analysis.settings import MODELS
 from lrhurdle.columns.edits import nu_text

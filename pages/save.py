@@ -2,9 +2,9 @@ from pathlib import Path
 
 import streamlit as st
 
-from lrhurdle.models.storage import model_bytes
 from lrhurdle.reports.document import report_html
 from lrhurdle.reports.script import python_script
+from lrhurdle.storage import model_bytes
 from lrhurdle.ui.model import fitted, warn_of_poor_fit
 from lrhurdle.ui.navigation import link, open_page
 from lrhurdle.ui.saving import download, origin_of, settings_section

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from lrhurdle.analysis.breakdown import default_vector, similarity_to, unpredicted_vectors, vector_names
-from lrhurdle.analysis.findings import similarity_finding
+from lrhurdle.analysis.ranks.breakdown import default_vector, similarity_to, unpredicted_vectors, vector_names
+from lrhurdle.analysis.ranks.findings import similarity_finding
 from lrhurdle.models.outputs import angular_similarity, distance
 from lrhurdle.plots.similarity import MOST_BARS, distance_figure, theta_figure
 from lrhurdle.ui.model import fitted, warn_of_poor_fit

@@ -14,6 +14,8 @@ LAYERS = [
     "losses",
     "solvers",
     "columns",
+    "storage",
+    "distributed",
     "models",
     "examples",
     "analysis",

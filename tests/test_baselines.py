@@ -15,8 +15,8 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.estimator_checks import check_estimator
 
 from lrhurdle.errors import Cancelled, InputError
-from lrhurdle.models.baselines import NIPALS, PPCA, BayesianPCA, ColumnMean, StandardPCA
-from lrhurdle.models.zifa import ZIFA
+from lrhurdle.models.baselines.linear import NIPALS, PPCA, BayesianPCA, ColumnMean, StandardPCA
+from lrhurdle.models.baselines.zifa import ZIFA
 from lrhurdle.solvers import linear
 
 UNIT_FREE = [ColumnMean, StandardPCA, NIPALS, PPCA, BayesianPCA, partial(ZIFA, decay="column", log=False)]

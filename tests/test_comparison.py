@@ -4,7 +4,7 @@ import pytest
 from sklearn.decomposition import PCA
 
 import lrhurdle as lh
-from lrhurdle.analysis import comparison
+from lrhurdle.analysis.comparison import scores as comparison
 from lrhurdle.analysis.fits import pca_ranks, search_ranks
 from lrhurdle.analysis.settings import Settings
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy.stats import kstest
 
-from lrhurdle.analysis.little import little_test
+from lrhurdle.analysis.missingness.little import little_test
 from lrhurdle.errors import InputError
 from lrhurdle.examples.simulation import simulate
 from lrhurdle.solvers import linear

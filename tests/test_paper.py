@@ -6,7 +6,9 @@ import pytest
 
 import lrhurdle as lh
 from benchmarks.paper import main
-from lrhurdle.analysis import paper, paper_tables, supplement
+from lrhurdle.analysis.paper import experiment as paper
+from lrhurdle.analysis.paper import supplement
+from lrhurdle.analysis.paper import tables as paper_tables
 
 
 @pytest.fixture(scope="module")

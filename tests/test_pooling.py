@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from lrhurdle.analysis.pooling import pool
+from lrhurdle.analysis.imputation.pooling import pool
 from lrhurdle.errors import InputError
 
 ESTIMATES = [1.2, 0.7, 1.9, 1.4, 0.8]

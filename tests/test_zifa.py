@@ -9,7 +9,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.metrics import log_loss
 
 from lrhurdle.errors import InputError
-from lrhurdle.models.zifa import ZIFA
+from lrhurdle.models.baselines.zifa import ZIFA
 
 
 def draw(n_rows, decay, rank=2, noise_sd=0.4):

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from lrhurdle.columns.forecast import Forecast, temper
+from lrhurdle.models.baselines.numeric import NumericEstimator
 from lrhurdle.models.hurdle import HurdleModel
-from lrhurdle.models.numeric import NumericEstimator
 from lrhurdle.models.sources import sample_rows
 from lrhurdle.phrases import counted, listing, quoted
 

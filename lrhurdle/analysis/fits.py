@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from lrhurdle.analysis.measures import is_measurable, nu_cells
-from lrhurdle.analysis.ranks import RankResult, best_rank, curves, rank_path
+from lrhurdle.analysis.ranks.curves import RankResult, best_rank, curves, rank_path
+from lrhurdle.analysis.ranks.measures import is_measurable, nu_cells
 from lrhurdle.analysis.settings import Settings, build_model
-from lrhurdle.models.baselines import StandardPCA
+from lrhurdle.models.baselines.linear import StandardPCA
 from lrhurdle.models.folds import validation_rows
 from lrhurdle.models.hurdle import HurdleModel, highest_rank
 from lrhurdle.models.sources import LocalSource, sample_rows

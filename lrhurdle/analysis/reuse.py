@@ -9,7 +9,7 @@ import pandas as pd
 from lrhurdle.errors import InputError
 from lrhurdle.progress import Progress, silent
 from lrhurdle.tables import ReadOptions, ReadReport, read_with_report
-from lrhurdle.tables.sources import Source
+from lrhurdle.tables.formats.sources import Source
 
 _CHUNK_CELLS = 1_000_000
 

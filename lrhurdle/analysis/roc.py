@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.stats import rankdata
 from sklearn.metrics import roc_curve
 
-from lrhurdle.analysis.measures import nu_cells
+from lrhurdle.analysis.ranks.measures import nu_cells
 from lrhurdle.models.hurdle import HurdleModel
 from lrhurdle.models.sources import sample_rows
 

@@ -12,10 +12,10 @@ from lrhurdle.analysis.settings import Settings
 from lrhurdle.columns.checks import column_problem
 from lrhurdle.columns.column import Column
 from lrhurdle.errors import InputError
-from lrhurdle.models.storage import cell_options
-from lrhurdle.models.storage.archive import check_version, heading, refusing_damaged
-from lrhurdle.models.storage.values import Codec
 from lrhurdle.phrases import listing
+from lrhurdle.storage import cell_options
+from lrhurdle.storage.archive import check_version, heading, refusing_damaged
+from lrhurdle.storage.values import Codec
 from lrhurdle.tables import ReadOptions
 
 FORMAT, FORMAT_VERSION = "lrhurdle settings", 1

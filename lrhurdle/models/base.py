@@ -32,7 +32,7 @@ class TableEstimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model, and none of the training rows, to one file that `lrhurdle.load` reads."""
         # Deferred: storage knows every estimator, and they all start here.
-        from lrhurdle.models.storage import model_bytes
+        from lrhurdle.storage import model_bytes
         from lrhurdle.tables import write_atomically
 
         write_atomically(path, model_bytes(self))

@@ -14,8 +14,8 @@ from sklearn.utils import check_random_state
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.encoding import Encoding
 from lrhurdle.columns.frames import as_frame
+from lrhurdle.distributed import dask_source, is_dask_table
 from lrhurdle.errors import InputError
-from lrhurdle.models.distributed import dask_source, is_dask_table
 from lrhurdle.models.folds import Fold, Trial, make_folds, suggested_rank
 from lrhurdle.models.results import HurdleResults
 from lrhurdle.models.sources import Columns, LocalSource, Source, hidden_cells

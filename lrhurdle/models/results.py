@@ -11,10 +11,10 @@ from sklearn.utils.validation import check_is_fitted
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.encoding import Encoding, Hidden
 from lrhurdle.columns.forecast import Forecast
+from lrhurdle.distributed import is_dask_table, lazy_for_dask
 from lrhurdle.errors import InputError
 from lrhurdle.models import outputs
 from lrhurdle.models.base import TableEstimator
-from lrhurdle.models.distributed import is_dask_table, lazy_for_dask
 from lrhurdle.models.folds import Judge, make_folds
 from lrhurdle.models.sources import LocalSource, hidden_cells
 from lrhurdle.phrases import listing

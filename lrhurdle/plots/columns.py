@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from lrhurdle.analysis.measures import nu_cells
 from lrhurdle.analysis.profile import histogram
+from lrhurdle.analysis.ranks.measures import nu_cells
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.edits import nu_text
 from lrhurdle.plots.style import BLUE, GREY, ORANGE, chart_text, named_ticks, new_figure

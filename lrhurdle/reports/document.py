@@ -11,7 +11,6 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
-from lrhurdle.analysis import breakdown, findings
 from lrhurdle.analysis.explore import rowmap
 from lrhurdle.analysis.explore.components import TRAIT_ROWS, component_finding, find_traits
 from lrhurdle.analysis.explore.misfits import worst_rows
@@ -20,6 +19,7 @@ from lrhurdle.analysis.fits import Fit
 from lrhurdle.analysis.missingness.diagnosis import diagnose
 from lrhurdle.analysis.missingness.profiles import blank_rates
 from lrhurdle.analysis.profile import profile
+from lrhurdle.analysis.ranks import breakdown, findings
 from lrhurdle.analysis.reuse import component_names, score_rows
 from lrhurdle.analysis.roc import column_roc
 from lrhurdle.analysis.settings import MODELS, Settings

@@ -1,10 +1,10 @@
 """Bytes to a DataFrame, and back."""
 
 from lrhurdle.tables.digests import digest
+from lrhurdle.tables.formats.sources import SUFFIXES
 from lrhurdle.tables.options import COLUMN_TYPES, ReadOptions
 from lrhurdle.tables.reading import read_table, read_with_report
 from lrhurdle.tables.report import Finding, Fix, ReadReport, ReadWarning
-from lrhurdle.tables.sources import SUFFIXES
 from lrhurdle.tables.writing import to_csv_bytes, to_excel_bytes, write_atomically, write_table
 
 __all__ = [

@@ -14,18 +14,18 @@ import pyarrow.compute as pc
 from lrhurdle.errors import InputError
 from lrhurdle.limits import check_shape
 from lrhurdle.phrases import counted, quoted, shown
-from lrhurdle.tables import stored
-from lrhurdle.tables.cells import EXACT_INTEGERS, Convention, read_values
-from lrhurdle.tables.codes import screen_numbers
-from lrhurdle.tables.delimited import read_delimited
-from lrhurdle.tables.grid import Grid
-from lrhurdle.tables.layout import cut_table, unique_names
-from lrhurdle.tables.levels import Distinct, read_text, text_series
-from lrhurdle.tables.numerals import decimal_mark_of
+from lrhurdle.tables.cells.codes import screen_numbers
+from lrhurdle.tables.cells.levels import Distinct, read_text, text_series
+from lrhurdle.tables.cells.numerals import decimal_mark_of
+from lrhurdle.tables.cells.values import EXACT_INTEGERS, Convention, read_values
+from lrhurdle.tables.formats import stored
+from lrhurdle.tables.formats.delimited import read_delimited
+from lrhurdle.tables.formats.grid import Grid
+from lrhurdle.tables.formats.sources import Payload, Source, load
+from lrhurdle.tables.formats.workbooks import read_workbook
 from lrhurdle.tables.options import ReadOptions
 from lrhurdle.tables.report import ColumnLog, Finding, ReadReport, ReadWarning
-from lrhurdle.tables.sources import Payload, Source, load
-from lrhurdle.tables.workbooks import read_workbook
+from lrhurdle.tables.shapes.layout import cut_table, unique_names
 
 Values: TypeAlias = np.ndarray | pd.Series
 

@@ -19,9 +19,9 @@ import pyarrow.compute as pc
 
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import quoted
-from lrhurdle.tables.cells import EXACT_INTEGERS
-from lrhurdle.tables.tokens import FORMULA_START
-from lrhurdle.tables.workbooks import AUTHOR, BLANK_ROW
+from lrhurdle.tables.cells.tokens import FORMULA_START
+from lrhurdle.tables.cells.values import EXACT_INTEGERS
+from lrhurdle.tables.formats.workbooks import AUTHOR, BLANK_ROW
 
 _EXCEL_ROWS, _EXCEL_COLUMNS, _EXCEL_CHARACTERS = 1_048_575, 16_384, 32_767
 _CELLS_PER_BLOCK = 2_000_000

@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from lrhurdle.analysis.little import little_test
 from lrhurdle.analysis.missingness.diagnosis import Diagnosis
 from lrhurdle.analysis.missingness.findings import LEVEL, Finding, written_p
+from lrhurdle.analysis.missingness.little import little_test
 from lrhurdle.analysis.missingness.paper_view import paper_view
 from lrhurdle.analysis.missingness.predictors import written
 from lrhurdle.analysis.missingness.profiles import blank_rates

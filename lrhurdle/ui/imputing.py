@@ -4,9 +4,16 @@ from collections.abc import Hashable, Sequence
 
 import streamlit as st
 
-from lrhurdle.analysis import imputed
-from lrhurdle.analysis.imputers import AVERAGE, METHODS, PROBABILISTIC, Completion, Settings, complete
-from lrhurdle.analysis.leaderboard import LEVEL, Leaderboard
+from lrhurdle.analysis.imputation import imputed
+from lrhurdle.analysis.imputation.leaderboard import LEVEL, Leaderboard
+from lrhurdle.analysis.imputation.methods import (
+    AVERAGE,
+    METHODS,
+    PROBABILISTIC,
+    Completion,
+    Settings,
+    complete,
+)
 from lrhurdle.phrases import counted, listing
 from lrhurdle.plots import imputation as plots
 from lrhurdle.ui.navigation import link

@@ -6,9 +6,9 @@ from typing import Any
 
 import streamlit as st
 
-from lrhurdle.analysis.breakdown import hurdle_columns
-from lrhurdle.analysis.findings import fit_warnings, interim_finding
 from lrhurdle.analysis.fits import Fit, RankSearch, chosen_k, fit_rank, pca_ranks, search_ranks
+from lrhurdle.analysis.ranks.breakdown import hurdle_columns
+from lrhurdle.analysis.ranks.findings import fit_warnings, interim_finding
 from lrhurdle.analysis.settings import MODELS
 from lrhurdle.columns.column import Column
 from lrhurdle.errors import InputError

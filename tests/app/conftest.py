@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from lrhurdle.analysis import leaderboard
+from lrhurdle.analysis.imputation import leaderboard
 from tests.app.drivers import App, Tab, serve
 
 

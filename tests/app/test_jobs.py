@@ -8,7 +8,7 @@ import pytest
 
 from lrhurdle import InputError
 from lrhurdle.analysis import fits
-from lrhurdle.analysis.findings import loss_finding
+from lrhurdle.analysis.ranks.findings import loss_finding
 from lrhurdle.ui import jobs
 from lrhurdle.ui.jobs import UNEXPECTED, Jobs
 from tests.app.drivers import App

@@ -7,7 +7,7 @@ import pytest
 
 from lrhurdle import LowRankHurdle
 from lrhurdle.analysis.settings_file import SavedSettings
-from lrhurdle.models.storage import model_bytes
+from lrhurdle.storage import model_bytes
 from lrhurdle.tables import ReadOptions
 from tests.app.tables import QUICK, counts
 

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 
 import lrhurdle as lh
-from lrhurdle.analysis.ranks import best_rank, curves, rank_path
-from lrhurdle.models.baselines import StandardPCA
+from lrhurdle.analysis.ranks.curves import best_rank, curves, rank_path
+from lrhurdle.models.baselines.linear import StandardPCA
 from lrhurdle.models.folds import make_folds
 from lrhurdle.models.sources import LocalSource
 

@@ -10,7 +10,7 @@ import pytest
 
 import lrhurdle as lh
 from lrhurdle.cli import main
-from lrhurdle.models.distributed.folders import open_folder, write_folder
+from lrhurdle.distributed.folders import open_folder, write_folder
 
 # Of the four partitions, the scores of three sweeps at most.
 MOST_HELD = 3 * 4

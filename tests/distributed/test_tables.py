@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import lrhurdle as lh
-from lrhurdle.models.distributed import dask_source
-from lrhurdle.models.distributed.folders import open_folder, write_folder
+from lrhurdle.distributed import dask_source
+from lrhurdle.distributed.folders import open_folder, write_folder
 from lrhurdle.models.sources import sample_rows
 
 

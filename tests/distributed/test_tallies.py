@@ -8,7 +8,7 @@ from lrhurdle import Column
 from lrhurdle.columns.calibration import Recipe, fit_code
 from lrhurdle.columns.scales import Support
 from lrhurdle.columns.tally import moments, quantiles, tally
-from lrhurdle.models.distributed.tallies import EXACT_VALUES, Summary
+from lrhurdle.distributed.tallies import EXACT_VALUES, Summary
 
 N = 60_000
 KINDS = {

@@ -8,10 +8,10 @@ from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer, KNNImputer
 
 import lrhurdle as lh
-from lrhurdle.analysis import imputed
-from lrhurdle.analysis.imputers import AVERAGE, METHODS, PROBABILISTIC, complete
+from lrhurdle.analysis.imputation import imputed
+from lrhurdle.analysis.imputation.methods import AVERAGE, METHODS, PROBABILISTIC, complete
 from lrhurdle.columns.suggest import review_columns
-from lrhurdle.models import peers
+from lrhurdle.models.baselines import imputers as peers
 
 SETTINGS = {"n_components": 2}
 RATINGS = ["low", "middle", "high"]

@@ -5,10 +5,10 @@ from scipy import stats
 from sklearn.calibration import calibration_curve
 
 import lrhurdle as lh
-from lrhurdle.analysis import imputed
-from lrhurdle.analysis import leaderboard as boards
-from lrhurdle.analysis.imputers import AVERAGE, PROBABILISTIC
-from lrhurdle.analysis.leaderboard import Leaderboard, leaderboard
+from lrhurdle.analysis.imputation import imputed
+from lrhurdle.analysis.imputation import leaderboard as boards
+from lrhurdle.analysis.imputation.leaderboard import Leaderboard, leaderboard
+from lrhurdle.analysis.imputation.methods import AVERAGE, PROBABILISTIC
 from lrhurdle.plots.imputation import leaderboard_bars
 
 PEERS = ["IterativeImputer", "KNNImputer"]

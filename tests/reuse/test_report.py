@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import lrhurdle as lh
-from lrhurdle.analysis import findings
 from lrhurdle.analysis.fits import fit_table
+from lrhurdle.analysis.ranks import findings
 from lrhurdle.analysis.settings import Settings
 from lrhurdle.reports.document import report_html
 from lrhurdle.reports.origin import Origin

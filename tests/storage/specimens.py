@@ -12,8 +12,8 @@ import pandas as pd
 
 import lrhurdle as lh
 from lrhurdle.losses import LOSSES
-from lrhurdle.models import baselines
-from lrhurdle.models.storage.archive import FORMAT_VERSION
+from lrhurdle.models.baselines import linear as baselines
+from lrhurdle.storage.archive import FORMAT_VERSION
 
 FOLDER = Path(__file__).parent
 

@@ -14,10 +14,10 @@ import pytest
 from numpy.lib import format as npy
 
 import lrhurdle as lh
-from lrhurdle.models.storage import model_bytes, read_saved, schema
-from lrhurdle.models.storage.archive import FORMAT_VERSION
-from lrhurdle.models.storage.records import ModelCodec
-from lrhurdle.models.storage.values import Codec
+from lrhurdle.storage import model_bytes, read_saved, schema
+from lrhurdle.storage.archive import FORMAT_VERSION
+from lrhurdle.storage.records import ModelCodec
+from lrhurdle.storage.values import Codec
 from lrhurdle.tables import ReadOptions
 from tests.storage.specimens import FOLDER, fitted_models, mixed_table, outputs
 

@@ -8,7 +8,7 @@ import pandas as pd
 from pandas.api import types
 
 from lrhurdle.analysis.explore.components import Trait
-from lrhurdle.analysis.measures import nu_cells
+from lrhurdle.analysis.ranks.measures import nu_cells
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.edits import nu_text
 from lrhurdle.columns.frames import is_numeric

@@ -11,7 +11,7 @@ from lrhurdle.analysis.missingness.diagnosis import Diagnosis
 from lrhurdle.columns.frames import as_numbers, is_numeric
 from lrhurdle.errors import InputError
 from lrhurdle.losses import get_loss
-from lrhurdle.models.numeric import mean_and_sd
+from lrhurdle.models.baselines.numeric import mean_and_sd
 from lrhurdle.models.sources import sample_rows
 from lrhurdle.phrases import quoted
 

@@ -1,0 +1,1 @@
+"""The hurdle models beside PCA and ZIFA."""

@@ -1,0 +1,1 @@
+"""Filling blanks, and judging the methods that do."""

@@ -1,0 +1,1 @@
+"""Results against the number of components."""

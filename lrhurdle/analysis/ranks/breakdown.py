@@ -1,0 +1,180 @@
+"""A fit's results as the tables that an analyst reads, with headings in words."""
+
+from collections.abc import Container, Hashable, Mapping, Sequence
+
+import pandas as pd
+
+from lrhurdle.analysis.ranks.curves import RankResult
+from lrhurdle.analysis.ranks.measures import rates
+from lrhurdle.analysis.roc import ColumnRoc
+from lrhurdle.columns.codes import ColumnCode
+from lrhurdle.columns.column import Column
+from lrhurdle.columns.edits import nu_text
+from lrhurdle.columns.scales import Levels
+from lrhurdle.models.hurdle import HurdleModel
+
+#: A column and one of its parts.
+Vector = tuple[Hashable, str]
+#: In log-likelihood, a gain on hidden cells that chance gives at most about once in forty times.
+CHANCE_GAIN = 2.0
+MEASURES = {
+    "loss_explained": "Loss explained",
+    "weighted_sse": "Weighted SSE",
+    "misclassification": "Misclassified",
+}
+_OUTCOMES = {
+    "hits": "ν, called ν",
+    "misses": "ν, called other",
+    "false_alarms": "Other, called ν",
+    "rejections": "Other, called other",
+}
+
+
+def pooled(folds: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """The sums over all hidden cells. No cell is in two folds."""
+    return sum(folds[1:], folds[0])
+
+
+def by_rank(curves: Mapping[str, pd.DataFrame], measures: Sequence[str]) -> pd.DataFrame:
+    """From each model's `ranks.curves`: a row per model and k."""
+    headings = {}
+    for measure in measures:
+        headings[f"hidden_{measure}"] = f"{MEASURES[measure]}, hidden"
+        headings[f"hidden_{measure}_se"] = f"{MEASURES[measure]}, standard error"
+        headings[measure] = f"{MEASURES[measure]}, fitted"
+    table = pd.concat(curves, names=["Model"]).reindex(columns=[*headings, "gamma"])
+    return table.rename(columns=headings | {"gamma": "γ"}).dropna(axis=1, how="all").reset_index()
+
+
+def measure_formats(table: pd.DataFrame) -> dict[str, str]:
+    """How to show each column of `by_rank` or `loss_by_column` that holds a measure."""
+    return {
+        heading: "%.3f" if measure == "weighted_sse" else "percent"
+        for heading in table.columns
+        for measure, label in MEASURES.items()
+        if heading.startswith(label)
+    }
+
+
+def loss_by_column(result: RankResult, model: HurdleModel) -> pd.DataFrame:
+    """Best predicted first."""
+    fitted, hidden = rates(result.fitted), rates(pooled(result.hidden))
+    table = pd.DataFrame(
+        {
+            "Loss explained, hidden": hidden["loss_explained"],
+            "Loss explained, fitted": model.column_loss_explained_,
+            "Weighted SSE, hidden": hidden["weighted_sse"],
+            "Weighted SSE, fitted": fitted["weighted_sse"],
+        },
+        fitted.index,
+    )
+    return table.sort_values("Loss explained, hidden", ascending=False).reset_index(names="Column")
+
+
+def misclassification_by_column(result: RankResult, model: HurdleModel, *, hidden: bool) -> pd.DataFrame:
+    """By hurdle column, the share of wrong calls and the confusion counts, on hidden or fitted cells."""
+    hurdles = hurdle_columns(model.columns_)
+    sums = pooled(result.hidden) if hidden else result.fitted
+    sums = sums[sums.index.isin(list(hurdles))]
+    counts = sums[list(_OUTCOMES)].astype(int)
+    if hidden:
+        guessing = rates(pooled(result.hidden_null))["misclassification"]
+    else:
+        share = (counts["hits"] + counts["misses"]) / counts.sum(axis=1)
+        guessing = share.clip(upper=1 - share)
+    table = pd.DataFrame(
+        {
+            "ν": [nu_text(hurdles[name].nu) for name in sums.index],
+            "Misclassified": rates(sums)["misclassification"],
+            "By the commoner answer": guessing,
+        },
+        sums.index,
+    )
+    return table.join(counts.rename(columns=_OUTCOMES)).reset_index(names="Column")
+
+
+def auc_by_column(rocs: Mapping[Hashable, ColumnRoc], columns: Mapping[Hashable, Column]) -> pd.DataFrame:
+    rows = [
+        (name, nu_text(columns[name].nu), roc.n_nu, roc.masked.auc, roc.masked.error, roc.in_sample.auc)
+        for name, roc in rocs.items()
+    ]
+    headings = ["Column", "ν", "Cells that are ν", "AUC, masked", "Standard error", "AUC, in-sample"]
+    return pd.DataFrame(rows, columns=headings)
+
+
+def hurdle_columns(columns: Mapping[Hashable, Column]) -> dict[Hashable, Column]:
+    return {name: column for name, column in columns.items() if column.hurdle}
+
+
+def part_label(code: ColumnCode, part: str) -> str:
+    """What grows along one of a column's vectors of loadings; empty if that is just the column."""
+    if part == "binary":
+        return f"is {nu_text(code.column.nu)}"
+    if part.startswith("level "):
+        return f"is {part.removeprefix('level ')}"
+    if isinstance(code.scale, Levels) and code.value.loss.domain == "binary":
+        return f"is {nu_text(code.scale.levels[-1])}"
+    if code.censored:
+        return f"distance from {nu_text(code.column.nu)}"
+    return "value" if code.column.hurdle else ""
+
+
+def vector_names(model: HurdleModel, *, as_subject: bool = False) -> dict[Vector, str]:
+    """For each column and part its name on screen, such as "age" or "visits: is 0".
+
+    As the subject of `HurdleModel.similarity`, a reduced hurdle's one vector is turned towards ν.
+    """
+    names = {}
+    for name, part in model.loadings_.index:
+        label = part_label(model.encoding_.codes[name], "binary" if as_subject and part == "shared" else part)
+        names[name, part] = f"{name}: {label}" if label else str(name)
+    return names
+
+
+def hidden_gains(result: RankResult) -> dict[Hashable, dict[Hashable, float]]:
+    """By column, how far each sum over the hidden cells lies below that of the column's average."""
+    return (pooled(result.hidden_null) - pooled(result.hidden)).to_dict("index")
+
+
+def unpredicted_vectors(result: RankResult, model: HurdleModel) -> set[Vector]:
+    """The parts that do no better than the column's average on hidden cells. Their direction is arbitrary."""
+    gains = hidden_gains(result)
+    found = set()
+    for name, part in model.loadings_.index:
+        gain, binary = gains[name], model.encoding_.codes[name].binary
+        if part == "binary":
+            own = gain["log_loss"]
+        else:
+            of_nu = binary.weight * gain["log_loss"] if binary and part != "shared" else 0.0
+            own = (gain["loss"] - of_nu) / 2  # A scaled squared error is twice a log-likelihood.
+        if not own > CHANCE_GAIN:
+            found.add((name, part))
+    return found
+
+
+def default_vector(result: RankResult, model: HurdleModel) -> Vector:
+    """The first to show: one that is predicted if there is any, and of those a hurdle's."""
+    unpredicted = unpredicted_vectors(result, model)
+    return min(
+        model.loadings_.index, key=lambda own: (own in unpredicted, own[1] not in ("binary", "shared"))
+    )
+
+
+def similarity_to(
+    model: HurdleModel, name: Hashable, part: str, unpredicted: Container[Vector] = ()
+) -> pd.DataFrame:
+    """`HurdleModel.similarity`, with the direction in words."""
+    table, codes = model.similarity(name, part=part), model.encoding_.codes
+    vectors = list(zip(table["column"], table["part"], strict=True))
+    return pd.DataFrame(
+        {
+            "Column": table["column"],
+            "Part": [part_label(codes[other], own) for other, own in vectors],
+            "θ": table["theta"],
+            "Distance d": table["distance"],
+            "Direction": [
+                "same" if theta > 0.5 else "opposite" if theta < 0.5 else "none" for theta in table["theta"]
+            ],
+            "Predicted": ["not clearly" if vector in unpredicted else "yes" for vector in vectors],
+        }
+    )

@@ -1,0 +1,1 @@
+"""Where a table lies in its file, and how it is laid out."""
