@@ -14,9 +14,9 @@ if TYPE_CHECKING:
     from lrhurdle.columns.suggest import suggest_columns
     from lrhurdle.losses import Loss
     from lrhurdle.models.baselines.zifa import ZIFA
+    from lrhurdle.models.loading import load
     from lrhurdle.models.low_rank import LowRankHurdle
     from lrhurdle.models.probabilistic import ProbabilisticHurdle
-    from lrhurdle.storage import load
     from lrhurdle.tables import read_table
 
 # Imported on first use: scikit-learn alone takes a second, which the app's first page cannot spare.
@@ -28,7 +28,7 @@ _HOMES = {
     "ZIFA": "models.baselines.zifa",
     "diagnose_missingness": "analysis.missingness.diagnosis",
     "little_test": "analysis.missingness.little",
-    "load": "storage",
+    "load": "models.loading",
     "pool": "analysis.imputation.pooling",
     "read_table": "tables",
     "suggest_columns": "columns.suggest",

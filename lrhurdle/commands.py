@@ -22,9 +22,10 @@ from lrhurdle.analysis.settings_file import SavedSettings
 from lrhurdle.distributed.folders import open_folder, write_folder
 from lrhurdle.errors import InputError
 from lrhurdle.models.hurdle import HurdleModel
+from lrhurdle.models.loading import read_saved
 from lrhurdle.phrases import listing, quoted
 from lrhurdle.progress import Progress
-from lrhurdle.storage import model_bytes, read_saved
+from lrhurdle.storage import model_bytes
 from lrhurdle.tables import ReadOptions, read_with_report, to_csv_bytes, write_atomically, write_table
 from lrhurdle.tables.formats.sources import bytes_of
 from lrhurdle.terminal import progress_bar, say
@@ -67,7 +68,7 @@ def fit(options: Namespace) -> int:
         f"{gamma}: {model.loss_explained_:.1%} of the loss is explained. Saved as {output}",
         sys.stdout,
     )
-    if left_out := [name for name in model.table_columns_ if name not in model.encoding_.codes]:
+    if left_out := [name for name in model.table_columns_ if name not in model.encoding_.columns]:
         say(f"Left out: {listing(left_out, 12)}.", sys.stdout)
     return 0
 

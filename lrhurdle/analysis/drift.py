@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lrhurdle.columns.forecast import Forecast, temper
+from lrhurdle.columns.frames import name_index
+from lrhurdle.columns.kinds import Cells
+from lrhurdle.columns.predictions import Prediction, temper
+from lrhurdle.columns.sources import sample_rows
 from lrhurdle.models.baselines.numeric import NumericEstimator
 from lrhurdle.models.hurdle import HurdleModel
-from lrhurdle.models.sources import sample_rows
 from lrhurdle.phrases import counted, listing, quoted
 
 _MOST_ROWS, _MOST_CELLS, _MOST_NAMED = 50_000, 2_000_000, 5
@@ -63,22 +65,22 @@ class Drift:
 def check_drift(model: HurdleModel, table: pd.DataFrame) -> Drift:
     """Of a large table, a sample is judged."""
     most_rows = min(_MOST_ROWS, max(_MOST_CELLS // len(model.columns_), 200))
-    rows, sums = table.iloc[sample_rows(len(table), most_rows)], {}
-    explained = model.column_loss_explained_.to_dict()
-    for name, forecast in model.forecast(rows).items():
-        if name not in table.columns:
-            continue
-        code, cells = forecast.code, forecast.code.read(rows[name])
-        judged = np.any([code.targets(cells, role)[1] for role in code.parts], axis=0)
-        new, null = (f.losses(cells)[judged] for f in (forecast, Forecast.of_offsets(code, len(rows))))
+    rows, encoding = table.iloc[sample_rows(len(table), most_rows)], model.encoding_
+    chunks = model.by_chunk(
+        rows, None, lambda scorer, cells: list(map(_losses, model.predictions(scorer, cells), cells))
+    )
+    present = [name in table.columns for name in encoding.names]
+    judged, new, null = encoding.by_column(np.concatenate(own, axis=2) for own in zip(*chunks, strict=True))[
+        present
+    ].swapaxes(0, 1)
+    counts, index = judged.sum(axis=1), name_index(encoding.names, "column")[present]
+    if not getattr(model, "scale", True):
         # Without the paper's weights the old loss has no known size per cell, so shares are compared.
-        unit = 1.0 if getattr(model, "scale", True) or not null.any() else null.mean()
+        unit = np.where(null.any(axis=1), null.sum(axis=1) / np.maximum(counts, 1), 1.0)[:, None]
         new, null = new / unit, null / unit
-        old = max(1 - explained[name], 0.0)
-        # Decisions go by tempered losses, so that one wild cell in a large table raises no alarm.
-        sums[name] = (len(new), old * len(new), new.sum(), null.sum(), temper(new).sum(), temper(null).sum())
-    index = pd.Index(list(sums), dtype=object, tupleize_cols=False, name="column")
-    counts, *totals = np.array(list(sums.values())).T
+    expected = np.maximum(1 - model.column_loss_explained_.to_numpy()[present], 0.0) * counts
+    # Decisions go by tempered losses, so that one wild cell in a large table raises no alarm.
+    totals = [expected, *(own.sum(axis=1) for own in (new, null, temper(new), temper(null)))]
     old, new, distance, tempered, tempered_distance = np.array(totals) / np.where(counts, counts, np.nan)
     columns = pd.DataFrame({"cells": counts.astype(int), "old_loss": old, "new_loss": new}, index).assign(
         distance=distance,
@@ -88,6 +90,12 @@ def check_drift(model: HurdleModel, table: pd.DataFrame) -> Drift:
     old, new, _, tempered, _ = np.sum(totals, axis=1) / max(counts.sum(), 1)
     much_worse = bool(_exceeds(tempered, old, counts.sum(), _TABLE_RULE))
     return Drift(float(old), float(new), much_worse, columns, len(rows))
+
+
+def _losses(prediction: Prediction, cells: Cells) -> np.ndarray:
+    """Columns × 3 × rows: whether each cell is judged, its loss, and its loss under the old average."""
+    judged = np.any([prediction.code.targets(cells, role)[1] for role in prediction.code.parts], axis=0)
+    return np.concatenate([judged, prediction.losses(cells), prediction.of_offsets().losses(cells)], axis=1)
 
 
 def _exceeds(
@@ -102,14 +110,13 @@ def find_gaps(model: HurdleModel | NumericEstimator, table: pd.DataFrame) -> lis
     gaps, unusable = [], []
     if absent := [name for name in model.columns_ if name not in table.columns]:
         gaps.append(f"The table lacks {listing(absent)}. Rows are scored from the other columns.")
-    for name, code in model.encoding_.codes.items() if isinstance(model, HurdleModel) else ():
-        if name not in absent and (foreign := code.read(table[name]).foreign).any():
-            unusable.append(name)
-            if len(unusable) <= _MOST_NAMED:
-                gaps.append(
-                    f"Column {quoted(name)} holds {listing(table[name][foreign].unique())}, which the model "
-                    f"cannot take. {counted(int(foreign.sum()), 'row')} had to be scored without that cell."
-                )
+    for name, mask in model.out_of_domain(table).items() if isinstance(model, HurdleModel) else ():
+        unusable.append(name)
+        if len(unusable) <= _MOST_NAMED:
+            gaps.append(
+                f"Column {quoted(name)} holds {listing(table[name][mask].unique())}, which the model "
+                f"cannot take. {counted(int(mask.sum()), 'row')} had to be scored without that cell."
+            )
     if rest := unusable[_MOST_NAMED:]:
         gaps.append(f"There are such cells in {listing(rest)} too.")
     return gaps

@@ -1,26 +1,43 @@
 """From a table and its `Settings` to the results by rank and the model at the chosen k."""
 
+import copy
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from lrhurdle.analysis.ranks.curves import RankResult, best_rank, curves, rank_path
-from lrhurdle.analysis.ranks.measures import is_measurable, nu_cells
+from lrhurdle.analysis.ranks.results import PathMeasures
 from lrhurdle.analysis.settings import Settings, build_model
-from lrhurdle.models.baselines.linear import StandardPCA
-from lrhurdle.models.folds import validation_rows
-from lrhurdle.models.hurdle import HurdleModel, highest_rank
-from lrhurdle.models.sources import LocalSource, sample_rows
-from lrhurdle.progress import Progress, step
+from lrhurdle.columns.frames import positions
+from lrhurdle.columns.sources import sample_rows
+from lrhurdle.columns.suggest import suggest_columns
+from lrhurdle.losses import get_loss
+from lrhurdle.models.baselines import StandardPCA
+from lrhurdle.models.baselines.arrays import number_matrix, numeric_columns
+from lrhurdle.models.baselines.numeric import NumericEstimator
+from lrhurdle.models.folds import Folds, validation_rows
+from lrhurdle.models.hurdle import HurdleModel
+from lrhurdle.models.search import Validation, validate_ranks
+from lrhurdle.progress import Progress, silent, step
+from lrhurdle.solvers.rows import single_threaded_blas
 
 _EVERY_RANK_UP_TO, _HIGHER_RANKS = 16, (20, 25, 30, 40, 50, 75)
-_AUTOMATIC_RANKS = (*range(1, 11), 12, 14, 16, 20, 25, 30)
-# Left to itself, the search shows this many ranks at least, and ends after this many that gain nothing.
-_LEAST_RANKS, _PATIENCE = 6, 3
-_LEAST_SAMPLE_ROWS, _RARE_ROWS = 2_000, 10
+#: The components that are shown and named give this share of the gain on hidden cells.
+SHOWN_GAIN = 0.9
+
+
+@dataclass(frozen=True)
+class SearchState:
+    """What a hurdle model's search hands on to the fit of all rows."""
+
+    estimator: HurdleModel
+    measures: PathMeasures
+    validations: Sequence[Validation]
+    #: The ranks whose result is a full fit of all rows already.
+    finished: frozenset[int]
 
 
 @dataclass(frozen=True)
@@ -31,6 +48,7 @@ class RankSearch:
     #: How many rows they were fitted to, and whether those are only a sample of the table's.
     n_rows: int
     sampled: bool
+    state: SearchState | None = field(default=None, repr=False)
 
     @cached_property
     def curves(self) -> pd.DataFrame:
@@ -40,9 +58,15 @@ class RankSearch:
     def suggested_k(self) -> int:
         return best_rank(self.results)
 
+    @property
+    def folds(self) -> Folds | None:
+        """The encoded rows and hidden cells, which another model's search can share."""
+        return self.state and self.state.measures.path.folds
+
     def on_all_rows(self, k: int) -> RankResult | None:
-        """The result at `k`, if the search has fitted it to the whole table."""
-        return None if self.sampled else next((result for result in self.results if result.k == k), None)
+        """The result at `k`, if the search has fitted it in full to the whole table."""
+        done = not self.sampled and (self.state is None or k in self.state.finished)
+        return next((result for result in self.results if done and result.k == k), None)
 
 
 @dataclass(frozen=True)
@@ -57,6 +81,14 @@ class Fit:
         return self.chosen.k
 
     @cached_property
+    def shown_k(self) -> int:
+        """How many components matter: the fewest that give most of the gain, unless the analyst chose another k."""
+        gains = self.search.curves["hidden_loss_explained"]
+        if self.k != self.search.suggested_k or not gains[self.k] > 0:
+            return self.k
+        return int(gains.index[gains >= SHOWN_GAIN * gains[self.k]][0])
+
+    @cached_property
     def measures(self) -> pd.Series:
         """The row of `curves` for the chosen k, on all rows."""
         return curves([self.chosen]).iloc[0]
@@ -67,84 +99,147 @@ class Fit:
         return self.chosen.model
 
 
-def search_rows(table: pd.DataFrame, settings: Settings) -> pd.DataFrame:
-    """The table itself, or a sample of a large one in which every column keeps its rare kinds of cell."""
-    size = max(validation_rows(table.shape[1]), _LEAST_SAMPLE_ROWS)
-    if len(table) <= 2 * size:
-        return table
-    kept = np.zeros(len(table), dtype=bool)
-    kept[sample_rows(len(table), size)] = True
-    for name, column in settings.columns.items():
-        cells = table[name]
-        kinds = [cells.notna().to_numpy()]
-        if column.hurdle:
-            is_nu = nu_cells(cells, column)[0]
-            kinds = [kinds[0] & ~is_nu, is_nu]
-        for kind in kinds:
-            if not (kind & kept).any():
-                kept[np.flatnonzero(kind)[:_RARE_ROWS]] = True
-    return table[kept]
-
-
-def largest_k(table: pd.DataFrame, settings: Settings) -> int:
-    """The rank beyond which nothing is left to fit."""
-    return highest_rank(LocalSource(table, {}, 1), settings.columns)
-
-
-def ranks_to_try(table: pd.DataFrame, settings: Settings) -> list[int]:
-    largest = largest_k(table, settings)
-    if settings.highest_k is None:
-        return [k for k in _AUTOMATIC_RANKS if k < largest and k <= len(settings.columns)] or [1]
-    top = min(settings.highest_k, largest)
-    return [k for k in (*range(1, _EVERY_RANK_UP_TO + 1), *_HIGHER_RANKS) if k < top] + [top]
+def estimator_for(table: pd.DataFrame, settings: Settings) -> HurdleModel:
+    """`build_model`, in which a loss that the analyst chose is that column's likelihood."""
+    model = build_model(settings)
+    if "exact" not in model.get_params():
+        return model
+    numbers = [name for name, column in settings.columns.items() if not column.has_levels and name in table]
+    suggested = suggest_columns(table.take(positions(table, numbers), axis=1)) if numbers else {}
+    chosen = (
+        name
+        for name in numbers
+        if name not in suggested or suggested[name].loss != settings.columns[name].loss
+    )
+    return model.set_params(exact=tuple(chosen))
 
 
 def search_ranks(
-    table: pd.DataFrame, settings: Settings, progress: Progress | None = None
+    table: pd.DataFrame,
+    settings: Settings,
+    progress: Progress | None = None,
+    *,
+    like: RankSearch | None = None,
 ) -> Iterator[RankSearch]:
-    """The search so far, after each rank. It does not depend on `settings.k`."""
-    rows, settings = search_rows(table, settings), replace(settings, k=None)
-    if not isinstance(settings.gamma, str):
-        # The γ that has the same effect on fewer rows is smaller, as the singular values are.
-        settings = replace(settings, gamma=settings.gamma * (len(rows) / len(table)) ** 0.5)
-    results: list[RankResult] = []
-    ranks = ranks_to_try(rows, settings)
-    for result in rank_path(build_model(settings), rows, ranks, validate=True, progress=progress):
-        results.append(result)
-        yield (search := RankSearch(tuple(results), len(rows), len(rows) < len(table)))
-        spare = sum(done.k > search.suggested_k for done in results)
-        if settings.highest_k is None and len(results) >= _LEAST_RANKS and spare >= _PATIENCE:
-            return
+    """The search so far, after each rank. It does not depend on `settings.k`.
+
+    It shares the arrays of a search `like` it: one of the same table, with another model.
+    """
+    with single_threaded_blas():
+        estimator = estimator_for(table, replace(settings, k=None))
+        path = estimator.rank_path(table, folds=like and like.folds)
+        ranks = None
+        if settings.highest_k is not None:
+            top = min(settings.highest_k, path.highest_rank)
+            ranks = [k for k in (*range(1, _EVERY_RANK_UP_TO + 1), *_HIGHER_RANKS) if k < top] + [top]
+        measures, n_rows, fractions = PathMeasures(path), path.folds.sample.n_rows, [0.0]
+        results, validations, finished = list[RankResult](), list[Validation](), set[int]()
+
+        def report(fraction: float, message: str) -> None:
+            fractions[0] = max(fraction, fractions[0])
+            (progress or silent)(fractions[0], message)
+
+        for validation in validate_ranks(path, ranks, report):
+            k = validation.rank
+            solution, predictions = path.draft(validation, lambda _, message: report(0.0, message))
+            model = (
+                copy.copy(estimator).set_params(n_components=k).with_solution(path, solution, [validation])
+            )
+            if predictions is None:
+                finished.add(k)
+                predictions = model.predictions(model.scorer(), path.folds.sample.cells)
+            results.append(measures.result(k, model, validation, predictions))
+            validations.append(replace(validation, predictions=(), losses=()))
+            state = SearchState(estimator, measures, tuple(validations), frozenset(finished))
+            yield RankSearch(tuple(results), n_rows, n_rows < len(table), state)
+        path.forget_folds()
 
 
-def fit_rank(table: pd.DataFrame, settings: Settings, k: int, progress: Progress | None = None) -> RankResult:
-    """All rows at one rank, for a k that the search has not fitted to them."""
-    return next(rank_path(build_model(replace(settings, k=k)), table, [k], validate=True, progress=progress))
-
-
-def pca_columns(table: pd.DataFrame, settings: Settings) -> list[Hashable]:
-    """The modelled columns that PCA can take: numbers that are neither codes of categories nor angles."""
-    numeric = [name for name, column in settings.columns.items() if is_measurable(table[name], column)]
-    return [name for name in numeric if table[name].count() and table[name].min() < table[name].max()]
-
-
-def pca_ranks(
-    table: pd.DataFrame, settings: Settings, ranks: Iterable[int], progress: Progress | None = None
-) -> RankSearch:
-    """PCA on the rows and the hidden cells of `search_ranks`, at the ranks that its columns allow."""
-    names = pca_columns(table, settings)
-    rows, usable = search_rows(table, settings), [k for k in ranks if k <= len(names)]
-    model = StandardPCA(use=names)
-    results = rank_path(model, rows, usable, validate=True, columns=settings.columns, progress=progress)
-    return RankSearch(tuple(results), len(rows), len(rows) < len(table))
+@single_threaded_blas()
+def fit_rank(
+    table: pd.DataFrame,
+    settings: Settings,
+    k: int,
+    progress: Progress | None = None,
+    *,
+    search: RankSearch | None = None,
+) -> RankResult:
+    """All rows at one rank, ready to predict. What the `search` of these settings has done is not done again."""
+    if search is not None and (done := search.on_all_rows(k)):
+        return done
+    progress, state = progress or silent, search and search.state
+    tried = {result.k: result for result in search.results} if search and state else {}
+    if state and k in tried:
+        estimator, measures, validations = state.estimator, state.measures, state.validations
+        validation = next(own for own in validations if own.rank == k)
+    else:
+        estimator = state.estimator if state else estimator_for(table, settings)
+        measures = PathMeasures(estimator.rank_path(table, folds=search and search.folds))
+        validation = measures.path.validate(min(k, measures.path.highest_rank), step(progress, 0, 2))
+        validations, progress = [validation], step(progress, 1, 2)
+    solution = measures.path.fit(validation.rank, validation, progress)
+    model = (
+        copy.copy(estimator).set_params(n_components=k).with_solution(measures.path, solution, validations)
+    )
+    result = measures.result(k, model, None if k in tried else validation)
+    return replace(result, hidden=tried[k].hidden, hidden_null=tried[k].hidden_null) if k in tried else result
 
 
 def chosen_k(table: pd.DataFrame, settings: Settings, search: RankSearch) -> int:
-    return search.suggested_k if settings.k is None else min(settings.k, largest_k(table, settings))
+    if settings.k is None or search.state is None:
+        return settings.k or search.suggested_k
+    return min(settings.k, search.state.measures.path.highest_rank)
 
 
 def fit_table(table: pd.DataFrame, settings: Settings, progress: Progress | None = None) -> Fit:
     """What the app shows for this table and these settings, in one call."""
     *_, search = search_ranks(table, settings, step(progress, 0, 1.25))
     k = chosen_k(table, settings, search)
-    return Fit(search, search.on_all_rows(k) or fit_rank(table, settings, k, step(progress, 4, 5)))
+    fit = Fit(search, fit_rank(table, settings, k, step(progress, 4, 5), search=search))
+    fit.model.warn_unless_converged(stacklevel=3)
+    return fit
+
+
+def search_rows(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows on which ranks are compared: the table itself, or a sample of a large one."""
+    most = validation_rows(table.shape[1])
+    return table if len(table) <= most else table.iloc[sample_rows(len(table), most)]
+
+
+def pca_columns(table: pd.DataFrame, settings: Settings) -> list[Hashable]:
+    """The modelled columns that PCA can take: numbers that are neither codes of categories nor angles."""
+    rows = search_rows(table)
+    numeric = dict(zip(rows.columns, numeric_columns(rows), strict=True))
+    names = [
+        n
+        for n, c in settings.columns.items()
+        if numeric[n] and get_loss(c.loss).domain not in ("categories", "angle")
+    ]
+    matrix = number_matrix(rows, names)
+    varies = np.fmin.reduce(matrix, axis=0) < np.fmax.reduce(matrix, axis=0)
+    return [name for name, own in zip(names, varies, strict=True) if own]
+
+
+def baseline_ranks(
+    model: NumericEstimator,
+    table: pd.DataFrame,
+    settings: Settings,
+    ranks: Iterable[int],
+    progress: Progress | None = None,
+) -> Iterator[RankSearch]:
+    """As `search_ranks`, for PCA or ZIFA on the same rows and hidden cells, at the ranks that its columns allow."""
+    rows, names, results = search_rows(table), pca_columns(table, settings), list[RankResult]()
+    model, usable = copy.copy(model).set_params(use=names), [k for k in ranks if k <= len(names)]
+    with single_threaded_blas():
+        for result in rank_path(
+            model, rows, usable, validate=True, columns=settings.columns, progress=progress
+        ):
+            results.append(result)
+            yield RankSearch(tuple(results), len(rows), len(rows) < len(table))
+
+
+def pca_ranks(
+    table: pd.DataFrame, settings: Settings, ranks: Iterable[int], progress: Progress | None = None
+) -> RankSearch:
+    *_, search = baseline_ranks(StandardPCA(), table, settings, ranks, progress)
+    return search

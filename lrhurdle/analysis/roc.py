@@ -9,8 +9,8 @@ from scipy.stats import rankdata
 from sklearn.metrics import roc_curve
 
 from lrhurdle.analysis.ranks.measures import nu_cells
+from lrhurdle.columns.sources import sample_rows
 from lrhurdle.models.hurdle import HurdleModel
-from lrhurdle.models.sources import sample_rows
 
 #: Of each kind of cell. A ROC curve does not depend on the mix, so a rare kind is kept whole.
 MOST_CELLS = 10_000

@@ -48,8 +48,8 @@ class Settings:
         self._require("seed", type(self.seed) is int and 0 <= self.seed < 2**32, "a whole number from 0 up")
         for name in ("offset", "scale", "paper_units"):
             self._require(name, isinstance(getattr(self, name), bool), "true or false")
+        from lrhurdle.solvers.multistart import EFFORTS
         from lrhurdle.solvers.regularisers import REGULARISERS  # Deferred: the solvers import scipy.
-        from lrhurdle.solvers.search import EFFORTS
 
         for name in ("score_regulariser", "loading_regulariser", "effort"):
             choices = list(EFFORTS if name == "effort" else REGULARISERS)

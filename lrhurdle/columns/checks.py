@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lrhurdle.columns.column import Column
+from lrhurdle.columns.kinds import Cells, Kind
 from lrhurdle.columns.scales import in_domain
 from lrhurdle.columns.tally import Tally, tally
 from lrhurdle.errors import InputError
@@ -36,6 +37,25 @@ def check_column(name: Hashable, column: Column, cells: Tally) -> None:
     )
     if problem:
         raise InputError(f"Column {quoted(name)}: {problem}")
+
+
+def check_kind(table: pd.DataFrame, kind: Kind, cells: Cells) -> None:
+    """`check_column` for each column of the kind. Arrays clear most; the others get a closer look."""
+    doubtful = np.isnan(cells.values).all(axis=2) | cells.out_of_domain.any(axis=2)
+    if kind.hurdle:
+        doubtful |= ~cells.is_nu.any(axis=2)
+    doubtful |= kind.settings.censored or (
+        kind.hurdle == "reduced" and kind.domain in ("categories", "angle")
+    )
+    for name, column, doubt in zip(kind.names, kind.columns, doubtful[:, 0].tolist(), strict=True):
+        if doubt or column.levels is not None:
+            check_column(name, column, tally(table[name], column))
+
+
+def check_levels(table: pd.DataFrame, kind: Kind) -> None:
+    """Before any array is made for them, refuse more levels than the loss can take."""
+    if kind.n_levels > (2 if kind.domain == "binary" else MAX_LEVELS):
+        check_column(kind.names[0], kind.settings, tally(table[kind.names[0]], kind.settings))
 
 
 def _hurdle_problem(column: Column, cells: Tally) -> str | None:

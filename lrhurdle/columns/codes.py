@@ -1,17 +1,22 @@
-"""One column as the model sees it: its scale, and the offset and weight of each part."""
+"""How a model sees its columns: the scale of each, and the offset and weight of each part.
 
-from collections.abc import Hashable
-from dataclasses import dataclass
-from typing import NamedTuple
+`KindCode` holds these as arrays of columns × replicas × …, and does the work. `ColumnCode` is one column's share
+of it in plain numbers, for people to read and for model files.
+"""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, fields, is_dataclass, replace
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.frames import as_numbers
-from lrhurdle.columns.scales import Levels, Linear, Support, Warp, in_domain
-from lrhurdle.columns.tally import at_nu, object_array
-from lrhurdle.losses import Censored, Loss, get_loss
+from lrhurdle.columns.kinds import Cells, Kind
+from lrhurdle.columns.scales import Levels, Linear, Support, Warp
+from lrhurdle.losses import Censored, Loss
+
+#: The most knots that a `Warp` has.
+KNOTS = 43
 
 
 @dataclass(frozen=True)
@@ -22,39 +27,18 @@ class Part:
     #: μ, one per slot.
     offset: np.ndarray
     #: λ in a hurdle, 1 / σ² otherwise.
-    weight: float
+    weight: Any
     #: The weighted loss of the offset alone.
-    null_loss: float
+    null_loss: Any
     #: In a reduced hurdle, the multiple of the value part's loadings that the binary part takes.
-    tie: float | None = None
+    tie: Any = None
+    #: The shape of the column alone, where a fit's own shape changes what z means, as a rating's does.
+    null_shape: Any = None
 
 
-class Cells(NamedTuple):
-    """A column's cells, sorted into kinds."""
-
-    blank: np.ndarray
-    is_nu: np.ndarray
-    #: The value part's targets, NaN where it has none.
-    targets: np.ndarray
-
-    def take(self, rows: np.ndarray) -> "Cells":
-        return Cells(self.blank[rows], self.is_nu[rows], self.targets[rows])
-
-    @property
-    def foreign(self) -> np.ndarray:
-        """Cells that hold a new level, or a number outside the loss's domain."""
-        return np.isnan(self.targets) & ~self.blank & ~self.is_nu
-
-
-@dataclass(frozen=True)
-class ColumnCode:
-    name: Hashable
-    column: Column
-    scale: Linear | Warp | Levels
+class _Parts:
     value: Part
     binary: Part | None
-    #: None for a column of levels.
-    support: Support | None
 
     @property
     def parts(self) -> dict[str, Part]:
@@ -65,29 +49,124 @@ class ColumnCode:
         """Whether one Tobit part stands for both parts of the hurdle."""
         return isinstance(self.value.loss, Censored)
 
-    def read(self, cells: pd.Series) -> Cells:
-        special = self.column.hurdle is not None and not self.column.nu_is_missing
-        if isinstance(self.scale, Levels):
-            places, distinct = pd.factorize(cells)
-            levels = object_array(list(distinct))
-            # A blank has the place -1, and so reads the entry appended here.
-            blank, targets = places < 0, np.append(self.scale.forward(levels), np.nan)[places]
-            is_nu = np.append(at_nu(levels, self.column) & special, False)[places]
-        else:
-            values = as_numbers(cells)
-            blank = np.isnan(values)
-            is_nu = at_nu(values, self.column) if special else np.zeros(len(values), dtype=bool)
-            valid = in_domain(values, get_loss(self.column.loss).domain) & ~is_nu
-            targets = self.scale.forward(values if valid.all() else np.where(valid, values, np.nan))
-            if self.censored:
-                targets = np.where(is_nu, 0.0, np.maximum(targets, 0.0))
-        return Cells(blank, blank if self.column.nu_is_missing else is_nu, targets)
+
+@dataclass(frozen=True)
+class ColumnCode(_Parts):
+    name: Hashable
+    column: Column
+    scale: Linear | Warp | Levels
+    value: Part
+    binary: Part | None
+    #: None for a column of levels.
+    support: Support | None
+    is_copy: bool = False
+
+
+@dataclass(frozen=True)
+class KindCode(_Parts):
+    kind: Kind
+    #: The scale and the support are None for levels.
+    scale: Linear | Warp | None
+    value: Part
+    binary: Part | None
+    support: Support | None
+
+    def scaled(self, cells: Cells) -> np.ndarray:
+        """The value part's targets, one for each cell, and NaN where it has none."""
+        if self.scale is None or self.keeps_values:
+            return cells.values
+        targets = self.scale.forward(cells.values)
+        return np.where(cells.is_nu, 0.0, np.maximum(targets, 0.0)) if self.censored else targets
+
+    @property
+    def keeps_values(self) -> bool:
+        scale = self.scale
+        return isinstance(scale, Linear) and not (
+            scale.log or self.censored or scale.centre.any() or (scale.spread != 1).any()
+        )
 
     def targets(self, cells: Cells, role: str) -> tuple[np.ndarray, np.ndarray]:
-        """A part's targets (slots × rows), and which rows have one."""
+        """A part's targets (slots × replicas × rows), and the cells that have one, whether shown or not."""
         if role == "binary":
-            return cells.is_nu[None], ~cells.blank | self.column.nu_is_missing
-        observed = ~np.isnan(cells.targets)
-        filler = 0.0 if isinstance(self.scale, Levels) else 1.0
-        targets = cells.targets if observed.all() else np.where(observed, cells.targets, filler)
-        return self.value.loss.expand(targets), observed
+            return cells.is_nu, ~cells.blank | self.kind.nu_is_missing
+        targets, loss = self.scaled(cells), self.value.loss
+        observed = ~np.isnan(targets)
+        if not observed.all():
+            targets = np.where(observed, targets, 0.0 if self.scale is None else 1.0)
+        return expanded(loss, targets), observed
+
+    def replica(self, index: int) -> "KindCode":
+        return combined([self], lambda arrays: arrays[0][:, [index]], self.kind)
+
+    def column_code(self, place: int) -> ColumnCode:
+        """Of the first replica."""
+        kind, scale = self.kind, _plain(self.scale, place)
+        if isinstance(self.scale, Warp):
+            scale = Warp(*(own[: self.scale.sizes[place, 0, 0]] for own in (scale.values, scale.targets)))
+        value, binary, support = (_plain(own, place) for own in (self.value, self.binary, self.support))
+        scale = kind.levels[place] if kind.levels else scale
+        return ColumnCode(kind.names[place], kind.columns[place], scale, value, binary, support, kind.is_copy)
+
+    @classmethod
+    def of(cls, kind: Kind, codes: Sequence[ColumnCode]) -> "KindCode":
+        def stacked(code: ColumnCode) -> KindCode:
+            scale = None if isinstance(code.scale, Levels) else code.scale
+            if isinstance(scale, Warp):
+                scale = Warp(
+                    *(np.pad(own, (0, KNOTS - len(own)), "edge") for own in (scale.values, scale.targets))
+                )
+            return cls(kind, scale, code.value, code.binary, code.support)
+
+        return combined(
+            list(map(stacked, codes)), lambda each: np.array(each).reshape(len(each), 1, -1), kind
+        )
+
+
+def expanded(loss: Loss, targets: np.ndarray) -> np.ndarray:
+    """`Loss.expand` for columns × replicas × rows."""
+    if type(loss).expand is Loss.expand:
+        return targets
+    by_slot = loss.expand(targets.ravel()).reshape(loss.width, *targets.shape)
+    return by_slot.swapaxes(0, 1).reshape(len(targets) * loss.width, *targets.shape[1:])
+
+
+def by_slot(by_column: np.ndarray) -> np.ndarray:
+    """From columns × replicas × width, as a part's offsets are, to slots × replicas × 1."""
+    return by_column.swapaxes(1, 2).reshape(-1, by_column.shape[1], 1)
+
+
+def combined(records: Sequence[Any], combine: Callable[[list[Any]], np.ndarray], kind: Kind) -> Any:
+    """One record like these, in which each array is `combine` of theirs."""
+    first = records[0]
+    if first is None or isinstance(first, Kind):
+        return None if first is None else kind
+    if isinstance(first, Loss):
+        return first.with_parameters(
+            {n: combine([getattr(r, n) for r in records]) for n in first.own_parameters()}
+        )
+    if not is_dataclass(first) or isinstance(first, type):
+        return combine(list(records))
+    names = [field.name for field in fields(first) if field.name != "log"]
+    return replace(
+        first, **{name: combined([getattr(r, name) for r in records], combine, kind) for name in names}
+    )
+
+
+_VECTORS = {"offset", "cuts", "values", "targets"}
+
+
+def _plain(record: Any, place: int) -> Any:
+    """One column's share of a stacked record."""
+
+    def share(name: str, value: Any) -> Any:
+        if not isinstance(value, np.ndarray):
+            return _plain(value, place) if isinstance(value, Loss) else value
+        return value[place, 0] if name in _VECTORS else value[place, 0, 0].item()
+
+    if isinstance(record, Loss):
+        return record.with_parameters(
+            {name: share(name, own) for name, own in record.own_parameters().items()}
+        )
+    return record and type(record)(
+        *(share(field.name, getattr(record, field.name)) for field in fields(record))
+    )

@@ -1,223 +1,235 @@
-"""A whole table as the solvers' slots, and back to columns."""
+"""A whole table's kinds of column as the solvers' slots."""
 
-import warnings
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from lrhurdle.columns.calibration import Recipe, fit_code
-from lrhurdle.columns.checks import check_column
-from lrhurdle.columns.codes import ColumnCode, Part
+from lrhurdle.columns.codes import ColumnCode, KindCode, by_slot
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.frames import as_numbers
-from lrhurdle.columns.scales import Levels, Linear
-from lrhurdle.columns.tally import tally
+from lrhurdle.columns.frames import name_index
+from lrhurdle.columns.kinds import Cells, Hidden, Kind, group_by_kind
+from lrhurdle.columns.scales import Levels
 from lrhurdle.errors import InputError
-from lrhurdle.phrases import listing, quoted
-from lrhurdle.solvers.problem import Group, Layout, Problem
-from lrhurdle.solvers.rows import Block, LocalRows, Totals, in_threads
+from lrhurdle.phrases import listing
+from lrhurdle.solvers.problem import Group, Layout
+from lrhurdle.solvers.rows import Block
 
-#: Cells to treat as unobserved in both parts of a hurdle: a boolean array for each column that has any.
-Hidden = Mapping[Hashable, np.ndarray]
-PartKey = tuple[Hashable, str]
-
-# On shorter columns the work is mostly Python's, which threads only slow down.
-_THREADED_ROWS = 20_000
+#: The place of a kind among `Encoding.kinds`, and one of its parts.
+PartKey = tuple[int, str]
 
 
 @dataclass(frozen=True)
 class Encoding:
-    codes: dict[Hashable, ColumnCode]
+    #: The modelled columns, in the table's order.
+    names: tuple[Hashable, ...]
+    kinds: tuple[KindCode, ...]
 
     @classmethod
-    def fit(
-        cls,
-        table: pd.DataFrame,
-        columns: Mapping[Hashable, Column],
-        recipe: Recipe,
-        hidden: Hidden | None = None,
-        check: bool = True,
-        threads: int = 1,
-    ) -> "Encoding":
-        """Hidden cells count for the checks, but not for offsets, weights or levels."""
+    def of(cls, codes: Mapping[Hashable, ColumnCode]) -> "Encoding":
+        """From the records that `codes` gives."""
+        alike: dict[Hashable, dict[Hashable, Column]] = {}
+        for name, code in codes.items():
+            key = (
+                code.value.loss.name,
+                type(code.scale),
+                getattr(code.scale, "log", None),
+                code.value.null_shape is None,
+            )
+            alike.setdefault(key, {})[name] = code.column
+        levels = {name: code.scale for name, code in codes.items() if isinstance(code.scale, Levels)}
+        copies = {name for name, code in codes.items() if code.is_copy}
+        kinds = [kind for columns in alike.values() for kind in group_by_kind(columns, levels, copies)]
+        return cls.ordered(list(codes), (KindCode.of(kind, [codes[n] for n in kind.names]) for kind in kinds))
 
-        def code(name: Hashable) -> ColumnCode:
-            column = columns[name]
-            cells = tally(series[name], column)
-            if check:
-                check_column(name, column, cells)
-            if hidden and name in hidden:
-                cells = tally(series[name][~hidden[name]], column)
-            return fit_code(name, column, cells, recipe)
-
-        series = {name: table[name] for name in columns}
-        codes = in_threads(code, list(columns), threads if len(table) >= _THREADED_ROWS else 1)
-        return cls(dict(zip(columns, codes, strict=True)))
+    @classmethod
+    def ordered(cls, names: Sequence[Hashable], kinds: Iterable[KindCode]) -> "Encoding":
+        places = {name: place for place, name in enumerate(names)}
+        return cls(tuple(names), tuple(sorted(kinds, key=lambda code: places[code.kind.names[0]])))
 
     @cached_property
-    def _stacks(self) -> list[list[tuple[ColumnCode, str]]]:
+    def places(self) -> list[np.ndarray]:
+        """By kind, where its columns stand among `names`."""
+        places = {name: place for place, name in enumerate(self.names)}
+        return [np.array([places[name] for name in code.kind.names]) for code in self.kinds]
+
+    def by_column(self, by_kind: Iterable[np.ndarray]) -> np.ndarray:
+        """One array in the order of `names`, from one for each kind."""
+        return np.concatenate(list(by_kind))[np.argsort(np.concatenate(self.places))]
+
+    @cached_property
+    def columns(self) -> dict[Hashable, Column]:
+        found = {n: c for code in self.kinds for n, c in zip(code.kind.names, code.kind.columns, strict=True)}
+        return {name: found[name] for name in self.names}
+
+    @cached_property
+    def codes(self) -> dict[Hashable, ColumnCode]:
+        found = {n: code.column_code(place) for code in self.kinds for place, n in enumerate(code.kind.names)}
+        return {name: found[name] for name in self.names}
+
+    @cached_property
+    def _stacks(self) -> list[list[PartKey]]:
         """The parts, gathered so that one call of a loss serves each list."""
-        stacks: dict[Hashable, list[tuple[ColumnCode, str]]] = {}
-        for code in self.codes.values():
+        stacks: dict[Hashable, list[PartKey]] = {}
+        for index, code in enumerate(self.kinds):
             for role, part in code.parts.items():
-                stacks.setdefault((part.loss.stack_key(), _is_indicator(code, role)), []).append((code, role))
+                key = part.loss.stack_key(), _is_indicator(code.kind, role), code.kind.is_copy
+                stacks.setdefault(key, []).append((index, role))
         return list(stacks.values())
 
     @cached_property
     def slots(self) -> dict[PartKey, slice]:
         slots, start = {}, 0
-        for code, role in (member for stack in self._stacks for member in stack):
-            slots[code.name, role] = slice(start, start := start + code.parts[role].loss.width)
+        for index, role in (member for stack in self._stacks for member in stack):
+            code = self.kinds[index]
+            slots[index, role] = slice(start, start := start + len(code.kind) * code.parts[role].loss.width)
         return slots
 
     @cached_property
-    def vectors(self) -> dict[PartKey, slice]:
-        """Each part's loadings, in column order with the binary part first. A reduced hurdle's coincide."""
-        vectors, start = {}, 0
-        for code in self.codes.values():
-            for role, part in code.parts.items():
-                vectors[code.name, role] = slice(start, start + part.loss.width)
-                start += part.loss.width if part.tie is None else 0
-        return vectors
+    def first_vectors(self) -> dict[PartKey, np.ndarray]:
+        """Of each column's part. Vectors follow the columns' order, the binary part's first if it has its own."""
+        own = [code.binary is not None and code.binary.tie is None for code in self.kinds]
+        widths = self.by_column(
+            np.full(len(c.kind), c.value.loss.width + b) for c, b in zip(self.kinds, own, strict=True)
+        )
+        starts = np.cumsum(widths) - widths
+        return {
+            (index, role): starts[self.places[index]] + (own[index] and role == "value")
+            for index, role in self.slots
+        }
 
     @cached_property
     def layout(self) -> Layout:
         groups = []
         for source, stack in enumerate(self._stacks):
-            losses = [code.parts[role].loss for code, role in stack]
-            first, last = (self.slots[code.name, role] for code, role in (stack[0], stack[-1]))
-            groups.append(
-                Group(
-                    losses[0].stack(losses), slice(first.start, last.stop), source, _is_indicator(*stack[0])
-                )
+            losses, kind = (
+                [self.kinds[index].parts[role].loss for index, role in stack],
+                self.kinds[stack[0][0]].kind,
             )
-        n_slots, n_vectors = groups[-1].slots.stop, max(vectors.stop for vectors in self.vectors.values())
-        offset, weight, slope = np.ones((3, n_slots))
-        vector, owner, free = np.zeros(n_slots, int), np.zeros(n_vectors, int), np.zeros(n_vectors, bool)
-        for (name, role), slots in self.slots.items():
-            part, own = self.part(name, role), self.vectors[name, role]
-            offset[slots], weight[slots], slope[slots] = part.offset, part.weight, part.tie or 1.0
-            vector[slots], owner[own] = range(own.start, own.stop), own.start
-            free[own] |= role == "value" and self.codes[name].column.nu_is_missing
+            slots = slice(self.slots[stack[0]].start, self.slots[stack[-1]].stop)
+            groups.append(
+                Group(losses[0].stack(losses), slots, source, _is_indicator(kind, stack[0][1]), kind.is_copy)
+            )
+        n_slots = groups[-1].slots.stop
+        offset, weight, slope = np.ones((3, self.kinds[0].value.weight.shape[1], n_slots))
+        vector, first, refit = np.zeros(n_slots, int), np.zeros(n_slots, int), np.zeros(n_slots, bool)
+        for (index, role), slots in self.slots.items():
+            part, starts = self.kinds[index].parts[role], self.first_vectors[index, role]
+            width = part.loss.width
+            offset[:, slots], weight[:, slots] = (
+                by_slot(part.offset)[..., 0].T,
+                part.weight[..., 0].T.repeat(width, 1),
+            )
+            slope[:, slots] = 1.0 if part.tie is None else part.tie[..., 0].T
+            vector[slots], first[slots] = (starts[:, None] + np.arange(width)).ravel(), starts.repeat(width)
+            refit[slots] = role == "value" and self.kinds[index].kind.nu_is_missing
+        owner, free = np.zeros(vector.max() + 1, int), np.zeros(vector.max() + 1, bool)
+        owner[vector], free[vector[refit]] = first, True
         return Layout(tuple(groups), offset, weight, slope, vector, owner, free)
 
-    def part(self, name: Hashable, role: str) -> Part:
-        return self.codes[name].parts[role]
-
     @cached_property
+    def vector_labels(self) -> pd.MultiIndex:
+        """The column and the part of each vector of loadings."""
+        labels = {}
+        for code in self.kinds:
+            kind, parts = code.kind, ["binary"] * (code.binary is not None and code.binary.tie is None)
+            for place, name in enumerate(kind.names):
+                if kind.domain == "categories":
+                    labels[name] = [*parts, *(f"level {level}" for level in kind.levels[place].levels)]
+                else:
+                    labels[name] = [
+                        *parts,
+                        "shared" if code.censored or kind.hurdle == "reduced" else "value",
+                    ]
+        names, parts = zip(*((name, part) for name in self.names for part in labels[name]), strict=True)
+        return pd.MultiIndex.from_arrays([name_index(names), parts], names=["column", "part"])
+
+    @property
+    def null_losses(self) -> np.ndarray:
+        """Columns × replicas."""
+        return self.by_column(
+            sum(part.null_loss[..., 0] for part in code.parts.values()) for code in self.kinds
+        )
+
+    @property
     def null_loss(self) -> float:
-        return sum(part.null_loss for code in self.codes.values() for part in code.parts.values())
+        return float(self.null_losses[:, 0].sum())
+
+    def column_sums(self, by_slot: np.ndarray) -> np.ndarray:
+        """The sum over each column's slots."""
+        owner = np.empty(len(by_slot), int)
+        for (index, role), slots in self.slots.items():
+            owner[slots] = self.places[index].repeat(self.kinds[index].parts[role].loss.width)
+        return np.bincount(owner, by_slot)
 
     def with_shapes(self, shapes: np.ndarray) -> "Encoding":
-        """This encoding with a fit's noise levels and dispersions, given by slot."""
-        codes = {}
-        for name, code in self.codes.items():
-            if code.value.loss.shape is not None:
-                loss = code.value.loss.with_shape(float(shapes[self.slots[name, "value"].start]))
-                code = replace(code, value=replace(code.value, loss=loss))
-            codes[name] = code
-        return Encoding(codes)
+        """This encoding with a fit's noise levels and dispersions, given as replicas × slots."""
+        kinds = []
+        for index, code in enumerate(self.kinds):
+            if (loss := code.value.loss).shape is not None:
+                own = shapes[:, self.slots[index, "value"]][:, :: loss.width].T[..., None]
+                code = replace(code, value=replace(code.value, loss=loss.with_shape(own)))
+            kinds.append(code)
+        return self._like(kinds)
 
-    def embed(
-        self, table: pd.DataFrame, hidden: Hidden | None = None, warn: bool = False, threads: int = 1
-    ) -> Block:
-        """The table as one block."""
-        absent = self._absent(table, warn)
-        blank = pd.Series(np.nan, range(len(table))) if absent else None
-        series = {name: blank if name in absent else table[name] for name in self.codes}
-        groups = self.layout.groups
-        targets = [
-            np.empty((group.slots.stop - group.slots.start, len(table)), _storage(stack, series))
-            for group, stack in zip(groups, self._stacks, strict=True)
-        ]
-        observed = [np.empty(stored.shape, dtype=bool) for stored in targets]
-        group_of = {(code.name, role): i for i, stack in enumerate(self._stacks) for code, role in stack}
+    def replica(self, index: int) -> "Encoding":
+        return self._like([code.replica(index) for code in self.kinds])
 
-        def write(code: ColumnCode) -> np.ndarray | None:
-            """Gives the cells to warn of."""
-            name = code.name
-            cells = code.read(series[name])
-            shown = ~hidden[name] if hidden and name in hidden else name not in absent
-            for role in code.parts:
-                values, seen = code.targets(cells, role)
-                slots, group = self.slots[name, role], group_of[name, role]
-                rows = slice(slots.start - groups[group].slots.start, slots.stop - groups[group].slots.start)
-                targets[group][rows], observed[group][rows] = values, seen & shown
-            return cells.foreign & shown if warn else None
+    def _like(self, kinds: Sequence[KindCode]) -> "Encoding":
+        """With other numbers in the same places, which need not be worked out again."""
+        twin = Encoding(self.names, tuple(kinds))
+        vars(twin).update(
+            {name: getattr(self, name) for name in ("places", "_stacks", "slots", "first_vectors")}
+        )
+        return twin
 
-        written = in_threads(write, list(self.codes.values()), threads if len(table) >= _THREADED_ROWS else 1)
-        for name, foreign in zip(self.codes, written, strict=True):
-            if foreign is not None and foreign.any():
-                _warn_foreign(series[name], foreign)
-        masks = tuple(None if mask.all() else mask for mask in observed)
-        return Block(tuple(targets), masks, np.ones(len(table)))
-
-    def problem(self, table: pd.DataFrame, hidden: Hidden | None = None, threads: int = 1) -> Problem:
-        """The table ready to fit, each repeated row once."""
-        repeats = None if hidden else _repeats(table, list(self.codes))
-        block = self.embed(table if repeats is None else table.iloc[repeats[0]], hidden, threads=threads)
-        rows = LocalRows((block if repeats is None else replace(block, counts=repeats[1])).split(), threads)
-        return Problem(self.layout, rows, len(table), *rows.visit(_constants, layout=self.layout)[1])
-
-    def _absent(self, table: pd.DataFrame, warn: bool) -> list[Hashable]:
-        absent = [name for name in self.codes if name not in table.columns]
-        if len(absent) == len(self.codes):
+    def read(self, table: pd.DataFrame, hidden: Hidden | None = None) -> list[Cells]:
+        """Any rows' cells, by kind."""
+        if not any(name in table.columns for name in self.names):
             raise InputError(
-                f"The table has none of the model's columns ({listing(absent)}). Check its header."
+                f"The table has none of the model's columns ({listing(self.names)}). Check its header."
             )
-        if absent and warn:
-            warnings.warn(
-                f"The table lacks {listing(absent)}. Rows are scored from the other columns.", stacklevel=2
-            )
-        return absent
+        return [code.kind.read(table, hidden) for code in self.kinds]
+
+    def embed(self, cells: Sequence[Cells], weights: np.ndarray | None = None) -> Block:
+        """Those rows as one block."""
+        targets, observed = [], []
+        for stack in self._stacks:
+            found, masks = [], []
+            for index, role in stack:
+                code, shown = self.kinds[index], cells[index].shown
+                own, seen = code.targets(cells[index], role)
+                seen, width = seen if shown is None else seen & shown, code.parts[role].loss.width
+                if role == "value" and code.scale is not None and shown is not None and width == 1:
+                    own = np.where(seen, own, 1.0)  # A wild hidden value would overflow, even times zero.
+                found.append(
+                    _compact(own) if code.scale is None or "count" in code.value.loss.domain else own
+                )
+                masks.append(seen if width == 1 else seen.repeat(width, axis=0))
+            targets.append(_joined(found))
+            observed.append(None if all(mask.all() for mask in masks) else _joined(masks))
+        weights = np.ones(targets[0].shape[2]) if weights is None else weights
+        return Block(tuple(targets), tuple(observed), weights)
 
 
-def _is_indicator(code: ColumnCode, role: str) -> bool:
-    return role == "binary" and code.column.nu_is_missing and code.column.hurdle == "full"
+def _is_indicator(kind: Kind, role: str) -> bool:
+    return role == "binary" and kind.nu_is_missing and kind.hurdle == "full"
 
 
-def _storage(stack: list[tuple[ColumnCode, str]], series: Mapping[Hashable, pd.Series]) -> type:
-    """A small type that holds these targets exactly: a large table is mostly its targets."""
-    largest = 0.0
-    for code, role in stack:
-        if role == "binary":
-            continue
-        if isinstance(code.scale, Levels):
-            largest = max(largest, len(code.scale.levels))
-        elif "count" in code.value.loss.domain and code.scale == Linear():
-            largest = np.fmax.reduce(as_numbers(series[code.name]), initial=largest)
-        else:
-            return np.float64
-    return np.uint8 if largest < 2**8 else np.uint16 if largest < 2**16 else np.float64
-
-
-def _constants(block: Block, *, layout: Layout) -> tuple[None, Totals]:
-    """`Problem.n_observed` and `Problem.floor`."""
-    n_observed, floor = np.empty((2, len(layout.offset)))
-    for group, targets, observed in zip(layout.groups, block.targets, block.observed, strict=True):
-        least = group.loss.least(targets.astype(float, copy=False))
-        n_observed[group.slots] = block.counts.sum() if observed is None else observed @ block.counts
-        floor[group.slots] = (least if observed is None else least * observed) @ block.counts
-    return None, (n_observed, floor)
-
-
-def _warn_foreign(column: pd.Series, foreign: np.ndarray) -> None:
-    warnings.warn(
-        f"Column {quoted(column.name)} holds {listing(column[foreign].unique())}, which the model cannot "
-        f"take ({foreign.sum():,} of {len(column):,} cells). Those rows are scored without it.",
-        stacklevel=2,
+def _compact(whole: np.ndarray) -> np.ndarray:
+    """In a small type that holds them exactly: a large table is mostly its targets."""
+    if whole.dtype == bool:
+        return whole
+    largest = whole.max(initial=0)
+    return whole.astype(
+        np.uint8 if largest < 2**8 else np.uint16 if largest < 2**16 else np.float64, copy=False
     )
 
 
-def _repeats(table: pd.DataFrame, names: list[Hashable]) -> tuple[np.ndarray, np.ndarray] | None:
-    """The first of each set of equal rows and the sets' sizes, where that saves a twentieth of the rows."""
-    group, n_groups = np.zeros(len(table), dtype=np.int64), 1
-    for name in names:
-        places, distinct = pd.factorize(table[name], use_na_sentinel=False)
-        group, found = pd.factorize(group * len(distinct) + places)
-        if (n_groups := len(found)) > 0.95 * len(table):
-            return None
-    return np.unique(group, return_index=True)[1], np.bincount(group, minlength=n_groups).astype(float)
+def _joined(arrays: list[np.ndarray]) -> np.ndarray:
+    if len(arrays) == 1:
+        return np.ascontiguousarray(arrays[0])
+    replicas = max(own.shape[1] for own in arrays)
+    return np.concatenate([np.broadcast_to(own, (len(own), replicas, own.shape[2])) for own in arrays])

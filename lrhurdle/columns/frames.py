@@ -1,5 +1,6 @@
 """The one door through which a caller's table enters the library."""
 
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,36 @@ def as_numbers(values: pd.Series) -> np.ndarray:
         )
     refuse_cells(values, np.isinf(numbers), "is infinite", "Replace it with a number or a blank.")
     return numbers
+
+
+def is_plain(dtype: Any) -> bool:
+    """Whether this is one of numpy's own types of real numbers or booleans."""
+    return isinstance(dtype, np.dtype) and dtype.kind in "fiub"
+
+
+def as_matrix(table: pd.DataFrame, names: Sequence[Hashable]) -> np.ndarray:
+    """`as_numbers` of each of those columns, as columns × rows."""
+    if len(names) == 1:
+        return as_numbers(table[names[0]])[None]
+    part = table.take(positions(table, names), axis=1)
+    plain = np.fromiter(map(is_plain, part.dtypes), bool)
+    if plain.all():
+        numbers = np.ascontiguousarray(part.to_numpy(dtype=np.float64).T)
+    else:
+        numbers = np.zeros((len(names), len(table)))
+        numbers[plain] = part.loc[:, plain].to_numpy(dtype=np.float64).T
+    for place in np.flatnonzero(~plain | np.isinf(numbers).any(axis=1)):
+        numbers[place] = as_numbers(part.iloc[:, place])
+    return numbers
+
+
+def name_index(names: Sequence[Hashable], name: str | None = None) -> pd.Index:
+    """An index in which a name that is a tuple stays one name."""
+    return pd.Index(list(names), dtype=object, name=name, tupleize_cols=False)
+
+
+def positions(table: pd.DataFrame, names: Sequence[Hashable]) -> list[int]:
+    return [table.columns.get_loc(name) for name in names]
 
 
 def refuse_cells(values: pd.Series, bad: np.ndarray, cause: str, remedy: str) -> None:

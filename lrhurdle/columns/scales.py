@@ -1,5 +1,9 @@
-"""How a column's values become a loss's targets, and how predictions become valid values again."""
+"""How a column's values become a loss's targets, and how predictions become valid values again.
 
+For one column the fields are numbers. For a kind of column they are arrays of columns × replicas × 1, or × knots.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,8 +17,8 @@ from lrhurdle.columns.tally import object_array
 class Linear:
     """target = (value - centre) / spread, on the value's logarithm if `log`."""
 
-    centre: float = 0.0
-    spread: float = 1.0
+    centre: Any = 0.0
+    spread: Any = 1.0
     log: bool = False
 
     def forward(self, values: np.ndarray) -> np.ndarray:
@@ -27,24 +31,44 @@ class Linear:
 
 @dataclass(frozen=True)
 class Warp:
-    """An increasing broken line through the knots, continued straight beyond them."""
+    """An increasing broken line through the knots, continued straight beyond them.
+
+    In a kind of column, each repeats its last knot as often as it lacks knots.
+    """
 
     values: np.ndarray
     targets: np.ndarray
 
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        return (np.diff(self.values) > 0).sum(axis=-1, keepdims=True) + 1
+
     def forward(self, values: np.ndarray) -> np.ndarray:
-        return _extended(values, self.values, self.targets)
+        return self._extended(values, self.values, self.targets)
 
     def backward(self, targets: np.ndarray) -> np.ndarray:
-        return _extended(targets, self.targets, self.values)
+        return self._extended(targets, self.targets, self.values)
 
+    def _extended(self, x: np.ndarray, knots: np.ndarray, heights: np.ndarray) -> np.ndarray:
+        x = np.broadcast_to(x, (*np.broadcast_shapes(x.shape[:2], knots.shape[:2]), x.shape[2]))
+        result = np.empty(x.shape)
+        for cells, line in self.lines():
+            result[cells] = np.interp(x[cells], knots[line], heights[line])
+        # The outermost segment joins two neighbouring values, so its slope is noise. A longer chord's is not.
+        reach, last = np.maximum(self.sizes // 4, 1), self.sizes - 1
+        for outer, inner, beyond in ((0 * last, reach, np.less), (last, last - reach, np.greater)):
+            (x0, x1), (y0, y1) = (
+                [np.take_along_axis(own, at, 2) for at in (outer, inner)] for own in (knots, heights)
+            )
+            if (outside := beyond(x, x0)).any():
+                result += np.where(outside, (y1 - y0) / (x1 - x0) * (x - x0), 0.0)
+        return result
 
-def _extended(x: np.ndarray, knots: np.ndarray, heights: np.ndarray) -> np.ndarray:
-    # The outermost segment joins two neighbouring values, so its slope is noise. A longer chord's is not.
-    reach = max(len(knots) // 4, 1)
-    first, last = ((heights[i + reach] - heights[i]) / (knots[i + reach] - knots[i]) for i in (0, -1 - reach))
-    beyond = first * np.minimum(x - knots[0], 0.0) + last * np.maximum(x - knots[-1], 0.0)
-    return np.interp(x, knots, heights) + beyond
+    def lines(self) -> Iterator[tuple[Any, tuple[int, int]]]:
+        """Where each line's cells lie, and where its knots do. One replica's line serves any number."""
+        n_columns, n_replicas, _ = self.values.shape
+        for line in np.ndindex(n_columns, n_replicas):
+            yield line if n_replicas > 1 else line[0], (line[0], line[1])
 
 
 @dataclass(frozen=True)
@@ -64,6 +88,12 @@ class Levels:
             return np.array(self.levels, dtype=float)
         return None
 
+    @cached_property
+    def amounts(self) -> np.ndarray | None:
+        """As `numbers`, with False and True as 0 and 1."""
+        exact = all(isinstance(level, int | float) and abs(level) < 2**53 for level in self.levels)
+        return np.array(self.levels, dtype=float) if exact else None
+
     def forward(self, values: np.ndarray) -> np.ndarray:
         """NaN for a level that is not among them."""
         places = {level: place for place, level in enumerate(self.levels)}
@@ -74,13 +104,18 @@ class Levels:
 class Support:
     """The range of a numeric column's values other than ν, and whether they are all whole."""
 
-    low: float
-    high: float
-    whole: bool
+    low: Any
+    high: Any
+    whole: Any
 
     @classmethod
     def of(cls, values: np.ndarray) -> "Support":
         return cls(float(values.min()), float(values.max()), is_whole(values))
+
+    def is_code(self, nu: Any) -> Any:
+        """Whether ν lies so far off that it is a code such as 999, which cannot be averaged with the values."""
+        distance = np.maximum(self.low - nu, nu - self.high)
+        return (nu != 0) & (distance > np.maximum(self.high - self.low, self.whole))
 
 
 def is_whole(values: np.ndarray) -> bool:

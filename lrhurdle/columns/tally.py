@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from lrhurdle.columns.column import Column, plain
-from lrhurdle.columns.frames import as_numbers
+from lrhurdle.columns.frames import as_numbers, is_plain
+from lrhurdle.losses.base import total
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,11 @@ def at_nu(values: np.ndarray, column: Column) -> np.ndarray:
 
 def level_counts(cells: pd.Series, order: Sequence[Any] | None = None) -> dict[Any, int]:
     """The levels that occur: those of `order` first, then a categorical's own order, or else sorted."""
-    found = {plain(level): int(count) for level, count in cells.value_counts(sort=False).items() if count}
+    if is_plain(cells.dtype):
+        distinct, counts = (own.tolist() for own in np.unique(cells.to_numpy(), return_counts=True))
+        found = {level: count for level, count in zip(distinct, counts, strict=True) if level == level}
+    else:
+        found = {plain(level): int(count) for level, count in cells.value_counts(sort=False).items() if count}
     own = list(found) if isinstance(cells.dtype, pd.CategoricalDtype) else sort_levels(list(found))
     listed = dict.fromkeys(level for level in order or () if level in found)
     return {level: found[level] for level in (*listed, *(level for level in own if level not in listed))}
@@ -68,16 +73,83 @@ def object_array(items: Sequence[Any]) -> np.ndarray:
     return np.fromiter(items, dtype=object, count=len(items))
 
 
-def quantiles(values: np.ndarray, counts: np.ndarray, shares: Any) -> np.ndarray:
-    order = np.argsort(values)
-    reached = np.cumsum(counts[order])
-    return values[order][
-        np.minimum(np.searchsorted(reached, np.multiply(shares, reached[-1])), len(values) - 1)
-    ]
+@dataclass(frozen=True)
+class Tallies:
+    """The tallies of a kind of column. A value can have a count of zero."""
+
+    #: Columns × 1 × values. A level stands as its place.
+    values: np.ndarray
+    #: Columns × replicas × values.
+    counts: np.ndarray
+    #: Columns × replicas × 1.
+    n_nu: np.ndarray
+
+    @classmethod
+    def of(cls, tallies: Sequence[Tally]) -> "Tallies":
+        """From those of single columns, none of them empty."""
+        size = max(len(own.values) for own in tallies)
+        numbers = (
+            np.arange(len(own.values)) if own.values.dtype == object else own.values for own in tallies
+        )
+        values = np.array([np.pad(own, (0, size - len(own)), "edge") for own in numbers], dtype=float)
+        counts = np.array([np.pad(own.counts, (0, size - len(own.counts))) for own in tallies])
+        return cls(
+            values[:, None], counts[:, None], np.array([own.n_nu for own in tallies], float)[:, None, None]
+        )
 
 
-def moments(values: np.ndarray, counts: np.ndarray) -> tuple[float, float]:
-    """The mean, and the standard deviation with n - 1."""
-    total = counts.sum()
-    mean = values @ counts / total
-    return float(mean), float(np.sqrt(np.square(values - mean) @ counts / max(total - 1, 1)))
+def count_values(
+    values: np.ndarray, shown: np.ndarray | None, *, merge: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """`Tallies.values` and `Tallies.counts` from columns × rows, with NaN for cells that do not count.
+
+    `shown` is columns × replicas × rows. With `merge`, the values are distinct and rise.
+    """
+    known = ~np.isnan(values)
+    if not merge:
+        counts = known[:, None] if shown is None else known[:, None] & shown
+        return (values if known.all() else np.where(known, values, 1.0))[:, None], counts.astype(float)
+    low, high = (
+        np.nan_to_num(end.reduce(values, axis=1, keepdims=True), nan=1.0) for end in (np.fmin, np.fmax)
+    )
+    with np.errstate(over="ignore"):
+        span = (high - low).max()
+    places = np.fmax(values, low) - low if span < min(values.shape[1], 2**16) else None
+    if (
+        places is not None
+        and (low == np.rint(low)).all()
+        and (places == (whole := places.astype(np.intp))).all()
+    ):
+        distinct, places = np.minimum(low + np.arange(span + 1), high), whole
+    else:
+        if shown is None:
+            values = np.sort(values, axis=1)
+        else:
+            order = np.argsort(values, axis=1)
+            values, shown = np.take_along_axis(values, order, 1), np.take_along_axis(shown, order[:, None], 2)
+        known, values = ~np.isnan(values), np.fmin(values, high)
+        places = np.zeros(values.shape, np.intp)
+        np.cumsum(values[:, 1:] > values[:, :-1], axis=1, out=places[:, 1:])
+        distinct = np.repeat(high, places.max() + 1, axis=1)
+        np.put_along_axis(distinct, places, values, 1)
+    places += np.arange(0, distinct.size, distinct.shape[1])[:, None]
+    masks = [known] if shown is None else [known & own for own in shown.swapaxes(0, 1)]
+    counts = [np.bincount(places.ravel(), None if m.all() else m.ravel(), distinct.size) for m in masks]
+    return distinct[:, None], np.stack([own.reshape(distinct.shape) for own in counts], axis=1, dtype=float)
+
+
+def quantiles(values: np.ndarray, counts: np.ndarray, shares: Sequence[float]) -> list[np.ndarray]:
+    """Of rising values along the last axis, which stays with a length of 1."""
+    reached = np.cumsum(counts, axis=-1)
+    places = ((reached < share * reached[..., -1:]).sum(axis=-1, keepdims=True) for share in shares)
+    return [np.take_along_axis(values, own, -1) for own in places]
+
+
+def moments(values: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean, and the standard deviation with n - 1, along the last axis, which stays with a length of 1."""
+    n_cells = counts.sum(axis=-1, keepdims=True)
+    mean = total(values, counts)[..., None] / n_cells
+    deviations = values - mean
+    # A hidden value, however wild, must not enter the sum.
+    squares = total(deviations, deviations * counts)[..., None]
+    return mean, np.sqrt(squares / np.maximum(n_cells - 1, 1))

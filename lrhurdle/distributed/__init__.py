@@ -13,10 +13,10 @@ def is_dask_table(table: Any) -> bool:
     return isinstance(table, getattr(module, "DataFrame", ()))
 
 
-def dask_source(table: Any, hidden: Any, threads: int) -> Any:
-    from lrhurdle.distributed.source import DaskSource
+def dask_table(table: Any, hidden: Any, threads: int) -> Any:
+    from lrhurdle.distributed.source import DaskTable
 
-    return DaskSource(table, hidden, threads)
+    return DaskTable(table, hidden, threads)
 
 
 def lazy_for_dask(method: Method) -> Method:

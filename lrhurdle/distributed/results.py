@@ -11,19 +11,19 @@ from sklearn.utils.validation import check_is_fitted
 
 from lrhurdle.columns.codes import ColumnCode
 from lrhurdle.columns.scales import Levels
+from lrhurdle.columns.sources import hidden_cells
 from lrhurdle.errors import InputError
-from lrhurdle.models.hurdle import HurdleModel
-from lrhurdle.models.sources import hidden_cells
 
 
-def by_partition(model: HurdleModel, method: str, table: Any, options: dict[str, Any]) -> Any:
+def by_partition(model: Any, method: str, table: Any, options: dict[str, Any]) -> Any:
     """``model.<method>(partition, **options)`` for each partition, with the same column types in all."""
     check_is_fitted(model)
     empty, hidden = table._meta, options.get("hidden")
     if not isinstance(hidden, list | tuple | None):
         raise InputError("For a Dask table, hidden must be a list of whole columns.")
     # Complaints about the columns come now, not when the result is computed.
-    model.encoding_.embed(empty, hidden_cells(hidden, empty), warn=True)
+    model.encoding_.read(empty, hidden_cells(hidden, empty))
+    model.warn_of_gaps(empty)
     if method == "transform":
         types: dict[Hashable, Any] = dict.fromkeys(model.get_feature_names_out(), float)
     elif method == "nu_probability":
@@ -66,7 +66,7 @@ def _new_type(cells: pd.Series, code: ColumnCode, method: str, options: dict[str
 
 
 def _answer(
-    model: HurdleModel,
+    model: Any,
     method: str,
     options: dict[str, Any],
     types: dict[Hashable, Any],

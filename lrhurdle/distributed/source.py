@@ -1,7 +1,8 @@
 """A Dask DataFrame as the source of a fit's rows."""
 
 import pickle
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import cloudpickle
@@ -10,26 +11,29 @@ import numpy as np
 import pandas as pd
 from dask.dataframe.dispatch import concat
 
-from lrhurdle.columns.calibration import Recipe, fit_code
+from lrhurdle.columns.calibration import EncodingOptions, calibrate
 from lrhurdle.columns.checks import MAX_LEVELS, check_column
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.encoding import Encoding
 from lrhurdle.columns.frames import as_frame
+from lrhurdle.columns.kinds import Columns, Kind, group_by_kind
+from lrhurdle.columns.scales import Levels
+from lrhurdle.columns.sources import LocalSource, sample_rows
 from lrhurdle.columns.suggest import suggest_columns
-from lrhurdle.columns.tally import Tally
+from lrhurdle.columns.tally import Tallies, Tally
 from lrhurdle.distributed.rows import DaskRows, hold, in_order, tasks
-from lrhurdle.distributed.tallies import Summary, merge_all
+from lrhurdle.distributed.tallies import PartitionTally, merge_all
 from lrhurdle.errors import InputError
 from lrhurdle.limits import check_embedded_width
-from lrhurdle.models.sources import Columns, LocalSource, sample_rows
 from lrhurdle.phrases import quoted
+from lrhurdle.solvers.predictor import constants
 from lrhurdle.solvers.problem import Problem
-from lrhurdle.solvers.rows import Block, LocalRows, Totals
+from lrhurdle.solvers.rows import Block, Totals
 
 _SUGGESTION_ROWS = 50_000
 
 
-class DaskSource:
+class DaskTable:
     """Each sample, the tallies and the embedding cost one pass over the table. None keeps its raw rows."""
 
     def __init__(self, table: Any, hidden: Any, threads: int) -> None:
@@ -39,29 +43,37 @@ class DaskSource:
         lengths = np.array(dask.compute(*tasks("length", len, [(part,) for part in partitions])))
         self._partitions = [(int(place), partitions[place]) for place in np.flatnonzero(lengths)]
         self._borders = np.append(0, np.cumsum(lengths[lengths > 0]))
-        self.names: list[Hashable] = list(table.columns)
-        self.n_rows = int(lengths.sum())
+        self.columns: list[Hashable] = list(table.columns)
+        self._n_rows = int(lengths.sum())
         # The checks of shape and names that any table gets.
-        as_frame(pd.DataFrame(index=range(min(self.n_rows, 1)), columns=table.columns))
+        as_frame(pd.DataFrame(index=range(min(self._n_rows, 1)), columns=table.columns))
         self._threads = threads
-        self._samples: dict[int, LocalSource] = {}
+        self._samples: dict[int, pd.DataFrame] = {}
         self._tallies: dict[tuple[Hashable, Column], Tally] = {}
 
-    def sample(self, most_rows: int) -> LocalSource:
-        if (size := min(most_rows, self.n_rows)) not in self._samples:
-            rows = sample_rows(self.n_rows, size)
+    def __len__(self) -> int:
+        return self._n_rows
+
+    def sample(self, most_rows: int) -> pd.DataFrame:
+        if (size := min(most_rows, len(self))) not in self._samples:
+            rows = sample_rows(len(self), size)
             shares = np.split(rows, np.searchsorted(rows, self._borders[1:-1]))
             wanted = [
                 (partition, own - start)
                 for (_, partition), own, start in zip(self._partitions, shares, self._borders, strict=False)
                 if own.size
             ]
-            table = concat(list(dask.compute(*tasks("sample", _take, wanted))), ignore_order=False)
-            self._samples[size] = LocalSource(table, {}, self._threads, checked=False)
+            self._samples[size] = concat(
+                list(dask.compute(*tasks("sample", _take, wanted))), ignore_order=False
+            )
         return self._samples[size]
 
+    def first_look(self) -> pd.DataFrame:
+        """The rows from which settings are suggested."""
+        return self.sample(_SUGGESTION_ROWS)
+
     def suggest(self) -> Columns:
-        sample = self.sample(_SUGGESTION_ROWS).table
+        sample = self.first_look()
         columns = suggest_columns(sample)
         for name, cells in self._tally(columns).items():
             try:
@@ -73,19 +85,23 @@ class DaskSource:
                 columns |= suggest_columns(pd.DataFrame({name: seen.infer_objects().to_numpy()}))
         return columns
 
-    def encoding(self, columns: Columns, recipe: Recipe) -> Encoding:
-        codes = {}
-        for name, cells in self._tally(columns).items():
+    def source(
+        self, columns: Columns, copies: Collection[Hashable], apart: Collection[Hashable]
+    ) -> "DaskSource":
+        tallies = self._tally(columns)
+        for name, cells in tallies.items():
             _check(name, columns[name], cells)
-            codes[name] = fit_code(name, columns[name], cells, recipe)
-        return Encoding(codes)
+        levels = {
+            name: Levels(tuple(own.values)) for name, own in tallies.items() if columns[name].has_levels
+        }
+        return DaskSource(
+            self, columns, group_by_kind(columns, levels, copies, apart), tallies, self._threads
+        )
 
-    def problem(self, encoding: Encoding, numbers_per_row: int) -> Problem:
-        """The limit on a fit's memory is one process's, and so does not apply."""
-        check_embedded_width(len(encoding.layout.offset))
+    def problem(self, encoding: Encoding) -> Problem:
         packed = cloudpickle.dumps(encoding)
-        held, (n_observed, floor) = hold(tasks("embed", _embed, [(p, packed) for _, p in self._partitions]))
-        return Problem(encoding.layout, DaskRows(held), self.n_rows, n_observed, floor)
+        held, sums = hold(tasks("embed", _embed, [(partition, packed) for _, partition in self._partitions]))
+        return Problem(encoding.layout, DaskRows(held), len(self), *sums)
 
     def _tally(self, columns: Columns) -> dict[Hashable, Tally]:
         if new := {name: column for name, column in columns.items() if (name, column) not in self._tallies}:
@@ -94,6 +110,42 @@ class DaskSource:
             for name, summary in in_order(merge_all, summaries).compute().items():
                 self._tallies[name, new[name]] = summary.ordered(new[name])
         return {name: self._tallies[name, column] for name, column in columns.items()}
+
+
+@dataclass(frozen=True)
+class DaskSource:
+    table: DaskTable
+    columns: Columns
+    kinds: Sequence[Kind]
+    tallies: Mapping[Hashable, Tally]
+    threads: int
+    _samples: dict[int, LocalSource] = field(default_factory=dict, init=False)
+
+    @property
+    def names(self) -> list[Hashable]:
+        return self.table.columns
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.table)
+
+    def sample(self, most_rows: int) -> LocalSource:
+        if (size := min(most_rows, self.n_rows)) not in self._samples:
+            rows = self.table.sample(size)
+            self._samples[size] = LocalSource(rows, self.columns, self.kinds, {}, self.threads, checked=False)
+        return self._samples[size]
+
+    def encoding(self, options: EncodingOptions) -> Encoding:
+        stacked = (Tallies.of([self.tallies[name] for name in kind.names]) for kind in self.kinds)
+        return Encoding(
+            tuple(self.columns),
+            tuple(calibrate(k, t, options) for k, t in zip(self.kinds, stacked, strict=True)),
+        )
+
+    def problem(self, encoding: Encoding, numbers_per_row: int = 0) -> Problem:
+        """The limit on a fit's memory is one process's, and so does not apply."""
+        check_embedded_width(encoding.layout.n_slots)
+        return self.table.problem(encoding)
 
 
 def _check(name: Hashable, column: Column, cells: Tally) -> None:
@@ -108,15 +160,19 @@ def _take(partition: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
     return partition.iloc[rows]
 
 
-def _summarise(place: int, partition: pd.DataFrame, columns: bytes) -> dict[Hashable, Summary]:
+def _summarise(place: int, partition: pd.DataFrame, columns: bytes) -> dict[Hashable, PartitionTally]:
     try:
-        return {name: Summary.of(partition[name], column) for name, column in pickle.loads(columns).items()}
+        return {
+            name: PartitionTally.of(partition[name], column) for name, column in pickle.loads(columns).items()
+        }
     except InputError as error:
         raise InputError(f"Partition {place + 1:,} of the table. {error}") from None
 
 
 def _embed(partition: pd.DataFrame, encoding: bytes) -> tuple[list[Block], Totals]:
-    problem = pickle.loads(encoding).problem(partition)
-    assert isinstance(problem.rows, LocalRows)
+    own: Encoding = pickle.loads(encoding)
+    rows = LocalSource(partition, own.columns, [code.kind for code in own.kinds], {}, 1).blocks(
+        own, merge_repeats=True
+    )
     # Copied as a spill or a move would copy them, so that neither changes their layout, and so rounding.
-    return pickle.loads(pickle.dumps(list(problem.rows.blocks), 5)), (problem.n_observed, problem.floor)
+    return pickle.loads(pickle.dumps(list(rows.blocks), 5)), rows.visit(constants, layout=own.layout)[1]

@@ -18,7 +18,7 @@ _BINS = 1_000
 
 
 @dataclass(frozen=True)
-class Summary:
+class PartitionTally:
     """The tally of some partitions. Its levels are in no order yet."""
 
     cells: Tally
@@ -26,11 +26,11 @@ class Summary:
     categories: tuple[Any, ...] | None
 
     @classmethod
-    def of(cls, cells: pd.Series, column: Column) -> "Summary":
+    def of(cls, cells: pd.Series, column: Column) -> "PartitionTally":
         categorical = column.has_levels and isinstance(cells.dtype, pd.CategoricalDtype)
         return cls(_bounded(tally(cells, column)), tuple(cells.cat.categories) if categorical else None)
 
-    def merged(self, other: "Summary") -> "Summary":
+    def merged(self, other: "PartitionTally") -> "PartitionTally":
         first, second = self.cells, other.cells
         cells = Tally(
             np.concatenate([first.values, second.values]),
@@ -39,8 +39,8 @@ class Summary:
             first.n_nu + second.n_nu,
         )
         if self.categories is None or other.categories is None:
-            return Summary(_bounded(cells), None)
-        return Summary(_bounded(cells), tuple(dict.fromkeys(self.categories + other.categories)))
+            return PartitionTally(_bounded(cells), None)
+        return PartitionTally(_bounded(cells), tuple(dict.fromkeys(self.categories + other.categories)))
 
     def ordered(self, column: Column) -> Tally:
         """The tally, with its levels in the order that they have in memory."""
@@ -52,7 +52,9 @@ class Summary:
         return replace(self.cells, values=object_array(order), counts=np.array([counts[v] for v in order]))
 
 
-def merge_all(first: dict[Hashable, Summary], second: dict[Hashable, Summary]) -> dict[Hashable, Summary]:
+def merge_all(
+    first: dict[Hashable, PartitionTally], second: dict[Hashable, PartitionTally]
+) -> dict[Hashable, PartitionTally]:
     return {name: summary.merged(second[name]) for name, summary in first.items()}
 
 

@@ -3,10 +3,14 @@
 A loss compares the model's number ``z`` with a target ``a``, cell by cell, on arrays of any shape. Only
 `Loss.evaluate` must be written. The other methods have defaults that hold for a smooth convex loss whose
 best ``z`` is ``a`` itself.
+
+Columns with the same loss are *stacked*: their cells come as one array of columns × replicas × rows, and each
+of the loss's `parameters` as columns × replicas × 1. `adapted` and `offset` of a custom loss get one column.
 """
 
 import copy
-from collections.abc import Callable, Hashable, Sequence
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -38,8 +42,10 @@ class Loss:
     exact_curvature = True
     #: The nearest loss that is a negative log-likelihood, if this one is not.
     nearest_likelihood: str | None = None
-    #: One positive parameter (a precision, a dispersion), or None. Stacked losses hold one per row.
+    #: One positive parameter (a precision, a dispersion), or None.
     shape: Any = None
+    #: The attributes that differ from column to column.
+    parameters: tuple[str, ...] = ("shape",)
     #: Whether `shape` only says how tight the noise is, and leaves the meaning of z alone.
     shape_is_precision = False
 
@@ -67,11 +73,11 @@ class Loss:
         """The constant z with the least loss on targets that occur `counts` times."""
         from scipy.optimize import minimize_scalar  # Deferred: slow to import, and few losses need it.
 
-        def total(z: float) -> float:
+        def summed(z: float) -> float:
             return float(self.evaluate(np.full(a.shape, z), a)[0] @ counts)
 
         guess = float(np.mean(self.link(np.array([a @ counts / counts.sum()]))))
-        return float(minimize_scalar(total, bracket=(guess, guess + 0.1), tol=1e-10).x)
+        return float(minimize_scalar(summed, bracket=(guess, guess + 0.1), tol=1e-10).x)
 
     def adapted(self, a: np.ndarray, counts: np.ndarray) -> Self:
         """This loss with whatever parameters it takes from a column's targets."""
@@ -89,16 +95,23 @@ class Loss:
         """Columns whose losses have equal keys are evaluated in one call."""
         return (self.name, self.width) if self.built_in else id(self)
 
-    def stack(self, losses: Sequence[Self]) -> Self:
-        """One loss that evaluates the rows of all `losses` at once."""
-        if self.shape is None:
+    def own_parameters(self) -> dict[str, Any]:
+        return {name: value for name in self.parameters if (value := getattr(self, name)) is not None}
+
+    def with_parameters(self, parameters: Mapping[str, Any]) -> Self:
+        if not parameters:
             return self
-        return self.with_shape(np.array([[loss.shape] for loss in losses], dtype=float))
+        twin = copy.copy(self)
+        vars(twin).update(parameters)
+        return twin
+
+    def stack(self, losses: Sequence[Self]) -> Self:
+        """One loss for the columns of all `losses`, which are stacked already."""
+        names = self.own_parameters()
+        return self.with_parameters({n: np.concatenate([getattr(loss, n) for loss in losses]) for n in names})
 
     def with_shape(self, shape: Any) -> Self:
-        twin = copy.copy(self)
-        twin.shape = shape
-        return twin
+        return self.with_parameters({"shape": shape})
 
     # The rest serves the probabilistic model, which reads the loss as a negative log-likelihood.
 
@@ -109,14 +122,43 @@ class Loss:
     def expected(self, mean: np.ndarray, variance: np.ndarray, a: np.ndarray) -> Terms:
         """`evaluate` averaged over a normal z. The third term is twice the derivative in the variance."""
         sd = np.sqrt(np.maximum(variance, 1e-10))
-        value, gradient, spread = np.zeros((3, *mean.shape))
-        for node, weight in zip(NODES, NODE_WEIGHTS, strict=True):
+        value, gradient, spread = np.zeros((3, *mean.shape), mean.dtype)
+        for node, weight in zip(NODES.tolist(), NODE_WEIGHTS.tolist(), strict=True):
             at_node, slope, _ = self.evaluate(mean + node * sd, a)
             value += weight * at_node
             gradient += weight * slope
             spread += (weight * node) * slope
         # Stein's identity makes this the exact derivative of the quadrature, which line searches need.
         return value, gradient, np.maximum(spread / sd, 0.0)
+
+    def likelihood(self, mean: np.ndarray, variance: np.ndarray | None, a: np.ndarray) -> np.ndarray:
+        """The negative log-likelihood, averaged over a normal z if it has a variance."""
+        terms = self.evaluate(mean, a) if variance is None else self.expected(mean, variance, a)
+        return terms[0] + self.normaliser(a)
+
+    def shape_derivatives(
+        self, mean: np.ndarray, variance: np.ndarray | None, a: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The first two derivatives of `likelihood` in the logarithm of `shape`."""
+        step = 0.001 if mean.dtype == np.float64 else 0.03
+        low, middle, high = (
+            self.with_shape(self.shape * math.exp(side * step)).likelihood(mean, variance, a)
+            for side in (-1, 0, 1)
+        )
+        return (high - low) / (2 * step), (high - 2 * middle + low) / step**2
+
+    def log_score(self, mean: np.ndarray, variance: np.ndarray, a: np.ndarray) -> np.ndarray:
+        """-log of the predicted chance of `a`, less the least that any shape and z could give.
+
+        Unlike `value`, it can be compared between two shapes.
+        """
+        at_nodes = [-self.evaluate(mean + node * np.sqrt(variance), a)[0] for node in NODES]
+        weights = NODE_WEIGHTS.reshape(-1, *[1] * at_nodes[0].ndim)
+        return self.normaliser(a) - special.logsumexp(at_nodes, 0, weights) - self.saturated(a)
+
+    def saturated(self, a: np.ndarray) -> np.ndarray:
+        """The least `likelihood` over all z and all shapes."""
+        return np.zeros(())
 
     def average(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
         """`predict` averaged over a normal z."""
@@ -132,10 +174,14 @@ class Loss:
 
     def quantile(self, mean: np.ndarray, variance: np.ndarray, chance: np.ndarray) -> np.ndarray:
         """The target below which that share of the predictive distribution lies, for a normal z."""
-        centres = mean + NODES[:, None] * np.sqrt(variance) if variance.any() else mean[None]
+        centres = mean + np.multiply.outer(NODES, np.sqrt(variance)) if variance.any() else mean[None]
         weights = NODE_WEIGHTS if variance.any() else np.ones(1)
         stretch = np.sinh if self.domain == "real" else np.exp
-        return stretch(bisect(lambda t: weights @ self.cdf(centres, stretch(t)) - chance, mean.shape))
+
+        def excess(t: np.ndarray) -> np.ndarray:
+            return np.tensordot(weights, self.cdf(centres, stretch(t)), 1) - chance
+
+        return stretch(bisect(excess, mean.shape))
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}()"
@@ -150,8 +196,37 @@ def bisect(excess: Callable[[np.ndarray], np.ndarray], shape: tuple[int, ...]) -
     return high
 
 
+def total(cells: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The sum over the last axis of cells that occur `counts` times."""
+    return np.einsum("...n,...n->...", cells, counts)
+
+
+def mean_of(cells: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    return total(cells, counts) / counts.sum(axis=-1)
+
+
+def convex_offset(loss: Loss, a: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """`Loss.offset` of many standardised columns at once, by the Illinois method on the gradient."""
+
+    def slope(z: np.ndarray) -> np.ndarray:
+        return total(loss.evaluate(z[..., None], a)[1], counts)
+
+    old, new = (np.full(counts.shape[:-1], end) for end in (-40.0, 40.0))
+    at_old, at_new = slope(old), slope(new)
+    for _ in range(100):
+        move = at_new * (new - old) / np.where(at_new == at_old, np.inf, at_old - at_new)
+        if np.abs(move).max() < 1e-11:
+            break
+        trial = np.clip(new + move, -40.0, 40.0)
+        at_trial = slope(trial)
+        crossed = at_trial * at_new < 0
+        old, at_old = np.where(crossed, new, old), np.where(crossed, at_new, at_old / 2)
+        new, at_new = trial, at_trial
+    return new
+
+
 def bounded_exp(z: np.ndarray) -> np.ndarray:
-    bounded = np.clip(z, -EXP_LIMIT, EXP_LIMIT)
+    bounded = z.clip(-EXP_LIMIT, EXP_LIMIT)
     return np.exp(bounded, out=bounded)
 
 
@@ -174,9 +249,17 @@ def expected_softplus(mean: np.ndarray, variance: np.ndarray) -> Terms:
     """`softplus` averaged over a normal z, as s softplus(mean / s): a tenth of quadrature's cost."""
     stretch = flattening(variance)
     z = mean / stretch
-    value, chance, _ = softplus(z)
-    entropy = np.maximum(value - z * chance, 0.0)
-    return value * stretch, chance, (np.pi / 8) * entropy / stretch
+    odds = bounded_exp(z)
+    value = odds + 1.0
+    chance = np.divide(odds, value, out=odds)
+    np.maximum(np.log(value, out=value), z, out=value)
+    z *= chance
+    # Rounding alone can make this entropy negative.
+    entropy = np.abs(np.subtract(value, z, out=z), out=z)
+    entropy *= np.pi / 8
+    entropy /= stretch
+    value *= stretch
+    return value, chance, entropy
 
 
 def average_sigmoid(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:

@@ -3,13 +3,13 @@
 import numpy as np
 from scipy import special
 
-from lrhurdle.losses.base import Domain, Loss, Terms, average_sigmoid, expected_softplus, softplus
+from lrhurdle.losses.base import Domain, Loss, Terms, average_sigmoid, expected_softplus, softplus, total
 
 
-def _rate(a: np.ndarray, counts: np.ndarray) -> float:
+def _rate(a: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """The share of ones, kept half a cell away from 0 and 1 so that offsets stay finite."""
-    total = max(float(counts.sum()), 1.0)
-    return float(np.clip(a @ counts, 0.5, total - 0.5) / total)
+    n_cells = np.maximum(counts.sum(axis=-1), 1.0)
+    return np.clip(total(a, counts), 0.5, n_cells - 0.5) / n_cells
 
 
 class Binary(Loss):
@@ -21,10 +21,10 @@ class Binary(Loss):
     def predict(self, z: np.ndarray) -> np.ndarray:
         return special.expit(z)
 
-    def tie(self, offset: float, distance: float) -> float:
+    def tie(self, offset: np.ndarray, distance: np.ndarray) -> np.ndarray:
         """In a reduced hurdle, how far this z moves per unit of the value's z, whose offset lies
         `distance` above ν. Values far from ν make ν unlikely."""
-        return -1.0 if distance >= 0 else 1.0
+        return np.where(distance >= 0, -1.0, 1.0)
 
 
 class Logistic(Binary):
@@ -42,8 +42,8 @@ class Logistic(Binary):
     def average(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
         return average_sigmoid(mean, variance)
 
-    def offset(self, a: np.ndarray, counts: np.ndarray) -> float:
-        return float(special.logit(_rate(a, counts)))
+    def offset(self, a: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        return special.logit(_rate(a, counts))
 
 
 def _less_target(terms: Terms, z: np.ndarray, a: np.ndarray) -> Terms:
@@ -69,10 +69,10 @@ class Hinge(Binary):
         curvature = 1.0 / np.maximum(np.abs(2.0 * shortfall - self.corner), self.corner)
         return pull * (shortfall - 0.5 * self.corner * pull), -sign * pull, curvature
 
-    def offset(self, a: np.ndarray, counts: np.ndarray) -> float:
+    def offset(self, a: np.ndarray, counts: np.ndarray) -> np.ndarray:
         rate = _rate(a, counts)
-        minority = min(rate, 1.0 - rate)
-        return float(np.sign(rate - 0.5) * (1.0 - self.corner * minority / (1.0 - minority)))
+        minority = np.minimum(rate, 1.0 - rate)
+        return np.sign(rate - 0.5) * (1.0 - self.corner * minority / (1.0 - minority))
 
 
 class Decay(Binary):
@@ -102,8 +102,8 @@ class Decay(Binary):
     def predict(self, z: np.ndarray) -> np.ndarray:
         return np.exp(-z * z)
 
-    def offset(self, a: np.ndarray, counts: np.ndarray) -> float:
-        return float(np.sqrt(-np.log(_rate(a, counts))))
+    def offset(self, a: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        return np.sqrt(-np.log(_rate(a, counts)))
 
-    def tie(self, offset: float, distance: float) -> float:
-        return offset / distance if abs(distance) > 1e-6 else 1.0
+    def tie(self, offset: np.ndarray, distance: np.ndarray) -> np.ndarray:
+        return offset / np.where(np.abs(distance) > 1e-6, distance, offset)

@@ -1,18 +1,19 @@
 """Losses for counts. In each, exp(z) is the mean before any truncation."""
 
+import math
 from typing import Any, Self
 
 import numpy as np
 from scipy import special
 
-from lrhurdle.losses.base import EXP_LIMIT, Domain, Loss, Terms, bisect, bounded_exp
+from lrhurdle.losses.base import EXP_LIMIT, Domain, Loss, Terms, bisect, bounded_exp, mean_of, total
 
 
 class _Count(Loss):
     domain: Domain = "count"
 
     def link(self, a: np.ndarray) -> np.ndarray:
-        return np.log(np.maximum(a, np.exp(-EXP_LIMIT)))
+        return np.log(a.clip(math.exp(-EXP_LIMIT), np.inf))
 
     def predict(self, z: np.ndarray) -> np.ndarray:
         return bounded_exp(z)
@@ -20,9 +21,9 @@ class _Count(Loss):
     def least(self, a: np.ndarray) -> np.ndarray:
         return self.evaluate(self.link(a), a)[0]
 
-    def offset(self, a: np.ndarray, counts: np.ndarray) -> float:
+    def offset(self, a: np.ndarray, counts: np.ndarray) -> np.ndarray:
         # Every gradient here is linear in a, so the best constant fits the mean.
-        return float(self.link(np.array([a @ counts / counts.sum()]))[0])
+        return self.link(mean_of(a, counts)[..., None])[..., 0]
 
 
 class _Truncated(_Count):
@@ -34,8 +35,13 @@ class _Truncated(_Count):
         distinct, place = np.unique(a, return_inverse=True)
         if np.ndim(self.shape) == 0:
             return bisect(lambda z: self.predict(z) - distinct, distinct.shape)[place]
-        by_row = bisect(lambda z: self.predict(z) - distinct, (len(a), len(distinct)))
-        return np.take_along_axis(by_row, place, axis=1)
+        if len(distinct) >= a.shape[-1]:
+            return bisect(lambda z: self.predict(z) - a, np.broadcast_shapes(a.shape, self.shape.shape))
+        by_column = bisect(lambda z: self.predict(z) - distinct, (*self.shape.shape[:-1], len(distinct)))
+        return np.take_along_axis(by_column, place, axis=-1)
+
+    def least(self, a: np.ndarray) -> np.ndarray:
+        return _Count.least(self, a)
 
     def cdf(self, z: np.ndarray, a: np.ndarray) -> np.ndarray:
         z = np.maximum(z, -20.0)
@@ -50,10 +56,13 @@ class Poisson(_Count):
     label = "Poisson"
 
     def evaluate(self, z: np.ndarray, a: np.ndarray) -> Terms:
-        value = np.minimum(z, EXP_LIMIT)
+        value = z.clip(-np.inf, EXP_LIMIT)
         mean = bounded_exp(value)
         value *= a
         return np.subtract(mean, value, out=value), mean - a, mean
+
+    def least(self, a: np.ndarray) -> np.ndarray:
+        return a * (1.0 - self.link(a))
 
     def cdf(self, z: np.ndarray, a: np.ndarray) -> np.ndarray:
         return special.gammaincc(np.floor(a) + 1, bounded_exp(z))
@@ -102,19 +111,26 @@ class NegativeBinomial(_Count):
     def normaliser(self, a: np.ndarray) -> np.ndarray:
         return special.gammaln(self.shape) - special.gammaln(a + self.shape)
 
+    def saturated(self, a: np.ndarray) -> np.ndarray:
+        return Poisson().least(a)
+
     def adapted(self, a: np.ndarray, counts: np.ndarray) -> Self:
-        from scipy.optimize import minimize_scalar
+        def shaped(log_shape: np.ndarray) -> Self:
+            return self.with_shape(np.exp(log_shape)[..., None] if log_shape.ndim else math.exp(log_shape))
 
-        distinct, place = np.unique(a, return_inverse=True)
-        weights = np.bincount(place, counts)
+        def misfit(log_shape: np.ndarray) -> np.ndarray:
+            loss = shaped(log_shape)
+            return total(loss.likelihood(loss.offset(a, counts)[..., None], None, a), counts)
 
-        def misfit(log_shape: float) -> float:
-            loss = self.with_shape(np.exp(log_shape))
-            z = np.full(distinct.shape, loss.offset(distinct, weights))
-            return float((loss.evaluate(z, distinct)[0] + loss.normaliser(distinct)) @ weights)
-
-        best = minimize_scalar(misfit, bounds=(np.log(0.05), np.log(1e4)), options={"xatol": 1e-4})
-        return self.with_shape(float(np.exp(best.x)))
+        # A golden-section search, for all columns at once.
+        low, width, ratio = np.full(counts.shape[:-1], np.log(0.05)), np.log(1e4 / 0.05), (5**0.5 - 1) / 2
+        left, right = misfit(low + (1 - ratio) * width), misfit(low + ratio * width)
+        while width > 2e-4:
+            falls = right < left
+            low, width = low + falls * (1 - ratio) * width, width * ratio
+            new = misfit(low + np.where(falls, ratio, 1 - ratio) * width)
+            left, right = np.where(falls, right, new), np.where(falls, new, left)
+        return shaped(low + width / 2)
 
     def cdf(self, z: np.ndarray, a: np.ndarray) -> np.ndarray:
         return special.betainc(self.shape, np.floor(a) + 1, special.expit(np.log(self.shape) - z))
@@ -137,3 +153,6 @@ class TruncatedNegativeBinomial(_Truncated, NegativeBinomial):
     def predict(self, z: np.ndarray) -> np.ndarray:
         mean = bounded_exp(z)
         return mean / -np.expm1(-self.shape * np.log1p(mean / self.shape))
+
+    def saturated(self, a: np.ndarray) -> np.ndarray:
+        return TruncatedPoisson().least(a)

@@ -1,7 +1,6 @@
 """Losses for categories and ratings. Targets are level numbers 0, 1, …, and `predict` gives one row of
 chances per level."""
 
-import copy
 from collections.abc import Hashable, Sequence
 from typing import Any, Self
 
@@ -15,7 +14,9 @@ from lrhurdle.losses.base import (
     average_sigmoid,
     bounded_exp,
     expected_softplus,
+    flattening,
     softplus,
+    total,
 )
 
 # Stands for the infinite thresholds at both ends of a rating scale.
@@ -23,8 +24,10 @@ _FAR = 1e9
 
 
 def _shares(a: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    totals = np.maximum(np.bincount(a.astype(int), counts), 0.5)
-    return totals / totals.sum()
+    """Of each level, along the last axis."""
+    totals = np.stack([total(a == level, counts) for level in range(int(a.max()) + 1)], axis=-1)
+    totals = np.maximum(totals, 0.5)
+    return totals / totals.sum(axis=-1, keepdims=True)
 
 
 class Multinomial(Loss):
@@ -45,7 +48,7 @@ class Multinomial(Loss):
         return (np.arange(self.width)[:, None] == a).astype(float)
 
     def _by_column(self, rows: np.ndarray) -> np.ndarray:
-        return rows.reshape(len(rows) // self.width, self.width, rows.shape[-1])
+        return rows.reshape(len(rows) // self.width, self.width, *rows.shape[1:])
 
     def _softmax(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each level's chance, and the log of its column's normalising sum."""
@@ -70,7 +73,7 @@ class Multinomial(Loss):
 
     def offset(self, a: np.ndarray, counts: np.ndarray) -> np.ndarray:
         logs = np.log(_shares(a, counts))
-        return logs - logs.mean()
+        return logs - logs.mean(axis=-1, keepdims=True)
 
     def predict(self, z: np.ndarray) -> np.ndarray:
         return self._softmax(z)[0]
@@ -90,29 +93,32 @@ class Ordinal(Loss):
     label = "Ordinal"
     domain: Domain = "ordered"
     shape: Any = 1.0
+    parameters = ("shape", "cuts")
 
     def __init__(self, cuts: Sequence[float] | np.ndarray = (0.0,)) -> None:
         self.cuts = np.asarray(cuts, dtype=float)
 
     def adapted(self, a: np.ndarray, counts: np.ndarray) -> Self:
-        return type(self)(special.logit(np.cumsum(_shares(a, counts))[:-1]))
+        return type(self)(special.logit(np.cumsum(_shares(a, counts), axis=-1)[..., :-1]))
 
     def stack_key(self) -> Hashable:
-        return self.name, self.cuts.shape
+        return self.name, self.cuts.shape[-1]
 
-    def stack(self, losses: Sequence[Self]) -> Self:
-        stacked = copy.copy(super().stack(losses))
-        stacked.cuts = np.array([loss.cuts for loss in losses])
-        return stacked
+    def _edges(self) -> np.ndarray:
+        cuts = self.cuts * self.shape
+        ends = np.full((*cuts.shape[:-1], 1), _FAR, cuts.dtype)
+        return np.concatenate([-ends, cuts, ends], axis=-1)
 
-    def _bounds(self, a: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _by_cell(self, a: np.ndarray, *by_level: np.ndarray) -> list[np.ndarray]:
+        """Each cell's entry of tables that have the levels on their last axis."""
+        first = by_level[0]
+        place = a.astype(np.intp) + np.arange(0, first.size, first.shape[-1]).reshape(*first.shape[:-1], 1)
+        return [table.take(place) for table in by_level]
+
+    def _bounds(self, a: np.ndarray) -> list[np.ndarray]:
         """The thresholds below and above each cell's level."""
-        ends = np.full((*self.cuts.shape[:-1], 1), _FAR)
-        edges = np.concatenate([-ends, self.cuts * self.shape, ends], axis=-1)
-        place = a.astype(np.intp)
-        if edges.ndim == 2:
-            place += np.arange(0, edges.size, edges.shape[1])[:, None]
-        return edges.take(place), edges.take(place + 1)
+        edges = self._edges()
+        return self._by_cell(a, edges[..., :-1], edges[..., 1:])
 
     def evaluate(self, z: np.ndarray, a: np.ndarray) -> Terms:
         lower, upper = self._bounds(a)
@@ -131,18 +137,40 @@ class Ordinal(Loss):
     def least(self, a: np.ndarray) -> np.ndarray:
         return self.evaluate(self.link(a), a)[0]
 
-    def offset(self, a: np.ndarray, counts: np.ndarray) -> float:
-        return 0.0
+    def offset(self, a: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        return np.zeros(counts.shape[:-1])
 
     def normaliser(self, a: np.ndarray) -> np.ndarray:
-        lower, upper = self._bounds(a)
-        return -np.log1p(-bounded_exp(lower - upper))
+        return self._by_cell(a, -np.log1p(-bounded_exp(-np.diff(self._edges()))))[0]
+
+    def shape_derivatives(
+        self, mean: np.ndarray, variance: np.ndarray | None, a: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        edges = self._edges()
+        gap = np.diff(edges).clip(0, 50)
+        pull = gap / np.expm1(gap)
+        lower, upper, pull, bend = self._by_cell(
+            a, edges[..., :-1], edges[..., 1:], pull, pull * (pull + gap)
+        )
+        stretch = 1.0 if variance is None else flattening(variance)
+        slope, curvature = -pull, bend
+        for sign, edge in ((-1.0, upper), (1.0, lower)):
+            odds = bounded_exp(sign * (edge - mean) / stretch)
+            # The far ends of the scale do not move.
+            push = odds / (1.0 + odds) * edge * (np.abs(edge) < _FAR)
+            slope, curvature = slope + sign * push, curvature + push * edge / ((1.0 + odds) * stretch)
+        return slope, curvature + slope
+
+    def log_score(self, mean: np.ndarray, variance: np.ndarray, a: np.ndarray) -> np.ndarray:
+        lower, upper = (bound / flattening(variance) for bound in self._bounds(a))
+        z = mean / flattening(variance)
+        return softplus(z - upper)[0] + softplus(lower - z)[0] - np.log1p(-bounded_exp(lower - upper))
 
     def predict(self, z: np.ndarray) -> np.ndarray:
         return self.average(z, np.zeros(()))
 
     def average(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
-        at_most = average_sigmoid((self.cuts * self.shape)[:, None] - mean, variance)
+        at_most = average_sigmoid(np.moveaxis(self.cuts * self.shape, -1, 0)[..., None] - mean, variance)
         return np.diff(at_most, axis=0, prepend=0.0, append=1.0)
 
 

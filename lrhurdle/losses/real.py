@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from lrhurdle.losses.base import EXP_LIMIT, Domain, Loss, Terms, bounded_exp
+from lrhurdle.losses.base import EXP_LIMIT, Domain, Loss, Terms, bounded_exp, convex_offset, mean_of, total
 
 
 class Quadratic(Loss):
@@ -24,8 +24,8 @@ class Quadratic(Loss):
         value *= residual
         return value, gradient, np.broadcast_to(2.0 * self.shape, value.shape)
 
-    def offset(self, a: np.ndarray, counts: np.ndarray) -> float:
-        return float(a @ counts / counts.sum())
+    def offset(self, a: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        return mean_of(a, counts)
 
     def normaliser(self, a: np.ndarray) -> np.ndarray:
         return -0.5 * np.log(self.shape / np.pi)
@@ -63,6 +63,8 @@ class Huber(Loss):
         gradient = residual * curvature
         return gradient * (residual - 0.5 * self.corner * gradient), gradient, curvature
 
+    offset = convex_offset
+
 
 class Absolute(Huber):
     """|z - a|, with its corner rounded over a hundredth of the column's spread so that Newton steps exist."""
@@ -95,8 +97,8 @@ class Gamma(Loss):
     def least(self, a: np.ndarray) -> np.ndarray:
         return self.shape * (1.0 + np.log(a))
 
-    def offset(self, a: np.ndarray, counts: np.ndarray) -> float:
-        return float(np.log(a @ counts / counts.sum()))
+    def offset(self, a: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        return np.log(mean_of(a, counts))
 
     def normaliser(self, a: np.ndarray) -> np.ndarray:
         return special.gammaln(self.shape) - self.shape * np.log(self.shape * a)
@@ -119,8 +121,8 @@ class Periodic(Loss):
         gap = np.remainder(z - a + np.pi, 2 * np.pi) - np.pi
         return self.shape * (1.0 - np.cos(gap)), self.shape * np.sin(gap), self.shape * np.sinc(gap / np.pi)
 
-    def offset(self, a: np.ndarray, counts: np.ndarray) -> float:
-        return float(np.arctan2(np.sin(a) @ counts, np.cos(a) @ counts))
+    def offset(self, a: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        return np.arctan2(total(np.sin(a), counts), total(np.cos(a), counts))
 
     def normaliser(self, a: np.ndarray) -> np.ndarray:
         return np.log(special.i0e(self.shape))
@@ -138,38 +140,41 @@ class Periodic(Loss):
 
 
 class Censored(Quadratic):
-    """The Tobit likelihood: normal above zero, and only "at most zero" for a target of zero.
+    """The Tobit likelihood: normal above `limit`, and only "at most the limit" for any other target.
 
-    The column's scale moves the detection limit to zero, and mirrors a ceiling.
+    The column's scale moves its detection limit to zero, and mirrors a ceiling.
     """
 
     name = "censored"
     label = "Censored"
+    #: One for all cells, or one for each.
+    limit: Any = 0.0
 
     def evaluate(self, z: np.ndarray, a: np.ndarray) -> Terms:
         precision = np.sqrt(2.0 * self.shape)
-        depth = -z * precision
+        depth = (self.limit - z) * precision
         hazard = _hazard(depth)
         tail = -special.log_ndtr(depth), precision * hazard, precision**2 * hazard * (hazard + depth)
         value, gradient, curvature = (
-            np.where(a > 0, seen, unseen) for seen, unseen in zip(super().evaluate(z, a), tail, strict=True)
+            np.where(a > self.limit, seen, unseen)
+            for seen, unseen in zip(super().evaluate(z, a), tail, strict=True)
         )
         return value, gradient, curvature
 
     def normaliser(self, a: np.ndarray) -> np.ndarray:
-        return (a > 0) * super().normaliser(a)
+        return (a > self.limit) * super().normaliser(a)
 
-    offset = Loss.offset
+    offset = convex_offset
     expected = Loss.expected
 
     def limit_chance(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
         """The chance that a cell is recorded at the limit."""
-        return special.ndtr(-mean / np.sqrt(variance + 0.5 / self.shape))
+        return special.ndtr((self.limit - mean) / np.sqrt(variance + 0.5 / self.shape))
 
     def quantile_beyond(self, mean: np.ndarray, variance: np.ndarray, chance: np.ndarray) -> np.ndarray:
         """`quantile`, given that the cell lies beyond the limit."""
         sd = np.sqrt(variance + 0.5 / self.shape)
-        return mean + sd * special.ndtri_exp(np.log(chance) + special.log_ndtr(-mean / sd))
+        return mean + sd * special.ndtri_exp(np.log(chance) + special.log_ndtr((self.limit - mean) / sd))
 
 
 def _hazard(depth: np.ndarray) -> np.ndarray:

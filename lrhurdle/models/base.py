@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,8 @@ class TableEstimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
 
     n_components_: int
     table_columns_: list[Hashable]
+    #: By tag in a model file, the classes that only this estimator's attributes hold, with their fields.
+    stored_records: ClassVar[dict[str, tuple[type, str]]] = {}
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -31,7 +33,7 @@ class TableEstimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model, and none of the training rows, to one file that `lrhurdle.load` reads."""
-        # Deferred: storage knows every estimator, and they all start here.
+        # Deferred: a fit needs none of the file formats.
         from lrhurdle.storage import model_bytes
         from lrhurdle.tables import write_atomically
 

@@ -1,38 +1,18 @@
-"""Hidden-cell validation: the folds that every model shares, and the choice of a rank from them."""
+"""Cross-validation by hidden cells: the folds that every model shares, and a model's score on them."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from lrhurdle.columns.codes import Cells
-from lrhurdle.columns.encoding import Encoding
-from lrhurdle.columns.forecast import Forecast
-from lrhurdle.models.outputs import blank_out, with_columns
-from lrhurdle.models.sources import LocalSource, Source
+from lrhurdle.columns.frames import positions
+from lrhurdle.columns.kinds import marked_rows
+from lrhurdle.columns.predictions import Prediction
+from lrhurdle.columns.sources import LocalSource, Source
 
 # Each fold hides this many-th part of the cells, so that a fold's model is nearly the full one.
 _PARTS = 10
 _MOST_ROWS, _MOST_CELLS, _LEAST_ROWS = 5_000, 200_000, 400
-
-
-@dataclass(frozen=True)
-class Fold:
-    """The rows used for validation, with some cells hidden."""
-
-    source: LocalSource
-    #: The cells that this fold hides, and on which its model is judged.
-    held_out: dict[Hashable, np.ndarray]
-
-    def blanked(self) -> pd.DataFrame:
-        """The rows with the hidden cells blank, for models that know no other way to hide one."""
-        table = self.source.table
-        return with_columns(
-            table, {name: blank_out(table[name], mask) for name, mask in self.held_out.items()}
-        )
 
 
 def validation_rows(n_columns: int) -> int:
@@ -40,67 +20,57 @@ def validation_rows(n_columns: int) -> int:
     return min(_MOST_ROWS, max(_MOST_CELLS // n_columns, _LEAST_ROWS))
 
 
-def make_folds(source: Source) -> list[Fold]:
-    """They depend on the table's shape alone. A smaller table gets more, for a steady average."""
-    sample = source.sample(validation_rows(len(source.names)))
-    n_rows, n_cells = sample.n_rows, sample.table.size
-    rng = np.random.default_rng(1)
-    parts = {name: (rng.permutation(n_rows) + rng.integers(_PARTS)) % _PARTS for name in source.names}
-    folds = []
-    for index in range(8 if n_cells < 3_000 else 5 if n_cells < 15_000 else 3):
-        held_out = {
-            name: (part == index) & ~sample.hidden.get(name, np.False_) for name, part in parts.items()
-        }
-        hidden = {name: mask | sample.hidden.get(name, False) for name, mask in held_out.items()}
-        folds.append(Fold(LocalSource(sample.table, hidden, sample.threads, checked=False), held_out))
-    return folds
+def fold_masks(n_rows: int, n_columns: int) -> np.ndarray:
+    """The cells that each fold hides, as columns × folds × rows. A smaller table gets more folds."""
+    rng, n_cells = np.random.default_rng(1), n_rows * n_columns
+    parts = np.array([rng.permutation(n_rows) + rng.integers(_PARTS) for _ in range(n_columns)]) % _PARTS
+    return parts[:, None] == np.arange(8 if n_cells < 3_000 else 5 if n_cells < 15_000 else 3)[:, None]
 
 
-@dataclass(frozen=True)
-class Judge:
-    """Scores forecasts on a fold's hidden cells."""
+class Folds:
+    """Masks on one encoded sample of the rows. Each fold is a replica, and a last replica hides nothing.
 
-    fold: Fold
-    encoding: Encoding
+    A copy of another column is hidden throughout and never scored, so that it neither leaks nor counts twice.
+    """
+
+    def __init__(self, source: Source, masks: np.ndarray | None = None) -> None:
+        """`masks` replace those of `fold_masks`, for a source that needs no sample."""
+        self.source = source
+        self.sample: LocalSource = source.sample(
+            validation_rows(len(source.names)) if masks is None else source.n_rows
+        )
+        masks = fold_masks(*self.sample.table.shape) if masks is None else masks
+        #: The hidden cells of every column of the table, modelled or not: columns × folds × rows.
+        self.masks, self.count = masks, masks.shape[1]
+        masks = np.pad(masks, ((0, 0), (0, 1), (0, 0)))
+        #: By kind, as columns × replicas × rows.
+        self.held_out, self._hidden = list[np.ndarray](), list[np.ndarray]()
+        for kind, cells in zip(self.sample.kinds, self.sample.cells, strict=True):
+            own = masks[positions(self.sample.table, kind.names)]
+            self._hidden.append(own | (kind.is_copy & (np.arange(self.count + 1) < self.count)[:, None]))
+            self.held_out.append(own & (not kind.is_copy) & (True if cells.shown is None else cells.shown))
+        #: By kind, from `marked_rows`; and the true cells there.
+        self.rows, self.real = zip(*map(marked_rows, self.held_out), strict=True)
+        self.truth = [cells.take(rows) for cells, rows in zip(self.sample.cells, self.rows, strict=True)]
 
     @cached_property
-    def _truth(self) -> dict[Hashable, Cells]:
-        table, held_out = self.fold.source.table, self.fold.held_out
-        return {
-            name: code.read(table[name]).take(held_out[name]) for name, code in self.encoding.codes.items()
-        }
+    def replicas(self) -> LocalSource:
+        return self.sample.hiding(self._hidden)
 
-    @cached_property
-    def null_loss(self) -> float:
-        codes = self.encoding.codes
-        losses = (
-            Forecast.of_offsets(codes[name], len(cells.blank)).losses(cells, tempered=True).sum()
-            for name, cells in self._truth.items()
-        )
-        return max(sum(losses), 1e-12)
+    def hidden_only(self, predictions: Sequence[Prediction]) -> list[Prediction]:
+        return [own.take(rows) for own, rows in zip(predictions, self.rows, strict=True)]
 
-    def loss(self, forecasts: Mapping[Hashable, Forecast]) -> float:
-        held_out = self.fold.held_out
-        return sum(
-            forecasts[name].take(held_out[name]).losses(cells, tempered=True).sum()
-            for name, cells in self._truth.items()
-        )
+    def losses(self, predictions: Sequence[Prediction]) -> list[np.ndarray]:
+        """From `hidden_only`: by kind, the tempered loss as columns × folds."""
+        return [
+            own.losses(truth, tempered=True).sum(axis=2, where=real)[:, : self.count]
+            for own, truth, real in zip(predictions, self.truth, self.real, strict=True)
+        ]
+
+    def null_losses(self, predictions: Sequence[Prediction]) -> list[np.ndarray]:
+        return self.losses([own.of_offsets() for own in predictions])
 
 
-@dataclass(frozen=True)
-class Trial:
-    """The best setting found at one rank."""
-
-    rank: int
-    #: γ for `LowRankHurdle`; the treatment of tails for `ProbabilisticHurdle`.
-    setting: Any
-    #: The share of the hidden cells' loss that is explained, by fold.
-    explained: np.ndarray
-    folds: Sequence[Fold]
-    #: By fold, each column's forecast for all of the fold's rows.
-    forecasts: Sequence[Mapping[Hashable, Forecast]]
-
-
-def suggested_rank(explained: Mapping[int, float], slack: float) -> int:
-    """The smallest rank that explains within `slack` of the most."""
-    return min(rank for rank, share in explained.items() if share >= max(explained.values()) - slack)
+def share_explained(losses: Sequence[np.ndarray], null_losses: Sequence[np.ndarray]) -> np.ndarray:
+    """By fold, from `Folds.losses` and `Folds.null_losses`."""
+    return 1 - np.concatenate(losses).sum(axis=0) / np.maximum(np.concatenate(null_losses).sum(axis=0), 1e-12)

@@ -2,7 +2,7 @@
 
 import copy
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from numbers import Integral
 from typing import Any, Self
 
@@ -12,24 +12,19 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.encoding import Encoding
-from lrhurdle.columns.frames import as_frame
-from lrhurdle.distributed import dask_source, is_dask_table
+from lrhurdle.columns.copies import find_copies
+from lrhurdle.columns.frames import as_frame, name_index
+from lrhurdle.columns.kinds import Columns
+from lrhurdle.columns.sources import LocalSource, Source, hidden_cells
+from lrhurdle.columns.suggest import suggest_columns
+from lrhurdle.distributed import dask_table, is_dask_table
 from lrhurdle.errors import InputError
-from lrhurdle.models.folds import Fold, Trial, make_folds, suggested_rank
+from lrhurdle.models.folds import Folds
 from lrhurdle.models.results import HurdleResults
-from lrhurdle.models.sources import Columns, LocalSource, Source, hidden_cells
+from lrhurdle.models.search import RankPath, Solution, Validation, suggested_rank, validate_ranks
 from lrhurdle.phrases import listing
 from lrhurdle.progress import Progress, silent, step
-from lrhurdle.solvers.descent import Descent
 from lrhurdle.solvers.rows import single_threaded_blas, thread_count
-
-#: ``fit(model, rank, setting, progress)`` fills `model` with a fit, helped by the fits made before it.
-Fitter = Callable[[Any, int, Any, Progress], None]
-#: ``attempt(rank, progress)`` validates one rank, helped by the ranks tried before it.
-Validator = Callable[[int, Progress], Trial]
-
-_HIGH_RANK = 12
 
 
 class HurdleModel(HurdleResults):
@@ -38,38 +33,36 @@ class HurdleModel(HurdleResults):
     - `n_components_`, `columns_`: the rank and the column settings in use;
     - `loss_explained_`, and `column_loss_explained_` by column;
     - `loadings_`: a DataFrame with one row per column and part; `components_` is its transpose as an array;
-    - `converged_`, `n_iter_`, and `objective_history_`, which never rises;
+    - `converged_`, `n_iter_`, and `objective_history_`, which has the sweeps that were kept;
+    - `stalled_`: whether a fit that did not converge found no step downhill, as with a wrong gradient;
     - `validation_`: the hidden cells' loss explained at each rank tried, or None if nothing was chosen;
     - `validation_rows_`: on how many rows that was measured.
     """
-
-    #: The ranks that "auto" tries, until `patience` of them in a row gain nothing.
-    candidate_ranks: Sequence[int]
-    patience: int
-    #: The loss explained that a higher rank must gain on hidden cells to be worth having.
-    rank_slack: float
 
     n_components: int | str
     columns: Columns | None
     random_state: Any
     column_loss_explained_: pd.Series
     loss_explained_: float
+    converged_: bool
+    stalled_: bool
+    n_iter_: int
+    objective_history_: np.ndarray
+    validation_: pd.DataFrame | None
+    validation_rows_: int
 
     def _check_settings(self) -> None:
         raise NotImplementedError
 
-    def _fixed_setting(self) -> Any:
-        """The value of the tuning parameter, or "auto"."""
+    def _path(self, source: Source, folds: Folds | None) -> RankPath:
         raise NotImplementedError
 
-    def _validator(self, source: Source, columns: Columns, folds: list[Fold]) -> Validator:
-        raise NotImplementedError
+    def _columns_apart(self) -> Collection[Hashable]:
+        """Columns that this model treats unlike others of their kind."""
+        return ()
 
-    def _fitter(self, source: Source, columns: Columns) -> Fitter:
-        raise NotImplementedError
-
-    def _highest_rank(self, source: Source, columns: Columns) -> int:
-        return highest_rank(source, columns)
+    def _looks_for_copies(self) -> bool:
+        return True
 
     @single_threaded_blas()
     def fit(self, X: Any, y: Any = None, *, progress: Progress | None = None, hidden: Any = None) -> Self:
@@ -77,67 +70,36 @@ class HurdleModel(HurdleResults):
 
         ``progress(fraction, message)`` is called as the work goes on, and may raise `Cancelled` to stop it.
         """
-        source, columns = self._inputs(X, hidden)
-        progress, rank, setting = progress or silent, self.n_components, self._fixed_setting()
-        highest, trials = self._highest_rank(source, columns), None
-        if "auto" in (rank, setting):
-            ranks = (
-                [k for k in self.candidate_ranks if k < highest] or [1]
-                if rank == "auto"
-                else [min(int(rank), highest)]
-            )
-            trials = self._climb(
-                self._validator(source, columns, make_folds(source)), ranks, step(progress, 0, 1.5)
-            )
-            rank = suggested_rank({k: trial.explained.mean() for k, trial in trials.items()}, self.rank_slack)
-            setting, progress = trials[rank].setting, step(progress, 2, 3)
-        # Fitted apart, so that a failure or a cancellation leaves this model as it was.
-        fitted = copy.copy(self)
-        self._fitter(source, columns)(fitted, min(int(rank), highest), setting, progress)
-        fitted._record(source, trials)
+        path, progress = (
+            self.rank_path(X, hidden=hidden, validate=self.n_components == "auto"),
+            progress or silent,
+        )
+        ranks = None if self.n_components == "auto" else [min(int(self.n_components), path.highest_rank)]
+        tried: list[Validation] = []
+        if ranks is None or path.needs_validation:
+            tried = list(validate_ranks(path, ranks, step(progress, 0, 1.5)))
+            ranks = [suggested_rank({own.rank: own.explained for own in tried})]
+            progress = step(progress, 2, 3)
+        chosen = next((own for own in tried if own.rank == ranks[0]), None)
+        fitted = self.with_solution(path, path.fit(ranks[0], chosen, progress), tried)
+        progress(1.0, "Done")
+        # Only now, so that a failure or a cancellation leaves this model as it was.
         self.__dict__.pop("feature_names_in_", None)
         self.__dict__.update({name: value for name, value in vars(fitted).items() if name.endswith("_")})
-        if not self.converged_:
-            message = f"The fit was still improving after {self.n_iter_} sweeps. More effort may help."
-            warnings.warn(message, ConvergenceWarning, stacklevel=3)
-        progress(1.0, "Done")
+        self.warn_unless_converged(stacklevel=4)
         return self
 
-    def fit_ranks(
-        self, X: Any, ranks: Iterable[int], *, validate: bool = False, progress: Progress | None = None
-    ) -> Iterator[tuple[Self, Trial | None]]:
-        """A fitted copy for each rank, lowest first, each started from the one before; and its validation."""
-        source, columns = self._inputs(X, None)
-        ranks, setting = checked_ranks(ranks), self._fixed_setting()
-        highest, attempt = self._highest_rank(source, columns), None
-        with single_threaded_blas():
-            fit = self._fitter(source, columns)
-            if validate or setting == "auto":
-                attempt = self._validator(source, columns, make_folds(source))
-        for index, asked in enumerate(ranks):
-            report, rank = step(progress, index, len(ranks), f"k = {asked}"), min(asked, highest)
-            model = copy.copy(self)
-            model.n_components = asked
-            with single_threaded_blas():
-                trial = attempt(rank, step(report, 0, 2)) if attempt else None
-                fit(model, rank, trial.setting if trial else setting, step(report, 1, 2) if trial else report)
-            model._record(source, {rank: trial} if trial else None)
-            yield model, trial
+    def fit_transform(
+        self, X: Any, y: Any = None, *, progress: Progress | None = None, hidden: Any = None
+    ) -> Any:
+        """`fit`, then `transform`. Neither sees the `hidden` cells."""
+        return self.fit(X, progress=progress, hidden=hidden).transform(X, hidden=hidden)
 
-    def _climb(self, attempt: Validator, ranks: list[int], progress: Progress) -> dict[int, Trial]:
-        trials: dict[int, Trial] = {}
-        for index, rank in enumerate(ranks):
-            trials[rank] = attempt(
-                rank, step(progress, index, len(ranks), f"Trying k = {rank} on hidden cells")
-            )
-            shares = [trial.explained.mean() for trial in trials.values()]
-            # High ranks are far apart and costly, so there one that gains nothing is enough.
-            recent = self.patience if rank < _HIGH_RANK else 1
-            if max(shares[-recent:]) < max(shares[:-recent], default=-np.inf) + self.rank_slack:
-                break
-        return trials
-
-    def _inputs(self, X: Any, hidden: Any) -> tuple[Source, Columns]:
+    def rank_path(
+        self, X: Any, *, hidden: Any = None, validate: bool = True, folds: Folds | None = None
+    ) -> RankPath:
+        """This estimator's way through the ranks of that table. Given `folds` that another model has used on the
+        same table and columns, it shares their arrays."""
         if self.n_components != "auto" and not (
             isinstance(self.n_components, Integral) and int(self.n_components) > 0
         ):
@@ -145,64 +107,78 @@ class HurdleModel(HurdleResults):
                 f"n_components is {self.n_components!r}. Give a whole number from 1 up, or 'auto'."
             )
         self._check_settings()
-        if is_dask_table(X):
-            source = dask_source(X, hidden, thread_count(self.n_jobs))
-        else:
-            table = as_frame(X)
-            source = LocalSource(table, hidden_cells(hidden, table), thread_count(self.n_jobs))
-        if source.n_rows < 2:
+        threads, apart = thread_count(self.n_jobs), self._columns_apart()
+        table = dask_table(X, hidden, threads) if is_dask_table(X) else as_frame(X)
+        if len(table) < 2:
             raise InputError("The table has one row (1 sample). A model needs at least two.")
-        columns = source.suggest() if self.columns is None else self.columns
-        if wrong := [name for name, column in columns.items() if not isinstance(column, Column)]:
-            raise InputError(f"The settings of {listing(wrong)} must be a Column, such as Column('poisson').")
-        known = set(source.names)
-        if unknown := [name for name in columns if name not in known]:
-            raise InputError(f"The table has no column {listing(unknown)}. Correct the names in `columns`.")
-        if not columns:
-            raise InputError(
-                "No column is left to model: ids, dates, free text and constants are left out. "
-                "Choose the columns yourself, or add some that hold measurements, counts or categories."
-            )
-        return source, {name: columns[name] for name in source.names if name in columns}
+        in_memory = isinstance(table, pd.DataFrame)
+        masks = hidden_cells(hidden, table) if in_memory else {}
+        suggested = self.columns is None
+        columns = (suggest_columns(table) if in_memory else table.suggest()) if suggested else self.columns
+        columns = _checked_columns(columns, table.columns)
+        copies = {}
+        if validate or self._looks_for_copies():
+            rows = table if in_memory else table.first_look()
+            copies = find_copies(rows, [name for name in columns if name not in masks])
+        if not in_memory:
+            return self._path(table.source(columns, copies, apart), None)
+        source = LocalSource.of(table, columns, masks, threads, copies=copies, apart=apart)
+        if folds is not None and list(folds.source.kinds) == list(source.kinds):
+            return self._path(folds.source, folds)
+        return self._path(source, None)
+
+    def with_solution(self, path: RankPath, solution: Solution, tried: Sequence[Validation] = ()) -> Self:
+        """A fitted copy of this estimator."""
+        model, (left, total) = copy.copy(self), solution.losses
+        vars(model).update(solution.own)
+        model._remember_columns(path.source.names)
+        model.encoding_, model.coefficients_ = solution.encoding, solution.coefficients
+        model.n_components_, model.n_iter_ = len(solution.coefficients) - 1, len(solution.descent.history)
+        model.objective_history_ = np.array(solution.descent.history)
+        model.converged_, model.stalled_ = solution.descent.converged, solution.descent.stalled
+        shares = 1 - left / np.where(total > 0, total, np.inf)
+        model.column_loss_explained_ = pd.Series(shares, name_index(solution.encoding.names))
+        model.loss_explained_ = float(1 - left.sum() / total.sum()) if total.sum() > 0 else 1.0
+        model.validation_, model.validation_rows_ = None, 0
+        if tried:
+            rows = [(own.explained.mean(), own.setting) for own in tried]
+            ranks = pd.Index([own.rank for own in tried], name="k")
+            model.validation_ = pd.DataFrame(rows, ranks, ["hidden_loss_explained", "setting"])
+            model.validation_rows_ = path.folds.sample.n_rows
+        return model
+
+    @property
+    def convergence_problem(self) -> str | None:
+        """Why the fit cannot be taken as converged, with the remedy."""
+        if self.converged_:
+            return None
+        start = f"The fit at k = {self.n_components_} did not converge"
+        if not self.stalled_:
+            return f"{start}: it was still improving after {self.n_iter_} sweeps. More effort may help."
+        own = [name for name, column in self.columns_.items() if not isinstance(column.loss, str)]
+        remedy = (
+            f"Check the gradient of the loss of {listing(own)}." if own else "Try a lower k, or other losses."
+        )
+        return f"{start}: its steps stopped leading downhill, so its results may be wrong. {remedy}"
+
+    def warn_unless_converged(self, stacklevel: int = 2) -> None:
+        if problem := self.convergence_problem:
+            warnings.warn(problem, ConvergenceWarning, stacklevel=stacklevel)
 
     def _rng(self) -> np.random.Generator:
         return np.random.default_rng(check_random_state(self.random_state).randint(2**31))
 
-    def _keep(self, encoding: Encoding, coefficients: np.ndarray, descent: Descent[Any]) -> None:
-        self.encoding_, self.coefficients_, self.n_components_ = encoding, coefficients, len(coefficients) - 1
-        self.objective_history_ = np.array(descent.history)
-        self.converged_, self.n_iter_ = descent.converged, len(descent.history)
 
-    def _keep_losses(self, losses: Sequence[float], null_losses: Sequence[float]) -> None:
-        """Both by column."""
-        left, total = np.array(losses), np.array(null_losses)
-        names = pd.Index(list(self.encoding_.codes), dtype=object, tupleize_cols=False)
-        self.column_loss_explained_ = pd.Series(1 - left / np.where(total > 0, total, np.inf), names)
-        self.loss_explained_ = float(1 - left.sum() / total.sum()) if total.sum() > 0 else 1.0
-
-    def _record(self, source: Source, trials: dict[int, Trial] | None) -> None:
-        self._remember_columns(source.names)
-        self.validation_, self.validation_rows_ = None, 0
-        if trials:
-            rows = {k: (trial.explained.mean(), trial.setting) for k, trial in trials.items()}
-            self.validation_ = pd.DataFrame(
-                rows.values(), pd.Index(rows, name="k"), ["hidden_loss_explained", "setting"]
-            )
-            self.validation_rows_ = next(iter(trials.values())).folds[0].source.n_rows
-
-
-def highest_rank(source: Source, columns: Columns) -> int:
-    """A bound on the useful rank, from the settings alone."""
-    sample = source.sample(2_000).table
-    width = sum(
-        (column.hurdle == "full") + (sample[name].nunique() if column.loss == "multinomial" else 1)
-        for name, column in columns.items()
-    )
-    return max(min(width, source.n_rows), 1)
-
-
-def checked_ranks(ranks: Iterable[int]) -> list[int]:
-    ranks = list(ranks)
-    if not ranks or not all(isinstance(rank, Integral) and rank > 0 for rank in ranks):
-        raise InputError("Give at least one rank, each a whole number from 1 up.")
-    return sorted({int(rank) for rank in ranks})
+def _checked_columns(columns: Any, names: Sequence[Hashable]) -> Columns:
+    """In the table's order."""
+    if wrong := [name for name, column in columns.items() if not isinstance(column, Column)]:
+        raise InputError(f"The settings of {listing(wrong)} must be a Column, such as Column('poisson').")
+    known = dict.fromkeys(names)
+    if unknown := [name for name in columns if name not in known]:
+        raise InputError(f"The table has no column {listing(unknown)}. Correct the names in `columns`.")
+    if not columns:
+        raise InputError(
+            "No column is left to model: ids, dates, free text and constants are left out. "
+            "Choose the columns yourself, or add some that hold measurements, counts or categories."
+        )
+    return {name: columns[name] for name in known if name in columns}

@@ -7,21 +7,42 @@ import numpy as np
 import pandas as pd
 
 from lrhurdle.columns.encoding import Encoding
-from lrhurdle.columns.scales import Levels, is_whole
+from lrhurdle.columns.frames import positions
+from lrhurdle.columns.scales import is_whole
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import quoted
+
+# Each column that is replaced by itself costs time in proportion to the table's width.
+_FEW_COLUMNS = 30
+_OBJECTS = pd.array([None], dtype=object).dtype
 
 
 def with_columns(table: pd.DataFrame, columns: Mapping[Hashable, Any]) -> pd.DataFrame:
     """A copy of the table with these columns in place of its own."""
-    result = table.copy(deep=False)
-    for name, cells in columns.items():
-        result.isetitem(table.columns.get_loc(name), cells.array if isinstance(cells, pd.Series) else cells)
+    arrays = {name: cells.array if isinstance(cells, pd.Series) else cells for name, cells in columns.items()}
+    if len(arrays) <= _FEW_COLUMNS:
+        result = table.copy(deep=False)
+        for name, cells in arrays.items():
+            result.isetitem(table.columns.get_loc(name), cells)
+        return result
+    places = positions(table, list(arrays))
+    others = np.setdiff1d(np.arange(table.shape[1]), places)
+    # pandas would take an array of objects that are all text for its own type of text.
+    typed = (
+        pd.Series(cells, dtype=object) if cells.dtype == _OBJECTS else cells for cells in arrays.values()
+    )
+    parts = [pd.DataFrame(dict(enumerate(typed))), table.take(others, axis=1).reset_index(drop=True)]
+    result = pd.concat(parts, axis=1, ignore_index=True).take(np.argsort([*places, *others]), axis=1)
+    result.index, result.columns, result.attrs = table.index, table.columns, table.attrs
     return result
 
 
 def filled(cells: pd.Series, where: np.ndarray, values: np.ndarray) -> pd.Series:
     """The column with `values` at `where`, in its own type if that can hold them."""
+    if cells.dtype == np.float64 == values.dtype:
+        numbers = cells.to_numpy(copy=True)
+        numbers[where] = values
+        return pd.Series(numbers, cells.index, name=cells.name, copy=False)
     if values.dtype == object:
         values = pd.Series(values).infer_objects().to_numpy()
     if isinstance(cells.dtype, pd.CategoricalDtype):
@@ -48,25 +69,9 @@ def blank_out(cells: pd.Series, where: np.ndarray) -> pd.Series:
     return (cells.astype("boolean") if cells.dtype == bool else cells).mask(where)
 
 
-def like(cells: pd.Series, values: np.ndarray) -> Any:
+def like(table: pd.DataFrame, name: Hashable, values: np.ndarray) -> Any:
     """A whole column of predictions: levels in the column's own type, numbers as floats."""
-    return filled(cells, np.ones(len(cells), dtype=bool), values) if values.dtype == object else values
-
-
-def vector_labels(encoding: Encoding) -> pd.MultiIndex:
-    """The column and the part of each vector of loadings."""
-    labels = []
-    for name, code in encoding.codes.items():
-        if code.binary is not None and code.binary.tie is None:
-            labels.append((name, "binary"))
-        if code.value.loss.domain == "categories" and isinstance(code.scale, Levels):
-            labels += [(name, f"level {level}") for level in code.scale.levels]
-        else:
-            labels.append((name, "shared" if code.censored or code.column.hurdle == "reduced" else "value"))
-    names, parts = zip(*labels, strict=True)
-    return pd.MultiIndex.from_arrays(
-        [pd.Index(names, dtype=object, tupleize_cols=False), parts], names=["column", "part"]
-    )
+    return filled(table[name], np.ones(len(table), dtype=bool), values) if values.dtype == object else values
 
 
 def angular_similarity(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -84,7 +89,7 @@ def similarity_table(
 ) -> pd.DataFrame:
     if column not in encoding.codes:
         raise InputError(f"Column {quoted(column)} is not in the model. Choose one that is.")
-    labels, code = vector_labels(encoding), encoding.codes[column]
+    labels, code = encoding.vector_labels, encoding.codes[column]
     own = {label[1]: place for place, label in enumerate(labels) if label[0] == column}
     if part is not None and part not in own:
         raise InputError(f"Column {quoted(column)} has no part {quoted(part)}. Choose {', '.join(own)}.")

@@ -1,39 +1,30 @@
 """The hurdle model with its scores integrated out."""
 
-from collections.abc import Hashable
-from dataclasses import replace
+import copy
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lrhurdle.columns.calibration import Recipe
-from lrhurdle.columns.codes import Cells
-from lrhurdle.columns.encoding import Encoding, Hidden
-from lrhurdle.columns.forecast import Forecast
+from lrhurdle.columns.calibration import EncodingOptions
+from lrhurdle.columns.kinds import Cells, Columns
+from lrhurdle.columns.predictions import Prediction
+from lrhurdle.columns.sources import Source, sample_rows
 from lrhurdle.columns.warps import WARPS
 from lrhurdle.errors import InputError
 from lrhurdle.losses import Quadratic
-from lrhurdle.models import outputs
-from lrhurdle.models.folds import Fold, Judge, Trial
-from lrhurdle.models.hurdle import Fitter, HurdleModel, Validator
-from lrhurdle.models.refinement import MOST_COLUMNS, Refinement, fit_refinement
-from lrhurdle.models.results import split_by_column
-from lrhurdle.models.sources import Columns, LocalSource, Source, hidden_cells
-from lrhurdle.progress import Progress, silent, step
-from lrhurdle.solvers import gaussians, starts
-from lrhurdle.solvers.descent import Descent
-from lrhurdle.solvers.newton import Factors
-from lrhurdle.solvers.problem import Layout, Problem, with_ones
-from lrhurdle.solvers.regression import regress
-from lrhurdle.solvers.variational import Posterior, PosteriorRows, infer, row_means
+from lrhurdle.models.folds import Folds
+from lrhurdle.models.hurdle import HurdleModel
+from lrhurdle.models.probabilistic_path import REPORTED_ROWS, ProbabilisticPath
+from lrhurdle.models.refinement import Refinement
+from lrhurdle.models.scoring import Scorer, split_by_kind
+from lrhurdle.phrases import listing
+from lrhurdle.solvers import gaussians
+from lrhurdle.solvers.predictor import linear_predictor
 
 TAILS = (*WARPS, "exact")
-_START_ROWS = 5_000
-_LARGEST_START = 1.5
-_REPORTED_ROWS = 5_000
-_REFINED_ROWS, _REFINED_CELLS = 5_000, 100_000
 
 
 class ProbabilisticHurdle(HurdleModel):
@@ -45,14 +36,13 @@ class ProbabilisticHurdle(HurdleModel):
     tails : how numbers are modelled. "none", "half" and "normal" take them as normal after a monotone
         transform: none, halfway to normal scores, or normal scores. "exact" uses each column's own loss as
         its likelihood.
+    exact : the columns that use their own loss as their likelihood, whatever `tails` is.
     refine : whether predictions of unobserved cells get a last, supervised correction.
 
     `objective_history_` is minus the bound on the log-likelihood.
     """
 
-    candidate_ranks = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
-    patience = 2
-    rank_slack = 0.002
+    stored_records = {"refinement": (Refinement, "centre spread frequencies coefficients")}
 
     #: Each vector's distribution, as `solvers.gaussians` stores it.
     posterior_: np.ndarray
@@ -65,6 +55,7 @@ class ProbabilisticHurdle(HurdleModel):
         random_state: Any = None,
         *,
         tails: str = "half",
+        exact: Collection[Hashable] = (),
         refine: bool = True,
         n_jobs: int | None = None,
     ) -> None:
@@ -72,103 +63,33 @@ class ProbabilisticHurdle(HurdleModel):
         self.columns = columns
         self.random_state = random_state
         self.tails = tails
+        self.exact = exact
         self.refine = refine
         self.n_jobs = n_jobs
 
     def _check_settings(self) -> None:
         if self.tails not in TAILS:
             raise InputError(f"tails is {self.tails!r}. Choose {', '.join(TAILS)}.")
+        if isinstance(self.exact, str) or not isinstance(self.exact, Collection):
+            raise InputError(f"exact must be a list of column names. Write [{self.exact!r}].")
 
-    def _fixed_setting(self) -> Any:
-        return self.tails
+    def _columns_apart(self) -> Collection[Hashable]:
+        return frozenset(self.exact)
 
-    def _fitter(self, source: Source, columns: Columns) -> Fitter:
-        encoding = source.encoding(columns, _recipe(self._fixed_setting()))
-        problem = source.problem(
-            encoding, 2 * (16 if self.n_components == "auto" else int(self.n_components) + 1) ** 2
-        )
-        sample = source.sample(_START_ROWS if source.n_rows > 1.5 * _START_ROWS else source.n_rows)
-        climber = _Climber(encoding, problem if sample is source else sample.problem(encoding, 0))
+    def _path(self, source: Source, folds: Folds | None) -> ProbabilisticPath:
+        if unknown := [name for name in self.exact if name not in source.columns]:
+            raise InputError(f"The model has no column {listing(unknown)}. Correct the names in `exact`.")
+        warp = None if self.tails == "exact" else self.tails
+        options = EncodingOptions(probabilistic=True, warp=warp, exact=frozenset(self.exact))
+        return ProbabilisticPath(options, self.refine, source, folds)
 
-        def fit(model: ProbabilisticHurdle, rank: int, tails: str, whole: Progress) -> None:
-            progress = step(whole, 0, 4 / 3)
-            descent = climber.climb(
-                rank, 2e-6 if sample is source else 2e-5, step(progress, 0, 1 + (sample is not source))
-            )
-            if sample is not source:
-                start = replace(descent.point, scores=None)
-                descent = infer(
-                    _scored_part(problem),
-                    start,
-                    max_sweeps=300,
-                    tolerance=2e-5,
-                    progress=step(progress, 1, 2),
-                )
-            shaped, loadings = _completed(encoding, problem, descent.point)
-            model._keep(shaped, gaussians.mean(loadings), descent)
-            model.posterior_, model.refinement_ = loadings, None
-            model._measure(source.sample(_REPORTED_ROWS))
-            if self.refine and 1 < len(columns) <= MOST_COLUMNS:
-                rows = source.sample(min(_REFINED_ROWS, _REFINED_CELLS // len(columns)))
-                model.refinement_ = model._fit_refinement(rows, step(whole, 3, 4))
+    def scorer(self) -> Scorer:
+        return Scorer.of_posterior(self.encoding_, self.posterior_[:, None])
 
-        return fit
-
-    def _plain_forecasts(self, table: pd.DataFrame, hidden: Hidden) -> dict[Hashable, Forecast]:
-        return _forecasts(self.encoding_, self.posterior_, self._solve(table, hidden, tolerance=3e-2))
-
-    def _cells(self, table: pd.DataFrame, hidden: Hidden) -> tuple[dict[Hashable, Cells], Hidden]:
-        """Each column's cells, and which of them the scores have not seen."""
-        absent = pd.Series(np.nan, range(len(table)))
-        cells = {name: code.read(table.get(name, absent)) for name, code in self.encoding_.codes.items()}
-        return cells, {name: own.blank | own.foreign | hidden.get(name, False) for name, own in cells.items()}
-
-    def _fit_refinement(self, sample: LocalSource, progress: Progress) -> Refinement:
-        def forecast_without(names: list[Hashable]) -> dict[Hashable, Forecast]:
-            return self._plain_forecasts(sample.table, {**sample.hidden, **hidden_cells(names, sample.table)})
-
-        return fit_refinement(
-            forecast_without, *self._cells(sample.table, sample.hidden), sample.threads, progress
-        )
-
-    def _measure(self, sample: LocalSource) -> None:
-        losses = []
-        for name, forecast in self._plain_forecasts(sample.table, sample.hidden).items():
-            shown = ~sample.hidden.get(name, np.zeros(sample.n_rows, dtype=bool))
-            cells = forecast.code.read(sample.table[name]).take(shown)
-            null = Forecast.of_offsets(forecast.code, int(shown.sum()))
-            losses.append((forecast.take(shown).losses(cells).sum(), null.losses(cells).sum()))
-        self._keep_losses(*zip(*losses, strict=True))
-
-    def _validator(self, source: Source, columns: Columns, folds: list[Fold]) -> Validator:
-        tails = self._fixed_setting()
-        judges = [Judge(fold, fold.source.encoding(columns, _recipe(tails))) for fold in folds]
-        climbers = [_Climber(j.encoding, j.fold.source.problem(j.encoding, 0)) for j in judges]
-
-        def attempt(rank: int, progress: Progress) -> Trial:
-            forecasts = []
-            for index, climber in enumerate(climbers):
-                point = climber.climb(rank, 2e-4, step(progress, index, len(folds))).point
-                forecasts.append(
-                    _forecasts(*_completed(climber.encoding, climber.problem, point), np.hstack(point.scores))
-                )
-            explained = [
-                1 - judge.loss(found) / judge.null_loss
-                for judge, found in zip(judges, forecasts, strict=True)
-            ]
-            return Trial(rank, tails, np.array(explained), folds, forecasts)
-
-        return attempt
-
-    def _row_solver(self) -> PosteriorRows:
-        layout, _, vectors = _scored_layout(self.encoding_.layout)
-        return PosteriorRows(layout, self.posterior_[:, vectors])
-
-    def _forecasts(self, state: np.ndarray, table: pd.DataFrame, hidden: Hidden) -> dict[Hashable, Forecast]:
-        forecasts = _forecasts(self.encoding_, self.posterior_, state)
-        return (
-            self.refinement_.apply(forecasts, *self._cells(table, hidden)) if self.refinement_ else forecasts
-        )
+    def _refined(self, predictions: list[Prediction], cells: Sequence[Cells]) -> list[Prediction]:
+        if self.refinement_ is None or not any(own.unseen.any() for own in cells):
+            return predictions
+        return self.refinement_.apply(self.encoding_, predictions, cells)
 
     def interval(
         self, table: Any, level: float = 0.95, *, hidden: Any = None
@@ -181,15 +102,18 @@ class ProbabilisticHurdle(HurdleModel):
         if not 0 < level < 1:
             raise InputError(f"level is {level!r}. Give a share between 0 and 1, such as 0.95.")
 
-        def ends(forecast: Forecast, at_limit: np.ndarray) -> np.ndarray:
-            chances = (np.full(len(at_limit), 0.5 + side * level / 2) for side in (-1, 1))
-            lower, upper = (_quantile(forecast, at_limit, chance) for chance in chances)
-            if forecast.shift is not None:
-                point = forecast.imputation(valid=True)
-                lower, upper = np.minimum(lower, point), np.maximum(upper, point)
-            return np.stack([lower, upper])
+        def ends(prediction: Prediction, at_limit: np.ndarray) -> list[np.ndarray]:
+            chances = (np.full(at_limit.shape, 0.5 + side * level / 2) for side in (-1, 1))
+            lower, upper = (_quantile(prediction, at_limit, chance) for chance in chances)
+            if prediction.shift is None:
+                return [lower, upper]
+            point, shifted = prediction.imputation(valid=True), prediction.shift != 0
+            return [
+                np.where(shifted & (point < lower), point, lower),
+                np.where(shifted & (point > upper), point, upper),
+            ]
 
-        lower, upper = self._fill(self._new_table(table), hidden, 2, ends)
+        lower, upper = self._fill(self._new_table(table), hidden, 2, self._once, ends)
         return lower, upper
 
     def sample(self, table: Any, m: int = 20, *, random_state: Any = None) -> list[pd.DataFrame]:
@@ -201,109 +125,38 @@ class ProbabilisticHurdle(HurdleModel):
             raise InputError(f"m is {m!r}. Give the number of tables, such as 20.")
         table = self._new_table(table)
         rng = self._rng() if random_state is None else np.random.default_rng(random_state)
-        masks = self._announced_fill(table, None)
-        if not masks:
-            return [table.copy() for _ in range(m)]
-        rows = np.logical_or.reduce(list(masks.values()))
-        state = np.hstack([self._solve(chunk, {}) for _, chunk, _ in self._chunks(table[rows], None)])
-        loadings, tables = (
-            self._widened_posterior(state, {name: mask[rows] for name, mask in masks.items()}),
-            [],
-        )
-        for _ in range(m):
-            coefficients = self.encoding_.layout.coefficients(gaussians.draw(loadings, rng))
-            z = coefficients.T @ with_ones(gaussians.draw(state, rng))
-            forecasts, columns = split_by_column(self.encoding_, z, np.broadcast_to(0.0, z.shape)), {}
-            for name, mask in masks.items():
-                at_limit = table[name].notna().to_numpy()[mask]
-                values = _quantile(
-                    forecasts[name].take(mask[rows]), at_limit, rng.uniform(1e-9, 1, mask.sum())
-                )
-                columns[name] = outputs.filled(table[name], mask, values)
-            tables.append(outputs.with_columns(table, columns))
-        return tables
+        loadings = self._widened_posterior(table)
+        draws = [self.encoding_.layout.coefficients(gaussians.draw(loadings, rng)) for _ in range(m)]
 
-    def _widened_posterior(self, state: np.ndarray, masks: Hidden) -> np.ndarray:
+        def predict(scorer: Scorer, cells: list[Cells]) -> Iterator[list[Prediction]]:
+            state = scorer.solve(cells, self._threads)
+            for coefficients in draws:
+                z, _ = linear_predictor(self.encoding_.layout, None, coefficients, gaussians.draw(state, rng))
+                yield split_by_kind(self.encoding_, z, np.broadcast_to(0.0, z.shape))
+
+        def values(prediction: Prediction, at_limit: np.ndarray) -> list[np.ndarray]:
+            return [_quantile(prediction, at_limit, rng.uniform(1e-9, 1, at_limit.shape))]
+
+        # One chunk after another, so that they take their random numbers in the same order every time.
+        return copy.copy(self).set_params(n_jobs=1)._fill(table, None, m, predict, values)
+
+    def _widened_posterior(self, table: pd.DataFrame) -> np.ndarray:
         """The fit's covariance of loadings takes the scores as known. Learning from uncertain scores is like
         learning through more noise, so a normal column's covariance grows by that ratio."""
-        loadings = self.posterior_.copy()
-        _, variance = PosteriorRows(self.encoding_.layout, loadings).moments(state[:, :_REPORTED_ROWS])
-        for name, mask in masks.items():
-            loss, own = self.encoding_.part(name, "value").loss, mask[:_REPORTED_ROWS]
-            if isinstance(loss, Quadratic) and own.any():
-                ratio = 1 + 2 * loss.shape * variance[self.encoding_.slots[name, "value"], own].mean()
-                gaussians.covariance(loadings)[:, self.encoding_.vectors[name, "value"]] *= ratio
+        encoding, scorer, loadings = self.encoding_, self.scorer(), self.posterior_[:, None].copy()
+        rows = np.flatnonzero(np.any([np.zeros(len(table), bool), *self.to_fill(table).values()], axis=0))
+        if not rows.size:
+            return loadings
+        cells = encoding.read(table.iloc[rows[sample_rows(len(rows), REPORTED_ROWS)]])
+        predictions = scorer.predict(scorer.solve(cells, self._threads, tolerance=3e-2))
+        for index, (own, mask) in enumerate(zip(predictions, self._fillable(table, cells), strict=True)):
+            if isinstance(loss := own.code.value.loss, Quadratic):
+                doubt = (own.moments()[1] * mask).sum(axis=2) / np.maximum(mask.sum(axis=2), 1)
+                ratio = 1 + 2 * loss.shape[:, 0, 0] * doubt[:, 0]
+                gaussians.covariance(loadings)[..., encoding.first_vectors[index, "value"]] *= ratio
         return loadings
 
 
-def _quantile(forecast: Forecast, at_limit: np.ndarray, chance: np.ndarray) -> np.ndarray:
-    values = forecast.quantile(chance)
-    return np.where(at_limit, forecast.beyond_limit(chance), values) if forecast.code.censored else values
-
-
-def _recipe(tails: str) -> Recipe:
-    return Recipe(probabilistic=True, warp=None if tails == "exact" else tails)
-
-
-def _scored_layout(layout: Layout) -> tuple[Layout, np.ndarray, np.ndarray]:
-    """The slots that inform the scores, as likelihoods, with their slots and vectors in the whole layout.
-
-    Missingness indicators do not: under MAR they add nothing, and a factor model of them biases imputations.
-    """
-    return replace(layout, weight=1.0 * (layout.weight > 0)).select(lambda group: not group.indicators)
-
-
-def _scored_part(problem: Problem) -> Problem:
-    layout, slots, _ = _scored_layout(problem.layout)
-    return replace(problem, layout=layout, n_observed=problem.n_observed[slots], floor=problem.floor[slots])
-
-
-class _Climber:
-    """Fits rank after rank of a problem in memory, each from the one before."""
-
-    def __init__(self, encoding: Encoding, problem: Problem) -> None:
-        self.encoding, self.problem, self._scored = encoding, problem, _scored_part(problem)
-        self._point: Posterior | None = None
-
-    def climb(self, rank: int, tolerance: float, progress: Progress = silent) -> Descent[Posterior]:
-        problem, point = self._scored, self._point
-        if point is None or point.rank != rank:
-            known, shapes = starts.offsets_only(problem), problem.layout.shapes
-            if point is not None and point.rank < rank:
-                known = Factors(
-                    gaussians.mean(point.loadings), problem.rows.visit(row_means, point.scores)[0]
-                )
-                shapes = point.shapes
-            shaped = replace(problem, layout=problem.layout.with_shapes(shapes))
-            loadings = starts.grown(shaped, known, rank).loadings
-            added = loadings[1 + known.rank :]
-            added *= np.linalg.norm(added, axis=1, keepdims=True) / np.sqrt(problem.n_rows)
-            # A rare level has next to no curvature, and would start so far out that the fit never recovers.
-            np.clip(added, -_LARGEST_START, _LARGEST_START, out=added)
-            point = Posterior(gaussians.around(loadings, 0.01 / problem.n_rows), shapes)
-        descent = infer(problem, point, max_sweeps=500, tolerance=tolerance, progress=progress)
-        self._point = descent.point
-        return descent
-
-
-def _completed(encoding: Encoding, problem: Problem, point: Posterior) -> tuple[Encoding, np.ndarray]:
-    """The encoding with the fit's shapes, and all posteriors. Indicators are regressed on the scores."""
-    layout = problem.layout
-    _, slots, vectors = _scored_layout(layout)
-    shapes, loadings = (
-        layout.shapes.copy(),
-        gaussians.around(np.zeros((1 + point.rank, layout.n_vectors)), 1e-12),
-    )
-    shapes[slots], loadings[:, vectors] = point.shapes, point.loadings
-    indicators, slots, vectors = layout.select(lambda group: group.indicators)
-    if slots.size:
-        own = replace(problem, layout=indicators, n_observed=problem.n_observed[slots])
-        means, _ = problem.rows.visit(row_means, point.scores)
-        gaussians.mean(loadings)[:, vectors] = regress(own, means, point.rank, gamma=1.0, tolerance=1e-5)[0]
-    return encoding.with_shapes(shapes), loadings
-
-
-def _forecasts(encoding: Encoding, loadings: np.ndarray, state: np.ndarray) -> dict[Hashable, Forecast]:
-    mean, variance = PosteriorRows(encoding.layout, loadings).moments(state)
-    variance[encoding.layout.select(lambda group: group.indicators)[1]] = 0.0
-    return split_by_column(encoding, mean, variance)
+def _quantile(prediction: Prediction, at_limit: np.ndarray, chance: np.ndarray) -> np.ndarray:
+    values = prediction.quantile(chance)
+    return np.where(at_limit, prediction.beyond_limit(chance), values) if prediction.code.censored else values

@@ -5,31 +5,28 @@ calibrated. So each column is hidden in turn, and what the model then gets wrong
 the row. Where leave-one-out error finds nothing to gain, the correction is nil.
 """
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
-from lrhurdle.columns.codes import Cells
-from lrhurdle.columns.forecast import Forecast
-from lrhurdle.columns.scales import Levels
-from lrhurdle.losses.real import Periodic
+from lrhurdle.columns.encoding import Encoding
+from lrhurdle.columns.kinds import Cells
+from lrhurdle.columns.predictions import Prediction
+from lrhurdle.models import features
+from lrhurdle.models.scoring import Scorer
 from lrhurdle.progress import Progress
 from lrhurdle.solvers.ridge import logistic_ridge, ridge
 from lrhurdle.solvers.rows import in_threads
 
-Forecasts = Mapping[Hashable, Forecast]
-Masks = Mapping[Hashable, np.ndarray]
-
 #: A wider table is left as it is: its components have columns enough to learn from.
 MOST_COLUMNS = 80
-_MOST_PASSES = 16
+# Columns are hidden in at most this many passes. As many run side by side as have this many cells in all.
+_MOST_PASSES, _BATCH_CELLS = 16, 250_000
 _ROLES = ("binary", "value")
 _LEAST_CELLS = 30
-_THREADED_SIZE = 50_000
-_MOST_LEVELS = 8
-_BENDS, _BEND_RATE = 120, 1.5
+_FOURIER_FEATURES, _FREQUENCY = 120, 1.5
 
 
 @dataclass(frozen=True)
@@ -37,172 +34,131 @@ class Refinement:
     #: The mean and the spread of each feature.
     centre: np.ndarray
     spread: np.ndarray
-    #: Random directions whose cosines let a correction bend: bends × (features + 1).
-    bends: np.ndarray
+    #: Of the random Fourier features, which let a correction bend: their number × (features + 1).
+    frequencies: np.ndarray
     #: Columns × 3 × terms: corrections of the log-odds of ν, of a yes/no value's log-odds, and of a number.
     #: An angle uses the last two for its cosine and its sine.
     coefficients: np.ndarray
 
-    def _terms(self, features: np.ndarray) -> np.ndarray:
-        plain = np.vstack(
-            [np.ones(features.shape[1]), (features - self.centre[:, None]) / self.spread[:, None]]
-        )
-        return np.vstack([plain, np.cos(self.bends @ plain)])
+    def terms(self, found: np.ndarray, dtype: type = np.float64) -> np.ndarray:
+        """From features × replicas × rows, what the corrections are linear in: replicas × terms × rows."""
+        size = 1 + len(found)
+        terms = np.ones((found.shape[1], size + len(self.frequencies), found.shape[2]), dtype)
+        terms[:, 1:size] = (found.swapaxes(0, 1) - self.centre[:, None]) / self.spread[:, None]
+        np.cos(self.frequencies.astype(dtype) @ terms[:, :size], out=terms[:, size:])
+        return terms
 
     def apply(
-        self, forecasts: Forecasts, cells: Mapping[Hashable, Cells], unseen: Masks
-    ) -> dict[Hashable, Forecast]:
-        """The forecasts, corrected at the `unseen` cells."""
-        terms = self._terms(
-            np.vstack([_features(f, cells[name], unseen[name]) for name, f in forecasts.items()])
-        )
-        refined = {}
-        for (name, forecast), coefficients in zip(forecasts.items(), self.coefficients, strict=True):
-            if (direction := _direction(forecast)) is not None:
-                cosine, sine = direction + coefficients[1:, 1:] @ terms
-                angle = np.where(unseen[name], np.arctan2(sine, cosine), forecast.mean["value"])
-                forecast = replace(forecast, mean={**forecast.mean, "value": angle})
-                coefficients = coefficients * [[1], [0], [0]]
-            for role, own in zip(_ROLES, coefficients, strict=False):
-                if own.any():
-                    forecast = _with_log_odds(forecast, role, own, terms, unseen[name])
-            shift = (coefficients[2, 1:] @ terms) * unseen[name]
-            refined[name] = replace(forecast, shift=shift) if coefficients[2].any() else forecast
+        self, encoding: Encoding, predictions: Sequence[Prediction], cells: Sequence[Cells]
+    ) -> list[Prediction]:
+        """The predictions, corrected at the cells that the scores have not seen."""
+        (terms,), refined = self.terms(features.of_rows(encoding, predictions, cells)), []
+        for prediction, own, places in zip(predictions, cells, encoding.places, strict=True):
+            coefficients, unseen = self.coefficients[places], own.unseen
+            used = coefficients.any(axis=(0, 2))
+            sums = [(coefficients[:, row, 1:] @ terms)[:, None] if used[row] else 0.0 for row in range(3)]
+            if (direction := features.direction(prediction)) is not None:
+                angle = np.where(
+                    unseen,
+                    np.arctan2(direction[1] + sums[2], direction[0] + sums[1]),
+                    prediction.mean["value"],
+                )
+                prediction, used[1:] = replace(prediction, mean={**prediction.mean, "value": angle}), False
+            for row, role in enumerate(_ROLES):
+                if used[row]:
+                    where = unseen & coefficients[:, row].any(axis=1)[:, None, None]
+                    prediction = _with_log_odds(
+                        prediction, role, coefficients[:, row, :1, None], sums[row], where
+                    )
+            refined.append(replace(prediction, shift=sums[2] * unseen) if used[2] else prediction)
         return refined
 
 
 def fit_refinement(
-    forecast_without: Callable[[list[Hashable]], Forecasts],
-    cells: Mapping[Hashable, Cells],
-    unseen: Masks,
-    threads: int,
-    progress: Progress,
+    scorer: Scorer, cells: Sequence[Cells], state: np.ndarray, threads: int, progress: Progress
 ) -> Refinement:
-    """``forecast_without(names)`` scores the training rows with those columns hidden."""
-    names, everywhere = list(cells), np.ones(len(next(iter(unseen.values()))), dtype=bool)
-    plain = forecast_without([])
-    shown = {name: _features(plain[name], cells[name], unseen[name]) for name in names}
-    features = np.vstack(list(shown.values()))
-    bends = (
-        np.random.default_rng(0).standard_normal((_BENDS, 1 + len(features)))
-        * _BEND_RATE
-        / np.sqrt(max(len(features), 1))
+    """From the training rows' cells, and their solved state."""
+    encoding = scorer.encoding
+    found, width = features.of_rows(encoding, scorer.predict(state), cells)[:, 0], len(encoding.names)
+    frequencies = np.random.default_rng(0).standard_normal((_FOURIER_FEATURES, 1 + len(found)))
+    frequencies *= _FREQUENCY / np.sqrt(max(len(found), 1))
+    frequencies[:, 0] = np.linspace(0, np.pi, _FOURIER_FEATURES)
+    spread = found.std(axis=1)
+    spread[spread <= 1e-9 * np.abs(found).max(axis=1)] = np.inf
+    coefficients = np.zeros((width, 3, 2 + len(found) + _FOURIER_FEATURES))
+    refinement, n_passes = (
+        Refinement(found.mean(axis=1), spread, frequencies, coefficients),
+        min(width, _MOST_PASSES),
     )
-    bends[:, 0] = np.linspace(0, np.pi, _BENDS)
-    spread = features.std(axis=1)
-    spread[spread <= 1e-9 * np.abs(features).max(axis=1)] = np.inf
-    refinement = Refinement(
-        features.mean(axis=1), spread, bends, np.zeros((len(names), 3, 2 + len(features) + _BENDS))
+    quick = scorer.in_single_precision()
+
+    def fit_passes(passes: np.ndarray) -> None:
+        hidden = [places[:, None] % n_passes == passes for places in encoding.places]
+        left = [
+            own.hiding(mask[..., None].repeat(state.shape[2], 2))
+            for own, mask in zip(cells, hidden, strict=True)
+        ]
+        start = state.astype(quick.informative.loadings.dtype).repeat(len(passes), 1)
+        predictions = quick.predict(quick.solve(left, tolerance=0.3, start=start))
+        terms = refinement.terms(features.of_rows(encoding, predictions, left), np.float32)
+        for prediction, own, mask, places in zip(predictions, cells, hidden, encoding.places, strict=True):
+            seen = ~own.unseen[:, 0]
+            members = np.flatnonzero(mask.any(axis=1) & (seen.sum(axis=1) >= _LEAST_CELLS))
+            if members.size and not (prediction.code.censored or prediction.code.kind.is_copy):
+                replicas = mask.argmax(axis=1)
+                found = _fit_kind(
+                    prediction.of_replicas(replicas), own, {j: terms[replicas[j]] for j in members}
+                )
+                coefficients[places[members]] = found[members]
+
+    batches = np.array_split(
+        np.arange(n_passes), min(-(-n_passes * width * state.shape[2] // _BATCH_CELLS), n_passes)
     )
-    passes = min(len(names), _MOST_PASSES)
-
-    def fit_pass(index: int) -> None:
-        hidden = names[index::passes]
-        forecasts = forecast_without(hidden)
-        terms = refinement._terms(
-            np.vstack(
-                [_features(forecasts[n], cells[n], everywhere if n in hidden else unseen[n]) for n in names]
-            )
-        )
-        for name in hidden:
-            seen = ~unseen[name]
-            if seen.sum() >= _LEAST_CELLS and not forecasts[name].code.censored:
-                own = refinement.coefficients[names.index(name)]
-                _fit_column(own, forecasts[name].take(seen), cells[name].take(seen), terms[:, seen])
-
-    for index, _ in enumerate(
-        in_threads(fit_pass, range(passes), threads if features.size > _THREADED_SIZE else 1)
-    ):
-        progress(index / passes, "Refining the predictions")
+    progress(0.0, "Refining the predictions")
+    for index, _ in enumerate(in_threads(fit_passes, batches, threads), 1):
+        progress(index / (len(batches) + 1), "Refining the predictions")
     return refinement
 
 
-def _fit_column(coefficients: np.ndarray, forecast: Forecast, cells: Cells, terms: np.ndarray) -> None:
-    """Fills in one column's three rows of coefficients."""
-    code = forecast.code
+def _fit_kind(prediction: Prediction, cells: Cells, terms: dict[int, np.ndarray]) -> np.ndarray:
+    """The coefficients of a kind, of whose columns those in `terms` were hidden from `prediction`."""
+    code, seen = prediction.code, ~cells.unseen[:, 0]
+    coefficients = np.zeros((len(code.kind), 3, 1 + len(next(iter(terms.values())))))
     for role, part in code.parts.items():
-        own = coefficients[_ROLES.index(role)]
-        if (
-            part.loss.name == "logistic"
-            and part.weight
-            and not (role == "binary" and code.column.nu_is_missing)
-        ):
-            targets, known = code.targets(cells, role)
-            log_odds = _log_odds(forecast, role)
-            own[:] = logistic_ridge(
-                np.vstack([log_odds, terms])[:, known], 1.0 * targets[0, known], log_odds[known]
-            )
-            forecast = _with_log_odds(forecast, role, own, terms, np.ones(len(log_odds), dtype=bool))
-    if (numbers := _numbers(forecast, cells)) is not None and forecast.is_amount:
-        known = ~np.isnan(numbers)
-        residuals = (numbers - forecast.imputation(valid=False))[known]
-        coefficients[2, 1:] = ridge(terms[:, known], residuals)
-    if (direction := _direction(forecast)) is not None:
-        known = ~np.isnan(cells.targets)
-        coefficients[1:, 1:] = [ridge(terms[:, known], own[known]) for own in _on_circle(cells) - direction]
+        if part.loss.name != "logistic" or (role == "binary" and code.kind.nu_is_missing):
+            continue
+        own, (targets, known) = coefficients[:, _ROLES.index(role)], code.targets(cells, role)
+        log_odds, sums = _log_odds(prediction, role), np.zeros(known.shape)
+        for j, basis in terms.items():
+            if part.weight[j].all():
+                rows, start = known[j, 0] & seen[j], log_odds[j, 0]
+                design = np.vstack([start[rows], basis[:, rows]], dtype=basis.dtype)
+                own[j] = logistic_ridge(design, 1.0 * targets[j, 0, rows], start[rows])
+                sums[j] = own[j, 1:].astype(basis.dtype) @ basis
+        prediction = _with_log_odds(
+            prediction, role, own[:, :1, None], sums, np.ones(known.shape, dtype=bool)
+        )
+    usable, residuals = code.value.weight > 0, {}
+    if (direction := features.direction(prediction)) is not None:
+        residuals = dict(enumerate(features.on_circle(prediction, cells) - direction, 1))
+    elif (numbers := features.numbers(prediction, cells)) is not None:
+        usable, residuals = usable & prediction.is_amount, {2: numbers - prediction.expected()}
+    for row, errors in residuals.items():
+        for j, basis in terms.items():
+            if usable[j].all():
+                rows = ~np.isnan(errors[j, 0]) & seen[j]
+                coefficients[j, row, 1:] = ridge(basis[:, rows], errors[j, 0, rows])
+    return coefficients
 
 
-def _direction(forecast: Forecast) -> np.ndarray | None:
-    """The expected cosines and sines, if the column holds angles."""
-    loss = forecast.code.value.loss
-    if not isinstance(loss, Periodic) or forecast.variance is None or not forecast.code.value.weight:
-        return None
-    return loss.direction(forecast.mean["value"][0], forecast.variance["value"][0])
-
-
-def _on_circle(cells: Cells) -> np.ndarray:
-    return np.stack([np.cos(cells.targets), np.sin(cells.targets)])
-
-
-def _log_odds(forecast: Forecast, role: str) -> np.ndarray:
-    return special.logit(np.clip(forecast.prediction(role), 1e-9, 1 - 1e-9))
+def _log_odds(prediction: Prediction, role: str) -> np.ndarray:
+    return special.logit(prediction.expected_target(role).clip(1e-9, 1 - 1e-9))
 
 
 def _with_log_odds(
-    forecast: Forecast, role: str, coefficients: np.ndarray, terms: np.ndarray, where: np.ndarray
-) -> Forecast:
-    assert forecast.variance is not None
-    log_odds = _log_odds(forecast, role) * (1 + coefficients[0]) + coefficients[1:] @ terms
-    mean = {**forecast.mean, role: np.where(where, log_odds, forecast.mean[role])}
-    return replace(
-        forecast, mean=mean, variance={**forecast.variance, role: forecast.variance[role] * ~where}
-    )
-
-
-def _numbers(forecast: Forecast, cells: Cells) -> np.ndarray | None:
-    """The cells in their own units, if they are numbers on a line. A code that is ν counts as blank."""
-    code, known = forecast.code, ~np.isnan(cells.targets)
-    if code.value.loss.domain in ("categories", "angle", "binary") or not code.value.weight:
-        return None
-    if not isinstance(code.scale, Levels):
-        assert code.support is not None
-        numbers = np.clip(code.scale.backward(cells.targets), code.support.low, code.support.high)
-    elif code.scale.numbers is None:
-        return None
-    else:
-        numbers = np.where(known, code.scale.numbers[np.where(known, cells.targets, 0).astype(int)], np.nan)
-    special_value = code.column.hurdle and not code.column.nu_is_missing and forecast.is_amount
-    return np.where(cells.is_nu, code.column.nu, numbers) if special_value else numbers
-
-
-def _features(forecast: Forecast, cells: Cells, unseen: np.ndarray) -> np.ndarray:
-    """What a column tells the others: its cells, and the model's expectation where they are unseen."""
-    code, guess, rows = forecast.code, forecast.take(unseen), []
-
-    def add(known: np.ndarray, expected: np.ndarray | float) -> None:
-        rows.append(np.array(known, dtype=float, ndmin=2))
-        rows[-1][:, unseen] = expected
-
-    if code.column.hurdle and not code.column.nu_is_missing:
-        add(cells.is_nu, guess.nu_probability())
-    if isinstance(code.scale, Levels) and len(code.scale.levels) <= _MOST_LEVELS:
-        add(np.arange(1, len(code.scale.levels))[:, None] == cells.targets, guess.level_chances()[1:])
-    if (direction := _direction(guess)) is not None:
-        add(_on_circle(cells), direction)
-    if (numbers := _numbers(forecast, cells)) is not None:
-        add(numbers, guess.imputation(valid=False) if forecast.is_amount else np.nan)
-        if code.support is not None and not isinstance(code.scale, Levels):
-            # Where ν is a code any constant serves, since the indicator above marks those cells.
-            rows[-1][np.isnan(rows[-1])] = code.support.low
-            rows.append(code.scale.forward(np.clip(rows[-1], code.support.low, code.support.high)))
-    return np.nan_to_num(np.vstack(rows)) if rows else np.zeros((0, len(unseen)))
+    prediction: Prediction, role: str, stretch: np.ndarray, shift: np.ndarray | float, where: np.ndarray
+) -> Prediction:
+    assert prediction.variance is not None
+    log_odds = np.where(where, _log_odds(prediction, role) * (1 + stretch) + shift, prediction.mean[role])
+    variance = {**prediction.variance, role: prediction.variance[role] * ~where}
+    return replace(prediction, mean={**prediction.mean, role: log_odds}, variance=variance)

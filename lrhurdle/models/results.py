@@ -1,42 +1,47 @@
 """Everything that is read from a fitted hurdle model."""
 
 import warnings
-from collections.abc import Callable, Hashable, Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.encoding import Encoding, Hidden
-from lrhurdle.columns.forecast import Forecast
+from lrhurdle.columns.encoding import Encoding
+from lrhurdle.columns.frames import name_index
+from lrhurdle.columns.kinds import Cells, Hidden, marked_rows
+from lrhurdle.columns.predictions import Prediction
+from lrhurdle.columns.sources import LocalSource, hidden_cells
 from lrhurdle.distributed import is_dask_table, lazy_for_dask
 from lrhurdle.errors import InputError
 from lrhurdle.models import outputs
 from lrhurdle.models.base import TableEstimator
-from lrhurdle.models.folds import Judge, make_folds
-from lrhurdle.models.sources import LocalSource, hidden_cells
-from lrhurdle.phrases import listing
-from lrhurdle.solvers.rows import LocalRows, in_threads, single_threaded_blas, thread_count
-from lrhurdle.solvers.steps import RowSolver, solve_rows
+from lrhurdle.models.folds import Folds
+from lrhurdle.models.scoring import Scorer
+from lrhurdle.phrases import listing, quoted
+from lrhurdle.solvers.rows import in_threads, single_threaded_blas, thread_count
+
+Result = TypeVar("Result")
+#: From a kind's predictions and which of those cells are at a detection limit, the values for each table.
+Filler = Callable[[Prediction, np.ndarray], Sequence[np.ndarray]]
 
 # Predictions are made for this many cells at a time, which bounds their memory.
-_CHUNK_CELLS = 1_700_000
+_CHUNK_CELLS = 600_000
 
 
 class HurdleResults(TableEstimator):
     n_jobs: int | None
     encoding_: Encoding
-    #: (1 + k) × vectors, as the solvers have it.
+    #: (1 + k) × vectors. Row 0 shifts the offsets.
     coefficients_: np.ndarray
 
-    def _row_solver(self) -> RowSolver:
+    def scorer(self) -> Scorer:
         raise NotImplementedError
 
-    def _forecasts(self, state: np.ndarray, table: pd.DataFrame, hidden: Hidden) -> dict[Hashable, Forecast]:
-        """From the solved rows of that table."""
-        raise NotImplementedError
+    def _refined(self, predictions: list[Prediction], cells: Sequence[Cells]) -> list[Prediction]:
+        return predictions
 
     @property
     def _hides_blanks(self) -> bool:
@@ -50,7 +55,7 @@ class HurdleResults(TableEstimator):
 
     @property
     def columns_(self) -> dict[Hashable, Column]:
-        return {name: code.column for name, code in self.encoding_.codes.items()}
+        return dict(self.encoding_.columns)
 
     @property
     def components_(self) -> np.ndarray:
@@ -59,63 +64,94 @@ class HurdleResults(TableEstimator):
     @property
     def loadings_(self) -> pd.DataFrame:
         components = pd.RangeIndex(1, self.n_components_ + 1, name="component")
-        return pd.DataFrame(self.components_.T, outputs.vector_labels(self.encoding_), components)
-
-    def _chunks(self, table: pd.DataFrame, hidden: Any) -> Iterator[tuple[slice, pd.DataFrame, Hidden]]:
-        masks = hidden_cells(hidden, table)
-        size = max(_CHUNK_CELLS // (len(self.encoding_.layout.offset) + self.n_components_**2 // 2), 1)
-        for start in range(0, len(table), size):
-            rows = slice(start, start + size)
-            yield rows, table.iloc[rows], {name: mask[rows] for name, mask in masks.items()}
+        return pd.DataFrame(self.components_.T, self.encoding_.vector_labels, components)
 
     @single_threaded_blas()
-    def _solve(self, table: pd.DataFrame, hidden: Hidden, tolerance: float | None = None) -> np.ndarray:
-        threads = thread_count(self.n_jobs)
-        rows = LocalRows(self.encoding_.embed(table, hidden, warn=True, threads=threads).split(2), threads)
-        return np.hstack(rows.visit(solve_rows, rows=self._row_solver(), tolerance=tolerance)[0])
-
-    @single_threaded_blas()
-    def read_cells(
+    def by_chunk(
         self,
-        table: Any,
-        names: Iterable[Hashable],
-        read: Callable[[Forecast, slice], np.ndarray],
-        hidden: Any = None,
+        table: pd.DataFrame,
+        hidden: Any,
+        work: Callable[[Scorer, list[Cells]], Result],
+        warn: bool = True,
+    ) -> list[Result]:
+        """``work(scorer, cells)`` for each run of rows."""
+        masks, scorer = hidden_cells(hidden, table), self.scorer()
+        size = max(_CHUNK_CELLS // (self.encoding_.layout.n_slots + self.n_components_**2 // 2), 1)
+        size = max(size, 500 * (self.encoding_.layout.n_slots > 1_000))
+
+        def of_chunk(start: int) -> tuple[Result, list[np.ndarray]]:
+            rows = slice(start, start + size)
+            cells = self.encoding_.read(table.iloc[rows], {name: mask[rows] for name, mask in masks.items()})
+            unusable = [own.out_of_domain & (True if own.shown is None else own.shown) for own in cells]
+            return work(scorer, cells), unusable
+
+        results, unusable = zip(*in_threads(of_chunk, range(0, len(table), size), self._threads), strict=True)
+        if warn:
+            self.warn_of_gaps(table, [np.concatenate(own, axis=2) for own in zip(*unusable, strict=True)])
+        return list(results)
+
+    @property
+    def _threads(self) -> int:
+        return thread_count(self.n_jobs)
+
+    def warn_of_gaps(self, table: pd.DataFrame, unusable: Sequence[np.ndarray] = ()) -> None:
+        """Of absent columns, and of the cells that are `unusable`, by kind."""
+        if absent := [name for name in self.encoding_.names if name not in table.columns]:
+            warnings.warn(
+                f"The table lacks {listing(absent)}. Rows are scored from the other columns.", stacklevel=2
+            )
+        for name, mask in self._by_name(unusable, lambda own: own.any(axis=(1, 2))).items():
+            warnings.warn(
+                f"Column {quoted(name)} holds {listing(table[name][mask].unique())}, which the model cannot "
+                f"take ({mask.sum():,} of {len(mask):,} cells). Those rows are scored without it.",
+                stacklevel=2,
+            )
+
+    def _by_name(
+        self, by_kind: Sequence[np.ndarray | None], keep: Callable[[np.ndarray], np.ndarray] | None = None
     ) -> dict[Hashable, np.ndarray]:
-        """For each named column, ``read(forecast, rows)`` over chunks of rows, joined along the last axis."""
-        table = self._new_table(table)
-        names = list(names)
+        """Each column's row of its kind's array, in the order of the columns."""
+        found = {
+            code.kind.names[place]: own[place, 0]
+            for code, own in zip(self.encoding_.kinds, by_kind, strict=False)
+            if own is not None
+            for place in (range(len(own)) if keep is None else np.flatnonzero(keep(own)))
+        }
+        return {name: found[name] for name in self.encoding_.names if name in found}
 
-        def of_chunk(chunk: tuple[slice, pd.DataFrame, Hidden]) -> dict[Hashable, np.ndarray]:
-            forecasts = self.forecast(chunk[1], hidden=chunk[2])
-            return {name: read(forecasts[name], chunk[0]) for name in names}
+    def predictions(self, scorer: Scorer, cells: Sequence[Cells]) -> list[Prediction]:
+        """By kind, everything that the model says about those cells."""
+        return self._refined(scorer.predict(scorer.solve(cells, self._threads)), cells)
 
-        pieces = list(in_threads(of_chunk, list(self._chunks(table, hidden)), thread_count(self.n_jobs)))
-        return {name: np.concatenate([piece.pop(name) for piece in pieces], axis=-1) for name in names}
-
-    def forecast(self, table: Any, *, hidden: Any = None) -> dict[Hashable, Forecast]:
-        """Everything that the model says about each cell, by column, for a table of moderate size."""
-        table = self._new_table(table)
-        masks = hidden_cells(hidden, table)
-        return self._forecasts(self._solve(table, masks), table, masks)
+    def _read_cells(
+        self, table: pd.DataFrame, hidden: Any, read: Callable[[Prediction, Cells], np.ndarray | None]
+    ) -> dict[Hashable, np.ndarray]:
+        """By column, what `read` gives for its kind, if anything."""
+        chunks = self.by_chunk(
+            table, hidden, lambda scorer, cells: list(map(read, self.predictions(scorer, cells), cells))
+        )
+        return self._by_name(
+            [None if own[0] is None else np.concatenate(own, 2) for own in zip(*chunks, strict=True)]
+        )
 
     @lazy_for_dask
     def transform(self, X: Any, *, hidden: Any = None) -> np.ndarray:
         """The scores of any rows, n × k. Each row is scored by itself, with the columns' side held fixed."""
-        table = self._new_table(X)
-        scores = np.empty((len(table), self.n_components_))
-        for chunk, rows, masks in self._chunks(table, hidden):
-            scores[chunk] = self._solve(rows, masks)[: self.n_components_].T
-        return scores
+
+        def scores(scorer: Scorer, cells: list[Cells]) -> np.ndarray:
+            return scorer.solve(cells, self._threads)[: self.n_components_, 0].T.copy()
+
+        return np.concatenate(self.by_chunk(self._new_table(X), hidden, scores))
 
     @lazy_for_dask
     def reconstruct(self, table: Any, *, hidden: Any = None) -> pd.DataFrame:
         """The model's value for every cell, in its column's domain. Left-out columns come back unchanged."""
         table = self._new_table(table)
-        values = self.read_cells(
-            table, self._present(table), lambda forecast, _: forecast.reconstruction(), hidden
+        values = self._read_cells(table, hidden, lambda prediction, _: prediction.reconstruction())
+        present = {name: own for name, own in values.items() if name in table.columns}
+        return outputs.with_columns(
+            table, {name: outputs.like(table, name, own) for name, own in present.items()}
         )
-        return outputs.with_columns(table, {name: outputs.like(table[name], v) for name, v in values.items()})
 
     @lazy_for_dask
     def nu_probability(self, table: Any, *, hidden: Any = None) -> pd.DataFrame:
@@ -124,72 +160,112 @@ class HurdleResults(TableEstimator):
         A row's own cell helps to score it, which flatters the model: ``hidden=[name]`` takes that help away.
         """
         table = self._new_table(table)
-        hurdles = [name for name, column in self.columns_.items() if column.hurdle]
-        return pd.DataFrame(
-            self.read_cells(table, hurdles, lambda forecast, _: forecast.nu_probability(), hidden),
-            table.index,
+        chances = self._read_cells(
+            table, hidden, lambda own, _: own.nu_probability if own.code.kind.hurdle else None
         )
+        return pd.DataFrame(chances, table.index)
 
     def cell_losses(self, table: Any) -> pd.DataFrame:
         """The weighted loss of each modelled cell, zero for a blank. Column averages alone give about 1."""
         table = self._new_table(table)
+        losses = self._read_cells(table, None, Prediction.losses)
+        return pd.DataFrame({name: own for name, own in losses.items() if name in table.columns}, table.index)
 
-        def read(forecast: Forecast, rows: slice) -> np.ndarray:
-            cells = forecast.code.read(table[forecast.code.name].iloc[rows])
-            return forecast.losses(cells)
-
-        return pd.DataFrame(self.read_cells(table, self._present(table), read), table.index)
-
+    @single_threaded_blas()
     def score(self, X: Any, y: Any = None) -> float:
         """The loss explained on hidden cells of these rows, so that a grid search shuns overfitting."""
-        table = self._new_table(X)
-        table = table.reindex(columns=list(self.encoding_.codes))
-        judges = [Judge(fold, self.encoding_) for fold in make_folds(LocalSource(table, {}, 1))]
-        losses = [j.loss(self.forecast(j.fold.source.table, hidden=j.fold.held_out)) for j in judges]
-        return 1 - sum(losses) / sum(judge.null_loss for judge in judges)
+        encoding, scorer = self.encoding_, self.scorer()
+        table = self._new_table(X).reindex(columns=name_index(encoding.names))
+        folds = Folds(LocalSource(table, encoding.columns, [code.kind for code in encoding.kinds], {}, 1))
+        loss = null_loss = 0.0
+        for fold in range(folds.count):
+            masks = [own[:, [fold]] for own in folds.held_out]
+            cells = [own.hiding(mask) for own, mask in zip(folds.sample.cells, masks, strict=True)]
+            for own, truth, mask in zip(self.predictions(scorer, cells), cells, masks, strict=True):
+                loss += own.losses(truth, tempered=True)[mask].sum()
+                null_loss += own.of_offsets().losses(truth, tempered=True)[mask].sum()
+        return 1 - loss / max(null_loss, 1e-12)
 
     def to_fill(self, table: Any, *, hidden: Any = None) -> dict[Hashable, np.ndarray]:
         """The cells that `impute` fills, by column: blank, hidden or censored ones of modelled columns."""
         table = self._new_table(table)
-        masks, marked = {}, hidden_cells(hidden, table)
-        for name in self._present(table):
-            code = self.encoding_.codes[name]
-            mask = table[name].isna().to_numpy() | marked.get(name, False)
-            if (mask := mask | (code.censored and code.read(table[name]).is_nu)).any():
-                masks[name] = mask
+        chunks = self.by_chunk(table, hidden, lambda _, cells: self._fillable(table, cells), warn=False)
+        return self._masks(chunks)
+
+    def out_of_domain(self, table: pd.DataFrame) -> dict[Hashable, np.ndarray]:
+        """By column, the cells that hold a new level, or a number that the column's loss cannot take."""
+        return self._masks(
+            self.by_chunk(table, None, lambda _, cells: [own.out_of_domain for own in cells], warn=False)
+        )
+
+    def _fillable(self, table: pd.DataFrame, cells: Sequence[Cells]) -> list[np.ndarray]:
+        masks = []
+        for code, own in zip(self.encoding_.kinds, cells, strict=True):
+            mask = own.blank | (code.censored and own.is_nu) | (own.shown is not None and ~own.shown)
+            masks.append(mask & np.array([name in table.columns for name in code.kind.names])[:, None, None])
         return masks
 
-    def _announced_fill(self, table: pd.DataFrame, hidden: Any) -> dict[Hashable, np.ndarray]:
-        if skipped := [
-            name for name, cells in table.items() if name not in self.encoding_.codes and cells.hasnans
-        ]:
+    def _masks(self, chunks: Sequence[Sequence[np.ndarray]]) -> dict[Hashable, np.ndarray]:
+        joined = [np.concatenate(own, axis=2) for own in zip(*chunks, strict=True)]
+        return self._by_name(joined, lambda own: own.any(axis=(1, 2)))
+
+    def _announce_blanks_left(self, table: pd.DataFrame) -> None:
+        left_out = table.loc[:, [name not in self.encoding_.columns for name in table.columns]]
+        if skipped := list(left_out.columns[left_out.isna().any()]):
             warnings.warn(f"Blanks stay in {listing(skipped)}, which the model leaves out.", stacklevel=4)
-        return self.to_fill(table, hidden=hidden)
 
     def _fill(
         self,
         table: pd.DataFrame,
-        hidden: Any,
+        hidden: Hidden | None,
         count: int,
-        values: Callable[[Forecast, np.ndarray], np.ndarray],
+        predict: Callable[[Scorer, list[Cells]], Iterator[Sequence[Prediction]]],
+        values: Filler,
     ) -> list[pd.DataFrame]:
-        """`count` completed tables. ``values(forecast, at_limit)`` gives count × the cells to fill."""
-        masks, marked = self._announced_fill(table, hidden), hidden_cells(hidden, table)
+        """`count` completed tables, from the `values` of each set of predictions in turn."""
+        self._announce_blanks_left(table)
 
-        def read(forecast: Forecast, rows: slice) -> np.ndarray:
-            name = forecast.code.name
-            recorded = table[name].iloc[rows].notna().to_numpy() & ~(
-                marked[name][rows] if name in marked else np.False_
+        def of_chunk(scorer: Scorer, cells: list[Cells]) -> tuple[list[np.ndarray], list[list[np.ndarray]]]:
+            masks, found = self._fillable(table, cells), [list[np.ndarray]() for _ in cells]
+            if not (rows := np.flatnonzero(np.any([mask.any(axis=(0, 1)) for mask in masks], axis=0))).size:
+                return masks, found
+            wanted = [mask[..., rows] for mask in masks]
+            cells, places = [own[:, :, rows] for own in cells], list(map(marked_rows, wanted))
+            shown = (
+                [own.hiding(mask) for own, mask in zip(cells, wanted, strict=True)]
+                if self._hides_blanks
+                else cells
             )
-            return values(forecast.take(masks[name][rows]), recorded[masks[name][rows]])
+            for predictions in predict(scorer, shown):
+                for own, given, (at, real), filled in zip(predictions, cells, places, found, strict=True):
+                    if real.any():
+                        at_limit = np.take_along_axis(~given.unseen, at, 2)
+                        filled += [array[real] for array in values(own.take(at), at_limit)]
+            return masks, found
 
-        found = self.read_cells(table, masks, read, masks if self._hides_blanks else hidden) if masks else {}
+        chunks = self.by_chunk(table, hidden, of_chunk)
+        masks, pieces = self._masks([own for own, _ in chunks]), dict[Hashable, list[np.ndarray]]()
+        for by_kind, found in chunks:
+            for code, mask, filled in zip(self.encoding_.kinds, by_kind, found, strict=True):
+                by_column = (
+                    np.split(np.array(filled), np.cumsum(mask.sum(axis=(1, 2)))[:-1], axis=1)
+                    if filled
+                    else ()
+                )
+                for name, own in zip(code.kind.names, by_column, strict=False):
+                    pieces.setdefault(name, []).append(own)
+        joined = {
+            name: (table[name], mask, np.concatenate(pieces[name], axis=1)) for name, mask in masks.items()
+        }
         return [
             outputs.with_columns(
-                table, {n: outputs.filled(table[n], masks[n], v[i]) for n, v in found.items()}
+                table, {n: outputs.filled(c, mask, v[i]) for n, (c, mask, v) in joined.items()}
             )
             for i in range(count)
         ]
+
+    def _once(self, scorer: Scorer, cells: list[Cells]) -> Iterator[Sequence[Prediction]]:
+        yield self.predictions(scorer, cells)
 
     @lazy_for_dask
     def impute(self, table: Any, *, round: bool = True, hidden: Any = None) -> pd.DataFrame:
@@ -198,13 +274,15 @@ class HurdleResults(TableEstimator):
         With ``round=False`` numbers keep their expected values. All other cells come back as they were.
         """
 
-        def values(forecast: Forecast, at_limit: np.ndarray) -> np.ndarray:
-            imputed = forecast.imputation(valid=round)
-            return (
-                np.where(at_limit, forecast.beyond_limit(), imputed) if forecast.code.censored else imputed
-            )[None]
+        def values(prediction: Prediction, at_limit: np.ndarray) -> list[np.ndarray]:
+            imputed = prediction.imputation(valid=round)
+            return [
+                np.where(at_limit, prediction.beyond_limit(), imputed)
+                if prediction.code.censored
+                else imputed
+            ]
 
-        return self._fill(self._new_table(table), hidden, 1, values)[0]
+        return self._fill(self._new_table(table), hidden, 1, self._once, values)[0]
 
     def similarity(self, column: Hashable, *, part: str | None = None) -> pd.DataFrame:
         """θ and the distance d from one vector of loadings to each other one, nearest first.
@@ -217,20 +295,5 @@ class HurdleResults(TableEstimator):
     def similarity_matrix(self) -> pd.DataFrame:
         """θ between all vectors of loadings."""
         check_is_fitted(self)
-        labels = outputs.vector_labels(self.encoding_)
+        labels = self.encoding_.vector_labels
         return pd.DataFrame(outputs.angular_similarity(self.components_, self.components_), labels, labels)
-
-    def _present(self, table: pd.DataFrame) -> list[Hashable]:
-        return [name for name in self.encoding_.codes if name in table.columns]
-
-
-def split_by_column(
-    encoding: Encoding, mean: np.ndarray, variance: np.ndarray | None = None
-) -> dict[Hashable, Forecast]:
-    """From z as slots × rows."""
-    forecasts = {}
-    for name, code in encoding.codes.items():
-        slots = {role: encoding.slots[name, role] for role in code.parts}
-        variances = None if variance is None else {role: variance[own] for role, own in slots.items()}
-        forecasts[name] = Forecast(code, {role: mean[own] for role, own in slots.items()}, variances)
-    return forecasts

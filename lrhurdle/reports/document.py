@@ -23,8 +23,8 @@ from lrhurdle.analysis.ranks import breakdown, findings
 from lrhurdle.analysis.reuse import component_names, score_rows
 from lrhurdle.analysis.roc import column_roc
 from lrhurdle.analysis.settings import MODELS, Settings
+from lrhurdle.columns.sources import sample_rows
 from lrhurdle.examples import EXAMPLES
-from lrhurdle.models.sources import sample_rows
 from lrhurdle.phrases import counted
 from lrhurdle.plots.diagnosis import rate_profile
 from lrhurdle.plots.explore import MOST_HEAT_COMPONENTS, loadings_figure, map_figure

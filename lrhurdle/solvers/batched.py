@@ -1,7 +1,7 @@
 """Linear algebra on many small symmetric matrices at once.
 
-The batch is always the last axis. A symmetric k × k matrix is packed as its upper triangle, row by row. The
-loops run over k, so each numpy call handles the whole batch, which beats one LAPACK call per matrix.
+The batch is the last axis, or the last two. A symmetric k × k matrix is packed as its upper triangle, row by
+row. The loops run over k, so each numpy call handles the whole batch, which beats one LAPACK call per matrix.
 """
 
 import math
@@ -29,7 +29,7 @@ def diagonal(k: int) -> np.ndarray:
 @cache
 def multiplicity(k: int) -> np.ndarray:
     """How often each packed entry occurs in the full matrix, as a column."""
-    return np.where(np.equal(*triangle(k)), 1.0, 2.0)[:, None]
+    return np.where(np.equal(*triangle(k)), 1.0, 2.0).astype(np.float32)[:, None]
 
 
 @cache
@@ -52,31 +52,32 @@ def unpack(packed: np.ndarray) -> np.ndarray:
 def outer(vectors: np.ndarray) -> np.ndarray:
     """v vᵀ for each vector, packed."""
     k = len(vectors)
-    products = np.empty((k * (k + 1) // 2, vectors.shape[1]))
-    for i, start in enumerate(diagonal(k)):
+    products = np.empty((k * (k + 1) // 2, *vectors.shape[1:]), vectors.dtype)
+    for i, start in enumerate(diagonal(k).tolist()):
         np.multiply(vectors[i], vectors[i:], out=products[start : start + k - i])
     return products
 
 
 def times(packed: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    return np.einsum("ijn,jn->in", unpack(packed), vectors)
+    return np.einsum("ij...,j...->i...", unpack(packed), vectors)
 
 
 def cholesky(packed: np.ndarray) -> np.ndarray:
     """Lower factors, k × k × batch. A pivot lost to rounding is held positive."""
     k = order(packed)
-    factor = np.zeros((k, k, packed.shape[1]))
-    for j, start in enumerate(diagonal(k)):
-        column = packed[start : start + k - j] - np.einsum("imn,mn->in", factor[j:, :j], factor[j, :j])
-        np.maximum(column[0], 1e-15 * packed[start], out=column[0])
+    factor = np.zeros((k, k, *packed.shape[1:]), packed.dtype)
+    least = (1e-15 if packed.dtype == np.float64 else 1e-7) * packed[diagonal(k)]
+    for j, start in enumerate(diagonal(k).tolist()):
+        column = packed[start : start + k - j] - np.einsum("im...,m...->i...", factor[j:, :j], factor[j, :j])
+        np.maximum(column[0], least[j], out=column[0])
         np.divide(column, np.sqrt(column[0]), out=factor[j:, j])
     return factor
 
 
 def solve(packed: np.ndarray, right: np.ndarray) -> np.ndarray:
     """A⁻¹ b for each positive definite A."""
-    if right.shape[1] < _SMALL_BATCH:
-        return np.linalg.solve(unpack(packed).transpose(2, 0, 1), right.T[..., None])[..., 0].T
+    if right[0].size < _SMALL_BATCH and right.dtype == np.float64:
+        return np.linalg.solve(unpack(packed).T, right.T[..., None])[..., 0].T
     factor, solution = cholesky(packed), right.copy()
     for j in range(len(right)):
         solution[j] /= factor[j, j]
@@ -89,24 +90,57 @@ def solve(packed: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 def log_determinant(factor: np.ndarray) -> np.ndarray:
     """Of the matrices that have these Cholesky factors."""
-    return 2.0 * np.log(np.einsum("iin->in", factor)).sum(axis=0)
+    return 2.0 * np.log(np.einsum("ii...->i...", factor)).sum(axis=0)
+
+
+def full_inverse(packed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The inverses, k × k × batch, and their log-determinants."""
+    k, factor = order(packed), cholesky(packed)
+    log_determinants, pivots = -log_determinant(factor), -1.0 / np.einsum("ii...->i...", factor)
+    factor *= pivots
+    inverse, corners = np.empty_like(factor), pivots * pivots
+    for j in reversed(range(k)):
+        below = factor[j + 1 :, j]
+        column = np.einsum("im...,m...->i...", inverse[j + 1 :, j + 1 :], below, out=inverse[j, j + 1 :])
+        inverse[j + 1 :, j] = column
+        np.add(corners[j], np.einsum("m...,m...->...", below, column), out=inverse[j, j])
+    return inverse, log_determinants
 
 
 def invert(packed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The packed inverses, and the inverses' log-determinants."""
-    k, factor = order(packed), cholesky(packed)
-    inverse = np.empty_like(factor)
-    for j in reversed(range(k)):
-        below = factor[j + 1 :, j] / factor[j, j]
-        column = -np.einsum("imn,mn->in", inverse[j + 1 :, j + 1 :], below)
-        inverse[j + 1 :, j] = inverse[j, j + 1 :] = column
-        inverse[j, j] = factor[j, j] ** -2 - np.einsum("mn,mn->n", below, column)
-    return inverse[triangle(k)], -log_determinant(factor)
+    inverse, log_determinants = full_inverse(packed)
+    return inverse[triangle(len(inverse))], log_determinants
 
 
 def congruence(matrix: np.ndarray) -> np.ndarray:
-    """The matrix that takes a packed A to the packed M A Mᵀ."""
-    rows, columns = triangle(len(matrix))
-    paired = matrix[rows][:, rows] * matrix[columns][:, columns]
-    crossed = matrix[rows][:, columns] * matrix[columns][:, rows]
-    return paired + crossed * (rows != columns)
+    """The matrix that takes a packed A to the packed M A Mᵀ, for one M or a stack of them."""
+    rows, columns = triangle(matrix.shape[-1])
+    first, second = matrix[..., rows, :], matrix[..., columns, :]
+    crossed = first.take(columns, -1) * second.take(rows, -1)
+    crossed[..., diagonal(matrix.shape[-1])] = 0.0
+    crossed += first.take(rows, -1) * second.take(columns, -1)
+    return crossed
+
+
+def product(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Each replica's matrix (replicas × a × b) times its vectors (b × replicas × n): a × replicas × n."""
+    replicas = max(len(matrices), vectors.shape[1])
+    result = np.empty((matrices.shape[1], replicas, vectors.shape[2]), vectors.dtype)
+    np.matmul(matrices.astype(vectors.dtype, copy=False), vectors.swapaxes(0, 1), out=result.swapaxes(0, 1))
+    return result
+
+
+def over_slots(by_slot: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """For each row, the sum over slots: (d × replicas × slots, slots × replicas × rows) → d × replicas × rows."""
+    return product(by_slot.swapaxes(0, 1), cells)
+
+
+def over_rows(by_row: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """For each slot, the sum over rows: (d × replicas × rows, slots × replicas × rows) → d × replicas × slots."""
+    return product(by_row.swapaxes(0, 1), cells.T)
+
+
+def square(packed: np.ndarray) -> np.ndarray:
+    """One packed matrix for each replica, as replicas × k × k in double precision."""
+    return unpack(packed).T.astype(np.float64)

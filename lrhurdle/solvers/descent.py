@@ -1,7 +1,8 @@
 """The outer loop that both solvers share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain, count
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
@@ -13,48 +14,64 @@ class Point(Protocol):
     @property
     def objective(self) -> float: ...
 
+    @property
+    def uphill(self) -> float:
+        """The objective's slope along the steps that the last sweep's line searches could not take."""
+        ...
+
 
 P = TypeVar("P", bound=Point)
+#: From a point, the points of sweep after sweep. The first sweep has no momentum.
+Run = Callable[[P], Iterator[P]]
+
+# Steps that lead uphill by more than this many tolerances are no rounding: gradient and loss disagree.
+_STALL = 100
 
 
 @dataclass(frozen=True)
 class Descent(Generic[P]):
     point: P
-    #: The objective after each accepted sweep. It never rises.
+    #: The objective after each sweep that was kept.
     history: list[float]
     converged: bool
+    #: Whether it ended because no step went downhill, although the gradient said that one should.
+    stalled: bool = False
+
+
+def momenta(first: bool) -> Iterator[float]:
+    """Nesterov's schedule. A descent's `first` sweep is a jump, which the second should not repeat."""
+    return chain([0.0] * (1 + first), ((streak + 1) / (streak + 4) for streak in count(1)))
 
 
 def descend(
-    start: P,
-    sweep: Callable[[P, float], P],
-    *,
-    max_sweeps: int,
-    tolerance: float,
-    progress: Progress,
-    calm: int,
+    start: P, runs: Sequence[Run[P]], *, max_sweeps: int, tolerance: float, patience: int, progress: Progress
 ) -> Descent[P]:
-    """Repeat ``sweep(current, momentum)`` until `calm` in a row gain less than `tolerance` a time.
+    """Sweep until `patience` sweeps in a row gain less than `tolerance` each.
 
-    A sweep starts from current + momentum × the last sweep's move. One that ends higher is thrown away and
-    redone without momentum.
+    A sweep that ends higher is thrown away, and a new run starts, without momentum. If that rises too, the next
+    of `runs` takes over, so they go from the quickest to the most careful.
     """
-    current = start
-    history: list[float] = []
-    momentum, streak = 0.0, -1
+    current, history, remaining = start, list[float](), list(runs)
+    points, kept = remaining[0](current), 0
     for index in range(max_sweeps):
         progress(index / max_sweeps, "Fitting")
-        candidate = sweep(current, momentum)
-        if not candidate.objective <= current.objective:
-            if momentum == 0:
-                return Descent(current, history or [current.objective], bool(np.isfinite(current.objective)))
-            momentum, streak = 0.0, 0
-            continue
-        current = candidate
-        history.append(current.objective)
-        if len(history) > calm and history[-1 - calm] - history[-1] <= calm * tolerance:
-            return Descent(current, history, True)
-        # Nesterov's schedule, from the second sweep on: the first has no sweep before it to follow.
-        streak += 1
-        momentum = (streak + 1) / (streak + 4) if streak else 0.0
-    return Descent(current, history, False)
+        with np.errstate(all="ignore"):
+            candidate = next(points)
+        if candidate.objective <= current.objective and np.isfinite(candidate.objective):
+            # A first point may be the start itself, which proves nothing about the run.
+            kept += bool(np.isfinite(current.objective))
+            current = candidate
+            history.append(current.objective)
+            if len(history) <= patience or history[-1 - patience] - history[-1] > patience * tolerance:
+                continue
+            stalled = current.uphill > _STALL * tolerance
+            if not stalled or len(remaining) == 1:
+                return Descent(current, history, not stalled, stalled)
+            kept = 0
+        if not kept and len(remaining) == 1:
+            rise = max(candidate.objective - current.objective, candidate.uphill / _STALL)
+            stalled = not (np.isfinite(current.objective) and rise <= tolerance)
+            return Descent(current, history or [current.objective], not stalled, stalled)
+        remaining = remaining[not kept :]
+        points, kept = remaining[0](current), 0
+    return Descent(current, history or [current.objective], False)

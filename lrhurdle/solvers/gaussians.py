@@ -19,21 +19,37 @@ def covariance(state: np.ndarray) -> np.ndarray:
 
 
 def around(means: np.ndarray, variance: float) -> np.ndarray:
-    d, count = means.shape
-    state = np.zeros(((d + 1) * (d + 2) // 2, count))
+    d = len(means)
+    state = np.zeros(((d + 1) * (d + 2) // 2, *means.shape[1:]), means.dtype)
     state[:d], state[d + batched.diagonal(d)], state[-1] = means, variance, d * np.log(variance)
+    return state
+
+
+def joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The joint distributions of two independent sets of coordinates."""
+    d, size = dimension(first), dimension(first) + dimension(second)
+    state = around(np.concatenate([mean(first), mean(second)], dtype=first.dtype), 1.0)
+    rows, columns = batched.triangle(size)
+    covariance(state)[columns < d], covariance(state)[rows >= d] = covariance(first), covariance(second)
+    state[-1] = first[-1] + second[-1]
     return state
 
 
 def from_natural(precision: np.ndarray, linear: np.ndarray) -> np.ndarray:
     """The normals with density ∝ exp(linear · x - xᵀ precision x / 2)."""
-    inverse, log_determinant = batched.invert(precision)
-    return np.vstack([batched.times(inverse, linear), inverse, log_determinant])
+    inverse, log_determinant = batched.full_inverse(precision)
+    d = len(linear)
+    state = np.empty((d + len(precision) + 1, *precision.shape[1:]), precision.dtype)
+    np.einsum("ij...,j...->i...", inverse, linear.astype(state.dtype, copy=False), out=state[:d])
+    for i, start in enumerate((d + batched.diagonal(d)).tolist()):
+        state[start : start + d - i] = inverse[i, i:]
+    state[-1] = log_determinant
+    return state
 
 
 def refreshed(state: np.ndarray) -> np.ndarray:
     """A blend of two states, with the log-determinants that its covariances have."""
-    return np.vstack([state[:-1], batched.log_determinant(batched.cholesky(covariance(state)))])
+    return np.concatenate([state[:-1], batched.log_determinant(batched.cholesky(covariance(state)))[None]])
 
 
 def squares(state: np.ndarray) -> np.ndarray:
@@ -47,13 +63,13 @@ def divergence(state: np.ndarray, prior_variance: np.ndarray | float = 1.0) -> n
 
 
 def mapped(state: np.ndarray, matrix: np.ndarray, shift: np.ndarray | float = 0.0) -> np.ndarray:
-    """The distributions of matrix @ x + shift."""
-    log_determinant = state[-1] + 2 * np.linalg.slogdet(matrix)[1]
-    return np.vstack(
-        [matrix @ mean(state) + shift, batched.congruence(matrix) @ covariance(state), log_determinant]
-    )
+    """The distributions of matrix @ x + shift, with a matrix for each replica."""
+    log_determinant = state[-1] + 2 * np.linalg.slogdet(matrix)[1][:, None]
+    spread = batched.product(batched.congruence(matrix.astype(state.dtype)), covariance(state))
+    parts = [batched.product(matrix, mean(state)) + shift, spread, log_determinant[None]]
+    return np.concatenate(parts, dtype=state.dtype)
 
 
 def draw(state: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     noise = rng.standard_normal(mean(state).shape)
-    return mean(state) + np.einsum("ijn,jn->in", batched.cholesky(covariance(state)), noise)
+    return mean(state) + np.einsum("ij...,j...->i...", batched.cholesky(covariance(state)), noise)

@@ -1,5 +1,10 @@
-"""Alternating Newton steps on all rows, then on all columns: the paper's model."""
+"""Alternating Newton steps on all rows, then on all columns: the paper's model.
 
+A *full* sweep evaluates the losses once, and takes both steps on the parabolas that this gives. Only the next
+sweep's evaluation shows whether they went down. A *searched* sweep checks every row's and column's step.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -7,43 +12,46 @@ from typing import Any
 import numpy as np
 
 from lrhurdle.progress import Progress, silent
-from lrhurdle.solvers import batched, frame
-from lrhurdle.solvers.descent import Descent, descend
-from lrhurdle.solvers.problem import Layout, Problem, cell_terms, with_ones
+from lrhurdle.solvers import batched, rotation
+from lrhurdle.solvers.descent import Descent, Run, descend, momenta
+from lrhurdle.solvers.predictor import as_parabolas, cell_terms, linear_predictor, with_ones
+from lrhurdle.solvers.problem import Layout, Problem, row_sums
 from lrhurdle.solvers.regularisers import Penalties, Regulariser
 from lrhurdle.solvers.rows import Block, Totals
-from lrhurdle.solvers.steps import RowSolver, slot_values, step_columns
+from lrhurdle.solvers.steps import RowSolver, slot_values, solve_rows, step_columns
 
 # A saturated cell has no curvature, and so invites steps that overshoot. This much, added to every cell,
 # spares most of the backtracking and moves no optimum.
 _LEAST_CURVATURE = 1e-7
+# In a full sweep, no cell's parabola has its minimum further from z than this.
+_TRUST_RADIUS = 2.0
 
 
 @dataclass(frozen=True)
 class Factors:
     """A point of the descent."""
 
-    #: (1 + k) × vectors; row 0 shifts the offsets.
+    #: (1 + k) × replicas × vectors; row 0 shifts the offsets.
     loadings: np.ndarray
-    #: The blocks' scores, each k × rows, which only `Rows.visit` may open. None stands for zeros.
+    #: The blocks' scores, which only `Rows.visit` may open. None stands for zeros.
     scores: Any = None
-    objective: float = np.inf
-    #: The weighted loss of each slot, without penalties.
-    slot_loss: Any = None
-    #: The sum of x xᵀ over the rows.
-    score_gram: Any = None
-    #: Within a descent, a matrix that `scores` await. Putting it off saves a visit and a copy of them.
+    #: Matrices that `scores` await. Putting them off saves a visit and a copy of the scores.
     pending: np.ndarray | None = None
-    #: Whether a start without scores has loadings so good that the first sweep should solve the rows.
-    trusted: bool = False
-    #: Where an unchecked column step from here ends.
-    proposal: np.ndarray | None = None
-    #: The point before this one, for momentum.
-    earlier: "Factors | None" = None
+    #: By replica, the sum of x xᵀ over the rows.
+    score_gram: Any = None
+    #: Of scores and loadings, over all replicas.
+    penalty: float = 0.0
+    #: The weighted loss as replicas × slots, or None before it is evaluated.
+    slot_loss: Any = None
+    uphill: float = 0.0
 
     @property
     def rank(self) -> int:
         return len(self.loadings) - 1
+
+    @property
+    def objective(self) -> float:
+        return np.inf if self.slot_loss is None else float(self.slot_loss.sum() + self.penalty)
 
 
 @dataclass(frozen=True)
@@ -61,30 +69,86 @@ class NewtonRows(RowSolver):
 
     @cached_property
     def _weighted_products(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.coefficients[1:] * self.layout.weight, batched.outer(
-            self.coefficients[1:]
-        ) * self.layout.weight
+        weight = self.layout.weight.astype(self.loadings.dtype)
+        return self.coefficients[1:] * weight, batched.outer(self.coefficients) * weight
 
     def origin(self, n_rows: int) -> np.ndarray:
-        return self.regulariser.project(np.zeros((len(self.loadings) - 1, n_rows)))
+        shape = len(self.loadings) - 1, self.layout.n_replicas, n_rows
+        return self.regulariser.project(np.zeros(shape, self.loadings.dtype))
+
+    def predict(self, block: Block | None, state: np.ndarray) -> tuple[np.ndarray, None]:
+        return linear_predictor(self.layout, block, self.coefficients, state)[0], None
 
     def terms(self, block: Block, state: np.ndarray) -> np.ndarray:
-        return cell_terms(self.layout, block, self.coefficients.T @ with_ones(state))
+        return cell_terms(self.layout, block, self.predict(block, state)[0])
+
+    def parabolas(self, block: Block, state: np.ndarray) -> np.ndarray:
+        z, low_rank = linear_predictor(self.layout, block, self.coefficients, state)
+        terms = cell_terms(self.layout, block, z)
+        for group in self.layout.groups:
+            if not group.is_normal:
+                least, curvature = np.abs(terms[1, group.slots]), terms[2, group.slots]
+                least *= 1 / _TRUST_RADIUS
+                np.maximum(curvature, least, out=curvature)
+        return as_parabolas(terms, low_rank)
 
     def penalty(self, state: np.ndarray) -> np.ndarray:
         return self.regulariser.penalty(state)
 
     def target(self, state: np.ndarray, terms: np.ndarray) -> np.ndarray:
         vectors, products = self._weighted_products
-        hessian = products @ terms[2]
-        hessian += self.least_curvature * products.sum(axis=1, keepdims=True)
-        return self.regulariser.minimise(hessian, vectors @ terms[1], state)
+        products = products[len(state) + 1 :]
+        hessian = batched.over_slots(products, terms[2])
+        hessian += self.least_curvature * products.sum(axis=2, keepdims=True)
+        return self.regulariser.minimise(hessian, batched.over_slots(vectors, terms[1]), state)
+
+    def vertex(self, parabolas: np.ndarray) -> np.ndarray:
+        """The scores with the least sum of those parabolas, under a quadratic penalty or none."""
+        (vectors, products), size = self._weighted_products, len(self.loadings)
+        sums = batched.over_slots(products, parabolas[2])
+        gradient = batched.over_slots(vectors, parabolas[1]) + sums[1:size]
+        return self.regulariser.minimise(sums[size:], gradient, np.zeros_like(gradient))
 
     def project(self, state: np.ndarray) -> np.ndarray:
         return self.regulariser.project(state)
 
 
-def _update_rows(
+def column_sums(block: Block, scores: np.ndarray, terms: np.ndarray) -> Totals:
+    """Each slot's value, gradient and packed Hessian over the block, and the packed sum of (1, x)(1, x)ᵀ."""
+    products = batched.outer(with_ones(scores))
+    products *= block.weights.astype(scores.dtype)
+    gradient = batched.over_rows(products[: len(scores) + 1], terms[1])
+    return row_sums(block, terms[0]), gradient, batched.over_rows(products, terms[2]), products.sum(axis=2)
+
+
+def move_scores(block: Block, scores: np.ndarray, *, matrix: np.ndarray) -> tuple[np.ndarray, Totals]:
+    return batched.product(matrix, scores), ()
+
+
+def _opened(
+    block: Block, scores: np.ndarray | None, pending: np.ndarray | None, rows: NewtonRows
+) -> np.ndarray:
+    if scores is None:
+        return rows.origin(len(block))
+    scores = scores.astype(rows.loadings.dtype, copy=False)
+    return scores if pending is None else batched.product(pending, scores)
+
+
+def _full_row_step(
+    block: Block,
+    scores: np.ndarray | None,
+    *,
+    pending: np.ndarray | None,
+    here: NewtonRows,
+    ahead: NewtonRows,
+) -> tuple[np.ndarray, Totals]:
+    scores = _opened(block, scores, pending, here)
+    parabolas, before = here.parabolas(block, scores), here.penalty(scores)
+    scores = ahead.vertex(parabolas)
+    return scores, (*column_sums(block, scores, parabolas), before.sum(axis=0) @ block.weights)
+
+
+def _searched_row_step(
     block: Block,
     scores: np.ndarray | None,
     previous: np.ndarray | None,
@@ -92,46 +156,32 @@ def _update_rows(
     rows: NewtonRows,
     momentum: float,
     pending: tuple[np.ndarray | None, np.ndarray | None],
-    trusted: bool,
 ) -> tuple[np.ndarray, Totals]:
-    """Step the block's rows, and sum what the column step needs."""
-    if scores is not None and pending[0] is not None:
-        scores = pending[0] @ scores
+    scores = _opened(block, scores, pending[0], rows)
     if previous is not None:
-        previous = previous if pending[1] is None else pending[1] @ previous
-        scores = rows.regulariser.project(scores + momentum * (scores - previous))
-    if scores is None and trusted:
-        scores = rows.solve(block, 1.0)
-        terms = rows.terms(block, scores)
-    else:
-        scores = rows.origin(len(block)) if scores is None else scores
-        scores, terms = rows.step(block, scores, rows.terms(block, scores))
-    return scores, (*column_sums(block, scores, terms), rows.penalty(scores) @ block.counts)
-
-
-def column_sums(block: Block, scores: np.ndarray, terms: np.ndarray) -> Totals:
-    """Each slot's value, gradient and packed Hessian over the block, and the packed sum of (1, x)(1, x)ᵀ."""
-    products = batched.outer(with_ones(scores))
-    products *= block.counts
-    return (
-        terms[0] @ block.counts,
-        products[: len(scores) + 1] @ terms[1].T,
-        products @ terms[2].T,
-        products.sum(axis=1),
+        scores = rows.project(scores + momentum * (scores - _opened(block, previous, pending[1], rows)))
+    scores, terms, uphill = rows.step(block, scores, rows.terms(block, scores))
+    return scores, (
+        *column_sums(block, scores, terms),
+        rows.penalty(scores).sum(axis=0) @ block.weights,
+        uphill,
     )
 
 
-def move_scores(block: Block, scores: np.ndarray, *, matrix: np.ndarray) -> tuple[np.ndarray, Totals]:
-    return matrix @ scores, ()
-
-
-def _column_target(rows: NewtonRows, sums: Totals, regulariser: Regulariser) -> np.ndarray:
+def column_target(rows: NewtonRows, sums: Totals, regulariser: Regulariser) -> np.ndarray:
     """The Newton step's end. A free offset is profiled out, so that regularisers see the loadings alone."""
-    layout, loadings, (_, gradient, hessian, gram) = rows.layout, rows.loadings, sums[:4]
-    hessian = hessian + rows.least_curvature * gram[:, None]
-    size = len(loadings)
-    gradient = layout.by_vector(gradient * (layout.weight * layout.slope))
-    hessian = layout.by_vector(hessian * (layout.weight * layout.slope**2))
+    layout, loadings = rows.layout, rows.loadings
+    size, weight, slope = (
+        len(loadings),
+        *(own.astype(loadings.dtype) for own in (layout.weight, layout.slope)),
+    )
+    gradient, hessian, gram = (own.astype(loadings.dtype, copy=False) for own in sums[1:4])
+    gradient = layout.by_vector(gradient * (weight * slope))
+    hessian = layout.by_vector((hessian + rows.least_curvature * gram[..., None]) * (weight * slope**2))
+    if not layout.free_offset.any():
+        return np.concatenate(
+            [loadings[:1], regulariser.minimise(hessian[size:], gradient[1:], loadings[1:])]
+        )
     cross = hessian[1:size]
     inverse = layout.free_offset / (hessian[0] * (1 + 1e-9) + 1e-30)
     vectors = regulariser.minimise(
@@ -140,7 +190,7 @@ def _column_target(rows: NewtonRows, sums: Totals, regulariser: Regulariser) -> 
         loadings[1:],
     )
     shift = loadings[0] - inverse * (gradient[0] + (cross * (vectors - loadings[1:])).sum(axis=0))
-    return np.vstack([shift, vectors])
+    return np.concatenate([shift[None], vectors])
 
 
 def point_values(problem: Problem, scores: Any, layout: Layout, loadings: np.ndarray) -> np.ndarray:
@@ -148,77 +198,88 @@ def point_values(problem: Problem, scores: Any, layout: Layout, loadings: np.nda
     return problem.rows.visit(slot_values, scores, rows=NewtonRows(layout, loadings, Regulariser()))[1][0]
 
 
-def update_columns(
-    problem: Problem, rows: NewtonRows, scores: Any, sums: Totals, regulariser: Regulariser
-) -> tuple[np.ndarray, np.ndarray]:
-    """One Newton step per part, from `column_sums`. Gives the loadings and the slots' values."""
-    return step_columns(
-        rows.layout,
-        rows.loadings,
-        _column_target(rows, sums, regulariser),
-        sums[0],
-        values_of=partial(point_values, problem, scores),
-        penalty=lambda trial: regulariser.penalty(trial[1:]),
-        project=lambda trial: np.vstack([trial[0], regulariser.project(trial[1:])]),
+def _full_sweeps(problem: Problem, penalties: Penalties, dtype: type, start: Factors) -> Iterator[Factors]:
+    layout, known = problem.layout, start.slot_loss is not None
+    point = previous = replace(start, loadings=start.loadings.astype(dtype))
+    for momentum in momenta(first=not known):
+        pushed = point.loadings + momentum * (point.loadings - previous.loadings)
+        here, ahead = (
+            NewtonRows(layout, at, penalties.scores, _LEAST_CURVATURE) for at in (point.loadings, pushed)
+        )
+        scores, (values, linear, hessian, moments, of_scores) = problem.rows.visit(
+            _full_row_step, point.scores, pending=point.pending, here=here, ahead=ahead if momentum else here
+        )
+        if not known:
+            penalty = float(of_scores + penalties.loadings.penalty(point.loadings[1:]).sum(dtype=float))
+            yield replace(
+                point, penalty=penalty, slot_loss=layout.weight * (values - problem.floor), uphill=0.0
+            )
+        gradient = linear + batched.times(hessian, ahead.coefficients)
+        loadings = column_target(ahead, (values, gradient, hessian, moments), penalties.loadings)
+        found = Factors(loadings, scores, None, batched.square(moments)[:, 1:, 1:])
+        previous, point, known = point, _balanced(found, penalties), False
+
+
+def _searched_sweeps(
+    problem: Problem, penalties: Penalties, dtype: type, start: Factors
+) -> Iterator[Factors]:
+    layout = problem.layout
+    point = previous = replace(start, loadings=start.loadings.astype(dtype))
+    for momentum in momenta(first=start.slot_loss is None):
+        loadings = point.loadings + momentum * (point.loadings - previous.loadings)
+        loadings[1:] = penalties.loadings.project(loadings[1:])
+        rows = NewtonRows(layout, loadings, penalties.scores, _LEAST_CURVATURE)
+        scores, sums = problem.rows.visit(
+            _searched_row_step,
+            point.scores,
+            previous.scores if momentum else None,
+            rows=rows,
+            momentum=momentum,
+            pending=(point.pending, previous.pending),
+        )
+        loadings, values, uphill = step_columns(
+            layout,
+            loadings,
+            column_target(rows, sums, penalties.loadings),
+            sums[0],
+            values_of=partial(point_values, problem, scores),
+            penalty=lambda trial: penalties.loadings.penalty(trial[1:]),
+            project=lambda trial: np.concatenate([trial[:1], penalties.loadings.project(trial[1:])]),
+        )
+        penalty = float(sums[4] + penalties.loadings.penalty(loadings[1:]).sum(dtype=float))
+        gram, slot_loss = batched.square(sums[3])[:, 1:, 1:], layout.weight * (values - problem.floor)
+        found = Factors(loadings, scores, None, gram, penalty, slot_loss, uphill + sums[5])
+        previous, point = point, _balanced(found, penalties)
+        yield point
+
+
+def _balanced(point: Factors, penalties: Penalties) -> Factors:
+    """The same fit in the frame that has the least quadratic penalty, where that frame is a best one."""
+    if not penalties.balanced:
+        return point
+    loading_gram = rotation.gram(point.loadings[1:].astype(np.float64))
+    if not np.isfinite(point.score_gram.sum() + loading_gram.sum()):
+        return point
+    matrix = rotation.balancing(point.score_gram, loading_gram)
+    vectors = batched.product(np.linalg.inv(matrix).mT, point.loadings[1:])
+    gram = matrix @ point.score_gram @ matrix.mT
+    penalty = float(penalties.gamma * (rotation.trace(gram).sum() + np.sum(vectors**2, dtype=float)))
+    loadings = np.concatenate([point.loadings[:1], vectors])
+    return replace(point, loadings=loadings, pending=matrix, score_gram=gram, penalty=penalty)
+
+
+def with_solved_rows(problem: Problem, penalties: Penalties, loadings: np.ndarray) -> Factors:
+    """Good loadings with scores to match, without which the first column step would spoil them."""
+    rows = NewtonRows(
+        problem.layout, loadings.astype(_precision(problem, penalties)), penalties.scores, _LEAST_CURVATURE
     )
+    return Factors(loadings, problem.rows.visit(solve_rows, rows=rows, tolerance=1.0)[0])
 
 
-def sweep(problem: Problem, penalties: Penalties, current: Factors, momentum: float) -> Factors:
-    """Rows, then columns, then the balanced frame.
-
-    Near a minimum full column steps succeed. So after a trusted start they are only proposed, and the next
-    sweep's objective judges them, which saves a pass over the table. One failure ends that.
-    """
-    if current.proposal is not None:
-        ahead = replace(current, loadings=current.proposal)
-        candidate = _sweep(problem, penalties, ahead, momentum, propose=True)
-        if candidate.objective <= current.objective:
-            # The rows follow so closely here that their momentum is not worth a copy of the scores.
-            return replace(candidate, earlier=Factors(ahead.loadings))
-        momentum = 0.0
-    candidate = _sweep(problem, penalties, current, momentum, propose=current.trusted)
-    return replace(candidate, earlier=replace(current, earlier=None))
-
-
-def _sweep(
-    problem: Problem, penalties: Penalties, current: Factors, momentum: float, propose: bool
-) -> Factors:
-    previous = current.earlier or current
-    loadings = current.loadings + momentum * (current.loadings - previous.loadings)
-    loadings[1:] = penalties.loadings.project(loadings[1:])
-    rows = NewtonRows(problem.layout, loadings, penalties.scores, _LEAST_CURVATURE)
-    scores, totals = problem.rows.visit(
-        _update_rows,
-        current.scores,
-        previous.scores if momentum else None,
-        rows=rows,
-        momentum=momentum,
-        pending=(current.pending, previous.pending),
-        trusted=current.trusted,
-    )
-    values, proposal = totals[0], None
-    if propose:
-        proposal = _column_target(rows, totals, penalties.loadings)
-    else:
-        loadings, values = update_columns(problem, rows, scores, totals, penalties.loadings)
-    slot_loss = problem.layout.weight * (values - problem.floor)
-    objective = slot_loss.sum() + totals[4] + penalties.loadings.penalty(loadings[1:]).sum()
-    gram = batched.unpack(totals[3])[1:, 1:]
-    point = Factors(loadings, scores, float(objective), slot_loss, gram, proposal=proposal)
-    return _balanced(point, penalties.gamma) if penalties.balanced and np.isfinite(objective) else point
-
-
-def _balanced(point: Factors, gamma: float) -> Factors:
-    """The same fit in the frame that has the least quadratic penalty."""
-    matrix = frame.balancing(point.score_gram, point.loadings[1:] @ point.loadings[1:].T)
-
-    def moved(loadings: np.ndarray) -> np.ndarray:
-        return np.vstack([loadings[0], np.linalg.solve(matrix.T, loadings[1:])])
-
-    loadings, gram = moved(point.loadings), matrix @ point.score_gram @ matrix.T
-    objective = float(point.slot_loss.sum() + gamma * (np.trace(gram) + np.sum(loadings[1:] ** 2)))
-    proposal = None if point.proposal is None else moved(point.proposal)
-    return Factors(loadings, point.scores, objective, point.slot_loss, gram, matrix, proposal=proposal)
+def _precision(problem: Problem, penalties: Penalties) -> type:
+    # Without a penalty the scores can grow without end.
+    bounded = penalties.balanced and penalties.gamma > 0
+    return np.float32 if bounded and problem.allows_single_precision else np.float64
 
 
 def minimise(
@@ -228,18 +289,29 @@ def minimise(
     *,
     max_sweeps: int,
     tolerance: float,
+    careful: bool = False,
     progress: Progress = silent,
 ) -> Descent[Factors]:
-    """Descend from `start` until a sweep gains less than `tolerance` times the problem's size."""
+    """Descend from `start` until a sweep gains less than `tolerance` times the problem's size.
+
+    A `careful` descent searches every step, in double precision.
+    """
+    dtype = _precision(problem, penalties)
+    runs: list[Run[Factors]] = [partial(_searched_sweeps, problem, penalties, np.float64)]
+    if not careful and dtype is np.float32:
+        runs.insert(0, partial(_searched_sweeps, problem, penalties, dtype))
+    if not careful and penalties.balanced and all(group.loss.built_in for group in problem.layout.groups):
+        runs.insert(0, partial(_full_sweeps, problem, penalties, dtype))
     found = descend(
-        Factors(start.loadings, start.scores, trusted=start.trusted),
-        partial(sweep, problem, penalties),
+        Factors(start.loadings, start.scores, score_gram=start.score_gram),
+        runs,
         max_sweeps=max_sweeps,
         tolerance=tolerance * problem.size,
-        calm=problem.calm_sweeps,
+        patience=problem.patience,
         progress=progress,
     )
     scores, pending = found.point.scores, found.point.pending
     if pending is not None:
         scores, _ = problem.rows.visit(move_scores, scores, matrix=pending)
-    return replace(found, point=replace(found.point, scores=scores, pending=None, earlier=None))
+    point = replace(found.point, loadings=found.point.loadings.astype(float), scores=scores, pending=None)
+    return replace(found, point=point)

@@ -3,6 +3,12 @@
 A *slot* is one embedded column: a loss, a weight and a row of targets. A *vector* is one column of the
 loadings. Slot s reads ``z = offset[s] + slope[s] * loadings[:, vector[s]] @ (1, x)``. Usually each slot has
 a vector of its own; the two slots of a reduced hurdle share one. Row 0 of the loadings shifts the offset.
+A *part* is the vectors that one loss couples, such as a category's levels.
+
+*Replicas* are fits of the same rows that run side by side, as the folds of a cross-validation do. Each has its
+own observed cells, offsets, weights, scores and loadings, on the middle axis of every array:
+
+    cells: slots × replicas × rows      scores: k × replicas × rows      loadings: (1 + k) × replicas × vectors
 """
 
 from collections.abc import Callable
@@ -11,10 +17,12 @@ from functools import cached_property
 
 import numpy as np
 
-from lrhurdle.losses import Loss
+from lrhurdle.losses import Loss, Quadratic
 from lrhurdle.solvers.rows import Block, Rows
 
 _LARGE_CELLS = 1_000_000
+# In single precision, a cell's loss is the difference of terms that may be at most this large.
+_LARGEST_TERM = 1e3
 
 
 @dataclass(frozen=True)
@@ -27,76 +35,104 @@ class Group:
     source: int
     #: Whether these slots are missingness indicators with vectors of their own.
     indicators: bool = False
+    #: Whether their columns only repeat others.
+    copies: bool = False
+
+    @property
+    def is_normal(self) -> bool:
+        return isinstance(self.loss, Quadratic) and self.loss.name != "censored"
 
 
 @dataclass(frozen=True)
 class Layout:
     groups: tuple[Group, ...]
+    #: These three are replicas × slots.
     offset: np.ndarray
     weight: np.ndarray
     slope: np.ndarray
+    #: By slot, its vector.
     vector: np.ndarray
-    #: By vector: the vectors of one part (a category's levels) share a loss, so they step together.
+    #: By vector, the first vector of its part. A part steps as one.
     part: np.ndarray
     #: By vector: whether the paper's model estimates this offset again.
     free_offset: np.ndarray
+    #: What a unit of a block's offset, and then of each covariate, adds to z: inputs × replicas × slots.
+    effects: np.ndarray | None = None
+
+    @property
+    def n_replicas(self) -> int:
+        return len(self.offset)
+
+    @property
+    def n_slots(self) -> int:
+        return len(self.vector)
 
     @property
     def n_vectors(self) -> int:
         return len(self.part)
 
-    @cached_property
-    def _own_vectors(self) -> bool:
-        return np.array_equal(self.vector, np.arange(self.n_vectors))
+    def by_slot(self, by_vector: np.ndarray) -> np.ndarray:
+        return by_vector.take(self.vector, axis=-1)
 
     def coefficients(self, loadings: np.ndarray) -> np.ndarray:
-        """(1 + k) × slots, such that z = coefficients.T @ (1, x)."""
-        by_slot = loadings[:, self.vector] * self.slope
+        """(1 + k) × replicas × slots, such that z = coefficients · (1, x)."""
+        by_slot = self.by_slot(loadings)
+        by_slot *= self.slope.astype(by_slot.dtype)
         by_slot[0] += self.offset
         return by_slot
 
-    def by_vector(self, by_slot: np.ndarray) -> np.ndarray:
-        """Sum the last axis over the slots of each vector."""
-        if self._own_vectors:
-            return by_slot
-        sums = np.zeros((self.n_vectors, *by_slot.shape[:-1]))
-        np.add.at(sums, self.vector, by_slot.T)
-        return sums.T
+    def by_vector(self, by_slot: np.ndarray, axis: int = -1) -> np.ndarray:
+        """Sum over the slots of each vector, of which there are one or two."""
+        order = np.argsort(self.vector, kind="stable")
+        if self.n_slots == self.n_vectors:
+            return by_slot.take(order, axis)
+        first = np.append(True, np.diff(self.vector[order]) > 0)
+        sums, seconds = by_slot.take(order[first], axis), order[~first]
+        sums.swapaxes(axis, -1)[..., self.vector[seconds]] += by_slot.take(seconds, axis).swapaxes(axis, -1)
+        return sums
 
     def by_part(self, by_vector: np.ndarray) -> np.ndarray:
         """For each vector, the sum over its part."""
-        return np.bincount(self.part, by_vector)[self.part]
+        first = np.append(True, np.diff(self.part) > 0)
+        return np.add.reduceat(by_vector, np.flatnonzero(first), axis=-1)[..., np.cumsum(first) - 1]
+
+    def marks(self, keep: Callable[[Group], bool]) -> np.ndarray:
+        """By slot, whether its group is one of those."""
+        marked = np.zeros(self.n_slots, dtype=bool)
+        for group in filter(keep, self.groups):
+            marked[group.slots] = True
+        return marked
 
     def select(self, keep: Callable[[Group], bool]) -> tuple["Layout", np.ndarray, np.ndarray]:
         """The layout of some groups alone, and which slots and vectors of this one it has."""
         chosen = list(filter(keep, self.groups))
         if len(chosen) == len(self.groups):
-            return self, np.arange(len(self.offset)), np.arange(self.n_vectors)
-        groups, slots = [], list[int]()
+            return self, np.arange(self.n_slots), np.arange(self.n_vectors)
+        groups, start = [], 0
         for group in chosen:
-            members = range(group.slots.start, group.slots.stop)
-            groups.append(replace(group, slots=slice(len(slots), len(slots) + len(members))))
-            slots.extend(members)
-        kept = np.array(slots, dtype=np.intp)
+            stop = start + group.slots.stop - group.slots.start
+            groups.append(replace(group, slots=slice(start, start := stop)))
+        kept = np.flatnonzero(self.marks(keep))
         vectors, vector = np.unique(self.vector[kept], return_inverse=True)
-        by_slot = self.offset[kept], self.weight[kept], self.slope[kept]
-        layout = Layout(tuple(groups), *by_slot, vector, self.part[vectors], self.free_offset[vectors])
-        return layout, kept, vectors
+        offset, weight, slope = (array[:, kept] for array in (self.offset, self.weight, self.slope))
+        effects = None if self.effects is None else self.effects[..., kept]
+        by_vector = self.part[vectors], self.free_offset[vectors]
+        return Layout(tuple(groups), offset, weight, slope, vector, *by_vector, effects), kept, vectors
 
     @cached_property
     def shapes(self) -> np.ndarray:
-        """Each slot's shape parameter, or 1 where its loss has none."""
-        shapes = np.ones(len(self.offset))
+        """Each slot's shape parameter, or 1 where its loss has none: replicas × slots."""
+        shapes = np.ones(self.offset.shape)
         for group in self.groups:
             if group.loss.shape is not None:
-                shapes[group.slots] = np.ravel(group.loss.shape)
+                shapes[:, group.slots] = group.loss.shape[..., 0].T
         return shapes
 
     def with_shapes(self, shapes: np.ndarray) -> "Layout":
         groups = tuple(
             group
             if group.loss.shape is None
-            else replace(group, loss=group.loss.with_shape(shapes[group.slots, None]))
+            else replace(group, loss=group.loss.with_shape(shapes.T[group.slots, :, None]))
             for group in self.groups
         )
         return replace(self, groups=groups)
@@ -107,45 +143,49 @@ class Problem:
     layout: Layout
     rows: Rows
     n_rows: float
-    #: By slot: the number of observed cells, and the sum of the constants that `Loss.evaluate` leaves in.
+    #: These three are replicas × slots, from `predictor.constants`. The number of observed cells; the sum of the
+    #: constants that `Loss.evaluate` leaves in; and for a normal slot the sum of its squared targets.
     n_observed: np.ndarray
     floor: np.ndarray
+    squares: np.ndarray
 
-    @property
+    def select(self, keep: Callable[[Group], bool]) -> tuple["Problem", np.ndarray, np.ndarray]:
+        """As `Layout.select`."""
+        layout, slots, vectors = self.layout.select(keep)
+        sums = (array[:, slots] for array in (self.n_observed, self.floor, self.squares))
+        return Problem(layout, self.rows, self.n_rows, *sums), slots, vectors
+
+    def with_shapes(self, shapes: np.ndarray) -> "Problem":
+        return replace(self, layout=self.layout.with_shapes(shapes))
+
+    @cached_property
     def size(self) -> float:
         """The scale against which a change of the objective is small."""
-        return max(float(np.minimum(self.layout.weight, 1.0) @ self.n_observed), 1.0)
+        return max(float(np.sum(np.minimum(self.layout.weight, 1.0) * self.n_observed)), 1.0)
 
     @property
-    def calm_sweeps(self) -> int:
+    def patience(self) -> int:
         """How many sweeps must gain little before a fit ends. A large table's gains fall steadily."""
-        return 1 if self.n_observed.sum() > _LARGE_CELLS else 3
+        return 1 if self.n_observed[0].sum() > _LARGE_CELLS else 3
+
+    @cached_property
+    def allows_single_precision(self) -> bool:
+        """Single precision is two to four times as quick, and serves unless large terms cancel in a loss."""
+        terms = self.layout.weight * (np.abs(self.floor) + self.squares)
+        weights = self.layout.weight[self.layout.weight > 0]
+        return (
+            all(group.loss.built_in for group in self.layout.groups)
+            and bool((terms <= _LARGEST_TERM * self.n_observed).all())
+            and bool(((weights > 1e-12) & (weights < 1e12)).all())
+        )
 
 
-def cell_terms(layout: Layout, block: Block, z: np.ndarray, variance: np.ndarray | None = None) -> np.ndarray:
-    """Unweighted value, gradient and curvature of every cell (3 × slots × rows), zero where unobserved.
-
-    With a `variance`, they are averaged over a normal z.
-    """
-    terms = np.empty((3, *z.shape))
-    for group in layout.groups:
-        targets = block.targets[group.source].astype(np.float64, copy=False)
-        if variance is None:
-            results = group.loss.evaluate(z[group.slots], targets)
-        else:
-            results = group.loss.expected(z[group.slots], variance[group.slots], targets)
-        observed = block.observed[group.source]
-        mask = None if observed is None else observed.astype(np.float64)
-        for result, out in zip(results, terms[:, group.slots], strict=True):
-            if mask is None:
-                out[...] = result
-            else:
-                np.multiply(result, mask, out=out)
-    return terms
-
-
-def with_ones(scores: np.ndarray) -> np.ndarray:
-    """(1, x) for each row."""
-    augmented = np.empty((len(scores) + 1, scores.shape[1]))
-    augmented[0], augmented[1:] = 1.0, scores
-    return augmented
+def row_sums(block: Block, cells: np.ndarray, source: int | None = None) -> np.ndarray:
+    """The weighted sum over rows, as replicas × slots. With a group's `source`, over its observed cells."""
+    if source is not None and (observed := block.observed[source]) is not None:
+        cells = cells * observed
+    if cells.dtype == np.float32:
+        # numpy adds in pairs, which keeps the digits that BLAS would lose.
+        uniform = bool((block.weights == 1).all())
+        return (cells if uniform else cells * block.weights.astype(np.float32)).sum(axis=-1).T.astype(float)
+    return (cells @ block.weights).T

@@ -5,16 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from lrhurdle.solvers.newton import NewtonRows, column_sums, point_values, update_columns
+from lrhurdle.solvers.newton import NewtonRows, column_sums, column_target
 from lrhurdle.solvers.problem import Layout, Problem
 from lrhurdle.solvers.regularisers import Regulariser, Ridge
 from lrhurdle.solvers.rows import Block, Totals
 from lrhurdle.solvers.shapes import update_shapes
+from lrhurdle.solvers.steps import rose
 
 _MAX_STEPS = 500
 
 
 def _sums(block: Block, scores: np.ndarray, *, rows: NewtonRows) -> tuple[None, Totals]:
+    scores = scores.astype(rows.loadings.dtype, copy=False)
     return None, column_sums(block, scores, rows.terms(block, scores))
 
 
@@ -24,21 +26,44 @@ def regress(
     """The loadings, free offsets included, and the shapes of greatest likelihood less γ‖y‖²."""
     layout = problem.layout
     layout = replace(layout, weight=np.ones_like(layout.weight), free_offset=np.ones_like(layout.free_offset))
-    rows, ridge = NewtonRows(layout, np.zeros((1 + rank, layout.n_vectors)), Regulariser()), Ridge(gamma)
+    dtype = np.float32 if tolerance > 1e-6 and problem.allows_single_precision else np.float64
+    loadings, last = np.zeros((1 + rank, layout.n_replicas, layout.n_vectors), dtype), np.inf
 
-    def values_under(part: Layout, vectors: np.ndarray) -> np.ndarray:
-        return point_values(problem, scores, part, rows.loadings[:, vectors])
+    def rows_of(part: Layout, vectors: np.ndarray) -> NewtonRows:
+        return NewtonRows(part, loadings[..., vectors], Regulariser())
 
-    last = np.inf
     for _ in range(_MAX_STEPS):
-        loadings, values = update_columns(
-            problem, rows, scores, problem.rows.visit(_sums, scores, rows=rows)[1], ridge
+        loadings, values = _newton(problem, layout, scores, loadings, Ridge(gamma), tolerance)
+        if all(group.loss.shape is None for group in layout.groups):
+            break
+        shapes, totals = update_shapes(problem, layout, values, scores, rows_of, None)
+        layout, objective = (
+            layout.with_shapes(shapes),
+            totals.sum() + Ridge(gamma).penalty(loadings[1:]).sum(),
         )
-        rows = replace(rows, loadings=loadings)
-        shapes, totals = update_shapes(problem, rows.layout, values, values_under, None)
-        rows = replace(rows, layout=layout.with_shapes(shapes))
-        objective = totals.sum() + ridge.penalty(loadings[1:]).sum()
         if last - objective <= tolerance * problem.size:
             break
         last = objective
-    return rows.loadings, rows.layout.shapes
+    return loadings.astype(float), layout.shapes
+
+
+def _newton(
+    problem: Problem, layout: Layout, scores: Any, loadings: np.ndarray, ridge: Ridge, tolerance: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The loadings and the slots' values. One pass judges a step and gives the next; a failed one is halved."""
+    trial, best, values = loadings, np.full(loadings.shape[1:], np.inf), np.zeros(layout.offset.shape)
+    for _ in range(_MAX_STEPS):
+        rows = NewtonRows(layout, trial, Regulariser(), 1e-10)
+        sums = problem.rows.visit(_sums, scores, rows=rows)[1]
+        with np.errstate(all="ignore"):
+            objective = layout.by_part(layout.by_vector(sums[0]) + ridge.penalty(trial[1:]))
+            kept = np.isinf(best) | ~rose(objective, best, trial.dtype)
+            gain, target = np.sum(best - objective, where=kept), column_target(rows, sums, ridge)
+        best, values = np.where(kept, objective, best), np.where(layout.by_slot(kept), sums[0], values)
+        loadings = np.where(kept, trial, loadings)
+        trial = np.where(kept & np.isfinite(target).all(axis=0), target, (loadings + trial) / 2)
+        if gain <= tolerance * problem.size and (
+            kept.all() or np.abs(trial - loadings)[:, ~kept].max() < 1e-4
+        ):
+            break
+    return loadings, values

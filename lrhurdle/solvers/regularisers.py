@@ -24,7 +24,7 @@ class Regulariser:
     weighted = False
 
     def penalty(self, vectors: np.ndarray) -> np.ndarray:
-        return np.zeros(vectors.shape[1])
+        return np.zeros(vectors.shape[1:])
 
     def project(self, vectors: np.ndarray) -> np.ndarray:
         """The nearest allowed vectors."""
@@ -41,7 +41,7 @@ class Ridge(Regulariser):
     weighted = True
 
     def penalty(self, vectors: np.ndarray) -> np.ndarray:
-        return self.gamma * np.einsum("kn,kn->n", vectors, vectors)
+        return self.gamma * np.einsum("k...,k...->...", vectors, vectors)
 
     def minimise(self, hessian: np.ndarray, gradient: np.ndarray, at: np.ndarray) -> np.ndarray:
         return at - batched.solve(_damped(hessian, 2 * self.gamma), gradient + 2 * self.gamma * at)
@@ -94,12 +94,13 @@ class Simplex(Regulariser):
 
     def project(self, vectors: np.ndarray) -> np.ndarray:
         surplus = np.cumsum(-np.sort(-vectors, axis=0), axis=0) - 1.0
-        return np.maximum(vectors - (surplus / np.arange(1, len(vectors) + 1)[:, None]).max(axis=0), 0.0)
+        return np.maximum(vectors - (surplus.T / np.arange(1, len(vectors) + 1)).T.max(axis=0), 0.0)
 
     def minimise(self, hessian: np.ndarray, gradient: np.ndarray, at: np.ndarray) -> np.ndarray:
         # Move weight from the steepest coordinate in use to the flattest, by an exact line search.
-        full, vectors, slope = batched.unpack(_damped(hessian)), at.copy(), gradient.copy()
-        item = np.arange(at.shape[1])
+        full = batched.unpack(_damped(hessian.reshape(len(hessian), -1)))
+        vectors, slope = (array.reshape(len(at), -1).copy() for array in (at, gradient))
+        item = np.arange(vectors.shape[1])
         for _ in range(4 * len(at)):
             giver, taker = np.where(vectors > 0, slope, -np.inf).argmax(axis=0), slope.argmin(axis=0)
             change = (full[taker, :, item] - full[giver, :, item]).T
@@ -108,7 +109,7 @@ class Simplex(Regulariser):
             vectors[giver, item] -= amount
             vectors[taker, item] += amount
             slope += change * amount
-        return vectors
+        return vectors.reshape(at.shape)
 
 
 class OneSparse(Regulariser):
@@ -140,7 +141,7 @@ class OneHot(OneSparse):
 
 
 def _only(chosen: np.ndarray, k: int) -> np.ndarray:
-    return (np.arange(k)[:, None] == chosen).astype(float)
+    return np.equal.outer(np.arange(k), chosen).astype(float)
 
 
 def _damped(hessian: np.ndarray, ridge: float = 0.0) -> np.ndarray:

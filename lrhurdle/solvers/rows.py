@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 from typing import Any, Protocol
 
 import numpy as np
@@ -23,30 +24,36 @@ _POOL_NAME = "lrhurdle-block"
 
 @dataclass(frozen=True)
 class Block:
-    """Some rows. Each array has one row per slot of its group and one column per table row."""
+    """Some rows. Each group of slots has its cells as slots × replicas × rows, where replicas can be 1."""
 
     targets: tuple[np.ndarray, ...]
     #: None for a group in which every cell is observed.
     observed: tuple[np.ndarray | None, ...]
-    #: How many table rows each of these stands for.
-    counts: np.ndarray
+    #: Each row's weight: how many table rows it stands for.
+    weights: np.ndarray
+    #: Each row's known offset, and its covariates (covariates × rows). `Layout.effects` multiplies them.
+    offset: np.ndarray | None = None
+    covariates: np.ndarray | None = None
+    #: By group, each cell's own detection limit, or None where the column's holds. Empty if no group has any.
+    limits: tuple[np.ndarray | None, ...] = ()
 
     def __len__(self) -> int:
-        return len(self.counts)
+        return len(self.weights)
 
     def take(self, rows: np.ndarray | slice) -> "Block":
-        return Block(
-            tuple(targets[:, rows] for targets in self.targets),
-            tuple(None if mask is None else mask[:, rows] for mask in self.observed),
-            self.counts[rows],
-        )
+        def taken(field: Any) -> Any:
+            if isinstance(field, tuple):
+                return tuple(map(taken, field))
+            return None if field is None else field[..., rows]
 
-    def split(self, count: int = 16) -> list["Block"]:
-        """About `count` blocks, within the sizes above. Borders ignore the threads, so results do too."""
-        width = sum(map(len, self.targets))
-        size = int(np.clip(np.clip(len(self) * width // count, *_BLOCK_CELLS) // width, *_BLOCK_ROWS))
-        borders = np.linspace(0, len(self), -(-len(self) // size) + 1).astype(int)
-        return [self.take(slice(start, stop)) for start, stop in zip(borders[:-1], borders[1:], strict=True)]
+        return Block(*map(taken, vars(self).values()))
+
+
+def block_rows(n_rows: int, width: int, count: int = 16) -> list[slice]:
+    """About `count` blocks of rows with `width` cells each. Borders ignore the threads, so results do too."""
+    size = int(np.clip(np.clip(n_rows * width // count, *_BLOCK_CELLS) // width, *_BLOCK_ROWS))
+    borders = np.linspace(0, n_rows, -(-n_rows // size) + 1).astype(int).tolist()
+    return [slice(start, stop) for start, stop in pairwise(borders)]
 
 
 class Rows(Protocol):
@@ -69,7 +76,9 @@ class LocalRows:
     def visit(self, function: BlockFunction, *states: Any, **shared: Any) -> tuple[list[Any], Totals]:
         def run(index: int) -> tuple[Any, Totals]:
             own = (None if state is None else state[index] for state in states)
-            return function(self.blocks[index], *own, **shared)
+            # A step that overflows gives no number, which the solvers take for a rise and undo.
+            with np.errstate(all="ignore"):
+                return function(self.blocks[index], *own, **shared)
 
         new_states: list[Any] = []
         totals: Totals = ()
@@ -81,7 +90,9 @@ class LocalRows:
 
 
 def add_totals(first: Totals, second: Totals) -> Totals:
-    return tuple(a + b for a, b in zip(first, second, strict=True)) if first else second
+    return (
+        tuple(np.add(a, b, dtype=np.float64) for a, b in zip(first, second, strict=True)) if first else second
+    )
 
 
 def thread_count(n_jobs: int | None) -> int:

@@ -1,79 +1,107 @@
-"""Each slot's noise level or dispersion, by likelihood with the z held fixed."""
+"""Each slot's noise level or dispersion, by likelihood with the z held fixed. Arrays are replicas × slots."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from lrhurdle.losses import Quadratic
-from lrhurdle.solvers.problem import Group, Layout, Problem
+from lrhurdle.solvers.predictor import group_loss
+from lrhurdle.solvers.problem import Group, Layout, Problem, row_sums
 from lrhurdle.solvers.rows import Block, Totals
+from lrhurdle.solvers.steps import RowSolver
 
-_PROBE = 0.01
 _BOUNDS = (1e-3, 1e9)
 
 
-def normalisers(block: Block, *, layout: Layout) -> tuple[None, Totals]:
-    """Each slot's sum of `Loss.normaliser`."""
-    sums = np.zeros(len(layout.offset))
-    for group in layout.groups:
-        if group.loss.shape is not None:
-            cells, observed = group.loss.normaliser(block.targets[group.source]), block.observed[group.source]
-            seen = block.counts if observed is None else observed * block.counts
-            sums[group.slots] = (cells * seen).sum(axis=-1)
-    return None, (sums,)
+def _is_stepped(group: Group) -> bool:
+    """Whether the group has a shape for which there is no closed form."""
+    return group.loss.shape is not None and not group.is_normal
 
 
 def shape_penalty(shapes: np.ndarray, usual: np.ndarray | None) -> np.ndarray:
     """A gamma prior worth two cells, with its mode at `usual`. It keeps a noise level from reaching zero."""
-    return np.zeros(len(shapes)) if usual is None else shapes / usual - np.log(shapes)
+    return np.zeros(shapes.shape) if usual is None else shapes / usual - np.log(shapes)
 
 
-def _is_normal(group: Group) -> bool:
-    return isinstance(group.loss, Quadratic) and group.loss.name != "censored"
+def shape_sums(layout: Layout, block: Block, z: np.ndarray, variance: np.ndarray | None) -> np.ndarray:
+    """For slots that are not normal, the sums of `Loss.normaliser` and of both `Loss.shape_derivatives`."""
+    sums = np.zeros((3, *layout.offset.shape))
+    for group in filter(_is_stepped, layout.groups):
+        loss, targets = group_loss(group, block, z.dtype)
+        own = z[group.slots], None if variance is None else variance[group.slots], targets
+        for total, cells in zip(sums, (loss.normaliser(targets), *loss.shape_derivatives(*own)), strict=True):
+            total[:, group.slots] = row_sums(block, np.broadcast_to(cells, own[0].shape), group.source)
+    return sums
+
+
+def _shape_sums(block: Block, state: np.ndarray, *, rows: RowSolver) -> tuple[None, Totals]:
+    return None, (shape_sums(rows.layout, block, *rows.predict(block, state)),)
+
+
+def _likelihoods(block: Block, state: np.ndarray, *, rows: RowSolver) -> tuple[None, Totals]:
+    (z, variance), sums = rows.predict(block, state), np.zeros(rows.layout.offset.shape)
+    for group in rows.layout.groups:
+        loss, targets = group_loss(group, block, z.dtype)
+        cells = loss.likelihood(z[group.slots], None if variance is None else variance[group.slots], targets)
+        sums[:, group.slots] = row_sums(block, cells, group.source)
+    return None, (sums,)
+
+
+def normal_normalisers(problem: Problem, shapes: np.ndarray) -> np.ndarray:
+    """The sums of `Loss.normaliser` for normal slots, and zero for the others."""
+    return (
+        problem.layout.marks(lambda group: group.is_normal) * problem.n_observed / -2 * np.log(shapes / np.pi)
+    )
+
+
+def next_shapes(
+    problem: Problem,
+    shapes: np.ndarray,
+    squared_errors: np.ndarray,
+    sums: np.ndarray,
+    usual: np.ndarray | None,
+) -> np.ndarray:
+    """The best shape of a normal slot, given its errors; and from `shape_sums` a Newton step for the others."""
+    prior_count, prior_squares = (0.0, 0.0) if usual is None else (1.0, 1 / usual)
+    best = (problem.n_observed / 2 + prior_count) / (np.maximum(squared_errors, 0.0) + prior_squares + 1e-300)
+    found = np.where(problem.layout.marks(lambda group: group.is_normal), best, shapes)
+    if (stepped := problem.layout.marks(_is_stepped)).any():
+        slope, curvature = sums[1] + shapes * prior_squares - prior_count, sums[2] + shapes * prior_squares
+        # A step of at most a factor e.
+        found *= np.exp(-1.0 * stepped * np.nan_to_num(slope / np.maximum(curvature, np.abs(slope) + 1e-12)))
+    return found.clip(*_BOUNDS)
 
 
 def update_shapes(
     problem: Problem,
     layout: Layout,
     values: np.ndarray,
-    values_under: Callable[[Layout, np.ndarray], np.ndarray],
+    scores: Any,
+    rows_of: Callable[[Layout, np.ndarray], RowSolver],
     usual: np.ndarray | None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Shapes that are no worse, and each slot's negative log-likelihood under them.
+    """Shapes that are no worse than the layout's, and each slot's negative log-likelihood under them.
 
-    `values` are the slots' sums of `Loss.evaluate` now. ``values_under(part_of_layout, its_vectors)`` gives
-    them under other shapes.
+    `values` are the slots' sums of `Loss.evaluate` now. ``rows_of(part_of_layout, its_vectors)`` gives z.
     """
-    shapes, totals = layout.shapes.copy(), values.copy()
-    _, normal, _ = layout.select(_is_normal)
-    if normal.size:
-        squares, halves = values[normal] / shapes[normal], problem.n_observed[normal] / 2
-        prior_count, prior_squares = (0.0, 0.0) if usual is None else (1.0, 1 / usual[normal])
-        shapes[normal] = np.clip((halves + prior_count) / (squares + prior_squares + 1e-300), *_BOUNDS)
-        totals[normal] = shapes[normal] * squares - halves * np.log(shapes[normal] / np.pi)
-
-    others, slots, vectors = layout.select(
-        lambda group: group.loss.shape is not None and not _is_normal(group)
-    )
+    now, sums = layout.shapes, np.zeros((3, *values.shape))
+    others, slots, vectors = layout.select(_is_stepped)
     if slots.size:
-        now = shapes[slots]
-
-        def likelihood(trial: np.ndarray) -> np.ndarray:
-            shaped = others.with_shapes(trial)
-            sums = values[slots] if trial is now else values_under(shaped, vectors)
-            return sums + problem.rows.visit(normalisers, layout=shaped)[1][0]
-
-        trials = [now * np.exp(-_PROBE), now, now * np.exp(_PROBE)]
-        own_usual = None if usual is None else usual[slots]
-        likelihoods = [likelihood(trial) for trial in trials]
-        low, middle, high = (
-            f + shape_penalty(s, own_usual) for f, s in zip(likelihoods, trials, strict=True)
+        sums[..., slots] = problem.rows.visit(_shape_sums, scores, rows=rows_of(others, vectors))[1][0]
+    shapes = next_shapes(problem, now, values / now, sums, usual)
+    totals = values / now * shapes + normal_normalisers(problem, shapes)
+    if slots.size:
+        before, trial, own_usual = (
+            (values + sums[0])[:, slots],
+            shapes[:, slots],
+            None if usual is None else usual[:, slots],
         )
-        # A Newton step on the log of the shape, of at most a factor e.
-        slope, curvature = (high - low) / (2 * _PROBE), (high - 2 * middle + low) / _PROBE**2
-        trials.append(np.clip(now * np.exp(-slope / np.maximum(curvature, np.abs(slope) + 1e-12)), *_BOUNDS))
-        likelihoods.append(likelihood(trials[-1]))
-        scored = [f + shape_penalty(s, own_usual) for f, s in zip(likelihoods, trials, strict=True)]
-        best = np.argmin(np.nan_to_num(scored, nan=np.inf), axis=0)
-        shapes[slots], totals[slots] = np.choose(best, trials), np.choose(best, likelihoods)
+        (after,) = problem.rows.visit(_likelihoods, scores, rows=rows_of(others.with_shapes(trial), vectors))[
+            1
+        ]
+        better = after + shape_penalty(trial, own_usual) <= before + shape_penalty(now[:, slots], own_usual)
+        shapes[:, slots], totals[:, slots] = (
+            np.where(better, trial, now[:, slots]),
+            np.where(better, after, before),
+        )
     return shapes, totals

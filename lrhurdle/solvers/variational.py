@@ -1,31 +1,32 @@
 """The probabilistic model: normal posteriors for each row's scores and for each vector of loadings.
 
 Scores have a standard normal prior. Loadings have a normal prior with a variance per component that is
-learned, so a spare component fades. The objective is minus the evidence lower bound.
+learned (automatic relevance determination, ARD), so a spare component fades. The objective is minus the
+evidence lower bound. Sweeps are full or searched, as in `newton`.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from lrhurdle.progress import Progress, silent
-from lrhurdle.solvers import batched, frame, gaussians
-from lrhurdle.solvers.descent import Descent, descend
-from lrhurdle.solvers.problem import Layout, Problem, cell_terms, with_ones
+from lrhurdle.solvers import batched, gaussians, priors, shapes
+from lrhurdle.solvers.descent import Descent, Run, descend, momenta
+from lrhurdle.solvers.predictor import as_parabolas, cell_terms, linear_predictor, with_ones
+from lrhurdle.solvers.problem import Layout, Problem, row_sums
 from lrhurdle.solvers.rows import Block, Totals
-from lrhurdle.solvers.shapes import shape_penalty, update_shapes
 from lrhurdle.solvers.steps import RowSolver, slot_values, solve_rows, step_columns
 
-_OFFSET_VARIANCE = 25.0
-# Log-odds range more widely than a standardised number does.
-_LOG_ODDS_VARIANCE = 9.0
-_LEVELS_VARIANCE = 27.0
-# Variational fits drop weak components too eagerly, so a prior variance cannot sink below this.
-_LEAST_RELEVANCE = 0.03
 # The shapes' prior has its mode at this multiple of where they start, since a model explains some variance.
 _USUAL_SHAPE = 2.0
+#: Past this precision of a column, the variance of its z is lost in the rounding of single precision.
+SHARPEST_SINGLE = 1e3
+#: The variance with which a row's score starts.
+START_VARIANCE = 0.1
+_COLUMN_SWEEPS = 20
 
 
 @dataclass(frozen=True)
@@ -35,11 +36,12 @@ class Posterior:
     #: Each vector's distribution over (offset shift, loadings), as in `gaussians`.
     loadings: np.ndarray
     shapes: np.ndarray
-    #: The blocks' distributions of scores. None stands for the prior.
+    #: The blocks' distributions of scores. None before the rows are solved.
     scores: Any = None
+    #: A map of (1, x) that `scores` await, and the loadings that go with them as they are.
+    pending: tuple[np.ndarray, np.ndarray] | None = None
     objective: float = np.inf
-    #: The last sweep's change of the loadings' means, in the present frame, and of the log shapes.
-    velocity: tuple[Any, Any] = (0.0, 0.0)
+    uphill: float = 0.0
 
     @property
     def rank(self) -> int:
@@ -56,46 +58,59 @@ class PosteriorRows(RowSolver):
     tolerance = 1e-5
 
     @cached_property
-    def _coefficients(self) -> tuple[np.ndarray, np.ndarray]:
+    def coefficients(self) -> tuple[np.ndarray, np.ndarray]:
         """The slots' mean coefficients, and their packed second moments."""
         layout = self.layout
         means = layout.coefficients(gaussians.mean(self.loadings))
-        return means, batched.outer(means) + gaussians.covariance(self.loadings)[
-            :, layout.vector
-        ] * layout.slope**2
+        seconds = layout.by_slot(gaussians.covariance(self.loadings))
+        if layout.n_slots > layout.n_vectors:
+            seconds *= layout.slope**2
+        seconds += batched.outer(means)
+        return means, seconds
 
-    def moments(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and the variance of every z, as slots × rows."""
-        means, seconds = self._coefficients
-        products = _products(state)
-        z = means.T @ products[: len(means)]
-        variance = (seconds * batched.multiplicity(len(means))).T @ products
-        variance -= z * z
-        return z, np.maximum(variance, 0.0, out=variance)
+    @cached_property
+    def _doubled(self) -> np.ndarray:
+        means, seconds = self.coefficients
+        return seconds * batched.multiplicity(len(means))[..., None]
+
+    @cached_property
+    def _weighted(self) -> list[np.ndarray]:
+        weight = self.layout.weight.astype(self.loadings.dtype)
+        return [
+            own if weight.all() and weight.max() == 1 == weight.min() else own * weight
+            for own in self.coefficients
+        ]
+
+    def moments(self, block: Block | None, state: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The two arrays of `linear_predictor`, and the variance of z."""
+        z, low_rank = linear_predictor(self.layout, block, self.coefficients[0], gaussians.mean(state))
+        variance = batched.product(self._doubled.transpose(1, 2, 0), _products(state))
+        variance -= low_rank * low_rank
+        return z, low_rank, np.abs(variance, out=variance)
+
+    def predict(self, block: Block | None, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        z, _, variance = self.moments(block, state)
+        return z, variance
 
     def origin(self, n_rows: int) -> np.ndarray:
-        return gaussians.around(np.zeros((len(self._coefficients[0]) - 1, n_rows)), 0.1)
+        shape = gaussians.dimension(self.loadings) - 1, self.layout.n_replicas, n_rows
+        return gaussians.around(np.zeros(shape, self.loadings.dtype), START_VARIANCE)
 
     def terms(self, block: Block, state: np.ndarray) -> np.ndarray:
-        """The gradient comes as gradient - curvature × z, the linear term of each cell's parabola."""
-        z, variance = self.moments(state)
-        terms = cell_terms(self.layout, block, z, variance)
-        z *= terms[2]
-        terms[1] -= z
-        return terms
+        """As `as_parabolas` gives them."""
+        z, low_rank, variance = self.moments(block, state)
+        return as_parabolas(cell_terms(self.layout, block, z, variance), low_rank)
 
     def penalty(self, state: np.ndarray) -> np.ndarray:
         return gaussians.divergence(state)
 
     def target(self, state: np.ndarray, terms: np.ndarray) -> np.ndarray:
-        means, seconds = self._coefficients
+        means, seconds = self._weighted
         size = len(means)
-        sums = (seconds * self.layout.weight) @ terms[2]
+        sums = batched.over_slots(seconds, terms[2])
         precision = sums[size:]
         precision[batched.diagonal(size - 1)] += 1.0
-        return gaussians.from_natural(
-            precision, -((means[1:] * self.layout.weight) @ terms[1]) - sums[1:size]
-        )
+        return gaussians.from_natural(precision, -batched.over_slots(means[1:], terms[1]) - sums[1:size])
 
     def project(self, state: np.ndarray) -> np.ndarray:
         return gaussians.refreshed(state)
@@ -108,122 +123,150 @@ def _products(state: np.ndarray) -> np.ndarray:
     return products
 
 
-def _update_rows(block: Block, state: np.ndarray | None, *, rows: PosteriorRows) -> tuple[np.ndarray, Totals]:
-    state = rows.origin(len(block)) if state is None else state
-    state, (value, linear, curvature) = rows.step(block, state, rows.terms(block, state))
-    products = _products(state) * block.counts
-    first = products[: gaussians.dimension(state) + 1]
-    return state, (
-        value @ block.counts,
-        first @ linear.T,
-        products @ curvature.T,
-        products.sum(axis=1),
-        state[-1] @ block.counts,
-    )
+def _column_sums(block: Block, state: np.ndarray, terms: np.ndarray) -> Totals:
+    """Each slot's value, linear term and Hessian; and the rows' summed second moments and log-determinants."""
+    products = _products(state)
+    products *= block.weights.astype(state.dtype)
+    linear = batched.over_rows(products[: gaussians.dimension(state) + 1], terms[1])
+    by_slot = row_sums(block, terms[0]), linear, batched.over_rows(products, terms[2])
+    return *by_slot, products.sum(axis=2), state[-1] @ block.weights
+
+
+def _full_row_step(
+    block: Block, state: np.ndarray, *, here: PosteriorRows, ahead: PosteriorRows, first: bool
+) -> tuple[np.ndarray, Totals]:
+    state = state.astype(here.loadings.dtype, copy=False)
+    z, low_rank, variance = here.moments(block, state)
+    of_shapes = shapes.shape_sums(here.layout, block, z, variance)
+    terms = as_parabolas(cell_terms(here.layout, block, z, variance), low_rank)
+    divergence = here.penalty(state).sum(axis=0) @ block.weights if first else 0.0
+    state = ahead.target(state, terms)
+    return state, (*_column_sums(block, state, terms), of_shapes, divergence)
+
+
+def _searched_row_step(block: Block, state: np.ndarray, *, rows: PosteriorRows) -> tuple[np.ndarray, Totals]:
+    state = state.astype(rows.loadings.dtype, copy=False)
+    state, terms, uphill = rows.step(block, state, rows.terms(block, state))
+    return state, (*_column_sums(block, state, terms), uphill)
 
 
 def _move_rows(block: Block, state: np.ndarray, *, matrix: np.ndarray) -> tuple[np.ndarray, Totals]:
-    return gaussians.mapped(state, matrix[1:, 1:], matrix[1:, :1]), ()
+    return gaussians.mapped(state, matrix[:, 1:, 1:], matrix[:, 1:, 0].T[..., None]), ()
+
+
+def _settled(problem: Problem, point: Posterior) -> Posterior:
+    """The point with its scores in the frame of its loadings."""
+    if point.pending is None:
+        return point
+    scores, _ = problem.rows.visit(_move_rows, point.scores, matrix=point.pending[0])
+    return replace(point, scores=scores, pending=None)
 
 
 def row_means(block: Block, state: np.ndarray) -> tuple[np.ndarray, Totals]:
     return gaussians.mean(state), ()
 
 
-def _unit_variances(layout: Layout) -> np.ndarray:
-    """By vector, the prior variance of a loading on a component of relevance 1."""
-    units = np.ones(layout.n_vectors)
-    for group in layout.groups:
-        if group.loss.domain in ("binary", "ordered", "categories"):
-            # The more levels, the fewer rows each has to learn its loadings from.
-            units[layout.vector[group.slots]] = np.clip(
-                _LEVELS_VARIANCE / group.loss.width, 1.0, _LOG_ODDS_VARIANCE
-            )
-    return units
-
-
-def _prior_variances(layout: Layout, loadings: np.ndarray) -> np.ndarray:
-    """(1 + k) × vectors, with the relevance of each component that suits `loadings` best."""
-    units = _unit_variances(layout)
-    relevance = np.maximum((gaussians.squares(loadings) / units).mean(axis=1), _LEAST_RELEVANCE)
-    relevance[0] = _OFFSET_VARIANCE
-    return relevance[:, None] * units
-
-
 def _column_target(layout: Layout, linear: np.ndarray, hessian: np.ndarray, prior: np.ndarray) -> np.ndarray:
-    size = len(linear)
-    precision = layout.by_vector(hessian * (layout.weight * layout.slope**2))
+    size, dtype = len(linear), prior.dtype
+    precision = layout.by_vector(
+        np.multiply(hessian, (layout.weight * layout.slope**2).astype(dtype), dtype=dtype)
+    )
     precision[batched.diagonal(size)] += 1 / prior
     pull = (linear + hessian[:size] * layout.offset) * (layout.weight * layout.slope)
     return gaussians.from_natural(precision, -layout.by_vector(pull))
 
 
-def _divergences(layout: Layout, loadings: np.ndarray, moments: np.ndarray, log_determinants: float) -> float:
-    """Of all rows, from their summed second moments and log-determinants, and of all vectors."""
-    of_rows = 0.5 * (np.trace(moments) - len(moments) * moments[0, 0] - log_determinants)
-    return float(of_rows + gaussians.divergence(loadings, _prior_variances(layout, loadings)).sum())
+def _pushed(loadings: np.ndarray, push: np.ndarray | float) -> np.ndarray:
+    pushed = loadings.copy()
+    gaussians.mean(pushed)[:] += push
+    return pushed
 
 
-def _standard_frame(layout: Layout, loadings: np.ndarray, moments: np.ndarray) -> np.ndarray:
-    """The map of (1, x) that centres and whitens the scores and makes the loadings orthogonal.
-
-    It leaves the likelihood alone, and saves the many sweeps that drifting there would take.
-    """
-    centre = moments[0, 1:] / moments[0, 0]
-    spread = moments[1:, 1:] / moments[0, 0] - np.outer(centre, centre)
-    root = frame.matrix_power(spread, 0.5)
-    means = gaussians.mean(loadings)
-    seconds = batched.unpack(
-        (batched.outer(means) + gaussians.covariance(loadings)) @ (1 / _unit_variances(layout))
-    )
-    inner = frame.principal_axes(root @ means[1:], root @ seconds[1:, 1:] @ root) @ np.linalg.inv(root)
-    matrix = np.eye(len(moments))
-    matrix[1:, 1:], matrix[1:, 0] = inner, -inner @ centre
-    return matrix
+def _precision(problem: Problem, point: Posterior) -> type:
+    single = problem.allows_single_precision and point.shapes.max() < SHARPEST_SINGLE
+    return np.float32 if single else np.float64
 
 
-def _sweep(problem: Problem, current: Posterior, momentum: float) -> Posterior:
-    """Rows, columns, shapes, then the standard frame."""
-    loadings = current.loadings.copy()
-    gaussians.mean(loadings)[:] += momentum * current.velocity[0]
-    layout = problem.layout.with_shapes(current.shapes * np.exp(momentum * current.velocity[1]))
-    scores, sums = problem.rows.visit(_update_rows, current.scores, rows=PosteriorRows(layout, loadings))
-    values, linear, hessian, moments, log_determinants = sums
+def _full_sweeps(problem: Problem, start: Posterior) -> Iterator[Posterior]:
+    """Rows, columns, shapes, then the standard frame, all from one evaluation of the losses."""
+    point, usual, units = start, _USUAL_SHAPE * problem.layout.shapes, priors.unit_variances(problem.layout)
+    normal, first = problem.layout.marks(lambda group: group.is_normal), not np.isfinite(start.objective)
+    divergence, velocity, growth = np.nan, np.zeros(()), np.ones(())
+    for momentum in momenta(first):
+        dtype, layout = _precision(problem, point), problem.layout.with_shapes(point.shapes)
+        loadings = point.loadings.astype(dtype, copy=False)
+        here = PosteriorRows(
+            layout, point.pending[1].astype(dtype, copy=False) if point.pending else loadings
+        )
+        # A normal slot's parabola is in proportion to its shape, so a weight can stand for the shape's momentum.
+        pushed = replace(layout, weight=layout.weight * np.where(normal, growth**momentum, 1.0))
+        ahead = PosteriorRows(pushed, _pushed(loadings, momentum * velocity))
+        scores, sums = problem.rows.visit(_full_row_step, point.scores, here=here, ahead=ahead, first=first)
+        values, linear, hessian, moments, log_determinants, of_shapes, of_rows = sums
+        prior = priors.variances(units, ahead.loadings)
+        if first:
+            divergence, first = of_rows + gaussians.divergence(loadings, prior).sum(dtype=float), False
+        if point is not start or not np.isfinite(start.objective):
+            misfit = values + of_shapes[0] + shapes.normal_normalisers(problem, point.shapes)
+            misfit += shapes.shape_penalty(point.shapes, usual)
+            yield replace(point, objective=float(np.sum(layout.weight * misfit) + divergence), uphill=0.0)
 
-    def values_of(layout: Layout, loadings: np.ndarray) -> np.ndarray:
-        return problem.rows.visit(slot_values, scores, rows=PosteriorRows(layout, loadings))[1][0]
+        found = _column_target(pushed, linear, hessian, prior)
+        means, seconds = PosteriorRows(layout, found).coefficients
+        change = np.einsum(
+            "q,qrs,qrs->rs", batched.multiplicity(len(means))[:, 0] / 2, seconds, hessian, dtype=float
+        )
+        errors = (
+            problem.squares + (change + np.einsum("drs,drs->rs", means, linear, dtype=float)) / point.shapes
+        )
+        shaped = shapes.next_shapes(problem, point.shapes, errors, of_shapes, usual)
+        shaped = np.where(normal, shaped, shaped * growth**momentum)
+        matrix, moved, divergence = priors.standardised(units, found, moments, log_determinants)
+        velocity = batched.product(np.linalg.inv(matrix).mT, gaussians.mean(found) - gaussians.mean(loadings))
+        point, growth = Posterior(moved, shaped, scores, (matrix, found)), shaped / point.shapes
 
-    prior = _prior_variances(layout, loadings)
-    loadings, values = step_columns(
-        layout,
-        loadings,
-        _column_target(layout, linear, hessian, prior),
-        values,
-        values_of=values_of,
-        penalty=partial(gaussians.divergence, prior_variance=prior),
-        project=gaussians.refreshed,
-    )
-    usual = _USUAL_SHAPE * problem.layout.shapes
-    shapes, totals = update_shapes(
-        problem, layout, values, lambda part, own: values_of(part, loadings[:, own]), usual
-    )
-    misfit = layout.weight @ (totals + shape_penalty(shapes, usual))
-    velocity = gaussians.mean(loadings) - gaussians.mean(current.loadings)
 
-    moments = batched.unpack(moments)
-    divergence = _divergences(layout, loadings, moments, log_determinants)
-    if np.isfinite(divergence):
-        matrix = _standard_frame(layout, loadings, moments)
-        dual = np.linalg.inv(matrix).T
-        moved = gaussians.mapped(loadings, dual)
-        log_determinants += 2 * problem.n_rows * np.linalg.slogdet(matrix)[1]
-        moved_divergence = _divergences(layout, moved, matrix @ moments @ matrix.T, log_determinants)
-        if moved_divergence <= divergence + 1e-9 * problem.size:
-            scores, _ = problem.rows.visit(_move_rows, scores, matrix=matrix)
-            loadings, velocity, divergence = moved, dual @ velocity, moved_divergence
-    return Posterior(
-        loadings, shapes, scores, float(misfit + divergence), (velocity, np.log(shapes / current.shapes))
-    )
+def _searched_sweeps(problem: Problem, double: bool, start: Posterior) -> Iterator[Posterior]:
+    point, usual, units = start, _USUAL_SHAPE * problem.layout.shapes, priors.unit_variances(problem.layout)
+    velocity, growth = np.zeros(()), np.ones(())
+    for momentum in momenta(first=not np.isfinite(start.objective)):
+        point = _settled(problem, point)
+        loadings = point.loadings.astype(np.float64 if double else _precision(problem, point))
+        rows = PosteriorRows(
+            problem.layout.with_shapes(point.shapes * growth**momentum),
+            _pushed(loadings, momentum * velocity),
+        )
+        scores, sums = problem.rows.visit(_searched_row_step, point.scores, rows=rows)
+        values, linear, hessian, moments, log_determinants, of_rows = sums
+        layout, prior = rows.layout, priors.variances(units, rows.loadings)
+        found, values, uphill = step_columns(
+            layout,
+            rows.loadings,
+            _column_target(layout, linear, hessian, prior),
+            values,
+            values_of=partial(_values, problem, scores),
+            penalty=partial(gaussians.divergence, prior_variance=prior),
+            project=gaussians.refreshed,
+        )
+        shaped, totals = shapes.update_shapes(
+            problem, layout, values, scores, partial(_rows_of, found), usual
+        )
+        misfit = np.sum(layout.weight * (totals + shapes.shape_penalty(shaped, usual)))
+        matrix, moved, divergence = priors.standardised(units, found, moments, log_determinants)
+        velocity = batched.product(np.linalg.inv(matrix).mT, gaussians.mean(found) - gaussians.mean(loadings))
+        growth = shaped / point.shapes
+        point = Posterior(
+            moved, shaped, scores, (matrix, found), float(misfit + divergence), uphill + of_rows
+        )
+        yield point
+
+
+def _rows_of(loadings: np.ndarray, layout: Layout, vectors: np.ndarray) -> PosteriorRows:
+    return PosteriorRows(layout, loadings[..., vectors])
+
+
+def _values(problem: Problem, scores: Any, layout: Layout, loadings: np.ndarray) -> np.ndarray:
+    return problem.rows.visit(slot_values, scores, rows=PosteriorRows(layout, loadings))[1][0]
 
 
 def infer(
@@ -232,13 +275,50 @@ def infer(
     """Raise the bound from `start` until a sweep gains less than `tolerance` per observed cell."""
     scores = start.scores
     if scores is None:
-        rows = PosteriorRows(problem.layout.with_shapes(start.shapes), start.loadings)
+        loadings = start.loadings.astype(_precision(problem, start))
+        rows = PosteriorRows(problem.layout.with_shapes(start.shapes), loadings)
         scores, _ = problem.rows.visit(solve_rows, rows=rows, tolerance=1.0)
-    return descend(
+    runs: list[Run[Posterior]] = [partial(_searched_sweeps, problem, double) for double in (False, True)]
+    if all(group.loss.built_in for group in problem.layout.groups):
+        runs.insert(0, partial(_full_sweeps, problem))
+    found = descend(
         Posterior(start.loadings, start.shapes, scores),
-        partial(_sweep, problem),
+        runs,
         max_sweeps=max_sweeps,
         tolerance=tolerance * problem.size,
-        calm=problem.calm_sweeps,
+        patience=problem.patience,
         progress=progress,
     )
+    return replace(found, point=_settled(problem, found.point))
+
+
+def _fixed_row_sums(block: Block, state: np.ndarray, *, rows: PosteriorRows) -> tuple[None, Totals]:
+    state = state.astype(rows.loadings.dtype, copy=False)
+    return None, _column_sums(block, state, rows.terms(block, state))[:3]
+
+
+def infer_columns(problem: Problem, given: Posterior) -> tuple[np.ndarray, np.ndarray]:
+    """The loadings and shapes of columns that take the scores of `given` as they are."""
+    layout, usual, last = problem.layout, _USUAL_SHAPE * problem.layout.shapes, np.inf
+    loadings = gaussians.around(np.zeros((1 + given.rank, layout.n_replicas, layout.n_vectors)), 1e-4)
+    prior = priors.variances(priors.unit_variances(layout), gaussians.around(gaussians.mean(loadings), 1.0))
+    for _ in range(_COLUMN_SWEEPS):
+        values, linear, hessian = problem.rows.visit(
+            _fixed_row_sums, given.scores, rows=PosteriorRows(layout, loadings)
+        )[1]
+        loadings, values, _ = step_columns(
+            layout,
+            loadings,
+            _column_target(layout, linear, hessian, prior),
+            values,
+            values_of=partial(_values, problem, given.scores),
+            penalty=partial(gaussians.divergence, prior_variance=prior),
+            project=gaussians.refreshed,
+        )
+        shaped, totals = shapes.update_shapes(
+            problem, layout, values, given.scores, partial(_rows_of, loadings), usual
+        )
+        layout, gain, last = layout.with_shapes(shaped), last - totals.sum(), totals.sum()
+        if gain < 1e-3 * problem.size:
+            break
+    return loadings, layout.shapes

@@ -17,12 +17,14 @@ from lrhurdle.limits import check_unpacked_size
 from lrhurdle.version import package_version
 
 FORMAT = "lrhurdle model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _DOCUMENT = "model.json"
 # Parsed JSON takes about this many times its own size in memory.
 _JSON_GROWTH = 10
-_FOREIGN = "This is not an lrhurdle model. Choose a file written by “Download the model” or by model.save."
+_NOT_A_MODEL = (
+    "This is not an lrhurdle model. Choose a file written by “Download the model” or by model.save."
+)
 
 
 def pack(document: dict[str, Any], arrays: dict[str, np.ndarray]) -> bytes:
@@ -39,17 +41,17 @@ def pack(document: dict[str, Any], arrays: dict[str, np.ndarray]) -> bytes:
 
 def unpack(data: bytes) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     if not data.startswith(b"PK"):
-        raise InputError(_FOREIGN)
+        raise InputError(_NOT_A_MODEL)
     with refusing_damaged("model"), zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = {member.filename: member for member in archive.infolist()}
         if _DOCUMENT not in members:
-            raise InputError(_FOREIGN)
+            raise InputError(_NOT_A_MODEL)
         check_unpacked_size(
             sum(member.file_size for member in members.values()) + _JSON_GROWTH * members[_DOCUMENT].file_size
         )
         document = json.loads(_content(archive, members[_DOCUMENT]))
         if not isinstance(document, dict) or document.get("format") != FORMAT:
-            raise InputError(_FOREIGN)
+            raise InputError(_NOT_A_MODEL)
         check_version(document, "model", FORMAT_VERSION)
         names = [name for name in members if name.endswith(".npy") and name.startswith("arrays/")]
         return document, {name: _array(_content(archive, members[name])) for name in names}

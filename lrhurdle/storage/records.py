@@ -1,11 +1,12 @@
 """The parts of a model as tagged JSON, with the large arrays set aside."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from lrhurdle.columns.encoding import Encoding
 from lrhurdle.errors import InputError
 from lrhurdle.losses import Loss
 from lrhurdle.phrases import quoted
@@ -19,7 +20,12 @@ _LONGEST_INLINE = 64
 class ModelCodec(Codec):
     """Serves one file. `arrays` holds, by file name, those that are stored beside the JSON."""
 
-    def __init__(self, arrays: dict[str, np.ndarray], own_losses: Iterable[Loss | type[Loss]] = ()) -> None:
+    def __init__(
+        self,
+        arrays: dict[str, np.ndarray],
+        own_losses: Iterable[Loss | type[Loss]] = (),
+        records: Mapping[str, tuple[type, str]] | None = None,
+    ) -> None:
         self.arrays = arrays
         kinds = (loss if isinstance(loss, type) else type(loss) for loss in own_losses)
         self._own_kinds = {kind.__name__: kind for kind in kinds if issubclass(kind, Loss)}
@@ -28,7 +34,15 @@ class ModelCodec(Codec):
         self._own_losses: dict[int, Loss] = {}
         super().__init__(
             {
-                **{name: self._record_tag(kind, fields.split()) for name, (kind, fields) in RECORDS.items()},
+                **{
+                    name: self._record_tag(kind, fields.split())
+                    for name, (kind, fields) in {**RECORDS, **(records or {})}.items()
+                },
+                "encoding": Tag(
+                    Encoding,
+                    lambda encoding: {"codes": self.write(encoding.codes)},
+                    lambda stored: Encoding.of(self.read(stored["codes"])),
+                ),
                 "loss": Tag(Loss, self._write_loss, self._read_loss),
                 "array": Tag(np.ndarray, self._write_array, self._read_array),
                 "series": Tag(pd.Series, self._write_series, self._read_series),

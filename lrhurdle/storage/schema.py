@@ -2,45 +2,35 @@
 
 from lrhurdle.columns.codes import ColumnCode, Part
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.encoding import Encoding
 from lrhurdle.columns.scales import Levels, Linear, Support, Warp
 from lrhurdle.losses import BINARY_LOSSES, LOSSES, Censored
-from lrhurdle.models.baselines.linear import NIPALS, PPCA, BayesianPCA, ColumnMean, StandardPCA
-from lrhurdle.models.baselines.zifa import ZIFA
-from lrhurdle.models.low_rank import LowRankHurdle
-from lrhurdle.models.probabilistic import ProbabilisticHurdle
-from lrhurdle.models.refinement import Refinement
 
-#: By tag, a class and the fields that are stored.
+#: By tag, a class and the fields that are stored. An estimator adds its own as `stored_records`.
 RECORDS: dict[str, tuple[type, str]] = {
-    "encoding": (Encoding, "codes"),
-    "code": (ColumnCode, "name column scale value binary support"),
+    "code": (ColumnCode, "name column scale value binary support is_copy"),
     "column": (Column, "loss hurdle nu balance binary_loss levels period censored side reason"),
-    "part": (Part, "loss offset weight null_loss tie"),
+    "part": (Part, "loss offset weight null_loss tie null_shape"),
     "linear": (Linear, "centre spread log"),
     "warp": (Warp, "values targets"),
     "levels": (Levels, "levels"),
     "support": (Support, "low high whole"),
-    "refinement": (Refinement, "centre spread bends coefficients"),
 }
 
 BUILT_IN_LOSSES = {**LOSSES, **BINARY_LOSSES, Censored.name: Censored}
 
 _COMMON = "table_columns n_components loss_explained converged n_iter"
-_HURDLE = (
-    f"{_COMMON} encoding coefficients column_loss_explained objective_history validation validation_rows"
-)
+_HURDLE = f"{_COMMON} encoding coefficients column_loss_explained objective_history validation validation_rows stalled"
 _NUMERIC = f"{_COMMON} columns left_out mean scale components offsets"
 _PPCA = f"{_NUMERIC} noise_variance loading_covariance"
 
 #: Each estimator's fitted attributes, without their final underscore.
-FITTED: dict[type, str] = {
-    LowRankHurdle: f"{_HURDLE} gamma",
-    ProbabilisticHurdle: f"{_HURDLE} posterior refinement",
-    ZIFA: f"{_NUMERIC} logged has_zeros range noise_sd decay",
-    ColumnMean: _NUMERIC,
-    StandardPCA: f"{_NUMERIC} blank_weight",
-    NIPALS: _NUMERIC,
-    PPCA: _PPCA,
-    BayesianPCA: _PPCA,
+FITTED = {
+    "LowRankHurdle": f"{_HURDLE} gamma",
+    "ProbabilisticHurdle": f"{_HURDLE} posterior refinement",
+    "ZIFA": f"{_NUMERIC} logged has_zeros range noise_sd decay",
+    "ColumnMean": _NUMERIC,
+    "StandardPCA": f"{_NUMERIC} blank_weight",
+    "NIPALS": _NUMERIC,
+    "PPCA": _PPCA,
+    "BayesianPCA": _PPCA,
 }

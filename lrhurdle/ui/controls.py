@@ -7,8 +7,8 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from lrhurdle.analysis.settings import MODELS, MOST_COMPONENTS
+from lrhurdle.solvers.multistart import EFFORTS
 from lrhurdle.solvers.regularisers import REGULARISERS
-from lrhurdle.solvers.search import EFFORTS
 from lrhurdle.ui.state import Workspace
 from lrhurdle.ui.text import define
 from lrhurdle.ui.widgets import bound

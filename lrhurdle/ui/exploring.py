@@ -10,7 +10,7 @@ from lrhurdle.analysis.explore.components import Trait, component_finding
 from lrhurdle.analysis.explore.misfits import Misfits
 from lrhurdle.analysis.explore.selection import MOST_COMPARED, compare_rows, selection_finding
 from lrhurdle.analysis.reuse import component_names, scores_table
-from lrhurdle.models.sources import sample_rows
+from lrhurdle.columns.sources import sample_rows
 from lrhurdle.plots.explore import difference_figure, map_figure, view_of
 from lrhurdle.ui.state import Workspace
 from lrhurdle.ui.widgets import answer, chart, choose, download_csv, headline, show_table

@@ -12,8 +12,9 @@ from lrhurdle.analysis.drift import Drift, check_drift, find_gaps
 from lrhurdle.analysis.explore.misfits import Misfits, worst_rows
 from lrhurdle.analysis.reuse import fill_rows, read_alike, score_rows, scores_table, with_model_names
 from lrhurdle.models.hurdle import HurdleModel
+from lrhurdle.models.loading import Saved, read_saved
 from lrhurdle.progress import Progress, step
-from lrhurdle.storage import Saved, cell_options, read_saved
+from lrhurdle.storage import cell_options
 from lrhurdle.tables import ReadOptions
 from lrhurdle.ui.model import fitted
 from lrhurdle.ui.saving import origin_of

@@ -3,9 +3,9 @@ import pandas as pd
 
 import lrhurdle as lh
 from lrhurdle.analysis.ranks.curves import best_rank, curves, rank_path
+from lrhurdle.columns.sources import LocalSource
 from lrhurdle.models.baselines.linear import StandardPCA
 from lrhurdle.models.folds import make_folds
-from lrhurdle.models.sources import LocalSource
 
 
 def test_pcas_curves_are_the_authors(factory, data_dir):

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 import lrhurdle as lh
+from lrhurdle.columns.sources import sample_rows
 from lrhurdle.distributed import dask_source
 from lrhurdle.distributed.folders import open_folder, write_folder
-from lrhurdle.models.sources import sample_rows
 
 
 @pytest.fixture(scope="module")

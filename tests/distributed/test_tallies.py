@@ -8,7 +8,7 @@ from lrhurdle import Column
 from lrhurdle.columns.calibration import Recipe, fit_code
 from lrhurdle.columns.scales import Support
 from lrhurdle.columns.tally import moments, quantiles, tally
-from lrhurdle.distributed.tallies import EXACT_VALUES, Summary
+from lrhurdle.distributed.tallies import EXACT_VALUES, PartitionTally
 
 N = 60_000
 KINDS = {
@@ -23,7 +23,9 @@ KINDS = {
 
 def merged(cells, column, parts=5):
     pieces = [cells.iloc[rows] for rows in np.array_split(np.arange(len(cells)), parts)]
-    return reduce(Summary.merged, (Summary.of(piece, column) for piece in pieces)).ordered(column)
+    return reduce(PartitionTally.merged, (PartitionTally.of(piece, column) for piece in pieces)).ordered(
+        column
+    )
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -14,7 +14,8 @@ import pytest
 from numpy.lib import format as npy
 
 import lrhurdle as lh
-from lrhurdle.storage import model_bytes, read_saved, schema
+from lrhurdle.models.loading import read_saved
+from lrhurdle.storage import model_bytes, schema
 from lrhurdle.storage.archive import FORMAT_VERSION
 from lrhurdle.storage.records import ModelCodec
 from lrhurdle.storage.values import Codec

@@ -15,8 +15,8 @@ from lrhurdle.analysis.ranks.curves import RankResult, curves, rank_path
 from lrhurdle.analysis.ranks.findings import beats_averages
 from lrhurdle.analysis.settings import Settings
 from lrhurdle.columns.checks import column_problem
+from lrhurdle.columns.sources import Columns, sample_rows
 from lrhurdle.models.baselines.zifa import ZIFA
-from lrhurdle.models.sources import Columns, sample_rows
 from lrhurdle.phrases import listing
 from lrhurdle.progress import Progress
 

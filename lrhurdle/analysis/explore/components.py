@@ -11,8 +11,8 @@ from lrhurdle.analysis.reuse import component_names
 from lrhurdle.columns.codes import ColumnCode
 from lrhurdle.columns.edits import nu_text
 from lrhurdle.columns.scales import Levels, Linear
+from lrhurdle.columns.sources import sample_rows
 from lrhurdle.models.hurdle import HurdleModel
-from lrhurdle.models.sources import sample_rows
 from lrhurdle.phrases import listing, quoted
 
 WHETHER, HOW_MUCH = "whether", "how much"

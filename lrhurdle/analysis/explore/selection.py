@@ -10,8 +10,8 @@ from lrhurdle.analysis.ranks.measures import nu_cells
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.edits import nu_text
 from lrhurdle.columns.frames import is_numeric
+from lrhurdle.columns.sources import sample_rows
 from lrhurdle.losses import get_loss
-from lrhurdle.models.sources import sample_rows
 from lrhurdle.phrases import quoted
 from lrhurdle.progress import Progress, silent
 

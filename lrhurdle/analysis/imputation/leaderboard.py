@@ -13,11 +13,11 @@ from lrhurdle.analysis.imputation.methods import AVERAGE, HURDLES, METHODS, Comp
 from lrhurdle.analysis.ranks.measures import is_measurable, nu_cells
 from lrhurdle.columns.checks import column_problem
 from lrhurdle.columns.frames import as_frame, as_numbers
+from lrhurdle.columns.sources import Columns, LocalSource, sample_rows
 from lrhurdle.errors import InputError
 from lrhurdle.models.baselines.matrix import make_codec
 from lrhurdle.models.folds import Fold, make_folds, validation_rows
 from lrhurdle.models.probabilistic import ProbabilisticHurdle
-from lrhurdle.models.sources import Columns, LocalSource, sample_rows
 from lrhurdle.phrases import listing
 from lrhurdle.progress import Progress, step
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from lrhurdle.columns.checks import check_column
 from lrhurdle.columns.frames import as_frame
+from lrhurdle.columns.sources import Columns, LocalSource
 from lrhurdle.columns.suggest import suggest_columns
 from lrhurdle.columns.tally import tally
 from lrhurdle.errors import InputError
@@ -23,7 +24,6 @@ from lrhurdle.models.hurdle import HurdleModel
 from lrhurdle.models.low_rank import LowRankHurdle
 from lrhurdle.models.outputs import blank_out, filled, with_columns
 from lrhurdle.models.probabilistic import ProbabilisticHurdle
-from lrhurdle.models.sources import Columns, LocalSource
 from lrhurdle.phrases import listing, quoted
 from lrhurdle.progress import Progress, silent, step
 

@@ -36,9 +36,9 @@ from lrhurdle.analysis.missingness.structure import find_rules
 from lrhurdle.columns.checks import column_problem
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import as_frame
+from lrhurdle.columns.sources import Columns
 from lrhurdle.errors import InputError
 from lrhurdle.models.probabilistic import ProbabilisticHurdle
-from lrhurdle.models.sources import Columns
 from lrhurdle.phrases import listing
 from lrhurdle.progress import Progress, silent, step
 

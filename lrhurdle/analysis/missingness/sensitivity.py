@@ -9,10 +9,10 @@ import pandas as pd
 
 from lrhurdle.analysis.missingness.diagnosis import Diagnosis
 from lrhurdle.columns.frames import as_numbers, is_numeric
+from lrhurdle.columns.sources import sample_rows
 from lrhurdle.errors import InputError
 from lrhurdle.losses import get_loss
 from lrhurdle.models.baselines.numeric import mean_and_sd
-from lrhurdle.models.sources import sample_rows
 from lrhurdle.phrases import quoted
 
 _MOST_ROWS, _MOST_LEVELS = 20_000, 60

@@ -1,40 +1,28 @@
 """Any model at rank after rank, measured on the cells that it was fitted to and on hidden ones."""
 
+import copy
 import warnings
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
-from lrhurdle.analysis.ranks import measures
+from lrhurdle.analysis.ranks.baselines import baseline_path
+from lrhurdle.analysis.ranks.measures import RATES, overall_rates
+from lrhurdle.analysis.ranks.results import PathMeasures, RankResult
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.forecast import Forecast
+from lrhurdle.columns.copies import find_copies
 from lrhurdle.columns.frames import as_frame
 from lrhurdle.columns.suggest import suggest_columns
 from lrhurdle.models.baselines.numeric import NumericEstimator
-from lrhurdle.models.folds import Fold, Trial, make_folds, suggested_rank
-from lrhurdle.models.hurdle import HurdleModel, checked_ranks
-from lrhurdle.models.sources import LocalSource, sample_rows
+from lrhurdle.models.hurdle import HurdleModel
+from lrhurdle.models.search import checked_ranks, suggested_rank
 from lrhurdle.progress import Progress, step
+from lrhurdle.solvers.rows import single_threaded_blas
 
-#: Fitted cells are measured on a sample of at most this many rows.
-MEASURED_ROWS = 50_000
-
-
-@dataclass(frozen=True)
-class RankResult:
-    k: int
-    model: HurdleModel | NumericEstimator
-    #: `measures.SUMS` by column, on the cells that the model saw.
-    fitted: pd.DataFrame
-    #: The same on each fold's hidden cells; empty without validation.
-    hidden: Sequence[pd.DataFrame] = ()
-    #: What each column's own average and rate of ν achieve on those cells.
-    hidden_null: Sequence[pd.DataFrame] = ()
+__all__ = ["RankResult", "best_rank", "curves", "rank_path", "sweep_ranks"]
 
 
 def rank_path(
@@ -48,60 +36,28 @@ def rank_path(
 ) -> Iterator[RankResult]:
     """One result per rank, as each is done. `columns` tells a baseline which value is each column's ν."""
     table, ranks = as_frame(table), checked_ranks(ranks)
-    measured = table.iloc[sample_rows(len(table), MEASURED_ROWS)]
-    if isinstance(model, HurdleModel):
-        for k, (fit, trial) in zip(
-            ranks, model.fit_ranks(table, ranks, validate=validate, progress=progress), strict=True
-        ):
-            sums = measures.measure(
-                measured, fit.columns_, measures.from_forecasts(fit.forecast(measured), measured, False)
-            )
-            yield RankResult(k, fit, sums, *(_on_hidden_cells(trial, fit.columns_) if trial else ()))
+    if isinstance(model, NumericEstimator):
+        columns = suggest_columns(table) if columns is None else columns
+        copies = list(find_copies(table, [name for name in table if name in columns])) if validate else []
+        yield from baseline_path(
+            model, table, columns, ranks, validate=validate, copies=copies, progress=progress
+        )
         return
-    columns = suggest_columns(table) if columns is None else columns
-    folds = make_folds(LocalSource(table, {}, 1)) if validate else []
+    with single_threaded_blas():
+        path = model.rank_path(table, validate=validate)
+    measures, validate = PathMeasures(path), validate or path.needs_validation
     for index, k in enumerate(ranks):
-        report = step(progress, index, len(ranks), f"k = {k}")
-        fitted = _fit_baseline(model, k, table, step(report, 0, 1 + len(folds)))
-        sums = measures.measure(
-            measured, columns, measures.from_baseline(fitted, measured, measured, columns, False)
-        )
-        hidden = [
-            _baseline_on(fold, model, k, columns, step(report, 1 + i, 1 + len(folds)))
-            for i, fold in enumerate(folds)
-        ]
-        yield RankResult(k, fitted, sums, hidden)
-
-
-def _on_hidden_cells(trial: Trial, columns: Mapping[Hashable, Column]) -> list[list[pd.DataFrame]]:
-    def sums(fold: Fold, forecasts: Mapping[Hashable, Forecast]) -> pd.DataFrame:
-        table = fold.source.table
-        return measures.measure(
-            table, columns, measures.from_forecasts(forecasts, table, True), fold.held_out
-        )
-
-    nulls = [
-        {name: Forecast.of_offsets(forecast.code, fold.source.n_rows) for name, forecast in forecasts.items()}
-        for fold, forecasts in zip(trial.folds, trial.forecasts, strict=True)
-    ]
-    return [list(map(sums, trial.folds, forecasts)) for forecasts in (trial.forecasts, nulls)]
-
-
-def _fit_baseline(
-    model: NumericEstimator, k: int, table: pd.DataFrame, progress: Progress
-) -> NumericEstimator:
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        return clone(model).set_params(n_components=k).fit(table, progress=progress)
-
-
-def _baseline_on(
-    fold: Fold, model: NumericEstimator, k: int, columns: Mapping[Hashable, Column], progress: Progress
-) -> pd.DataFrame:
-    table, shown = fold.source.table, fold.blanked()
-    predictions = measures.from_baseline(
-        _fit_baseline(model, k, shown, progress), shown, table, columns, True
-    )
-    return measures.measure(table, columns, predictions, fold.held_out)
+        report, rank = step(progress, index, len(ranks), f"k = {k}"), min(k, path.highest_rank)
+        with single_threaded_blas():
+            validation = path.validate(rank, step(report, 0, 2)) if validate else None
+            solution = path.fit(rank, validation, step(report, validate, 1 + validate), final=False)
+            fitted = (
+                copy.copy(model)
+                .set_params(n_components=k)
+                .with_solution(path, solution, [validation] if validation else ())
+            )
+            result = measures.result(k, fitted, validation)
+        yield result
 
 
 def curves(results: Sequence[RankResult], names: Iterable[Hashable] | None = None) -> pd.DataFrame:
@@ -113,25 +69,32 @@ def curves(results: Sequence[RankResult], names: Iterable[Hashable] | None = Non
     names = None if names is None else list(names)
     rows = []
     for result in results:
-        row = measures.overall(result.fitted, names).drop("log_loss").to_dict()
+        row = dict(zip(RATES[:-1], overall_rates([result.fitted], names)[0], strict=False))
         row["loss_explained"] = result.model.loss_explained_
         if result.hidden:
-            by_fold = pd.DataFrame([measures.overall(sums, names) for sums in result.hidden])
-            row |= by_fold.mean().add_prefix("hidden_").to_dict()
-            row |= by_fold.sem().add_prefix("hidden_").add_suffix("_se").to_dict()
+            means, errors = _over_folds(overall_rates(result.hidden, names))
+            row |= {f"hidden_{name}": own for name, own in zip(RATES, means, strict=True)}
+            row |= {f"hidden_{name}_se": own for name, own in zip(RATES, errors, strict=True)}
         if result.hidden_null:
-            null = pd.DataFrame([measures.overall(sums, names) for sums in result.hidden_null])
-            row |= null.mean().drop("loss_explained").add_prefix("null_").to_dict()
+            means, _ = _over_folds(overall_rates(result.hidden_null, names))
+            row |= {f"null_{name}": own for name, own in zip(RATES[1:], means[1:], strict=True)}
         if hasattr(result.model, "gamma_"):
             row["gamma"] = result.model.gamma_
         rows.append(row | {"converged": result.model.converged_})
     return pd.DataFrame(rows, pd.Index([result.k for result in results], name="k"))
 
 
+def _over_folds(by_fold: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The means and their standard errors, without the folds that have no such measure."""
+    count = np.count_nonzero(~np.isnan(by_fold), axis=0)
+    with np.errstate(all="ignore"):
+        means = np.nansum(by_fold, axis=0) / count
+        return means, np.sqrt(np.nansum((by_fold - means) ** 2, axis=0) / (count - 1) / count)
+
+
 def best_rank(results: Sequence[RankResult]) -> int:
     """The rank that the hidden cells suggest, by the rule of ``n_components="auto"``."""
-    slack = getattr(results[0].model, "rank_slack", 0.003)
-    return suggested_rank(curves(results)["hidden_loss_explained"].fillna(-np.inf).to_dict(), slack)
+    return suggested_rank({result.k: overall_rates(result.hidden)[:, 0] for result in results})
 
 
 def sweep_ranks(
@@ -146,4 +109,11 @@ def sweep_ranks(
 
     With `validate`, or when γ is chosen automatically, the same measures on hidden cells stand beside them.
     """
-    return curves(list(rank_path(model, table, ranks, validate=validate, progress=progress)))
+    results = list(rank_path(model, table, ranks, validate=validate, progress=progress))
+    for result in results:
+        if not result.model.converged_:
+            plain = f"The fit at k = {result.k} did not converge in {result.model.n_iter_} sweeps. Raise max_iter."
+            warnings.warn(
+                getattr(result.model, "convergence_problem", plain), ConvergenceWarning, stacklevel=2
+            )
+    return curves(results)

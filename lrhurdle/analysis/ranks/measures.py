@@ -1,18 +1,17 @@
 """Measures that mean the same for every model, because they look only at predictions of the cells."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.forecast import Forecast, temper
 from lrhurdle.columns.frames import as_numbers, is_numeric
+from lrhurdle.columns.kinds import Cells, Kind
 from lrhurdle.columns.tally import at_nu
 from lrhurdle.losses import get_loss
-from lrhurdle.models.baselines.numeric import NumericEstimator, mean_and_sd
-from lrhurdle.models.baselines.zifa import ZIFA
+from lrhurdle.models.baselines.arrays import means_and_sds
 
 #: What `measure` sums for each column. A hit is a ν called ν; a false alarm is another value called ν.
 SUMS = [
@@ -26,19 +25,74 @@ SUMS = [
     "rejections",
     "log_loss",
 ]
+RATES = ["loss_explained", "weighted_sse", "misclassification", "log_loss"]
+_SUMS_INDEX = pd.Index(SUMS)
 _LEAST_CHANCE = 1e-6
 
 
 @dataclass(frozen=True)
-class Prediction:
-    """What a model says of one column's cells. A model may lack either kind of statement."""
+class Truth:
+    """The cells on which predictions are measured, each array as columns × replicas × rows."""
 
-    values: np.ndarray | None = None
-    nu_chance: np.ndarray | None = None
-    #: Whether `nu_chance` is only 0 or 1, as PCA's is, so that it has no log loss.
-    certain: bool = False
-    #: The cells' loss, in the model's own terms, and that of the column's offset alone.
-    losses: tuple[np.ndarray, np.ndarray] | None = None
+    #: None where a squared error means nothing. With each column's standard deviation, or 1 for a constant.
+    amounts: np.ndarray | None
+    sd: np.ndarray | None
+    is_nu: np.ndarray
+    #: The cells that count, and those of them of which it is known whether they are ν.
+    counted: np.ndarray
+    known: np.ndarray
+
+    @classmethod
+    def of(cls, kind: Kind, cells: Cells, every: Cells, counted: np.ndarray | None = None) -> "Truth":
+        """`cells` are some of `every` cell of the kind."""
+        counted = np.ones(cells.blank.shape, dtype=bool) if counted is None else counted
+        amounts = sd = None
+        if kind.is_measurable:
+            amounts, sd = kind.amounts(cells), standard_deviations(kind.amounts(every)[:, 0].T)
+        return cls(amounts, sd, cells.is_nu, counted, counted & (~cells.blank | kind.nu_is_missing))
+
+
+def standard_deviations(matrix: np.ndarray) -> np.ndarray:
+    """From rows × columns, as `Truth.sd`."""
+    sd, usable = np.ones(matrix.shape[1]), ~np.isnan(matrix).all(axis=0)
+    if usable.any():
+        sd[usable] = means_and_sds(matrix[:, usable])[1]
+    return np.where(sd > 0, sd, 1.0)[:, None, None]
+
+
+def measure(
+    truth: Truth,
+    losses: Sequence[np.ndarray],
+    values: np.ndarray | None,
+    chance: np.ndarray | None,
+    *,
+    certain: bool = False,
+) -> np.ndarray:
+    """`SUMS` as columns × replicas × sums. What a model cannot predict is NaN.
+
+    `losses` are the model's own and the column average's, as columns × replicas. `chance` is that of ν, and is
+    `certain` if it is only 0 or 1, as PCA's is, so that it has no log loss.
+    """
+    sums = np.full((*losses[0].shape, len(SUMS)), np.nan)
+    sums[..., 0], sums[..., 1] = losses
+    replicas = slice(sums.shape[1])
+    if values is not None and truth.amounts is not None:
+        counted, errors = truth.counted & ~np.isnan(truth.amounts), ((values - truth.amounts) / truth.sd) ** 2
+        sums[..., 2] = errors.sum(axis=2, where=counted & ~np.isnan(errors))[:, replicas]
+        sums[..., 3] = counted.sum(axis=2)[:, replicas]
+    if chance is not None:
+        is_nu, other, called = truth.known & truth.is_nu, truth.known & ~truth.is_nu, chance > 0.5
+        outcomes = [is_nu & called, is_nu & ~called, other & called, other & ~called]
+        sums[..., 4:8] = np.stack([np.count_nonzero(own, axis=2)[:, replicas] for own in outcomes], axis=2)
+        if not certain:
+            right = np.maximum(np.where(truth.is_nu, chance, 1 - chance), _LEAST_CHANCE)
+            sums[..., 8] = -np.log(right).sum(axis=2, where=truth.known)[:, replicas]
+    return sums
+
+
+def as_tables(sums: np.ndarray, index: pd.Index) -> list[pd.DataFrame]:
+    """From `measure`, a table of `SUMS` by column for each replica."""
+    return [pd.DataFrame(own, index, _SUMS_INDEX) for own in sums.swapaxes(0, 1)]
 
 
 def is_measurable(cells: pd.Series, column: Column) -> bool:
@@ -56,103 +110,28 @@ def nu_cells(cells: pd.Series, column: Column) -> tuple[np.ndarray, np.ndarray]:
     return at_nu(as_numbers(cells), column), ~blank
 
 
-def from_forecasts(
-    forecasts: Mapping[Hashable, Forecast], table: pd.DataFrame, unseen: bool
-) -> dict[Hashable, Prediction]:
-    """A hurdle model's reconstruction of cells that it saw, or its expected value of `unseen` ones."""
-    predictions = {}
-    for name, forecast in forecasts.items():
-        code, values = forecast.code, None
-        if is_measurable(table[name], code.column):
-            values = (forecast.imputation(valid=False) if unseen else forecast.reconstruction()).astype(float)
-        cells, null = code.read(table[name]), Forecast.of_offsets(code, len(table))
-        loss, null_loss = (f.losses(cells, tempered=unseen) for f in (forecast, null))
-        chance = forecast.nu_probability() if code.column.hurdle else None
-        predictions[name] = Prediction(values, chance, losses=(loss, null_loss))
-    return predictions
-
-
-def from_baseline(
-    model: NumericEstimator,
-    shown: pd.DataFrame,
-    table: pd.DataFrame,
-    columns: Mapping[Hashable, Column],
-    unseen: bool,
-) -> dict[Hashable, Prediction]:
-    """The predictions of PCA, ZIFA and their like from the table `shown`, whose true cells are in `table`."""
-    values = model.impute(shown) if unseen else model.reconstruct(shown)
-    zeros = model.nu_probability(shown) if isinstance(model, ZIFA) else None
-    predictions = {}
-    for name in (name for name in model.columns_ if name in columns):
-        column, truth, guess, chance = columns[name], as_numbers(table[name]), as_numbers(values[name]), None
-        if zeros is not None and column.hurdle and column.nu == 0:
-            chance = zeros[name].to_numpy()
-        elif zeros is None and column.hurdle and not column.nu_is_missing:
-            chance = 1.0 * _nearest_to_nu(guess, truth, column)
-        mean, sd = mean_and_sd(truth)
-        loss, null_loss = (np.nan_to_num(((truth - z) / (sd or 1.0)) ** 2) for z in (guess, mean))
-        losses = (temper(loss), temper(null_loss)) if unseen else (loss, null_loss)
-        predictions[name] = Prediction(guess, chance, zeros is None, losses)
-    return predictions
-
-
-def _nearest_to_nu(guess: np.ndarray, truth: np.ndarray, column: Column) -> np.ndarray:
-    """Whether ν is the nearest value that occurs. For counts this is the paper's rule for PCA: below 0.5."""
-    others, nu = truth[~np.isnan(truth) & ~at_nu(truth, column)], column.nu
-    below, above = (
-        others.max(where=others < nu, initial=-np.inf),
-        others.min(where=others > nu, initial=np.inf),
-    )
-    return (guess > (below + nu) / 2) & (guess < (above + nu) / 2)
-
-
-def measure(
-    table: pd.DataFrame,
-    columns: Mapping[Hashable, Column],
-    predictions: Mapping[Hashable, Prediction],
-    chosen: Mapping[Hashable, np.ndarray] | None = None,
-) -> pd.DataFrame:
-    """`SUMS` by column, over the `chosen` cells or all. What a model cannot predict is NaN."""
-    rows = {}
-    for name, prediction in predictions.items():
-        cells, column, sums = table[name], columns[name], dict[str, float]()
-        counted = np.ones(len(table), dtype=bool) if chosen is None else chosen[name]
-        if prediction.losses is not None:
-            sums["loss"], sums["null_loss"] = (losses[counted].sum() for losses in prediction.losses)
-        if prediction.values is not None and is_measurable(cells, column) and cells.notna().any():
-            truth = as_numbers(cells)
-            errors = ((prediction.values - truth) / (mean_and_sd(truth)[1] or 1.0))[
-                counted & ~np.isnan(truth)
-            ]
-            sums["squared_error"], sums["n_values"] = np.nansum(errors**2), len(errors)
-        if prediction.nu_chance is not None:
-            is_nu, known = nu_cells(cells, column)
-            is_nu, chance = is_nu[counted & known], prediction.nu_chance[counted & known]
-            outcomes = np.bincount(2 * ~is_nu + (chance <= 0.5), minlength=4)
-            sums.update(zip(("hits", "misses", "false_alarms", "rejections"), outcomes, strict=True))
-            if not prediction.certain:
-                sums["log_loss"] = -np.log(
-                    np.maximum(np.where(is_nu, chance, 1 - chance), _LEAST_CHANCE)
-                ).sum()
-        rows[name] = sums
-    index = pd.Index(list(rows), dtype=object, tupleize_cols=False, name="column")
-    return pd.DataFrame(list(rows.values()), index, dtype=float).reindex(columns=SUMS)
+def _rates(sums: np.ndarray) -> np.ndarray:
+    loss, null_loss, squared_error, n_values, hits, misses, false_alarms, rejections, log_loss = sums.T
+    judged = hits + misses + false_alarms + rejections
+    with np.errstate(all="ignore"):
+        explained = 1 - loss / np.where(null_loss > 0, null_loss, np.nan)
+        return np.array(
+            [explained, squared_error / n_values, (misses + false_alarms) / judged, log_loss / judged]
+        ).T
 
 
 def rates(sums: pd.DataFrame) -> pd.DataFrame:
-    """For each row of `SUMS`: loss_explained, weighted_sse, misclassification and log_loss."""
-    judged = sums["hits"] + sums["misses"] + sums["false_alarms"] + sums["rejections"]
-    return pd.DataFrame(
-        {
-            "loss_explained": 1 - sums["loss"] / sums["null_loss"].where(sums["null_loss"] > 0),
-            "weighted_sse": sums["squared_error"] / sums["n_values"],
-            "misclassification": (sums["misses"] + sums["false_alarms"]) / judged,
-            "log_loss": sums["log_loss"] / judged,
-        }
-    )
+    """`RATES` for each row of `SUMS`."""
+    return pd.DataFrame(_rates(sums[SUMS].to_numpy(dtype=float)), sums.index, RATES)
+
+
+def overall_rates(tables: Sequence[pd.DataFrame], names: Iterable[Hashable] | None = None) -> np.ndarray:
+    """Tables × `RATES`, over all columns or over those named. The tables have the same columns."""
+    sums = np.array([table.to_numpy() for table in tables])
+    sums = sums if names is None else sums[:, tables[0].index.isin(list(names))]
+    return _rates(np.where(np.isnan(sums).all(axis=1), np.nan, np.nansum(sums, axis=1)))
 
 
 def overall(sums: pd.DataFrame, names: Iterable[Hashable] | None = None) -> pd.Series:
     """`rates` over all columns, or over those named."""
-    chosen = sums if names is None else sums[sums.index.isin(list(names))]
-    return rates(chosen.sum(min_count=1).to_frame().T).iloc[0]
+    return pd.Series(overall_rates([sums], names)[0], RATES)

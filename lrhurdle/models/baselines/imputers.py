@@ -10,8 +10,8 @@ from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer, KNNImputer
 from sklearn.linear_model import BayesianRidge, RidgeCV
 
+from lrhurdle.columns.sources import sample_rows
 from lrhurdle.models.baselines.numeric import NumericEstimator
-from lrhurdle.models.sources import sample_rows
 from lrhurdle.progress import Progress, step
 
 #: ``peer(matrix, spans, progress, **settings)``, where `spans` are the slots of each of the table's columns.

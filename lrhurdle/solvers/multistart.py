@@ -6,9 +6,9 @@ import numpy as np
 
 from lrhurdle.losses import Quadratic
 from lrhurdle.progress import Progress, step
-from lrhurdle.solvers import frame, starts
+from lrhurdle.solvers import batched, rotation, starts
 from lrhurdle.solvers.descent import Descent
-from lrhurdle.solvers.newton import Factors, minimise
+from lrhurdle.solvers.newton import Factors, minimise, with_solved_rows
 from lrhurdle.solvers.problem import Problem
 from lrhurdle.solvers.regularisers import Penalties
 from lrhurdle.solvers.rows import Block, Totals
@@ -38,7 +38,7 @@ _WIDEST_GRAM = 1_500
 _UNPENALISED_SLACK = 10
 
 
-class Search:
+class Multistart:
     """Fits rank after rank, each helped by the one before. Starts compete on `sample`, which is in memory."""
 
     def __init__(self, problem: Problem, sample: Problem, effort: Effort, rng: np.random.Generator) -> None:
@@ -54,7 +54,7 @@ class Search:
         else:
             found = self._fit_through_sample(rank, penalties, progress)
         self._on_all = found.point
-        return replace(found, point=replace(found.point, loadings=_in_order(found.point, penalties)))
+        return replace(found, point=replace(found.point, loadings=in_order(found.point, penalties)))
 
     def _finish(
         self, problem: Problem, penalties: Penalties, start: Factors, progress: Progress
@@ -62,7 +62,16 @@ class Search:
         sweeps, tolerance = self.effort.max_sweeps, self.effort.tolerance
         if penalties.balanced and not penalties.gamma:
             tolerance *= _UNPENALISED_SLACK
-        return minimise(problem, penalties, start, max_sweeps=sweeps, tolerance=tolerance, progress=progress)
+        careful = _is_rough(penalties) and problem is self.sample
+        return minimise(
+            problem,
+            penalties,
+            start,
+            max_sweeps=sweeps,
+            tolerance=tolerance,
+            careful=careful,
+            progress=progress,
+        )
 
     def _fit_through_sample(self, rank: int, penalties: Penalties, progress: Progress) -> Descent[Factors]:
         # Singular values, and so the γ that shrinks them equally, grow with the root of the number of rows.
@@ -70,10 +79,10 @@ class Search:
         loadings = self._fit_sample(
             rank, penalties.with_gamma(penalties.gamma / growth), step(progress, 0, 4)
         ).point.loadings
-        loadings = np.vstack([loadings[0], loadings[1:] * np.sqrt(growth)])
+        loadings = np.concatenate([loadings[:1], loadings[1:] * np.sqrt(growth)])
         rest = step(progress, 1 / 3, 4 / 3)
         found, lower = (
-            self._finish(self.problem, penalties, Factors(loadings, trusted=True), rest),
+            self._finish(self.problem, penalties, with_solved_rows(self.problem, penalties, loadings), rest),
             self._on_all,
         )
         if lower and lower.rank < rank and penalties.gamma == 0 and found.point.objective > lower.objective:
@@ -85,7 +94,7 @@ class Search:
         problem, effort, lower = self.sample, self.effort, self._on_sample
         count = 1 if problem.n_rows * problem.layout.n_vectors > _MANY_CELLS else effort.starts
         count *= 1 if penalties.rotatable else 3
-        largest = starts.largest_gamma(problem) if penalties.balanced else 0.0
+        largest = float(starts.largest_gamma(problem)[0]) if penalties.balanced else 0.0
         stages = [
             Penalties.named("quadratic", "quadratic", largest * s)
             for s in _STAGES
@@ -113,6 +122,7 @@ class Search:
                     point,
                     max_sweeps=sweeps,
                     tolerance=effort.tolerance,
+                    careful=_is_rough(penalties),
                     progress=step(report, i, len(points)),
                 ).point
                 for i, point in enumerate(points)
@@ -130,14 +140,21 @@ class Search:
         return starts.grown(self.sample, starts.offsets_only(self.sample), rank, self.rng if index else None)
 
 
-def _in_order(point: Factors, penalties: Penalties) -> np.ndarray:
-    """The loadings, largest component first. Only a rotatable fit also gets its axes and signs fixed."""
+def _is_rough(penalties: Penalties) -> bool:
+    """Whether the objective may have no minimum, or has corners, so that full steps often fail."""
+    return not (penalties.balanced and penalties.gamma)
+
+
+def in_order(point: Factors, penalties: Penalties) -> np.ndarray:
+    """One replica's loadings, largest component first. A rotatable fit also gets its axes and signs fixed."""
     vectors = point.loadings[1:]
     if penalties.rotatable:
-        vectors = frame.principal_axes(vectors, vectors @ vectors.T) @ vectors
-    else:
-        vectors = vectors[np.argsort(-np.diag(point.score_gram) * (vectors**2).sum(axis=1), kind="stable")]
-    return np.vstack([point.loadings[0], vectors])
+        vectors = batched.product(rotation.principal_axes(rotation.gram(vectors)), vectors)
+        vectors *= rotation.signs(vectors)
+    elif point.score_gram is not None:
+        sizes = np.diag(point.score_gram[0]) * (vectors**2).sum(axis=(1, 2))
+        vectors = vectors[np.argsort(-sizes, kind="stable")]
+    return np.concatenate([point.loadings[:1], vectors])
 
 
 def _is_pca(problem: Problem, penalties: Penalties) -> bool:
@@ -145,6 +162,7 @@ def _is_pca(problem: Problem, penalties: Penalties) -> bool:
     weights = layout.weight[layout.weight > 0]
     return (
         penalties.balanced
+        and layout.effects is None
         and all(isinstance(group.loss, Quadratic) for group in layout.groups)
         and bool((problem.n_observed == problem.n_rows).all())
         and 0 < len(weights) <= _WIDEST_GRAM
@@ -153,20 +171,20 @@ def _is_pca(problem: Problem, penalties: Penalties) -> bool:
 
 
 def _gram(block: Block, *, offset: np.ndarray) -> tuple[None, Totals]:
-    centred = np.concatenate(block.targets) - offset[:, None]
-    centred *= np.sqrt(block.counts)
+    centred = np.concatenate(block.targets)[:, 0] - offset[:, None]
+    centred *= np.sqrt(block.weights)
     return None, (centred @ centred.T,)
 
 
 def _principal_components(problem: Problem, gamma: float, rank: int) -> Descent[Factors]:
     """The exact minimum for complete quadratic columns: the SVD, its values shrunk by γ / weight."""
     layout, weight = problem.layout, problem.layout.weight.max()
-    (gram,) = problem.rows.visit(_gram, offset=layout.offset)[1]
+    (gram,) = problem.rows.visit(_gram, offset=layout.offset[0])[1]
     squares, axes = (part[..., ::-1][..., :rank] for part in np.linalg.eigh(gram))
     sizes = np.sqrt(np.where(squares > 1e-14 * squares[0], squares, 0.0))
     kept = np.maximum(sizes - gamma / weight, 0.0)
-    loadings = np.zeros((1 + rank, layout.n_vectors))
-    loadings[1 : 1 + len(kept), layout.vector] = (axes * np.sqrt(kept)).T
+    loadings = np.zeros((1 + rank, 1, layout.n_vectors))
+    loadings[1 : 1 + len(kept), 0, layout.vector] = (axes * np.sqrt(kept)).T
     slot_loss = layout.weight * np.maximum(np.diag(gram) - axes**2 @ (kept * (2 * sizes - kept)), 0.0)
-    objective = float(slot_loss.sum() + 2 * gamma * kept.sum())
-    return Descent(Factors(loadings, None, objective, slot_loss), [objective], True)
+    point = Factors(loadings, penalty=2 * gamma * kept.sum(), slot_loss=slot_loss)
+    return Descent(point, [point.objective], True)

@@ -1,0 +1,259 @@
+"""Columns with like settings form a *kind*, whose cells are one array. This is where pandas is left behind."""
+
+from collections.abc import Collection, Hashable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from lrhurdle.columns.column import Column
+from lrhurdle.columns.frames import as_matrix, is_plain, positions
+from lrhurdle.columns.scales import Levels, in_domain
+from lrhurdle.columns.tally import Tallies, at_nu, count_values, level_counts, object_array
+from lrhurdle.losses import get_loss
+
+Columns = Mapping[Hashable, Column]
+#: Cells to treat as unobserved in both parts of a hurdle: a boolean array for each column that has any.
+Hidden = Mapping[Hashable, np.ndarray]
+
+# Numbers are matched with up to this many levels by comparing with each.
+_FEW_LEVELS = 16
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The cells of a kind, each array as columns × replicas × rows. One replica stands for all."""
+
+    #: Each number, or each level's place. NaN for a blank, for ν, and for what the loss cannot take.
+    values: np.ndarray
+    blank: np.ndarray
+    #: The blanks, if ν is "missing".
+    is_nu: np.ndarray
+    #: The cells that a model may see; None for all.
+    shown: np.ndarray | None = None
+
+    @property
+    def out_of_domain(self) -> np.ndarray:
+        """Cells that hold a new level, or a number outside the loss's domain."""
+        return np.isnan(self.values) & ~self.blank & ~self.is_nu
+
+    @property
+    def unseen(self) -> np.ndarray:
+        """Cells whose value does not reach the model."""
+        unusable = self.blank | self.out_of_domain
+        return unusable if self.shown is None else unusable | ~self.shown
+
+    def __getitem__(self, index: tuple[slice | np.ndarray, ...]) -> "Cells":
+        values, blank, is_nu = (own[index] for own in (self.values, self.blank, self.is_nu))
+        return Cells(values, blank, is_nu, None if self.shown is None else self.shown[index])
+
+    def take(self, rows: np.ndarray) -> "Cells":
+        """Other rows of each column and replica, whether shown or not."""
+        return Cells(*(np.take_along_axis(own, rows, 2) for own in (self.values, self.blank, self.is_nu)))
+
+    def hiding(self, hidden: np.ndarray) -> "Cells":
+        return replace(self, shown=~hidden if self.shown is None else self.shown & ~hidden)
+
+    def tallies(self, *, merge: bool) -> Tallies:
+        """Of the cells that are shown."""
+        is_nu = self.is_nu if self.shown is None else self.is_nu & self.shown
+        n_nu = np.count_nonzero(is_nu, axis=2, keepdims=True).astype(float)
+        return Tallies(*count_values(self.values[:, 0], self.shown, merge=merge), n_nu)
+
+
+def marked_rows(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For `Cells.take`: the marked rows of each column and replica, padded alike; and which are no padding."""
+    counts = np.count_nonzero(mask, axis=2, keepdims=True)
+    real = np.arange(max(counts.max(), 1)) < counts
+    rows = np.zeros(real.shape, np.intp)
+    rows[real] = np.flatnonzero(mask) % mask.shape[2]
+    return rows, real
+
+
+@dataclass(frozen=True)
+class Kind:
+    names: tuple[Hashable, ...]
+    columns: tuple[Column, ...]
+    #: Each column's levels other than ν, equally many. Empty for numbers.
+    levels: tuple[Levels, ...] = ()
+    #: Whether these columns only repeat others of the model.
+    is_copy: bool = False
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __getitem__(self, members: slice) -> "Kind":
+        return Kind(self.names[members], self.columns[members], self.levels[members], self.is_copy)
+
+    @property
+    def settings(self) -> Column:
+        """The first column's, which stand for all in what `kind_key` reads."""
+        return self.columns[0]
+
+    @property
+    def hurdle(self) -> str | None:
+        return self.settings.hurdle
+
+    @cached_property
+    def domain(self) -> str:
+        return get_loss(self.settings.loss).domain
+
+    @cached_property
+    def nu_is_missing(self) -> bool:
+        return self.settings.nu_is_missing
+
+    @property
+    def nu_is_value(self) -> bool:
+        return self.hurdle is not None and not self.nu_is_missing
+
+    @property
+    def n_levels(self) -> int:
+        return len(self.levels[0].levels) if self.levels else 0
+
+    @cached_property
+    def nu(self) -> np.ndarray:
+        """Each column's ν if that is a number, and else NaN: columns × 1 × 1."""
+        numbers = [
+            c.nu if self.nu_is_value and isinstance(c.nu, int | float) else np.nan for c in self.columns
+        ]
+        return np.array(numbers, dtype=float)[:, None, None]
+
+    @cached_property
+    def level_amounts(self) -> np.ndarray | None:
+        """Columns × 1 × levels, if the levels and any ν are numbers or booleans."""
+        if (
+            not self.levels
+            or self.levels[0].amounts is None
+            or (self.nu_is_value and np.isnan(self.nu).any())
+        ):
+            return None
+        return np.array([levels.amounts for levels in self.levels])[:, None]
+
+    @property
+    def is_measurable(self) -> bool:
+        """Whether a squared error means anything here."""
+        return self.domain not in ("categories", "angle") and (
+            not self.levels or self.level_amounts is not None
+        )
+
+    def amounts(self, cells: Cells) -> np.ndarray:
+        """The cells of a measurable kind as numbers, ν included."""
+        values = cells.values
+        if self.level_amounts is not None:
+            known = ~np.isnan(values)
+            values = np.where(
+                known,
+                np.take_along_axis(self.level_amounts, np.where(known, values, 0).astype(int), 2),
+                np.nan,
+            )
+        return np.where(cells.is_nu, self.nu, values) if self.nu_is_value else values
+
+    def read(self, table: pd.DataFrame, hidden: Hidden | None = None) -> Cells:
+        """A column that the table lacks is blank and hidden."""
+        masks = (
+            {place: hidden[name] for place, name in enumerate(self.names) if name in hidden} if hidden else {}
+        )
+        if absent := [place for place, name in enumerate(self.names) if name not in table.columns]:
+            blank = pd.Series(np.nan, table.index)
+            table = pd.concat([table.get(name, blank).reset_index(drop=True) for name in self.names], axis=1)
+            table.columns = pd.Index(self.names, dtype=object, tupleize_cols=False)
+        values, blank, is_nu = (
+            own[:, None] for own in (self._levels if self.levels else self._numbers)(table)
+        )
+        shown = np.ones(blank.shape, dtype=bool) if masks or absent else None
+        if shown is not None:
+            for place, mask in masks.items():
+                shown[place] = ~mask
+            shown[absent] = False
+        return Cells(values, blank, blank if self.nu_is_missing else is_nu, shown)
+
+    def _at_nu(self, numbers: np.ndarray) -> np.ndarray:
+        if not self.nu_is_value:
+            return np.zeros(numbers.shape, dtype=bool)
+        # A limit typed as 0.1 must match a 0.1 that was stored in single precision.
+        with np.errstate(over="ignore"):
+            nu, single = self.nu[:, 0], self.nu[:, 0].astype(np.float32)
+        return numbers == nu if self.levels or (nu == single).all() else (numbers == nu) | (numbers == single)
+
+    def _numbers(self, table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        numbers = as_matrix(table, self.names)
+        blank, is_nu = np.isnan(numbers), self._at_nu(numbers)
+        unusable = (
+            is_nu if self.domain in ("real", "angle") else is_nu | ~(in_domain(numbers, self.domain) | blank)
+        )
+        return np.where(unusable, np.nan, numbers) if unusable.any() else numbers, blank, is_nu
+
+    def _levels(self, table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        part, values = (
+            table.take(positions(table, self.names), axis=1),
+            np.full((len(self), len(table)), np.nan),
+        )
+        if (
+            self.level_amounts is not None
+            and self.n_levels <= _FEW_LEVELS
+            and all(map(is_plain, part.dtypes))
+        ):
+            numbers = np.ascontiguousarray(part.to_numpy(dtype=float).T)
+            for place in range(self.n_levels):
+                np.putmask(values, numbers == self.level_amounts[..., place], place)
+            return values, np.isnan(numbers), self._at_nu(numbers)
+        blank, is_nu = np.zeros((2, *values.shape), dtype=bool)
+        for row, (_, cells) in enumerate(part.items()):
+            places, distinct = pd.factorize(cells)
+            found = object_array(list(distinct))
+            # A blank has the place -1, and so reads the entry appended here.
+            blank[row], values[row] = places < 0, np.append(self.levels[row].forward(found), np.nan)[places]
+            is_nu[row] = np.append(at_nu(found, self.columns[row]) & self.nu_is_value, False)[places]
+        return values, blank, is_nu
+
+
+def kind_key(name: Hashable, column: Column, levels: Levels | None) -> Hashable:
+    """Equal for columns that every step of the engine treats alike."""
+    if not (isinstance(column.loss, str) and isinstance(column.binary_loss, str)):
+        return ("own loss", name)
+    nu = column.nu if column.hurdle else None
+    special = column.nu_is_missing, isinstance(nu, int | float)
+    key = (
+        column.loss,
+        column.hurdle,
+        column.binary_loss,
+        special,
+        column.censored and (special[1] and nu > 0,),
+    )
+    if levels is None:
+        return key
+    return *key, len(levels.levels), levels.numbers is None, levels.amounts is None, nu == 0
+
+
+def find_levels(cells: pd.Series, column: Column) -> Levels:
+    """A column's levels in their order, without ν. If it has no other, ν stands in."""
+    special = column.hurdle is not None and not column.nu_is_missing
+    found = [level for level in level_counts(cells, column.levels) if not (special and level == column.nu)]
+    return Levels(tuple(found) or (column.nu,))
+
+
+def group_by_kind(
+    columns: Columns,
+    levels: Mapping[Hashable, Levels],
+    copies: Collection[Hashable] = (),
+    apart: Collection[Hashable] = (),
+) -> list[Kind]:
+    """In the order of their first columns. `levels` has those of each column whose loss reads levels.
+
+    The columns `apart` share no kind with the others.
+    """
+    members: dict[Hashable, list[Hashable]] = {}
+    for name, column in columns.items():
+        members.setdefault(
+            (kind_key(name, column, levels.get(name)), name in copies, name in apart), []
+        ).append(name)
+    return [
+        Kind(
+            tuple(names),
+            tuple(columns[name] for name in names),
+            tuple(levels[name] for name in names if name in levels),
+            names[0] in copies,
+        )
+        for names in members.values()
+    ]

@@ -1,0 +1,213 @@
+"""Where a fit's rows come from. A Dask table has its own `Source`, so the models need not know of it."""
+
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from lrhurdle.columns.calibration import EncodingOptions, calibrate, needs_order
+from lrhurdle.columns.checks import check_kind, check_levels
+from lrhurdle.columns.codes import KindCode, combined
+from lrhurdle.columns.encoding import Encoding
+from lrhurdle.columns.kinds import Cells, Columns, Hidden, Kind, find_levels, group_by_kind
+from lrhurdle.errors import InputError
+from lrhurdle.limits import check_embedded_width, check_fit_memory
+from lrhurdle.phrases import listing
+from lrhurdle.solvers.predictor import constants
+from lrhurdle.solvers.problem import Problem
+from lrhurdle.solvers.rows import Block, LocalRows, block_rows, in_threads
+
+# A table of up to this many cells is read once and kept. A larger one is read a piece at a time.
+_KEPT_CELLS = 5_000_000
+# Columns are calibrated in pieces of about this many cells, which stay in the cache.
+_PIECE_CELLS = 250_000
+
+
+class Source(Protocol):
+    """A table, and the kinds of column that a model takes from it."""
+
+    @property
+    def names(self) -> list[Hashable]:
+        """All of the table's columns."""
+        ...
+
+    @property
+    def n_rows(self) -> int: ...
+
+    @property
+    def columns(self) -> Columns: ...
+
+    @property
+    def kinds(self) -> Sequence[Kind]: ...
+
+    def sample(self, most_rows: int) -> "LocalSource":
+        """Random rows in memory, always the same ones; the source itself if it is in memory and no larger."""
+        ...
+
+    def encoding(self, options: EncodingOptions) -> Encoding:
+        """Raises InputError for settings that do not fit a column."""
+        ...
+
+    def problem(self, encoding: Encoding, numbers_per_row: int = 0) -> Problem:
+        """`numbers_per_row` is what the solver will hold for each row, for the estimate of memory."""
+        ...
+
+
+@dataclass(frozen=True, eq=False)
+class LocalSource:
+    table: pd.DataFrame
+    columns: Columns
+    kinds: Sequence[Kind]
+    hidden: Hidden
+    threads: int
+    #: False for a sample, which may lack a column's rare values through no fault of the user.
+    checked: bool = True
+    #: The cells with replicas of their own, in place of those read from the table.
+    replicated: Sequence[Cells] | None = None
+    _samples: dict[int, "LocalSource"] = field(default_factory=dict, init=False, repr=False)
+
+    @classmethod
+    def of(
+        cls,
+        table: pd.DataFrame,
+        columns: Columns,
+        hidden: Hidden | None = None,
+        threads: int = 1,
+        *,
+        copies: Collection[Hashable] = (),
+        apart: Collection[Hashable] = (),
+    ) -> "LocalSource":
+        """Hidden cells count for the checks, but not for offsets, weights or levels."""
+        hidden = hidden or {}
+        levels = {
+            name: find_levels(table[name][~hidden[name]] if name in hidden else table[name], column)
+            for name, column in columns.items()
+            if column.has_levels
+        }
+        kinds = group_by_kind(columns, levels, copies, apart)
+        for kind in kinds:
+            check_levels(table, kind)
+        return cls(table, columns, kinds, hidden, threads)
+
+    @property
+    def names(self) -> list[Hashable]:
+        return list(self.table.columns)
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.table)
+
+    @cached_property
+    def cells(self) -> Sequence[Cells]:
+        """By kind. Every fold, rank and model that works on these rows shares them."""
+        return self.replicated or [kind.read(self.table, self.hidden) for kind in self.kinds]
+
+    @property
+    def _keeps_cells(self) -> bool:
+        return self.replicated is not None or self.n_rows * len(self.columns) <= _KEPT_CELLS
+
+    def sample(self, most_rows: int) -> "LocalSource":
+        if self.n_rows <= most_rows:
+            return self
+        if most_rows not in self._samples:
+            self._samples[most_rows] = self._of_rows(sample_rows(self.n_rows, most_rows))
+        return self._samples[most_rows]
+
+    def _of_rows(self, rows: np.ndarray | slice) -> "LocalSource":
+        hidden = {name: mask[rows] for name, mask in self.hidden.items()}
+        return LocalSource(
+            self.table.iloc[rows], self.columns, self.kinds, hidden, self.threads, checked=False
+        )
+
+    def hiding(self, masks: Sequence[np.ndarray]) -> "LocalSource":
+        """With a replica for each way of hiding cells. `masks` are by kind, as columns × replicas × rows."""
+        cells = [own.hiding(mask) for own, mask in zip(self.cells, masks, strict=True)]
+        return replace(self, checked=False, replicated=cells)
+
+    def encoding(self, options: EncodingOptions) -> Encoding:
+        kept, size = self.cells if self._keeps_cells else None, max(_PIECE_CELLS // self.n_rows, 1)
+
+        def code(piece: tuple[int, slice]) -> KindCode:
+            kind = self.kinds[piece[0]][piece[1]]
+            cells = kept[piece[0]][piece[1],] if kept else kind.read(self.table, self.hidden)
+            if self.checked:
+                check_kind(self.table, kind, cells)
+            return calibrate(kind, cells.tallies(merge=needs_order(kind, options)), options)
+
+        pieces = [
+            (i, slice(j, j + size)) for i, kind in enumerate(self.kinds) for j in range(0, len(kind), size)
+        ]
+        threads = self.threads if self.n_rows * len(self.columns) > 2 * _PIECE_CELLS else 1
+        by_kind: list[list[KindCode]] = [[] for _ in self.kinds]
+        for (index, _), found in zip(pieces, in_threads(code, pieces, threads), strict=True):
+            by_kind[index].append(found)
+        codes = (
+            own[0] if len(own) == 1 else combined(own, np.concatenate, kind)
+            for own, kind in zip(by_kind, self.kinds, strict=True)
+        )
+        return Encoding(tuple(self.columns), tuple(codes))
+
+    def problem(self, encoding: Encoding, numbers_per_row: int = 0) -> Problem:
+        """The table ready to fit."""
+        layout = encoding.layout
+        check_embedded_width(layout.n_slots)
+        check_fit_memory(self.n_rows * (8 * len(self.columns) + 3 * layout.n_slots + 8 * numbers_per_row))
+        rows = self.blocks(encoding, merge_repeats=not (self.hidden or self.replicated))
+        return Problem(layout, rows, self.n_rows, *rows.visit(constants, layout=layout)[1])
+
+    def blocks(self, encoding: Encoding, *, merge_repeats: bool = False) -> LocalRows:
+        """With `merge_repeats`, equal rows stand once, with a weight."""
+        repeats = _repeats(self.table, list(self.columns)) if merge_repeats else None
+        source, weights = (
+            (self, np.ones(self.n_rows)) if repeats is None else (self._of_rows(repeats[0]), repeats[1])
+        )
+        kept = source.cells if source._keeps_cells else None
+
+        def block(rows: slice) -> Block:
+            cells = [own[:, :, rows] for own in kept] if kept else source._of_rows(rows).cells
+            return encoding.embed(cells, weights[rows])
+
+        borders = block_rows(source.n_rows, encoding.layout.n_slots * encoding.layout.n_replicas)
+        return LocalRows(list(in_threads(block, borders, self.threads)), self.threads)
+
+
+def _repeats(table: pd.DataFrame, names: list[Hashable]) -> tuple[np.ndarray, np.ndarray] | None:
+    """The first of each set of equal rows and the sets' sizes, where that saves a twentieth of the rows."""
+    group, n_groups = np.zeros(len(table), dtype=np.int64), 1
+    for name in names:
+        places, distinct = pd.factorize(table[name], use_na_sentinel=False)
+        group, found = pd.factorize(group * len(distinct) + places)
+        if (n_groups := len(found)) > 0.95 * len(table):
+            return None
+    return np.unique(group, return_index=True)[1], np.bincount(group, minlength=n_groups).astype(float)
+
+
+def sample_rows(n_rows: int, most_rows: int) -> np.ndarray:
+    """Positions in table order. The seed is fixed, so that every model sees the same sample."""
+    if n_rows <= most_rows:
+        return np.arange(n_rows)
+    return np.sort(np.random.default_rng(0).choice(n_rows, most_rows, replace=False))
+
+
+def hidden_cells(hidden: Any, table: pd.DataFrame) -> dict[Hashable, np.ndarray]:
+    """From None, a list of whole columns, a boolean DataFrame, a boolean array of the table's shape, or a
+    mapping of columns to boolean arrays."""
+    if hidden is None:
+        return {}
+    if isinstance(hidden, np.ndarray) and hidden.shape == table.shape:
+        hidden = dict(zip(table.columns, hidden.T, strict=True))
+    elif isinstance(hidden, list | tuple):
+        hidden = dict.fromkeys(hidden, np.ones(len(table), dtype=bool))
+    if not isinstance(hidden, Mapping | pd.DataFrame):
+        raise InputError(
+            "hidden must be a list of columns, or a boolean table of the same shape as the table."
+        )
+    masks = {name: np.asarray(mask, dtype=bool) for name, mask in hidden.items()}
+    if wrong := [
+        name for name, mask in masks.items() if name not in table.columns or len(mask) != len(table)
+    ]:
+        raise InputError(f"hidden does not match the table at {listing(wrong)}. Give one flag per row.")
+    return {name: mask for name, mask in masks.items() if mask.any()}

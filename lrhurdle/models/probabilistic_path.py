@@ -1,0 +1,173 @@
+"""How the probabilistic model is fitted and validated at each rank."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lrhurdle.columns.calibration import EncodingOptions
+from lrhurdle.columns.encoding import Encoding
+from lrhurdle.columns.predictions import Prediction
+from lrhurdle.columns.sources import LocalSource, Source
+from lrhurdle.models.folds import Folds
+from lrhurdle.models.refinement import MOST_COLUMNS, fit_refinement
+from lrhurdle.models.scoring import Scorer, as_likelihoods, column_losses, informs_scores
+from lrhurdle.models.search import RankPath, Solution, Validation
+from lrhurdle.progress import Progress, step
+from lrhurdle.solvers import gaussians, rotation, starts
+from lrhurdle.solvers.descent import Descent
+from lrhurdle.solvers.problem import Problem
+from lrhurdle.solvers.regression import regress
+from lrhurdle.solvers.variational import Posterior, infer, infer_columns, row_means
+
+_START_ROWS = 5_000
+REPORTED_ROWS = 5_000
+_REFINED_ROWS, _REFINED_CELLS = 5_000, 100_000
+# Gains per cell and sweep at which fits end: a fold's, a large table's, and any other.
+_FOLD_TOLERANCE, _LARGE_TOLERANCE, _TOLERANCE = 2e-4, 2e-5, 2e-6
+
+
+class _Chain:
+    """Fits rank after rank of a problem in memory, each from the one before."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.informative = problem, _informative(problem)
+        self.last: Descent[Posterior] | None = None
+
+    def fit(
+        self, rank: int, tolerance: float, progress: Progress, start: Posterior | None = None
+    ) -> Descent[Posterior]:
+        below = self.last.point if self.last and self.last.point.rank <= rank else None
+        if start is None:
+            start = (
+                below
+                if below and below.rank == rank
+                else starts.grown_posterior(self.informative, below, rank)
+            )
+        self.last = infer(self.informative, start, max_sweeps=500, tolerance=tolerance, progress=progress)
+        return self.last
+
+
+class ProbabilisticPath(RankPath):
+    patience = 2
+
+    def __init__(self, options: EncodingOptions, refine: bool, source: Source, folds: Folds | None) -> None:
+        super().__init__(source, folds)
+        self.options, self.refine, self.encoding = options, refine, source.encoding(options)
+        self._on_all: tuple[Problem, _Chain] | None = None
+
+    @cached_property
+    def _fold_encoding(self) -> Encoding:
+        return self.folds.replicas.encoding(self.options)
+
+    @cached_property
+    def _on_folds(self) -> _Chain:
+        return _Chain(self.folds.replicas.problem(self._fold_encoding))
+
+    def validate(self, rank: int, progress: Progress) -> Validation:
+        point = self._on_folds.fit(rank, _FOLD_TOLERANCE, progress).point
+        encoding, loadings = self._last_folds = _completed(self._fold_encoding, self._on_folds.problem, point)
+        predictions = Scorer.of_posterior(encoding, loadings).predict(np.concatenate(point.scores, axis=2))
+        start = Posterior(point.loadings[:, -1:].copy(), point.shapes[-1:])
+        return self._scored(rank, self.options.warp or "exact", predictions, start)
+
+    def draft(self, validation: Validation, progress: Progress) -> tuple[Solution, list[Prediction] | None]:
+        descent, (encoding, loadings) = self._on_folds.last, self._last_folds
+        assert descent is not None
+        scorer = Scorer.of_posterior(encoding.replica(-1), loadings[:, -1:].astype(float))
+        predictions = scorer.predict(
+            np.concatenate([own[:, -1:] for own in descent.point.scores], 2, dtype=float)
+        )
+        losses = column_losses(scorer.encoding, predictions, self.folds.sample.cells)
+        return _solution(scorer.encoding, _signed(scorer.complete.loadings), descent, losses), predictions
+
+    def fit(
+        self, rank: int, validation: Validation | None, progress: Progress, *, final: bool = True
+    ) -> Solution:
+        source, fitting = self.source, step(progress, 0, 4 / 3)
+        sample = source.sample(_START_ROWS if source.n_rows > 1.5 * _START_ROWS else source.n_rows)
+        if final or self._on_all is None:
+            problem = source.problem(self.encoding, (rank + 1) ** 2)
+            chain = _Chain(problem if sample is source else sample.problem(self.encoding))
+            self._on_all = None if final else (problem, chain)
+        else:
+            problem, chain = self._on_all
+        start = validation and validation.start
+        if sample is source:
+            descent = chain.fit(rank, _TOLERANCE, fitting, start)
+        else:
+            start = replace(chain.fit(rank, _LARGE_TOLERANCE, step(fitting, 0, 2), start).point, scores=None)
+            rest = step(fitting, 1, 2)
+            descent = infer(
+                _informative(problem), start, max_sweeps=300, tolerance=_LARGE_TOLERANCE, progress=rest
+            )
+        encoding, loadings = _completed(self.encoding, problem, descent.point)
+        return self.finished(
+            encoding, loadings, descent, source.sample(REPORTED_ROWS), final, step(progress, 3, 4)
+        )
+
+    def finished(
+        self,
+        encoding: Encoding,
+        loadings: np.ndarray,
+        descent: Descent[Any],
+        rows: LocalSource,
+        final: bool,
+        progress: Progress,
+    ) -> Solution:
+        """With its loss on those rows, and if it is `final` with its refinement."""
+        loadings, width = _signed(loadings.astype(float)), len(encoding.names)
+        scorer = Scorer.of_posterior(encoding, loadings)
+        state = scorer.solve(rows.cells, rows.threads, tolerance=3e-2)
+        predictions, refinement = scorer.predict(state), None
+        if final and self.refine and 1 < width <= MOST_COLUMNS:
+            few = rows.sample(min(_REFINED_ROWS, _REFINED_CELLS // width))
+            state = state if few is rows else scorer.solve(few.cells, few.threads, tolerance=3e-2)
+            refinement = fit_refinement(scorer, few.cells, state, few.threads, progress)
+        return _solution(
+            encoding, loadings, descent, column_losses(encoding, predictions, rows.cells), refinement
+        )
+
+
+def _informative(problem: Problem) -> Problem:
+    return replace(problem, layout=as_likelihoods(problem.layout)).select(informs_scores)[0]
+
+
+def _completed(encoding: Encoding, problem: Problem, point: Posterior) -> tuple[Encoding, np.ndarray]:
+    """The encoding with the fit's shapes, and the posteriors of all vectors, informative or not."""
+    layout = problem.layout
+    _, slots, vectors = layout.select(informs_scores)
+    zeros = np.zeros((1 + point.rank, layout.n_replicas, layout.n_vectors), point.loadings.dtype)
+    shapes, loadings = layout.shapes.copy(), gaussians.around(zeros, 1e-12)
+    shapes[:, slots], loadings[..., vectors] = point.shapes, point.loadings
+    indicators, slots, vectors = problem.select(lambda group: group.indicators)
+    if slots.size:
+        means, _ = problem.rows.visit(row_means, point.scores)
+        gaussians.mean(loadings)[..., vectors] = regress(
+            indicators, means, point.rank, gamma=1.0, tolerance=1e-4
+        )[0]
+    copies, slots, vectors = problem.select(lambda group: group.copies and not group.indicators)
+    if slots.size:
+        loadings[..., vectors], shapes[:, slots] = infer_columns(
+            replace(copies, layout=as_likelihoods(copies.layout)), point
+        )
+    return encoding.with_shapes(shapes), loadings
+
+
+def _signed(loadings: np.ndarray) -> np.ndarray:
+    """With each component's top loading positive."""
+    signs = rotation.signs(gaussians.mean(loadings))[:, 0, 0]
+    signs[0] = 1.0
+    return gaussians.mapped(loadings, np.diag(signs)[None])
+
+
+def _solution(
+    encoding: Encoding,
+    loadings: np.ndarray,
+    descent: Descent[Any],
+    losses: np.ndarray,
+    refinement: Any = None,
+) -> Solution:
+    own = {"posterior_": loadings[:, 0], "refinement_": refinement}
+    return Solution(encoding, gaussians.mean(loadings)[:, 0], replace(descent, point=None), losses, own)

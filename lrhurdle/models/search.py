@@ -1,0 +1,153 @@
+"""The search for a rank. The library, the app and the command all use this one, for any model."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from lrhurdle.columns.encoding import Encoding
+from lrhurdle.columns.predictions import Prediction
+from lrhurdle.columns.sources import Source
+from lrhurdle.errors import InputError
+from lrhurdle.models.folds import Folds, share_explained
+from lrhurdle.progress import Progress, step
+from lrhurdle.solvers.descent import Descent
+
+RANKS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 20, 25, 30)
+# From here on the ranks are far apart and costly, so one that gains nothing ends the search.
+_HIGH_RANK = 12
+#: The loss explained that a higher rank must gain on hidden cells to be worth having.
+SLACK = 0.002
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A fit at one rank, which an estimator takes on as its fitted attributes."""
+
+    encoding: Encoding
+    #: (1 + k) × vectors.
+    coefficients: np.ndarray
+    #: Without its point, which holds the rows' scores.
+    descent: Descent[Any]
+    #: As `column_losses` gives them.
+    losses: np.ndarray
+    #: The attributes that only this model has.
+    own: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Validation:
+    """The cross-validation of one rank, at the best setting found for it."""
+
+    rank: int
+    #: γ for `LowRankHurdle`; the treatment of tails for `ProbabilisticHurdle`.
+    setting: Any
+    #: The share of the hidden cells' loss that is explained, by fold.
+    explained: np.ndarray
+    #: By kind: the hidden cells' predictions, and the sums of `Folds.losses` and `Folds.null_losses`.
+    predictions: Sequence[Prediction]
+    losses: Sequence[np.ndarray]
+    null_losses: Sequence[np.ndarray]
+    #: A warm start for the fit of all rows, if the model takes one.
+    start: Any = None
+
+
+class RankPath:
+    """One estimator's fits of one table. Each is warm-started from the one before, so ranks should rise."""
+
+    #: The search ends after this many ranks in a row that gain nothing.
+    patience: int
+
+    def __init__(self, source: Source, folds: Folds | None = None) -> None:
+        self.source, self._folds = source, folds
+        self._null_losses: Sequence[np.ndarray] | None = None
+
+    @cached_property
+    def folds(self) -> Folds:
+        return self._folds or Folds(self.source)
+
+    @property
+    def highest_rank(self) -> int:
+        """The rank beyond which nothing is left to fit."""
+        widths = (
+            len(kind) * ((kind.hurdle == "full") + (kind.n_levels if kind.domain == "categories" else 1))
+            for kind in self.source.kinds
+        )
+        return max(min(sum(widths), self.source.n_rows), 1)
+
+    @property
+    def needs_validation(self) -> bool:
+        """Whether a setting other than the rank is left to the hidden cells."""
+        return False
+
+    def validate(self, rank: int, progress: Progress) -> Validation:
+        raise NotImplementedError
+
+    def draft(self, validation: Validation, progress: Progress) -> tuple[Solution, list[Prediction] | None]:
+        """For the rank that was validated last, a fit of the folds' rows that is good enough for a curve; and
+        its predictions of those rows, if they are at hand."""
+        raise NotImplementedError
+
+    def fit(
+        self, rank: int, validation: Validation | None, progress: Progress, *, final: bool = True
+    ) -> Solution:
+        """All rows. Only a `final` fit is made ready to predict unobserved cells."""
+        raise NotImplementedError
+
+    def forget_folds(self) -> None:
+        """Let go of the folds' fits, which only the next rank would need."""
+        for name in ("_on_folds", "_last_folds", "_fold_problem", "_fold_encoding", "_on_sample"):
+            vars(self).pop(name, None)
+
+    def _scored(
+        self, rank: int, setting: Any, predictions: Sequence[Prediction], start: Any = None
+    ) -> Validation:
+        """From the predictions of all cells of all replicas."""
+        hidden = self.folds.hidden_only(predictions)
+        losses, null = self.folds.losses(hidden), self._null_losses or self.folds.null_losses(hidden)
+        self._null_losses = null
+        return Validation(rank, setting, share_explained(losses, null), hidden, losses, null, start)
+
+
+def candidate_ranks(path: RankPath) -> list[int]:
+    """Past the number of columns a component has no two columns left to link."""
+    n_columns = sum(len(kind) for kind in path.source.kinds if not kind.is_copy)
+    return [k for k in RANKS if k < path.highest_rank and k <= 2 * n_columns] or [1]
+
+
+def validate_ranks(
+    path: RankPath, ranks: Sequence[int] | None, progress: Progress | None
+) -> Iterator[Validation]:
+    """Each of those ranks in turn. With None, ever higher ones until more components no longer help."""
+    tried, shares = ranks or candidate_ranks(path), list[float]()
+    for index, rank in enumerate(tried):
+        yield (
+            found := path.validate(
+                rank, step(progress, index, len(tried), f"Trying k = {rank} on hidden cells")
+            )
+        )
+        shares.append(found.explained.mean())
+        if ranks is None and has_levelled_off(tried, shares, path.patience):
+            return
+
+
+def has_levelled_off(ranks: Sequence[int], shares: Sequence[float], patience: int) -> bool:
+    """Whether the last of the ranks tried so far have gained nothing."""
+    recent = patience if ranks[len(shares) - 1] < _HIGH_RANK else 1
+    return max(shares[-recent:]) < max(shares[:-recent], default=-np.inf) + SLACK
+
+
+def suggested_rank(explained: Mapping[int, np.ndarray]) -> int:
+    """From each rank's shares by fold, the smallest rank that explains within `SLACK` of the most."""
+    shares = {rank: np.nan_to_num(by_fold).mean() for rank, by_fold in explained.items()}
+    return min(rank for rank, share in shares.items() if share >= max(shares.values()) - SLACK)
+
+
+def checked_ranks(ranks: Iterable[int]) -> list[int]:
+    ranks = list(ranks)
+    if not ranks or not all(isinstance(rank, Integral) and rank > 0 for rank in ranks):
+        raise InputError("Give at least one rank, each a whole number from 1 up.")
+    return sorted({int(rank) for rank in ranks})
