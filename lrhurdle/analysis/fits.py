@@ -148,7 +148,7 @@ def search_ranks(
             if predictions is None:
                 finished.add(k)
                 predictions = model.predictions(model.scorer(), path.folds.sample.cells)
-            results.append(measures.result(k, model, validation, predictions))
+            results.append(measures.result(k, model, solution, validation, predictions))
             validations.append(replace(validation, predictions=(), losses=()))
             state = SearchState(estimator, measures, tuple(validations), frozenset(finished))
             yield RankSearch(tuple(results), n_rows, n_rows < len(table), state)
@@ -181,7 +181,7 @@ def fit_rank(
     model = (
         copy.copy(estimator).set_params(n_components=k).with_solution(measures.path, solution, validations)
     )
-    result = measures.result(k, model, None if k in tried else validation)
+    result = measures.result(k, model, solution, None if k in tried else validation)
     return replace(result, hidden=tried[k].hidden, hidden_null=tried[k].hidden_null) if k in tried else result
 
 

@@ -75,8 +75,12 @@ class KindCode(_Parts):
         """The value part's targets, one for each cell, and NaN where it has none."""
         if self.scale is None or self.keeps_values:
             return cells.values
-        targets = self.scale.forward(cells.values)
-        return np.where(cells.is_nu, 0.0, np.maximum(targets, 0.0)) if self.censored else targets
+        if (known := cells.scaled.get(id(self.scale))) is None:
+            targets = self.scale.forward(cells.values)
+            targets = np.where(cells.is_nu, 0.0, np.maximum(targets, 0.0)) if self.censored else targets
+            cells.scaled.clear()
+            known = cells.scaled[id(self.scale)] = self.scale, targets
+        return known[1]
 
     @property
     def keeps_values(self) -> bool:

@@ -1,8 +1,9 @@
 """Columns with like settings form a *kind*, whose cells are one array. This is where pandas is left behind."""
 
 from collections.abc import Collection, Hashable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,6 +33,8 @@ class Cells:
     is_nu: np.ndarray
     #: The cells that a model may see; None for all.
     shown: np.ndarray | None = None
+    #: The last scale that was asked for, by its identity, with the values on it. Every rank asks for the same ones.
+    scaled: dict[int, tuple[Any, np.ndarray]] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def out_of_domain(self) -> np.ndarray:

@@ -102,12 +102,26 @@ class Ordinal(Loss):
         return type(self)(special.logit(np.cumsum(_shares(a, counts), axis=-1)[..., :-1]))
 
     def stack_key(self) -> Hashable:
-        return self.name, self.cuts.shape[-1]
+        return self.name
+
+    def stack(self, losses: Sequence[Self]) -> Self:
+        """Shorter scales get levels that never occur."""
+        size = max(loss.cuts.shape[2] for loss in losses)
+        cuts = [
+            np.pad(own.cuts, ((0, 0), (0, 0), (0, size - own.cuts.shape[2])), constant_values=_FAR**2)
+            for own in losses
+        ]
+        return self.with_parameters(
+            {"cuts": np.concatenate(cuts), "shape": np.concatenate([own.shape for own in losses])}
+        )
 
     def _edges(self) -> np.ndarray:
-        cuts = self.cuts * self.shape
+        cuts = np.minimum(self.cuts * self.shape, _FAR)
         ends = np.full((*cuts.shape[:-1], 1), _FAR, cuts.dtype)
         return np.concatenate([-ends, cuts, ends], axis=-1)
+
+    def _gaps(self, edges: np.ndarray) -> np.ndarray:
+        return (edges[..., 1:] - edges[..., :-1]).clip(1e-6, 50)
 
     def _by_cell(self, a: np.ndarray, *by_level: np.ndarray) -> list[np.ndarray]:
         """Each cell's entry of tables that have the levels on their last axis."""
@@ -141,13 +155,13 @@ class Ordinal(Loss):
         return np.zeros(counts.shape[:-1])
 
     def normaliser(self, a: np.ndarray) -> np.ndarray:
-        return self._by_cell(a, -np.log1p(-bounded_exp(-np.diff(self._edges()))))[0]
+        return self._by_cell(a, -np.log1p(-bounded_exp(-self._gaps(self._edges()))))[0]
 
     def shape_derivatives(
         self, mean: np.ndarray, variance: np.ndarray | None, a: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         edges = self._edges()
-        gap = np.diff(edges).clip(0, 50)
+        gap = self._gaps(edges)
         pull = gap / np.expm1(gap)
         lower, upper, pull, bend = self._by_cell(
             a, edges[..., :-1], edges[..., 1:], pull, pull * (pull + gap)

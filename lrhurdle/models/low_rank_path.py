@@ -84,7 +84,11 @@ class LowRankPath(RankPath):
         multistart = (not final and self._on_all) or self._multistart(self.source, self.encoding, rank)
         self._on_all = None if final else multistart
         return _solution(
-            self.encoding, multistart.fit(rank, self.plan.penalties.with_gamma(gamma), progress), gamma
+            self.encoding,
+            multistart.fit(
+                rank, self.plan.penalties.with_gamma(gamma), progress, validation and validation.start
+            ),
+            gamma,
         )
 
     @cached_property
@@ -148,7 +152,8 @@ class LowRankPath(RankPath):
         )
         scores = np.concatenate(descent.point.scores, axis=2)
         scorer = Scorer.of_factors(self._fold_encoding, descent.point.loadings, penalties.scores)
-        return self._scored(rank, gamma, scorer.predict(scores)), descent
+        warm = descent.point.loadings[:, -1:].copy() if self.needs_validation and penalties.balanced else None
+        return self._scored(rank, gamma, scorer.predict(scores), warm), descent
 
     @cached_property
     def _on_sample(self) -> tuple[Encoding, Multistart]:
@@ -157,7 +162,7 @@ class LowRankPath(RankPath):
 
     def draft(self, validation: Validation, progress: Progress) -> tuple[Solution, list[Prediction] | None]:
         penalties = self.plan.penalties.with_gamma(validation.setting / self._growth)
-        if not (self.needs_validation and penalties.balanced):
+        if validation.start is None:
             # A small γ or a constraint leaves many local minima, and a warm start alone may end in a poor one.
             encoding, multistart = self._on_sample
             return _solution(

@@ -67,15 +67,22 @@ class ProbabilisticPath(RankPath):
 
     def validate(self, rank: int, progress: Progress) -> Validation:
         point = self._on_folds.fit(rank, _FOLD_TOLERANCE, progress).point
-        encoding, loadings = self._last_folds = _completed(self._fold_encoding, self._on_folds.problem, point)
-        predictions = Scorer.of_posterior(encoding, loadings).predict(np.concatenate(point.scores, axis=2))
+        shapes, loadings = self._last_folds = _with_indicators(self._on_folds.problem, point)
+        scorer = Scorer.of_posterior(self._fold_encoding.with_shapes(shapes), loadings)
         start = Posterior(point.loadings[:, -1:].copy(), point.shapes[-1:])
-        return self._scored(rank, self.options.warp or "exact", predictions, start)
+        return self._scored(
+            rank, self.options.warp or "exact", scorer.predict(np.concatenate(point.scores, axis=2)), start
+        )
+
+    @cached_property
+    def _on_sample(self) -> Encoding:
+        return self._fold_encoding.replica(-1)
 
     def draft(self, validation: Validation, progress: Progress) -> tuple[Solution, list[Prediction] | None]:
-        descent, (encoding, loadings) = self._on_folds.last, self._last_folds
+        descent = self._on_folds.last
         assert descent is not None
-        scorer = Scorer.of_posterior(encoding.replica(-1), loadings[:, -1:].astype(float))
+        shapes, loadings = _with_copies(self._on_folds.problem, descent.point, *self._last_folds)
+        scorer = Scorer.of_posterior(self._on_sample.with_shapes(shapes[-1:]), loadings[:, -1:].astype(float))
         predictions = scorer.predict(
             np.concatenate([own[:, -1:] for own in descent.point.scores], 2, dtype=float)
         )
@@ -102,7 +109,8 @@ class ProbabilisticPath(RankPath):
             descent = infer(
                 _informative(problem), start, max_sweeps=300, tolerance=_LARGE_TOLERANCE, progress=rest
             )
-        encoding, loadings = _completed(self.encoding, problem, descent.point)
+        shapes, loadings = _with_copies(problem, descent.point, *_with_indicators(problem, descent.point))
+        encoding = self.encoding.with_shapes(shapes)
         return self.finished(
             encoding, loadings, descent, source.sample(REPORTED_ROWS), final, step(progress, 3, 4)
         )
@@ -134,10 +142,12 @@ def _informative(problem: Problem) -> Problem:
     return replace(problem, layout=as_likelihoods(problem.layout)).select(informs_scores)[0]
 
 
-def _completed(encoding: Encoding, problem: Problem, point: Posterior) -> tuple[Encoding, np.ndarray]:
-    """The encoding with the fit's shapes, and the posteriors of all vectors, informative or not."""
+def _with_indicators(problem: Problem, point: Posterior) -> tuple[np.ndarray, np.ndarray]:
+    """The shapes of all slots and the posteriors of all vectors. Indicators are regressed on the scores."""
     layout = problem.layout
     _, slots, vectors = layout.select(informs_scores)
+    if len(slots) == layout.n_slots:
+        return point.shapes, point.loadings
     zeros = np.zeros((1 + point.rank, layout.n_replicas, layout.n_vectors), point.loadings.dtype)
     shapes, loadings = layout.shapes.copy(), gaussians.around(zeros, 1e-12)
     shapes[:, slots], loadings[..., vectors] = point.shapes, point.loadings
@@ -147,12 +157,19 @@ def _completed(encoding: Encoding, problem: Problem, point: Posterior) -> tuple[
         gaussians.mean(loadings)[..., vectors] = regress(
             indicators, means, point.rank, gamma=1.0, tolerance=1e-4
         )[0]
+    return shapes, loadings
+
+
+def _with_copies(
+    problem: Problem, point: Posterior, shapes: np.ndarray, loadings: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Those of `_with_indicators`, in which copies of other columns are fitted to the scores."""
     copies, slots, vectors = problem.select(lambda group: group.copies and not group.indicators)
     if slots.size:
         loadings[..., vectors], shapes[:, slots] = infer_columns(
             replace(copies, layout=as_likelihoods(copies.layout)), point
         )
-    return encoding.with_shapes(shapes), loadings
+    return shapes, loadings
 
 
 def _signed(loadings: np.ndarray) -> np.ndarray:

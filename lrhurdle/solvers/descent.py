@@ -68,10 +68,16 @@ def descend(
             if not stalled or len(remaining) == 1:
                 return Descent(current, history, not stalled, stalled)
             kept = 0
+        elif not kept:
+            # A plain step that changes next to nothing has found the bottom, as far as rounding shows it.
+            slack = tolerance if len(remaining) == 1 else tolerance / 10
+            if (
+                abs(candidate.objective - current.objective) <= slack
+                and candidate.uphill <= _STALL * tolerance
+            ):
+                return Descent(current, [*history, current.objective], True)
         if not kept and len(remaining) == 1:
-            rise = max(candidate.objective - current.objective, candidate.uphill / _STALL)
-            stalled = not (np.isfinite(current.objective) and rise <= tolerance)
-            return Descent(current, history or [current.objective], not stalled, stalled)
+            return Descent(current, history or [current.objective], False, stalled=True)
         remaining = remaining[not kept :]
         points, kept = remaining[0](current), 0
     return Descent(current, history or [current.objective], False)

@@ -46,13 +46,16 @@ class Multistart:
         self._on_sample: Factors | None = None
         self._on_all: Factors | None = None
 
-    def fit(self, rank: int, penalties: Penalties, progress: Progress) -> Descent[Factors]:
+    def fit(
+        self, rank: int, penalties: Penalties, progress: Progress, hint: np.ndarray | None = None
+    ) -> Descent[Factors]:
+        """A `hint` holds loadings that were fitted to some of the rows, with a γ to match."""
         if _is_pca(self.problem, penalties):
             found = _principal_components(self.problem, penalties.gamma, rank)
         elif self.sample is self.problem:
-            found = self._fit_sample(rank, penalties, progress)
+            found = self._fit_sample(rank, penalties, progress, hint)
         else:
-            found = self._fit_through_sample(rank, penalties, progress)
+            found = self._fit_through_sample(rank, penalties, progress, hint)
         self._on_all = found.point
         return replace(found, point=replace(found.point, loadings=in_order(found.point, penalties)))
 
@@ -73,11 +76,13 @@ class Multistart:
             progress=progress,
         )
 
-    def _fit_through_sample(self, rank: int, penalties: Penalties, progress: Progress) -> Descent[Factors]:
+    def _fit_through_sample(
+        self, rank: int, penalties: Penalties, progress: Progress, hint: np.ndarray | None
+    ) -> Descent[Factors]:
         # Singular values, and so the γ that shrinks them equally, grow with the root of the number of rows.
         growth = np.sqrt(self.problem.n_rows / self.sample.n_rows) if penalties.balanced else 1.0
         loadings = self._fit_sample(
-            rank, penalties.with_gamma(penalties.gamma / growth), step(progress, 0, 4)
+            rank, penalties.with_gamma(penalties.gamma / growth), step(progress, 0, 4), hint
         ).point.loadings
         loadings = np.concatenate([loadings[:1], loadings[1:] * np.sqrt(growth)])
         rest = step(progress, 1 / 3, 4 / 3)
@@ -90,7 +95,9 @@ class Multistart:
             return self._finish(self.problem, penalties, start, rest)
         return found
 
-    def _fit_sample(self, rank: int, penalties: Penalties, progress: Progress) -> Descent[Factors]:
+    def _fit_sample(
+        self, rank: int, penalties: Penalties, progress: Progress, hint: np.ndarray | None
+    ) -> Descent[Factors]:
         problem, effort, lower = self.sample, self.effort, self._on_sample
         count = 1 if problem.n_rows * problem.layout.n_vectors > _MANY_CELLS else effort.starts
         count *= 1 if penalties.rotatable else 3
@@ -100,19 +107,15 @@ class Multistart:
             for s in _STAGES
             if largest * s > penalties.gamma
         ]
-        warm = (
-            starts.grown(problem, lower, rank)
-            if lower and lower.rank < rank and penalties.rotatable
-            else None
-        )
-
-        # Each stage keeps the better half. A start from the rank below stands in for half of the others.
-        points = [
-            self._start(rank, penalties, index) for index in range(count if warm is None else count // 2)
-        ]
-        points += [warm] if warm else []
+        warm = None if hint is None else with_solved_rows(problem, penalties, hint)
+        if warm is None and lower and lower.rank < rank and penalties.rotatable:
+            warm = starts.grown(problem, lower, rank)
+        # Each stage keeps the better half. A warm start stands in for half of the others. Under a penalty that
+        # needs no stages, a hint has no poor minimum to fear.
+        count = count if warm is None else count // 2 * (hint is None or bool(stages) or effort.starts > 4)
+        points = [self._start(rank, penalties, index) for index in range(count)] + ([warm] if warm else [])
         plan = [*stages, penalties]
-        for index, stage in enumerate(plan):
+        for index, stage in enumerate(plan if len(points) > 1 else stages):
             report = step(progress, index, 2 * len(plan), "Comparing starts")
             sweeps = effort.stage_sweeps * (1 if stages else 2 if penalties.rotatable else 5)
             points = [

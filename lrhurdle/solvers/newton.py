@@ -300,7 +300,7 @@ def minimise(
     runs: list[Run[Factors]] = [partial(_searched_sweeps, problem, penalties, np.float64)]
     if not careful and dtype is np.float32:
         runs.insert(0, partial(_searched_sweeps, problem, penalties, dtype))
-    if not careful and penalties.balanced and all(group.loss.built_in for group in problem.layout.groups):
+    if not careful and penalties.balanced:
         runs.insert(0, partial(_full_sweeps, problem, penalties, dtype))
     found = descend(
         Factors(start.loadings, start.scores, score_gram=start.score_gram),

@@ -52,7 +52,7 @@ class Block:
 def block_rows(n_rows: int, width: int, count: int = 16) -> list[slice]:
     """About `count` blocks of rows with `width` cells each. Borders ignore the threads, so results do too."""
     size = int(np.clip(np.clip(n_rows * width // count, *_BLOCK_CELLS) // width, *_BLOCK_ROWS))
-    borders = np.linspace(0, n_rows, -(-n_rows // size) + 1).astype(int).tolist()
+    borders = np.linspace(0, n_rows, max(round(n_rows / size), 1) + 1).astype(int).tolist()
     return [slice(start, stop) for start, stop in pairwise(borders)]
 
 
@@ -90,9 +90,7 @@ class LocalRows:
 
 
 def add_totals(first: Totals, second: Totals) -> Totals:
-    return (
-        tuple(np.add(a, b, dtype=np.float64) for a, b in zip(first, second, strict=True)) if first else second
-    )
+    return tuple(a + b for a, b in zip(first, second, strict=True)) if first else second
 
 
 def thread_count(n_jobs: int | None) -> int:

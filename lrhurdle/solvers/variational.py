@@ -27,6 +27,7 @@ SHARPEST_SINGLE = 1e3
 #: The variance with which a row's score starts.
 START_VARIANCE = 0.1
 _COLUMN_SWEEPS = 20
+_STEADY_CURVATURE = 15.0
 
 
 @dataclass(frozen=True)
@@ -176,6 +177,17 @@ def _column_target(layout: Layout, linear: np.ndarray, hessian: np.ndarray, prio
     return gaussians.from_natural(precision, -layout.by_vector(pull))
 
 
+def _damped(layout: Layout, loadings: np.ndarray, target: np.ndarray, curvature: np.ndarray) -> np.ndarray:
+    """`target`, with short steps for rare levels and counts. Their loss grows as exp(variance / 2), and few
+    cells hold the variance down, so full steps swing ever wider. `curvature` is by slot."""
+    stiff = layout.marks(lambda group: group.loss.domain == "categories" or "count" in group.loss.domain)
+    if (slots := np.flatnonzero(stiff & (curvature < _STEADY_CURVATURE).any(axis=0))).size:
+        vectors, steps = layout.vector[slots], (curvature[:, slots] / _STEADY_CURVATURE).clip(0.05, 1.0)
+        here = loadings[..., vectors]
+        target[..., vectors] = gaussians.refreshed(here + steps * (target[..., vectors] - here))
+    return target
+
+
 def _pushed(loadings: np.ndarray, push: np.ndarray | float) -> np.ndarray:
     pushed = loadings.copy()
     gaussians.mean(pushed)[:] += push
@@ -211,7 +223,7 @@ def _full_sweeps(problem: Problem, start: Posterior) -> Iterator[Posterior]:
             misfit += shapes.shape_penalty(point.shapes, usual)
             yield replace(point, objective=float(np.sum(layout.weight * misfit) + divergence), uphill=0.0)
 
-        found = _column_target(pushed, linear, hessian, prior)
+        found = _damped(layout, loadings, _column_target(pushed, linear, hessian, prior), hessian[0])
         means, seconds = PosteriorRows(layout, found).coefficients
         change = np.einsum(
             "q,qrs,qrs->rs", batched.multiplicity(len(means))[:, 0] / 2, seconds, hessian, dtype=float
@@ -278,9 +290,8 @@ def infer(
         loadings = start.loadings.astype(_precision(problem, start))
         rows = PosteriorRows(problem.layout.with_shapes(start.shapes), loadings)
         scores, _ = problem.rows.visit(solve_rows, rows=rows, tolerance=1.0)
-    runs: list[Run[Posterior]] = [partial(_searched_sweeps, problem, double) for double in (False, True)]
-    if all(group.loss.built_in for group in problem.layout.groups):
-        runs.insert(0, partial(_full_sweeps, problem))
+    runs: list[Run[Posterior]] = [partial(_full_sweeps, problem)]
+    runs += [partial(_searched_sweeps, problem, double) for double in (False, True)]
     found = descend(
         Posterior(start.loadings, start.shapes, scores),
         runs,

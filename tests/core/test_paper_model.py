@@ -213,7 +213,8 @@ def test_free_offsets_make_each_columns_fitted_total_its_own():
     columns = dict.fromkeys(table, lh.Column("poisson"))
     paper, free = (lh.LowRankHurdle(1, columns, 0.0, 0, offset=how).fit(table) for how in (True, "free"))
     assert free.loss_explained_ > paper.loss_explained_
-    totals = [forecast.prediction("value").sum() for forecast in free.forecast(table).values()]
+    offsets = [code.value.offset[0] for code in free.encoding_.codes.values()] + free.coefficients_[0]
+    totals = np.exp(offsets + free.transform(table) @ free.components_).sum(axis=0)
     np.testing.assert_allclose(totals, table.sum(), rtol=5e-3)
 
 

@@ -5,7 +5,7 @@ import lrhurdle as lh
 from lrhurdle.analysis.ranks.curves import best_rank, curves, rank_path
 from lrhurdle.columns.sources import LocalSource
 from lrhurdle.models.baselines.linear import StandardPCA
-from lrhurdle.models.folds import make_folds
+from lrhurdle.models.folds import Folds
 
 
 def test_pcas_curves_are_the_authors(factory, data_dir):
@@ -36,10 +36,5 @@ def test_hidden_cells_expose_an_overfit_to_noise():
 
 
 def test_folds_are_disjoint_and_depend_on_the_shape_alone(mixed):
-    first, second = (make_folds(LocalSource(table, {}, 1)) for table in (mixed[0], mixed[2]))
-    masks = np.array([[list(fold.held_out.values()) for fold in folds] for folds in (first, second)])
-    assert (
-        (masks[0] == masks[1]).all()
-        and masks[0].sum(axis=0).max() == 1
-        and (masks[0].mean(axis=-1) == 0.1).all()
-    )
+    first, second = (Folds(LocalSource.of(table, mixed[1])).masks for table in (mixed[0], mixed[2]))
+    assert (first == second).all() and first.sum(axis=1).max() == 1 and (first.mean(axis=2) == 0.1).all()

@@ -6,8 +6,8 @@ import pytest
 from scipy import optimize
 
 import lrhurdle as lh
-from lrhurdle.columns.calibration import Recipe
-from lrhurdle.columns.encoding import Encoding
+from lrhurdle.columns.calibration import EncodingOptions
+from lrhurdle.columns.sources import LocalSource
 from lrhurdle.solvers import batched
 from lrhurdle.solvers.regression import regress
 from lrhurdle.solvers.regularisers import Lasso, NonNegative, Simplex
@@ -54,12 +54,12 @@ def test_constrained_steps_reach_scipys_minimum(regulariser):
 
 def regression(table, name, column, covariates):
     """By part, the coefficients of a column update with the covariates as scores; and the column's code."""
-    encoding = Encoding.fit(table, {name: column}, Recipe(probabilistic=True))
-    problem = encoding.problem(table)
-    problem = replace(problem, rows=replace(problem.rows, blocks=[encoding.embed(table)]))
-    loadings, shapes = regress(problem, [covariates.to_numpy(dtype=float).T], covariates.shape[1])
+    source = LocalSource.of(table, {name: column})
+    encoding = source.encoding(EncodingOptions(probabilistic=True))
+    problem = replace(source.problem(encoding), rows=source.blocks(encoding))
+    loadings, shapes = regress(problem, [covariates.to_numpy(dtype=float).T[:, None]], covariates.shape[1])
     by_slot = encoding.layout.coefficients(loadings)
-    parts = {role: by_slot[:, slots.start] for (_, role), slots in encoding.slots.items()}
+    parts = {role: by_slot[:, 0, slots.start] for (_, role), slots in encoding.slots.items()}
     return parts, encoding.with_shapes(shapes).codes[name]
 
 

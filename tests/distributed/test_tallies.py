@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 
 from lrhurdle import Column
-from lrhurdle.columns.calibration import Recipe, fit_code
+from lrhurdle.columns.calibration import EncodingOptions, calibrate
+from lrhurdle.columns.kinds import Kind
 from lrhurdle.columns.scales import Support
-from lrhurdle.columns.tally import moments, quantiles, tally
+from lrhurdle.columns.tally import Tallies, moments, quantiles, tally
 from lrhurdle.distributed.tallies import EXACT_VALUES, PartitionTally
 
 N = 60_000
@@ -36,12 +37,15 @@ def test_a_bounded_tally_keeps_what_the_encoding_reads(kind):
     assert len(found.values) <= EXACT_VALUES < len(np.unique(values))
     assert np.isin(found.values, values).all() and (found.counts > 0).all()
     assert found.counts.sum() == pytest.approx(N, rel=1e-12)
-    assert moments(found.values, found.counts) == pytest.approx((values.mean(), values.std(ddof=1)), rel=1e-9)
+    assert np.ravel(moments(found.values, found.counts)) == pytest.approx(
+        (values.mean(), values.std(ddof=1)), rel=1e-9
+    )
     assert Support.of(found.values) == Support.of(values)
     for share in (0.01, 0.25, 0.75, 0.99):
-        reached = quantiles(found.values, found.counts, share)
+        (reached,) = quantiles(found.values, found.counts, [share])
         assert np.mean(values < reached) - 0.002 <= share <= np.mean(values <= reached) + 0.002
-    exact, bounded = (fit_code("a", column, t, Recipe()) for t in (tally(pd.Series(values), column), found))
+    tallies = tally(pd.Series(np.sort(values)), column), found
+    exact, bounded = (calibrate(Kind(("a",), (column,)), Tallies.of([t]), EncodingOptions()) for t in tallies)
     assert bounded.value.weight == pytest.approx(exact.value.weight, rel=1e-4)
 
 

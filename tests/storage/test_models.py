@@ -22,6 +22,8 @@ from lrhurdle.storage.values import Codec
 from lrhurdle.tables import ReadOptions
 from tests.storage.specimens import FOLDER, fitted_models, mixed_table, outputs
 
+RECORDS = schema.RECORDS | lh.ProbabilisticHurdle.stored_records
+
 
 @pytest.fixture(scope="module")
 def models():
@@ -40,6 +42,8 @@ def assert_same(first, second, where):
         assert set(first) == set(second), where
         for key in first:
             assert_same(first[key], second[key], f"{where}[{key!r}]")
+    elif isinstance(first, tuple):
+        assert_same(dict(enumerate(first)), dict(enumerate(second)), where)
     elif dataclasses.is_dataclass(first):
         for field in dataclasses.fields(first):
             assert_same(getattr(first, field.name), getattr(second, field.name), f"{where}.{field.name}")
@@ -70,7 +74,7 @@ def edited(model, change):
 
 def test_every_attribute_is_restored_and_results_are_identical(models, tmp_path):
     new_rows = mixed_table(20, seed=2)[0]
-    assert {type(model) for model in models.values()} == set(schema.FITTED)
+    assert {type(model).__name__ for model in models.values()} == set(schema.FITTED)
     for name, model in models.items():
         model.save(tmp_path / "model.lrh")
         loaded = lh.load(tmp_path / "model.lrh")
@@ -80,7 +84,7 @@ def test_every_attribute_is_restored_and_results_are_identical(models, tmp_path)
 
 
 def test_the_schema_names_every_field_of_its_records():
-    for kind, fields in schema.RECORDS.values():
+    for kind, fields in RECORDS.values():
         assert fields.split() == [field.name for field in dataclasses.fields(kind)]
 
 
@@ -247,5 +251,7 @@ def test_pickles_and_oversized_contents_are_refused(models, monkeypatch):
 
 def test_the_manual_names_every_tag_field_and_attribute():
     manual = (Path(__file__).parents[2] / "docs" / "model-format.md").read_text(encoding="utf-8")
-    listed = [*schema.FITTED.values(), *(fields for _, fields in schema.RECORDS.values())]
-    assert {*" ".join(listed).split(), *ModelCodec({})._tags} <= set(re.findall(r"`(\w+)`", manual))
+    listed = [*schema.FITTED.values(), *(fields for _, fields in RECORDS.values())]
+    assert {*" ".join(listed).split(), *ModelCodec({}, records=RECORDS)._tags} <= set(
+        re.findall(r"`(\w+)`", manual)
+    )

@@ -56,7 +56,7 @@ def rank_path(
                 .set_params(n_components=k)
                 .with_solution(path, solution, [validation] if validation else ())
             )
-            result = measures.result(k, fitted, validation)
+            result = measures.result(k, fitted, solution, validation)
         yield result
 
 

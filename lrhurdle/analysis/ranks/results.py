@@ -14,7 +14,7 @@ from lrhurdle.columns.predictions import Prediction
 from lrhurdle.columns.sources import LocalSource
 from lrhurdle.models.baselines.numeric import NumericEstimator
 from lrhurdle.models.hurdle import HurdleModel
-from lrhurdle.models.search import RankPath, Validation
+from lrhurdle.models.search import RankPath, Solution, Validation
 
 #: Fitted cells are measured on a sample of at most this many rows, and about this many cells.
 MEASURED_ROWS, _MEASURED_CELLS = 50_000, 4_000_000
@@ -44,6 +44,7 @@ class PathMeasures:
         self,
         k: int,
         model: HurdleModel,
+        solution: Solution,
         validation: Validation | None,
         fitted: Sequence[Prediction] | None = None,
     ) -> RankResult:
@@ -57,7 +58,8 @@ class PathMeasures:
             self._truths[rows] = [
                 Truth.of(kind, own, own) for kind, own in zip(rows.kinds, rows.cells, strict=True)
             ]
-        sums = model.encoding_.by_column(map(_on_fitted_cells, fitted, rows.cells, self._truths[rows]))
+        sums = model.encoding_.by_column(map(_on_fitted_cells, fitted, self._truths[rows]))
+        sums[:, 0, :2] = solution.losses.T
         return RankResult(
             k,
             model,
@@ -92,8 +94,8 @@ def _chance(prediction: Prediction) -> np.ndarray | None:
     return prediction.nu_probability if prediction.code.kind.hurdle else None
 
 
-def _on_fitted_cells(prediction: Prediction, cells: Cells, truth: Truth) -> np.ndarray:
-    losses = [own.losses(cells).sum(axis=2) for own in (prediction, prediction.of_offsets())]
+def _on_fitted_cells(prediction: Prediction, truth: Truth) -> np.ndarray:
+    losses = [np.zeros((len(prediction.code.kind), 1))] * 2
     values = None if truth.amounts is None else prediction.reconstruction().astype(float)
     return measure(truth, losses, values, _chance(prediction))
 

@@ -7,10 +7,10 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
-from lrhurdle.columns.calibration import Recipe, fit_code
+from lrhurdle.columns.calibration import guess_period
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import as_numbers
-from lrhurdle.columns.scales import Levels, Linear, Support
+from lrhurdle.columns.scales import Levels, Support
 from lrhurdle.columns.tally import level_counts, tally
 from lrhurdle.losses import get_loss
 from lrhurdle.models.baselines.numeric import mean_and_sd
@@ -147,9 +147,7 @@ def make_codec(cells: pd.Series, column: Column) -> Codec:
     tallied = tally(cells, column)
     support = Support.of(tallied.values if len(tallied.values) else np.array([float(column.nu)]))
     if domain == "angle":
-        scale = fit_code(cells.name, column, tallied, Recipe()).scale
-        assert isinstance(scale, Linear)
-        return Angles(support, scale.spread)
+        return Angles(support, (column.period or guess_period(support.low, support.high)) / (2 * np.pi))
     return Numbers(support, float(column.nu) if special else None)
 
 
