@@ -5,7 +5,21 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from lrhurdle.losses.base import EXP_LIMIT, Domain, Loss, Terms, bounded_exp, convex_offset, mean_of, total
+from lrhurdle.losses.base import (
+    EXP_LIMIT,
+    NODE_WEIGHTS,
+    NODES,
+    Domain,
+    Loss,
+    Terms,
+    bounded_exp,
+    convex_offset,
+    mean_of,
+    total,
+)
+
+_FEW_NODES, _FEW_WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
+_FEW_WEIGHTS /= _FEW_WEIGHTS.sum()
 
 
 class Quadratic(Loss):
@@ -121,6 +135,11 @@ class Periodic(Loss):
         gap = np.remainder(z - a + np.pi, 2 * np.pi) - np.pi
         return self.shape * (1.0 - np.cos(gap)), self.shape * np.sin(gap), self.shape * np.sinc(gap / np.pi)
 
+    def expected(self, mean: np.ndarray, variance: np.ndarray, a: np.ndarray) -> Terms:
+        length = self.shape * np.exp(-0.5 * variance)
+        closeness = length * np.cos(mean - a)
+        return self.shape - closeness, length * np.sin(mean - a), closeness.clip(0, np.inf)
+
     def offset(self, a: np.ndarray, counts: np.ndarray) -> np.ndarray:
         return np.arctan2(total(np.sin(a), counts), total(np.cos(a), counts))
 
@@ -151,21 +170,43 @@ class Censored(Quadratic):
     limit: Any = 0.0
 
     def evaluate(self, z: np.ndarray, a: np.ndarray) -> Terms:
-        precision = np.sqrt(2.0 * self.shape)
-        depth = (self.limit - z) * precision
+        terms = [np.array(own) for own in super().evaluate(z, a)]
+        censored, precision, depth, _ = self._beyond(z, 0.0, a)
         hazard = _hazard(depth)
         tail = -special.log_ndtr(depth), precision * hazard, precision**2 * hazard * (hazard + depth)
-        value, gradient, curvature = (
-            np.where(a > self.limit, seen, unseen)
-            for seen, unseen in zip(super().evaluate(z, a), tail, strict=True)
-        )
-        return value, gradient, curvature
+        return _replaced(terms, censored, tail)
+
+    def expected(self, mean: np.ndarray, variance: np.ndarray, a: np.ndarray) -> Terms:
+        terms = [np.array(own) for own in super().expected(mean, variance, a)]
+        censored, precision, depth, sd = self._beyond(mean, variance, a)
+        values, hazards = _tail(depth - NODES[:, None] * sd)
+        spread = (NODE_WEIGHTS * NODES) @ hazards * precision**2 / sd
+        tail = NODE_WEIGHTS @ values, NODE_WEIGHTS @ hazards * precision, spread.clip(0, np.inf)
+        return _replaced(terms, censored, tail)
+
+    def shape_derivatives(
+        self, mean: np.ndarray, variance: np.ndarray | None, a: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        variance = np.zeros(()) if variance is None else variance
+        errors = self.shape * ((mean - a) ** 2 + variance)
+        censored, _, depth, sd = self._beyond(mean, variance, a)
+        depths = depth - _FEW_NODES[:, None] * sd
+        pulls = _hazard(depths) * depths
+        tail = -0.5 * _FEW_WEIGHTS @ pulls, 0.25 * _FEW_WEIGHTS @ (pulls * (pulls + depths**2 - 1))
+        return _replaced([errors - 0.5, errors], censored, tail)
+
+    def _beyond(self, mean: np.ndarray, variance: Any, a: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Which cells are censored. For those, one over the noise's standard deviation; and in units of that
+        noise, how far the limit lies above z, and the standard deviation of z."""
+        censored, *rest = np.broadcast_arrays(a <= self.limit, self.shape, self.limit - mean, variance)
+        shape, gap, variance = (own[censored].astype(float) for own in rest)
+        precision = np.sqrt(2.0 * shape)
+        return censored, precision, gap * precision, np.sqrt(np.maximum(variance, 1e-10)) * precision
 
     def normaliser(self, a: np.ndarray) -> np.ndarray:
         return (a > self.limit) * super().normaliser(a)
 
     offset = convex_offset
-    expected = Loss.expected
 
     def limit_chance(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
         """The chance that a cell is recorded at the limit."""
@@ -175,6 +216,18 @@ class Censored(Quadratic):
         """`quantile`, given that the cell lies beyond the limit."""
         sd = np.sqrt(variance + 0.5 / self.shape)
         return mean + sd * special.ndtri_exp(np.log(chance) + special.log_ndtr((self.limit - mean) / sd))
+
+
+def _replaced(terms: list[np.ndarray], where: np.ndarray, values: tuple[np.ndarray, ...]) -> Any:
+    for term, own in zip(terms, values, strict=True):
+        term[where] = own
+    return tuple(terms)
+
+
+def _tail(depth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Minus the log of the normal distribution function, and `_hazard`, from one special function."""
+    hazard, near = _hazard(depth), np.minimum(depth, 25 * np.sqrt(2))
+    return np.log(hazard * np.sqrt(2 * np.pi)) + 0.5 * near * near, hazard
 
 
 def _hazard(depth: np.ndarray) -> np.ndarray:

@@ -78,7 +78,12 @@ class HurdleModel(HurdleResults):
         tried: list[Validation] = []
         if ranks is None or path.needs_validation:
             tried = list(validate_ranks(path, ranks, step(progress, 0, 1.5)))
-            ranks = [suggested_rank({own.rank: own.explained for own in tried})]
+            ranks = [
+                suggested_rank(
+                    {own.rank: own.explained for own in tried},
+                    [own.rank for own in tried if own.shifts_offsets],
+                )
+            ]
             progress = step(progress, 2, 3)
         chosen = next((own for own in tried if own.rank == ranks[0]), None)
         fitted = self.with_solution(path, path.fit(ranks[0], chosen, progress), tried)

@@ -12,9 +12,9 @@ from lrhurdle.columns.predictions import Prediction
 from lrhurdle.columns.sources import Source
 from lrhurdle.models.folds import Folds
 from lrhurdle.models.scoring import Scorer
-from lrhurdle.models.search import RankPath, Solution, Validation
+from lrhurdle.models.search import SLACK, RankPath, Solution, Validation
 from lrhurdle.progress import Progress, step
-from lrhurdle.solvers import starts
+from lrhurdle.solvers import batched, rotation, starts
 from lrhurdle.solvers.descent import Descent
 from lrhurdle.solvers.multistart import Effort, Multistart, in_order
 from lrhurdle.solvers.newton import Factors, minimise
@@ -25,6 +25,8 @@ from lrhurdle.solvers.regularisers import Penalties
 _START_CELLS, START_ROWS = 600_000, (300, 2_500)
 # γ is the largest useful one, halved some number of times.
 _FIRST_HALVINGS, _MOST_HALVINGS, _LEAST_GAIN = 4, 14, 5e-4
+# Past this rank, one component more or less is no finding.
+_COUNTED_RANKS = 8
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class LowRankPath(RankPath):
     def __init__(self, plan: LowRankPlan, source: Source, folds: Folds | None) -> None:
         super().__init__(source, folds)
         self.plan, self.encoding = plan, source.encoding(plan.options)
-        self._halvings = _FIRST_HALVINGS
+        self._halvings, self._best_share = _FIRST_HALVINGS, -np.inf
         self._last: Descent[Factors] | None = None
         self._on_all: Multistart | None = None
 
@@ -127,7 +129,25 @@ class LowRankPath(RankPath):
                 best, self._last, self._halvings = found, descent, self._halvings + direction
             if self._halvings != before:
                 break
-        return best
+        gained, self._best_share = (
+            best.explained.mean() > self._best_share + SLACK,
+            max(self._best_share, best.explained.mean()),
+        )
+        return replace(best, shifts_offsets=gained and self._shifts_offsets(best, self._last.point))
+
+    def _shifts_offsets(self, found: Validation, point: Factors) -> bool:
+        """The paper's offsets are those of each column alone. Under a log link the true ones are lower, and the
+        model spends a whole component on that. It shows when the scores can do without their weakest variation."""
+        if not (1 < found.rank <= _COUNTED_RANKS and self.plan.penalties.balanced) or self.plan.free_offsets:
+            return False
+        scores = np.concatenate(point.scores, axis=2, dtype=float)
+        centre = scores.mean(axis=2, keepdims=True)
+        root = rotation.matrix_power(rotation.gram(scores - centre) + 1e-12 * np.eye(found.rank), 0.5)
+        axes = rotation.principal_axes(root @ rotation.gram(point.loadings[1:]) @ root)[:, :-1]
+        fewer = centre + batched.product(root @ axes.mT @ axes @ np.linalg.inv(root), scores - centre)
+        scorer = Scorer.of_factors(self._fold_encoding, point.loadings, self.plan.penalties.scores)
+        without = self._scored(found.rank, found.setting, scorer.predict(fewer))
+        return bool(without.explained.mean() > found.explained.mean() - SLACK)
 
     def _start(self, rank: int) -> Factors:
         problem, penalties = self._fold_problem, self.plan.penalties

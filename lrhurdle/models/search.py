@@ -1,6 +1,6 @@
 """The search for a rank. The library, the app and the command all use this one, for any model."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Integral
@@ -21,6 +21,8 @@ RANKS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 20, 25, 30)
 _HIGH_RANK = 12
 #: The loss explained that a higher rank must gain on hidden cells to be worth having.
 SLACK = 0.002
+# After a component that gains much, a small share of that gain is only the fine print of the same structure.
+_ELBOW_SHARE, _ELBOW_SLACK = 0.08, 0.015
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,8 @@ class Validation:
     null_losses: Sequence[np.ndarray]
     #: A warm start for the fit of all rows, if the model takes one.
     start: Any = None
+    #: Whether the last component does no more than shift the columns' offsets.
+    shifts_offsets: bool = False
 
 
 class RankPath:
@@ -140,10 +144,15 @@ def has_levelled_off(ranks: Sequence[int], shares: Sequence[float], patience: in
     return max(shares[-recent:]) < max(shares[:-recent], default=-np.inf) + SLACK
 
 
-def suggested_rank(explained: Mapping[int, np.ndarray]) -> int:
-    """From each rank's shares by fold, the smallest rank that explains within `SLACK` of the most."""
-    shares = {rank: np.nan_to_num(by_fold).mean() for rank, by_fold in explained.items()}
-    return min(rank for rank, share in shares.items() if share >= max(shares.values()) - SLACK)
+def suggested_rank(explained: Mapping[int, np.ndarray], shifting_offsets: Container[int] = ()) -> int:
+    """From each rank's shares by fold, the smallest rank beyond which next to nothing is left to gain."""
+    ranks, shares = (
+        list(explained),
+        np.array([np.nan_to_num(by_fold).mean() for by_fold in explained.values()]),
+    )
+    gains = np.diff(shares, prepend=0.0) / np.diff(ranks, prepend=0)
+    rank = ranks[np.argmax(shares.max() - shares <= (_ELBOW_SHARE * gains).clip(SLACK, _ELBOW_SLACK))]
+    return rank - (rank in shifting_offsets and rank - 1 in ranks)
 
 
 def checked_ranks(ranks: Iterable[int]) -> list[int]:

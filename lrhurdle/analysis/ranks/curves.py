@@ -94,7 +94,10 @@ def _over_folds(by_fold: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def best_rank(results: Sequence[RankResult]) -> int:
     """The rank that the hidden cells suggest, by the rule of ``n_components="auto"``."""
-    return suggested_rank({result.k: overall_rates(result.hidden)[:, 0] for result in results})
+    return suggested_rank(
+        {result.k: overall_rates(result.hidden)[:, 0] for result in results},
+        [result.k for result in results if result.shifts_offsets],
+    )
 
 
 def sweep_ranks(

@@ -1,7 +1,7 @@
 """A hurdle model's measures at one rank, on the cells that it was fitted to and on hidden ones."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -30,6 +30,8 @@ class RankResult:
     hidden: Sequence[pd.DataFrame] = ()
     #: What each column's own average and rate of ν achieve on those cells.
     hidden_null: Sequence[pd.DataFrame] = ()
+    #: As `Validation` has it.
+    shifts_offsets: bool = False
 
 
 class PathMeasures:
@@ -60,11 +62,12 @@ class PathMeasures:
             ]
         sums = model.encoding_.by_column(map(_on_fitted_cells, fitted, self._truths[rows]))
         sums[:, 0, :2] = solution.losses.T
-        return RankResult(
-            k,
-            model,
-            as_tables(sums, self._index)[0],
-            *(self.on_hidden_cells(model, validation) if validation else ()),
+        result = RankResult(k, model, as_tables(sums, self._index)[0])
+        if validation is None:
+            return result
+        hidden, hidden_null = self.on_hidden_cells(model, validation)
+        return replace(
+            result, hidden=hidden, hidden_null=hidden_null, shifts_offsets=validation.shifts_offsets
         )
 
     @cached_property
