@@ -172,7 +172,11 @@ class LowRankPath(RankPath):
         )
         scores = np.concatenate(descent.point.scores, axis=2)
         scorer = Scorer.of_factors(self._fold_encoding, descent.point.loadings, penalties.scores)
-        warm = descent.point.loadings[:, -1:].copy() if self.needs_validation and penalties.balanced else None
+        warm = (
+            descent.point.loadings[:, -1:].copy()
+            if self.needs_validation and penalties.balanced and not descent.stalled
+            else None
+        )
         return self._scored(rank, gamma, scorer.predict(scores), warm), descent
 
     @cached_property

@@ -15,6 +15,7 @@ from lrhurdle.columns.sources import Source, sample_rows
 from lrhurdle.columns.warps import WARPS
 from lrhurdle.errors import InputError
 from lrhurdle.losses import Quadratic
+from lrhurdle.models.blank_links import BlankLinks
 from lrhurdle.models.folds import Folds
 from lrhurdle.models.hurdle import HurdleModel
 from lrhurdle.models.probabilistic_path import REPORTED_ROWS, ProbabilisticPath
@@ -42,10 +43,14 @@ class ProbabilisticHurdle(HurdleModel):
     `objective_history_` is minus the bound on the log-likelihood.
     """
 
-    stored_records = {"refinement": (Refinement, "centre spread frequencies coefficients")}
+    stored_records = {
+        "refinement": (Refinement, "centre spread frequencies coefficients"),
+        "blank_links": (BlankLinks, "rates partners coefficients"),
+    }
 
     #: Each vector's distribution, as `solvers.gaussians` stores it.
     posterior_: np.ndarray
+    blank_links_: BlankLinks | None
     refinement_: Refinement | None
 
     def __init__(
@@ -87,6 +92,8 @@ class ProbabilisticHurdle(HurdleModel):
         return Scorer.of_posterior(self.encoding_, self.posterior_[:, None])
 
     def _refined(self, predictions: list[Prediction], cells: Sequence[Cells]) -> list[Prediction]:
+        if self.blank_links_:
+            predictions = self.blank_links_.apply(self.encoding_, predictions, cells)
         if self.refinement_ is None or not any(own.unseen.any() for own in cells):
             return predictions
         return self.refinement_.apply(self.encoding_, predictions, cells)

@@ -10,8 +10,9 @@ from lrhurdle.columns.calibration import EncodingOptions
 from lrhurdle.columns.encoding import Encoding
 from lrhurdle.columns.predictions import Prediction
 from lrhurdle.columns.sources import LocalSource, Source
+from lrhurdle.models.blank_links import BlankLinks, find_blank_links
 from lrhurdle.models.folds import Folds
-from lrhurdle.models.refinement import MOST_COLUMNS, fit_refinement
+from lrhurdle.models.refinement import MOST_COLUMNS, Refinement, fit_refinement
 from lrhurdle.models.scoring import Scorer, as_likelihoods, column_losses, informs_scores
 from lrhurdle.models.search import RankPath, Solution, Validation
 from lrhurdle.progress import Progress, step
@@ -69,10 +70,16 @@ class ProbabilisticPath(RankPath):
         point = self._on_folds.fit(rank, _FOLD_TOLERANCE, progress).point
         shapes, loadings = self._last_folds = _with_indicators(self._on_folds.problem, point)
         scorer = Scorer.of_posterior(self._fold_encoding.with_shapes(shapes), loadings)
+        predictions, cells = scorer.predict(np.concatenate(point.scores, axis=2)), self.folds.replicas.cells
+        if self._fold_links:
+            self._fold_links = self._fold_links.fitted(scorer.encoding, predictions, cells)
+            predictions = self._fold_links.apply(scorer.encoding, predictions, cells)
         start = Posterior(point.loadings[:, -1:].copy(), point.shapes[-1:])
-        return self._scored(
-            rank, self.options.warp or "exact", scorer.predict(np.concatenate(point.scores, axis=2)), start
-        )
+        return self._scored(rank, self.options.warp or "exact", predictions, start)
+
+    @cached_property
+    def _fold_links(self) -> BlankLinks | None:
+        return find_blank_links(self._fold_encoding, self.folds.replicas.cells)
 
     @cached_property
     def _on_sample(self) -> Encoding:
@@ -86,8 +93,12 @@ class ProbabilisticPath(RankPath):
         predictions = scorer.predict(
             np.concatenate([own[:, -1:] for own in descent.point.scores], 2, dtype=float)
         )
-        losses = column_losses(scorer.encoding, predictions, self.folds.sample.cells)
-        return _solution(scorer.encoding, _signed(scorer.complete.loadings), descent, losses), predictions
+        links, cells = self._fold_links and self._fold_links.replica(-1), self.folds.sample.cells
+        predictions = links.apply(scorer.encoding, predictions, cells) if links else predictions
+        losses = column_losses(scorer.encoding, predictions, cells)
+        return _solution(
+            scorer.encoding, _signed(scorer.complete.loadings), descent, losses, links
+        ), predictions
 
     def fit(
         self, rank: int, validation: Validation | None, progress: Progress, *, final: bool = True
@@ -129,12 +140,15 @@ class ProbabilisticPath(RankPath):
         scorer = Scorer.of_posterior(encoding, loadings)
         state = scorer.solve(rows.cells, rows.threads, tolerance=3e-2)
         predictions, refinement = scorer.predict(state), None
+        if links := find_blank_links(encoding, rows.cells):
+            links = links.fitted(encoding, predictions, rows.cells)
+            predictions = links.apply(encoding, predictions, rows.cells)
         if final and self.refine and 1 < width <= MOST_COLUMNS:
             few = rows.sample(min(_REFINED_ROWS, _REFINED_CELLS // width))
             state = state if few is rows else scorer.solve(few.cells, few.threads, tolerance=3e-2)
             refinement = fit_refinement(scorer, few.cells, state, few.threads, progress)
         return _solution(
-            encoding, loadings, descent, column_losses(encoding, predictions, rows.cells), refinement
+            encoding, loadings, descent, column_losses(encoding, predictions, rows.cells), links, refinement
         )
 
 
@@ -184,7 +198,8 @@ def _solution(
     loadings: np.ndarray,
     descent: Descent[Any],
     losses: np.ndarray,
-    refinement: Any = None,
+    links: BlankLinks | None,
+    refinement: Refinement | None = None,
 ) -> Solution:
-    own = {"posterior_": loadings[:, 0], "refinement_": refinement}
+    own = {"posterior_": loadings[:, 0], "blank_links_": links, "refinement_": refinement}
     return Solution(encoding, gaussians.mean(loadings)[:, 0], replace(descent, point=None), losses, own)

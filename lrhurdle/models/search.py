@@ -21,8 +21,9 @@ RANKS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 20, 25, 30)
 _HIGH_RANK = 12
 #: The loss explained that a higher rank must gain on hidden cells to be worth having.
 SLACK = 0.002
-# After a component that gains much, a small share of that gain is only the fine print of the same structure.
-_ELBOW_SHARE, _ELBOW_SLACK = 0.08, 0.015
+# A table that bends gives small gains past its true rank. They are passed over if each is at most this share of
+# the last real gain, and if they add up to no more than this.
+_ELBOW_SHARE, _ELBOW_SLACK = 0.06, 0.015
 
 
 @dataclass(frozen=True)
@@ -148,10 +149,11 @@ def suggested_rank(explained: Mapping[int, np.ndarray], shifting_offsets: Contai
     """From each rank's shares by fold, the smallest rank beyond which next to nothing is left to gain."""
     ranks, shares = (
         list(explained),
-        np.array([np.nan_to_num(by_fold).mean() for by_fold in explained.values()]),
+        np.array([np.nan_to_num(by_fold, nan=-1e6).mean() for by_fold in explained.values()]),
     )
     gains = np.diff(shares, prepend=0.0) / np.diff(ranks, prepend=0)
-    rank = ranks[np.argmax(shares.max() - shares <= (_ELBOW_SHARE * gains).clip(SLACK, _ELBOW_SLACK))]
+    left, later = shares.max() - shares, np.append(np.maximum.accumulate(gains[::-1])[-2::-1], 0.0)
+    rank = ranks[np.argmax((left <= SLACK) | ((left <= _ELBOW_SLACK) & (later <= _ELBOW_SHARE * gains)))]
     return rank - (rank in shifting_offsets and rank - 1 in ranks)
 
 

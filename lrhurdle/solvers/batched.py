@@ -78,13 +78,13 @@ def solve(packed: np.ndarray, right: np.ndarray) -> np.ndarray:
     """A⁻¹ b for each positive definite A."""
     if right[0].size < _SMALL_BATCH and right.dtype == np.float64:
         return np.linalg.solve(unpack(packed).T, right.T[..., None])[..., 0].T
-    factor, solution = cholesky(packed), right.copy()
+    factor, solution = cholesky(packed), right.astype(packed.dtype)
     for j in range(len(right)):
+        solution[j] -= np.einsum("m...,m...->...", factor[j, :j], solution[:j])
         solution[j] /= factor[j, j]
-        solution[j + 1 :] -= factor[j + 1 :, j] * solution[j]
     for j in reversed(range(len(right))):
+        solution[j] -= np.einsum("m...,m...->...", factor[j + 1 :, j], solution[j + 1 :])
         solution[j] /= factor[j, j]
-        solution[:j] -= factor[j, :j] * solution[j]
     return solution
 
 

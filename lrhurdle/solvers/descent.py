@@ -24,8 +24,9 @@ P = TypeVar("P", bound=Point)
 #: From a point, the points of sweep after sweep. The first sweep has no momentum.
 Run = Callable[[P], Iterator[P]]
 
-# Steps that lead uphill by more than this many tolerances are no rounding: gradient and loss disagree.
-_STALL = 100
+# Steps that lead uphill are no rounding, but a gradient that disagrees with its loss, if their slope is this
+# many tolerances at the end, or this share of the problem's size at any time.
+_STALL, _WRONG_WAY = 100, 5e-3
 
 
 @dataclass(frozen=True)
@@ -44,40 +45,47 @@ def momenta(first: bool) -> Iterator[float]:
 
 
 def descend(
-    start: P, runs: Sequence[Run[P]], *, max_sweeps: int, tolerance: float, patience: int, progress: Progress
+    start: P,
+    runs: Sequence[Run[P]],
+    *,
+    max_sweeps: int,
+    tolerance: float,
+    size: float,
+    patience: int,
+    progress: Progress,
 ) -> Descent[P]:
-    """Sweep until `patience` sweeps in a row gain less than `tolerance` each.
+    """Sweep until `patience` sweeps in a row gain less than `tolerance` × `size` each.
 
-    A sweep that ends higher is thrown away, and a new run starts, without momentum. If that rises too, the next
-    of `runs` takes over, so they go from the quickest to the most careful.
+    A sweep that ends higher is thrown away, and a new run starts, without momentum. If that rises too, the
+    next of `runs` takes over, so they go from the quickest to the most careful.
     """
-    current, history, remaining = start, list[float](), list(runs)
-    points, kept = remaining[0](current), 0
+    current, history, remaining, tolerance = start, list[float](), list(runs), tolerance * size
+    points, kept, misled = remaining[0](current), 0, start.uphill > _WRONG_WAY * size
+
+    def ended(converged: bool, stalled: bool) -> Descent[P]:
+        return Descent(current, history or [current.objective], converged and not misled, stalled or misled)
+
     for index in range(max_sweeps):
         progress(index / max_sweeps, "Fitting")
         with np.errstate(all="ignore"):
             candidate = next(points)
-        if candidate.objective <= current.objective and np.isfinite(candidate.objective):
+        gain, level = current.objective - candidate.objective, candidate.uphill <= _STALL * tolerance
+        misled |= candidate.uphill > _WRONG_WAY * size
+        if gain >= 0 and np.isfinite(candidate.objective):
             # A first point may be the start itself, which proves nothing about the run.
-            kept += bool(np.isfinite(current.objective))
-            current = candidate
+            current, kept = candidate, kept + bool(np.isfinite(gain))
             history.append(current.objective)
             if len(history) <= patience or history[-1 - patience] - history[-1] > patience * tolerance:
                 continue
-            stalled = current.uphill > _STALL * tolerance
-            if not stalled or len(remaining) == 1:
-                return Descent(current, history, not stalled, stalled)
+            if level:
+                return ended(True, False)
             kept = 0
-        elif not kept:
+        elif not kept and level and abs(gain) <= (tolerance if len(remaining) == 1 else tolerance / 10):
             # A plain step that changes next to nothing has found the bottom, as far as rounding shows it.
-            slack = tolerance if len(remaining) == 1 else tolerance / 10
-            if (
-                abs(candidate.objective - current.objective) <= slack
-                and candidate.uphill <= _STALL * tolerance
-            ):
-                return Descent(current, [*history, current.objective], True)
+            history.append(current.objective)
+            return ended(True, False)
         if not kept and len(remaining) == 1:
-            return Descent(current, history or [current.objective], False, stalled=True)
+            return ended(False, True)
         remaining = remaining[not kept :]
         points, kept = remaining[0](current), 0
-    return Descent(current, history or [current.objective], False)
+    return ended(False, False)

@@ -81,13 +81,19 @@ class Multistart:
     ) -> Descent[Factors]:
         # Singular values, and so the γ that shrinks them equally, grow with the root of the number of rows.
         growth = np.sqrt(self.problem.n_rows / self.sample.n_rows) if penalties.balanced else 1.0
-        loadings = self._fit_sample(
+        on_sample = self._fit_sample(
             rank, penalties.with_gamma(penalties.gamma / growth), step(progress, 0, 4), hint
-        ).point.loadings
+        ).point
+        loadings = on_sample.loadings
         loadings = np.concatenate([loadings[:1], loadings[1:] * np.sqrt(growth)])
         rest = step(progress, 1 / 3, 4 / 3)
         found, lower = (
-            self._finish(self.problem, penalties, with_solved_rows(self.problem, penalties, loadings), rest),
+            self._finish(
+                self.problem,
+                penalties,
+                replace(with_solved_rows(self.problem, penalties, loadings), uphill=on_sample.uphill),
+                rest,
+            ),
             self._on_all,
         )
         if lower and lower.rank < rank and penalties.gamma == 0 and found.point.objective > lower.objective:

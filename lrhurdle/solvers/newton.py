@@ -43,6 +43,7 @@ class Factors:
     penalty: float = 0.0
     #: The weighted loss as replicas × slots, or None before it is evaluated.
     slot_loss: Any = None
+    #: Infinite after a descent that stalled, so that one which goes on from there says so too.
     uphill: float = 0.0
 
     @property
@@ -248,7 +249,9 @@ def _searched_sweeps(
         )
         penalty = float(sums[4] + penalties.loadings.penalty(loadings[1:]).sum(dtype=float))
         gram, slot_loss = batched.square(sums[3])[:, 1:, 1:], layout.weight * (values - problem.floor)
-        found = Factors(loadings, scores, None, gram, penalty, slot_loss, uphill + sums[5])
+        found = Factors(
+            loadings, scores, None, gram, penalty, slot_loss, uphill * penalties.loadings.convex + sums[5]
+        )
         previous, point = point, _balanced(found, penalties)
         yield point
 
@@ -303,15 +306,22 @@ def minimise(
     if not careful and penalties.balanced:
         runs.insert(0, partial(_full_sweeps, problem, penalties, dtype))
     found = descend(
-        Factors(start.loadings, start.scores, score_gram=start.score_gram),
+        Factors(start.loadings, start.scores, score_gram=start.score_gram, uphill=start.uphill),
         runs,
         max_sweeps=max_sweeps,
-        tolerance=tolerance * problem.size,
+        tolerance=tolerance,
+        size=problem.size,
         patience=problem.patience,
         progress=progress,
     )
     scores, pending = found.point.scores, found.point.pending
     if pending is not None:
         scores, _ = problem.rows.visit(move_scores, scores, matrix=pending)
-    point = replace(found.point, loadings=found.point.loadings.astype(float), scores=scores, pending=None)
+    point = replace(
+        found.point,
+        loadings=found.point.loadings.astype(float),
+        scores=scores,
+        pending=None,
+        uphill=np.inf if found.stalled else 0.0,
+    )
     return replace(found, point=point)

@@ -20,7 +20,8 @@ import numpy as np
 from lrhurdle.losses import Loss, Quadratic
 from lrhurdle.solvers.rows import Block, Rows
 
-_LARGE_CELLS = 1_000_000
+# With fewer cells than the first, the time goes to Python and not to arithmetic.
+_FEW_CELLS, _LARGE_CELLS = 8_000, 1_000_000
 # In single precision, a cell's loss is the difference of terms that may be at most this large.
 _LARGEST_TERM = 1e3
 
@@ -174,7 +175,8 @@ class Problem:
         terms = self.layout.weight * (np.abs(self.floor) + self.squares)
         weights = self.layout.weight[self.layout.weight > 0]
         return (
-            all(group.loss.built_in for group in self.layout.groups)
+            self.n_observed.sum() > _FEW_CELLS
+            and all(group.loss.built_in for group in self.layout.groups)
             and bool((terms <= _LARGEST_TERM * self.n_observed).all())
             and bool(((weights > 1e-12) & (weights < 1e12)).all())
         )

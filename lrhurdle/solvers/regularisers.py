@@ -22,6 +22,8 @@ class Regulariser:
     rotatable = True
     #: Whether γ matters.
     weighted = False
+    #: Whether a short step towards an allowed vector is allowed too.
+    convex = True
 
     def penalty(self, vectors: np.ndarray) -> np.ndarray:
         return np.zeros(vectors.shape[1:])
@@ -115,6 +117,7 @@ class Simplex(Regulariser):
 class OneSparse(Regulariser):
     """At most one entry is not zero: each column loads on one component."""
 
+    convex = False
     rotatable = False
 
     def project(self, vectors: np.ndarray) -> np.ndarray:

@@ -296,7 +296,8 @@ def infer(
         Posterior(start.loadings, start.shapes, scores),
         runs,
         max_sweeps=max_sweeps,
-        tolerance=tolerance * problem.size,
+        tolerance=tolerance,
+        size=problem.size,
         patience=problem.patience,
         progress=progress,
     )

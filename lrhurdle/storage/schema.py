@@ -26,7 +26,7 @@ _PPCA = f"{_NUMERIC} noise_variance loading_covariance"
 #: Each estimator's fitted attributes, without their final underscore.
 FITTED = {
     "LowRankHurdle": f"{_HURDLE} gamma",
-    "ProbabilisticHurdle": f"{_HURDLE} posterior refinement",
+    "ProbabilisticHurdle": f"{_HURDLE} posterior blank_links refinement",
     "ZIFA": f"{_NUMERIC} logged has_zeros range noise_sd decay",
     "ColumnMean": _NUMERIC,
     "StandardPCA": f"{_NUMERIC} blank_weight",

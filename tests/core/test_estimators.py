@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.base import clone
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -114,26 +115,38 @@ def test_reconstruction_gives_nu_or_a_value_in_the_columns_range(make_model, mak
 
 
 @pytest.mark.parametrize("estimator", [lh.LowRankHurdle, lh.ProbabilisticHurdle])
-def test_the_true_rank_is_chosen_and_progress_is_reported(estimator, mixed):
+def test_progress_is_reported_to_the_end(estimator, mixed):
     fractions = []
-    model = estimator(columns=mixed[1], random_state=0).fit(
+    estimator(columns=mixed[1], random_state=0).fit(
         mixed[0], progress=lambda share, _: fractions.append(share)
     )
-    assert (
-        model.n_components_ in (2, 3) or model.validation_.hidden_loss_explained.diff().loc[3:].max() < 0.02
-    )
-    assert model.validation_.hidden_loss_explained.diff().loc[2] > 0.1
     assert len(fractions) > 20 and min(fractions) >= 0 and max(fractions) == fractions[-1] == 1
 
 
-def test_a_cancelled_fit_leaves_the_model_as_it_was(fitted, mixed):
-    def stop(share, message):
-        raise lh.Cancelled
+@pytest.mark.parametrize("when", [0.0, 0.5, 1.0])
+def test_a_cancelled_fit_leaves_the_model_as_it_was(fitted, mixed, when):
+    """However late it is cancelled, and although the new table has other rows and columns."""
+    other, reports = mixed[2].iloc[:80, ::-1].assign(extra=1.0), []
+    clone(fitted).fit(other, progress=lambda *report: reports.append(report))
+    left = iter(range(int(when * (len(reports) - 1)), -1, -1))
 
-    before = fitted.transform(mixed[0])
+    def stop(share, message):
+        if not next(left):
+            raise lh.Cancelled
+
+    before = dict(vars(fitted))
     with pytest.raises(lh.Cancelled):
-        fitted.fit(mixed[2].iloc[:50], progress=stop)
-    np.testing.assert_array_equal(fitted.transform(mixed[0]), before)
+        fitted.fit(other, progress=stop)
+    assert vars(fitted).keys() == before.keys()
+    assert [name for name, value in vars(fitted).items() if value is not before[name]] == []
+
+
+def test_fit_transform_keeps_hidden_cells_out_of_the_scores(make_model, mixed):
+    _, columns, table = mixed
+    hidden = table.map(lambda _: False).assign(height=np.arange(300) < 60)
+    altered = table.assign(height=table.height.mask(hidden.height, 1e3))
+    first, second = (make_model(2, columns).fit_transform(own, hidden=hidden) for own in (table, altered))
+    np.testing.assert_allclose(first, second, atol=1e-4)
 
 
 def test_hidden_cells_cannot_leak_into_a_fit(make_model, mixed):

@@ -3,6 +3,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 from lrhurdle.losses import BINARY_LOSSES, LOSSES, Censored, get_loss
+from lrhurdle.losses.levels import Ordinal
 
 EVERY = {**LOSSES, **BINARY_LOSSES, "censored": Censored}
 TARGETS = {
@@ -138,3 +139,27 @@ def test_average_chance_is_near_the_integral():
     found = get_loss("logistic").average(np.array([1.5]), np.array([4.0]))
     exact = integrate.quad(lambda z: stats.norm.pdf(z, 1.5, 2) / (1 + np.exp(-z)), -20, 20)[0]
     assert found[0] == pytest.approx(exact, abs=0.01)
+
+
+@pytest.mark.parametrize("variance", [None, 0.3])
+def test_shape_derivatives_are_the_numerical_ones(case, variance):
+    loss, _, a, z = case
+    if loss.shape is None:
+        assert loss.own_parameters() == {}
+        return
+    loss, variance, step = loss.with_shape(1.7), variance and np.full_like(z, variance), 1e-3
+    low, middle, high = (
+        loss.with_shape(1.7 * np.exp(s * step)).likelihood(z, variance, a) for s in (-1, 0, 1)
+    )
+    slope, curvature = loss.shape_derivatives(z, variance, a)
+    np.testing.assert_allclose(slope, (high - low) / (2 * step), rtol=2e-3, atol=1e-3)
+    np.testing.assert_allclose(curvature, (high - 2 * middle + low) / step**2, rtol=2e-2, atol=1e-2)
+
+
+def test_log_scores_are_scipys():
+    a, z, none = np.array([0.0, 1, 2, 2]), np.array([0.3, -1.0, 2.0, 0.1]), np.zeros(4)
+    edges = 2.5 * np.array([-np.inf, -0.5, 0.7, np.inf])
+    chances = stats.logistic.cdf(edges[a.astype(int) + 1] - z) - stats.logistic.cdf(edges[a.astype(int)] - z)
+    np.testing.assert_allclose(Ordinal([-0.5, 0.7]).with_shape(2.5).log_score(z, none, a), -np.log(chances))
+    gap = stats.poisson.logpmf(a, a) - stats.nbinom.logpmf(a, 2.5, 2.5 / (2.5 + np.exp(z)))
+    np.testing.assert_allclose(get_loss("negative_binomial").with_shape(2.5).log_score(z, none, a), gap)
