@@ -17,7 +17,7 @@ from sklearn.utils.estimator_checks import check_estimator
 from lrhurdle.errors import Cancelled, InputError
 from lrhurdle.models.baselines.linear import NIPALS, PPCA, BayesianPCA, ColumnMean, StandardPCA
 from lrhurdle.models.baselines.zifa import ZIFA
-from lrhurdle.solvers import linear
+from lrhurdle.solvers import linear, ppca
 
 UNIT_FREE = [ColumnMean, StandardPCA, NIPALS, PPCA, BayesianPCA, partial(ZIFA, decay="column", log=False)]
 MODELS = [ColumnMean, StandardPCA, NIPALS, PPCA, BayesianPCA, ZIFA]
@@ -300,3 +300,34 @@ def test_a_cancelled_fit_leaves_the_last_one_intact():
 def test_stopping_early_is_reported():
     with pytest.warns(ConvergenceWarning, match="max_iter"):
         assert not PPCA(2, max_iter=2).fit(low_rank()[0]).converged_
+
+
+@every_model
+def test_a_search_over_ranks_on_a_matrix_agrees_with_separate_fits_of_the_table(make):
+    table = low_rank(200, 8)[0].clip(lower=0).assign(empty=np.nan, same=2.0, unused=1.5)
+    values, names = table.to_numpy(), list(table)
+    model = make(use=names[:-1], tol=1e-12)
+    fits = list(model.fit_matrix(values, names, [2, 1]))
+    assert [fit.n_components_ for fit in fits] == [1, 2] and not hasattr(model, "columns_")
+    np.testing.assert_array_equal(values, table)
+    for fit in fits:
+        alone = model.set_params(n_components=fit.n_components).fit(table)
+        found, own = fit.predict_matrix(values[:, ::-1], names[::-1]), alone.columns_
+        assert fit.left_out_ == alone.left_out_
+        assert fit.loss_explained_ == pytest.approx(alone.loss_explained_, abs=1e-5)
+        expected, fitted = (pd.DataFrame(cells, columns=names[::-1]) for cells in found[:2])
+        np.testing.assert_allclose(fitted[own], alone.reconstruct(table)[own], atol=1e-3)
+        np.testing.assert_allclose(table.fillna(expected)[own], alone.impute(table)[own], atol=1e-3)
+        assert expected[["empty", "unused"]].isna().all(axis=None)
+        if make is ZIFA:
+            chances = pd.DataFrame(found.zero_chance, columns=names[::-1])
+            np.testing.assert_allclose(chances[own], alone.nu_probability(table), atol=1e-3)
+
+
+def test_momentum_saves_sweeps_and_finds_the_same_fit(monkeypatch):
+    table = low_rank(100, 8, blanks=0.4)[0]
+    quick = PPCA(4, tol=1e-11, max_iter=5000).fit(table)
+    monkeypatch.setattr(ppca.PpcaFit, "extrapolated", lambda self, before, momentum: self)
+    plain = PPCA(4, tol=1e-11, max_iter=5000).fit(table)
+    assert quick.n_iter_ < 0.6 * plain.n_iter_
+    np.testing.assert_allclose(quick.impute(table), plain.impute(table), atol=2e-3)

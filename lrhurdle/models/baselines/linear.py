@@ -1,46 +1,60 @@
 """The linear methods that the hurdle model is compared with. See `NumericEstimator` for their options."""
 
+from typing import Self
+
 import numpy as np
 
 from lrhurdle.models.baselines.numeric import NumericEstimator
-from lrhurdle.solvers import linear
-from lrhurdle.solvers.linear import LinearFit, Outcome, Search
+from lrhurdle.progress import step
+from lrhurdle.solvers import pca, ppca
+from lrhurdle.solvers.linear import Block, Convergence, Matrix, Stopping, row_blocks
 
 
 class ColumnMean(NumericEstimator):
     """Every cell is predicted by its column's mean, and every score is zero."""
 
-    def _solve(self, values: np.ndarray, rank: int, search: Search) -> Outcome:
-        self._keep(np.zeros((rank, values.shape[1])), np.zeros(values.shape[1]))
-        return Outcome(1, True)
+    def _solve(self, matrix: Matrix[Block], stopping: Stopping, below: Self | None) -> Convergence:
+        width = matrix.values.shape[1]
+        self._keep(np.zeros((self.n_components_, width)), np.zeros(width))
+        return Convergence(1, True)
 
-    def _scores(self, block: np.ndarray) -> np.ndarray:
-        return np.zeros((len(block), self.n_components_))
+    def _scores(self, block: Block) -> np.ndarray:
+        return np.zeros((self.n_components_, len(block.targets)))
 
 
 class StandardPCA(NumericEstimator):
     """PCA on standardised columns. With blanks, least squares over the observed cells, lightly stabilised."""
 
-    def _solve(self, values: np.ndarray, rank: int, search: Search) -> Outcome:
-        fit, outcome = linear.fit_pca(values, rank, search)
-        self.blank_weight_ = fit.noise
+    def _solve(self, matrix: Matrix[Block], stopping: Stopping, below: Self | None) -> Convergence:
+        fit, convergence = pca.fit_pca(matrix, self.n_components_, stopping)
+        self.blank_weight_ = fit.blank_weight
         self._keep(fit.loadings, fit.offsets)
-        return outcome
+        return convergence
 
-    def _scores(self, block: np.ndarray) -> np.ndarray:
-        return linear.pca_scores(block, LinearFit(self._loadings, self._offsets, self.blank_weight_))
+    def _scores(self, block: Block) -> np.ndarray:
+        return pca.pca_scores(block, pca.PcaFit(self._loadings, self._offsets, self.blank_weight_))
 
 
 class NIPALS(NumericEstimator):
     """PCA one component at a time, skipping the blanks in each regression."""
 
-    def _solve(self, values: np.ndarray, rank: int, search: Search) -> Outcome:
-        loadings, outcome = linear.fit_nipals(values, rank, search)
-        self._keep(loadings, np.zeros(values.shape[1]))
-        return outcome
+    def _solve(self, matrix: Matrix[Block], stopping: Stopping, below: Self | None) -> Convergence:
+        """The components are nested, so `matrix.values` is left holding the residuals for the next rank."""
+        axes, rank = list(below._loadings) if below else [], self.n_components_
+        n_iter, converged = (below.n_iter_, below.converged_) if below else (0, True)
+        for component in range(len(axes), rank):
+            progress = step(stopping.progress, component, rank, f"Component {component + 1} of {rank}")
+            axis, own = pca.next_nipals_axis(matrix.values, stopping._replace(progress=progress))
+            axes.append(axis)
+            n_iter, converged = max(n_iter, own.n_iter), converged and own.converged
+        self._keep(np.array(axes), np.zeros(matrix.values.shape[1]))
+        return Convergence(n_iter, converged)
 
-    def _scores(self, block: np.ndarray) -> np.ndarray:
-        return linear.nipals_scores(block, self._loadings)
+    def _squared_error(self, matrix: Matrix[Block]) -> float:
+        return sum(np.nansum(matrix.values[rows] ** 2) for rows in row_blocks(*matrix.values.shape))
+
+    def _scores(self, block: Block) -> np.ndarray:
+        return pca.nipals_scores(block, self._loadings)
 
 
 class PPCA(NumericEstimator):
@@ -52,16 +66,16 @@ class PPCA(NumericEstimator):
         # One direction must be left over to measure the noise.
         return super()._highest_rank(n_rows, width) - 1
 
-    def _solve(self, values: np.ndarray, rank: int, search: Search) -> Outcome:
-        fit, outcome = linear.fit_ppca(values, rank, search, bayesian=self._bayesian)
+    def _solve(self, matrix: Matrix[Block], stopping: Stopping, below: Self | None) -> Convergence:
+        fit, convergence = ppca.fit_ppca(matrix, self.n_components_, stopping, bayesian=self._bayesian)
         self._keep(fit.loadings, fit.offsets)
         self.noise_variance_ = float(fit.noise)
         self.loading_covariance_ = fit.spread
-        return outcome
+        return convergence
 
-    def _scores(self, block: np.ndarray) -> np.ndarray:
-        fit = LinearFit(self._loadings, self._offsets, self.noise_variance_, self.loading_covariance_)
-        return linear.ppca_scores(block, fit)
+    def _scores(self, block: Block) -> np.ndarray:
+        fit = ppca.PpcaFit(self._loadings, self._offsets, self.noise_variance_, self.loading_covariance_)
+        return ppca.posterior(block, fit)[0]
 
 
 class BayesianPCA(PPCA):

@@ -1,21 +1,42 @@
 """What the baselines and ZIFA share: they model a table's numeric columns, standardised."""
 
+import copy
 import warnings
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from numbers import Integral, Real
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
-from lrhurdle.columns.frames import as_numbers, is_numeric
+from lrhurdle.columns.frames import is_numeric
 from lrhurdle.errors import InputError
 from lrhurdle.limits import MEGABYTE, check_fit_memory
 from lrhurdle.models.base import TableEstimator
+from lrhurdle.models.baselines.arrays import (
+    column_blocks,
+    means_and_sds,
+    number_matrix,
+    numeric_columns,
+    places_of,
+    with_numbers,
+)
 from lrhurdle.phrases import listing, quoted
-from lrhurdle.progress import Progress, silent
-from lrhurdle.solvers.linear import Outcome, Search, row_blocks
+from lrhurdle.progress import Progress, silent, step
+from lrhurdle.solvers.linear import Block, Convergence, Matrix, Stopping, row_blocks
+
+_ALL_BLANK, _NOT_NUMBERS = "every cell is blank", "does not hold numbers"
+
+
+class CellPredictions(NamedTuple):
+    """Each is rows × columns, in the original units."""
+
+    #: The mean of each cell, which fills a blank.
+    expected: np.ndarray
+    reconstruction: np.ndarray
+    #: ZIFA's probability of a zero.
+    zero_chance: np.ndarray | None = None
 
 
 class NumericEstimator(TableEstimator):
@@ -29,6 +50,10 @@ class NumericEstimator(TableEstimator):
     `scale_`, `components_` (k × columns) and `offsets_` follow the order of `columns_`. A constant column has
     scale 0, takes no part in the fit, and is predicted by its value.
     """
+
+    n_iter_: int
+    converged_: bool
+    loss_explained_: float
 
     def __init__(
         self,
@@ -46,73 +71,110 @@ class NumericEstimator(TableEstimator):
     def fit(self, X: Any, y: Any = None, *, progress: Progress | None = None) -> Self:
         """Fit to a DataFrame or an array, which may have blanks anywhere."""
         self._check_settings()
-        # A fit that fails or is cancelled must not leave new columns beside old loadings.
-        before = dict(self.__dict__)
-        try:
-            self._fit_table(self._training_table(X), progress or silent)
-        except BaseException:
-            self.__dict__ = before
-            raise
+        # Fitted apart, so that a failure or a cancellation leaves this model as it was.
+        model = copy.copy(self)
+        table = model._training_table(X)
+        model._choose_columns(table.isna().to_numpy().all(axis=0), numeric_columns(table))
+        model._check_memory(len(table), self.n_components)
+        values = number_matrix(table, model.columns_)
+        self.__dict__ = vars(next(model._fit_ranks(values, [self.n_components], progress or silent)))
         if not self.converged_:
             message = f"{type(self).__name__} had not settled after {self.n_iter_} sweeps. Raise max_iter."
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return self
 
+    def fit_matrix(
+        self,
+        values: np.ndarray,
+        names: Sequence[Hashable],
+        ranks: Iterable[int],
+        *,
+        progress: Progress | None = None,
+    ) -> Iterator[Self]:
+        """A fitted copy for each rank, lowest first, made when it is asked for. The ranks share their work.
+
+        `values` is rows × columns of finite floats, with NaN for blanks. Nothing warns: read `converged_`.
+        """
+        self._check_settings()
+        model, ranks = copy.copy(self), sorted(ranks)
+        model._remember_columns(list(names))
+        model._choose_columns(np.isnan(values).all(axis=0), np.ones(len(names), dtype=bool))
+        model._check_memory(len(values), ranks[-1])
+        return model._fit_ranks(model._aligned(values, names), ranks, progress or silent)
+
+    def predict_matrix(self, values: np.ndarray, names: Sequence[Hashable]) -> CellPredictions:
+        """For a matrix like that of `fit_matrix`, and of its shape. Columns outside the model are NaN."""
+        if list(names) == self.columns_:
+            return self._predictions(values)
+        places = places_of(names, self.columns_)
+        found = self._predictions(self._aligned(values, names))
+        return CellPredictions(
+            *(np.where(places < 0, np.nan, own[:, places]) for own in found if own is not None)
+        )
+
     def transform(self, X: Any) -> np.ndarray:
         """The scores of any rows, n × k. A column that is absent counts as blank."""
-        table = self._new_table(X)
-        scores = np.empty((len(table), self.n_components_))
-        for rows, block in self._blocks(table):
-            scores[rows] = self._scores(block)
-        return scores
+        blocks = self._blocks(self._read(self._new_table(X)))
+        return np.concatenate([self._scores(block).T for _, block in blocks])
 
     def reconstruct(self, table: Any) -> pd.DataFrame:
         """The model's value for every cell, in the original units. Left-out columns come back unchanged."""
         table = self._new_table(table)
-        values, result = self._cells(table, self._values), table.copy()
-        for name, column in zip(self.columns_, values.T, strict=True):
-            if name in table.columns:
-                result.isetitem(table.columns.get_loc(name), column)
-        return result
+        values = self._read(table)
+        for rows, block in self._blocks(values):
+            values[rows] = self._predict(block).reconstruction
+        places = places_of(self.columns_, list(table.columns))
+        return with_numbers(table, places[places >= 0], values[:, places >= 0])
 
     def impute(self, table: Any) -> pd.DataFrame:
         """The table with the modelled columns' blanks filled by means, which makes those columns floats."""
         table = self._new_table(table)
-        means, result = self._cells(table, self._means), table.copy()
-        for name, mean in zip(self.columns_, means.T, strict=True):
-            if name in table.columns and table[name].isna().any():
-                numbers = as_numbers(table[name])
-                # A float would round whole numbers beyond 2**53, such as long ids.
-                inexact = table[name].dtype.kind != "f" and (np.abs(numbers) >= 2**53).any()
-                cells = table[name].astype(object).to_numpy() if inexact else numbers
-                result.isetitem(table.columns.get_loc(name), np.where(np.isnan(numbers), mean, cells))
+        values, places = self._read(table), places_of(self.columns_, list(table.columns))
+        changed = (places >= 0) & np.isnan(values).any(axis=0)
+        for rows, block in self._blocks(values):
+            np.copyto(values[rows], self._predict(block).expected, where=np.isnan(values[rows]))
+        result = with_numbers(table, places[changed], values[:, changed])
+        # A float would round whole numbers beyond 2**53, such as long ids.
+        for place in places[changed & (np.maximum(values.max(axis=0), -values.min(axis=0)) >= 2**53)]:
+            if (cells := table.iloc[:, place]).dtype.kind != "f":
+                result.isetitem(place, np.where(cells.isna(), result.iloc[:, place], cells.astype(object)))
         return result
 
-    def _solve(self, values: np.ndarray, rank: int, search: Search) -> Outcome:
-        """Fit the standardised matrix, which may be overwritten, and call `_keep`."""
+    def _solve(self, matrix: Matrix[Any], stopping: Stopping, below: Self | None) -> Convergence:
+        """Fit `n_components_` components, and call `_keep`. `below` is the last fit to the same matrix."""
         raise NotImplementedError
 
-    def _scores(self, block: np.ndarray) -> np.ndarray:
+    def _scores(self, block: Any) -> np.ndarray:
+        """k × rows."""
         raise NotImplementedError
 
-    def _standard_means(self, block: np.ndarray) -> np.ndarray:
-        return self._scores(block) @ self._loadings + self._offsets
+    def _block(self, standard: np.ndarray) -> Block:
+        return Block(standard)
 
-    def _values(self, block: np.ndarray) -> np.ndarray:
-        return self._unscale(self._standard_means(block))
+    def _standard_means(self, block: Any) -> np.ndarray:
+        return self._scores(block).T @ self._loadings + self._offsets
 
-    def _means(self, block: np.ndarray) -> np.ndarray:
-        return self._values(block)
+    def _predict(self, block: Any) -> CellPredictions:
+        means = self._unscale(self._standard_means(block))
+        return CellPredictions(means, means)
+
+    def _squared_error(self, matrix: Matrix[Any]) -> float:
+        blocks = matrix.blocks(self.n_components_)
+        errors = ((block.targets - self._standard_means(block)) * block.seen for block in blocks)
+        return sum(float(np.einsum("ij,ij->", error, error)) for error in errors)
 
     def _highest_rank(self, n_rows: int, width: int) -> int:
         return min(n_rows - 1, width)
 
-    def _prepare(self, table: pd.DataFrame) -> None:
-        """Settle whatever `_numbers` depends on."""
+    def _prepare(self, values: np.ndarray) -> None:
+        """Settle whatever `_rescaled` depends on, from the matrix of `columns_`."""
 
-    def _numbers(self, table: pd.DataFrame, position: int) -> np.ndarray:
-        """One of `columns_`, on the scale that is standardised."""
-        return as_numbers(table[self.columns_[position]])
+    def _check_values(self, values: np.ndarray) -> None:
+        """Refuse a matrix of `columns_` that `_rescaled` cannot take."""
+
+    def _rescaled(self, values: np.ndarray, columns: slice) -> np.ndarray:
+        """These cells of some of `columns_`, on the scale that is standardised."""
+        return values
 
     def _check_settings(self) -> None:
         for name in ("n_components", "max_iter"):
@@ -124,43 +186,20 @@ class NumericEstimator(TableEstimator):
         if isinstance(self.use, str):
             raise InputError(f"use must be a list of column names. Write [{self.use!r}].")
 
-    def _fit_table(self, table: pd.DataFrame, progress: Progress) -> None:
-        self._choose_columns(table)
-        n_rows, width = len(table), len(self.columns_)
-        moments = width * (min(self.n_components, n_rows, width) + 1) ** 2
+    def _check_memory(self, n_rows: int, rank: int) -> None:
+        width = len(self.columns_)
+        moments = width * (min(rank, n_rows, width) + 1) ** 2
         check_fit_memory(8 * (n_rows * width + 4 * min(n_rows, width) * width + 6 * moments) + 64 * MEGABYTE)
-        self._prepare(table)
-        self.mean_, self.scale_ = np.zeros((2, len(self.columns_)))
-        values = np.empty((len(table), len(self.columns_)), order="F")
-        width = 0
-        for position in range(len(self.columns_)):
-            numbers = self._numbers(table, position)
-            mean, scale = self.mean_[position], self.scale_[position] = mean_and_sd(numbers)
-            if scale > 0:
-                values[:, width] = (numbers - mean) / scale
-                width += 1
-        if width == 0:
-            raise InputError(
-                f"Nothing varies in {listing(self.columns_)}: each holds a single value. "
-                "Add a numeric column with at least two different values."
-            )
-        self.n_components_ = max(1, min(int(self.n_components), self._highest_rank(len(table), width)))
-        search = Search(self.max_iter, self.tol, progress)
-        self.n_iter_, self.converged_ = self._solve(values[:, :width], self.n_components_, search)
-        del values
-        error = total = 0.0
-        for _, block in self._blocks(table):
-            error += np.nansum((block - self._standard_means(block)) ** 2)
-            total += np.nansum(block**2)
-        self.loss_explained_ = float(1 - error / total)
-        progress(1.0, "Done")
 
-    def _choose_columns(self, table: pd.DataFrame) -> None:
-        chosen = dict.fromkeys(table.columns if self.use is None else self.use)
-        if unknown := [name for name in chosen if name not in table.columns]:
+    def _choose_columns(self, empty: np.ndarray, numeric: np.ndarray) -> None:
+        """Both arguments have a flag for each of `table_columns_`."""
+        names, known = self.table_columns_, set(self.table_columns_)
+        chosen = dict.fromkeys(names if self.use is None else self.use)
+        if unknown := [name for name in chosen if name not in known]:
             raise InputError(f"The table has no column {listing(unknown)}. Correct the names in use.")
+        reasons = np.where(empty, _ALL_BLANK, np.where(numeric, "", _NOT_NUMBERS)).tolist()
         reasons = {
-            name: why_unusable(values) if name in chosen else "not chosen" for name, values in table.items()
+            name: why if name in chosen else "not chosen" for name, why in zip(names, reasons, strict=True)
         }
         self.left_out_ = {name: reason for name, reason in reasons.items() if reason}
         self.columns_ = [name for name, reason in reasons.items() if not reason]
@@ -169,6 +208,40 @@ class NumericEstimator(TableEstimator):
                 f"{type(self).__name__} needs a column of numbers, and found none among "
                 f"{listing(chosen) or 'the columns chosen'}. Choose others, or convert these to numbers."
             )
+
+    def _fit_ranks(self, values: np.ndarray, ranks: Sequence[int], progress: Progress) -> Iterator[Self]:
+        """`values` holds `columns_`, and is overwritten."""
+        values = self._standardise(values)
+        highest = max(1, min(int(ranks[-1]), self._highest_rank(*values.shape)))
+        matrix, below = Matrix(values, highest, self._block), None
+        total = sum(block.squares.sum() for block in matrix.blocks(1))
+        for index, rank in enumerate(ranks):
+            model, report = copy.copy(self), step(progress, index, len(ranks))
+            model.n_components, model.n_components_ = rank, min(int(rank), highest)
+            model.n_iter_, model.converged_ = model._solve(
+                matrix, Stopping(self.max_iter, self.tol, report), below
+            )
+            model.loss_explained_ = float(1 - model._squared_error(matrix) / total)
+            report(1.0, "Done")
+            yield (below := model)
+
+    def _standardise(self, values: np.ndarray) -> np.ndarray:
+        """The columns that vary. They take the place of `values`, so that a fit holds only one copy."""
+        self._prepare(values)
+        self._check_values(values)
+        self.mean_, self.scale_ = np.zeros((2, len(self.columns_)))
+        width = 0
+        for columns in column_blocks(values):
+            numbers = self._rescaled(values[:, columns], columns)
+            mean, scale = self.mean_[columns], self.scale_[columns] = means_and_sds(numbers)
+            start, width = width, width + np.count_nonzero(scale)
+            values[:, start:width] = (numbers[:, scale > 0] - mean[scale > 0]) / scale[scale > 0]
+        if width == 0:
+            raise InputError(
+                f"Nothing varies in {listing(self.columns_)}: each holds a single value. "
+                "Add a numeric column with at least two different values."
+            )
+        return values[:, :width]
 
     @property
     def _varies(self) -> np.ndarray:
@@ -187,6 +260,8 @@ class NumericEstimator(TableEstimator):
 
     def _widen(self, values: np.ndarray) -> np.ndarray:
         """From the columns that vary to all of `columns_`, with zeros for the constant ones."""
+        if values.shape[-1] == len(self.columns_):
+            return values
         wide = np.zeros((*values.shape[:-1], len(self.columns_)))
         wide[..., self._varies] = values
         return wide
@@ -194,40 +269,43 @@ class NumericEstimator(TableEstimator):
     def _unscale(self, standard: np.ndarray) -> np.ndarray:
         return self._widen(standard) * self.scale_ + self.mean_
 
-    def _blocks(self, table: pd.DataFrame) -> Iterator[tuple[slice, np.ndarray]]:
-        """Standardised blocks of the columns that vary."""
-        if not any(name in table.columns for name in self.columns_):
+    def _read(self, table: pd.DataFrame) -> np.ndarray:
+        """A new matrix of `columns_`."""
+        if set(self.columns_).isdisjoint(table.columns):
             raise InputError(
                 f"The table has none of the model's columns ({listing(self.columns_)}). Check its header."
             )
-        blank = np.full(len(table), np.nan)
-        columns = [
-            self._numbers(table, position) if self.columns_[position] in table.columns else blank
-            for position in np.flatnonzero(self._varies).tolist()
-        ]
-        for rows in row_blocks(len(table), len(self.columns_), self.n_components_):
-            block = np.array([column[rows] for column in columns]).T
-            yield rows, (block - self.mean_[self._varies]) / self.scale_[self._varies]
+        return number_matrix(table, self.columns_)
 
-    def _cells(self, table: pd.DataFrame, predict: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        cells = np.empty((len(table), len(self.columns_)), order="F")
-        for rows, block in self._blocks(table):
-            cells[rows] = predict(block)
-        return cells
+    def _aligned(self, values: np.ndarray, names: Sequence[Hashable]) -> np.ndarray:
+        """A new matrix of `columns_`."""
+        places = places_of(self.columns_, names)
+        aligned = values[:, places].astype(float, copy=False)
+        aligned[:, places < 0] = np.nan
+        return aligned
+
+    def _blocks(self, values: np.ndarray) -> Iterator[tuple[slice, Block]]:
+        """From a matrix of `columns_`, standardised blocks of those that vary."""
+        self._check_values(values)
+        varies = slice(None) if self._varies.all() else self._varies
+        for rows in row_blocks(*values.shape, self.n_components_):
+            numbers = self._rescaled(values[rows], slice(None))[:, varies]
+            yield rows, self._block((numbers - self.mean_[varies]) / self.scale_[varies])
+
+    def _predictions(self, values: np.ndarray) -> CellPredictions:
+        parts = [self._predict(block) for _, block in self._blocks(values)]
+        fields = (own for own in zip(*parts, strict=True) if own[0] is not None)
+        return parts[0] if len(parts) == 1 else CellPredictions(*map(np.concatenate, fields))
 
 
 def why_unusable(values: pd.Series) -> str | None:
     """The reason that a method for numbers cannot take this column, if there is one."""
     if values.isna().all():
-        return "every cell is blank"
-    return None if is_numeric(values) else "does not hold numbers"
+        return _ALL_BLANK
+    return None if is_numeric(values) else _NOT_NUMBERS
 
 
 def mean_and_sd(numbers: np.ndarray) -> tuple[float, float]:
-    """Of the observed cells, with n − 1. The sd is exactly 0 if they differ by no more than rounding."""
-    seen = numbers[~np.isnan(numbers)]
-    size = np.abs(seen).max()
-    if seen.max() / 2 - seen.min() / 2 <= 1e-15 * size:
-        return float(seen[0]), 0.0
-    seen = seen / size  # Squares of very large or very small numbers would leave the range of a float.
-    return float(seen.mean() * size), float(seen.std(ddof=1) * size)
+    """`means_and_sds` of one column."""
+    mean, sd = means_and_sds(numbers[:, None])
+    return float(mean[0]), float(sd[0])

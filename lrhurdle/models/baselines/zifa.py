@@ -1,17 +1,19 @@
 """Zero-inflated factor analysis as an estimator."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 
-from lrhurdle.columns.frames import as_numbers, refuse_cells
+from lrhurdle.columns.frames import refuse_cells
 from lrhurdle.errors import InputError
-from lrhurdle.models.baselines.numeric import NumericEstimator
+from lrhurdle.models.baselines.arrays import are_whole
+from lrhurdle.models.baselines.numeric import CellPredictions, NumericEstimator
 from lrhurdle.phrases import quoted
 from lrhurdle.solvers import zifa
-from lrhurdle.solvers.linear import Outcome, Search
+from lrhurdle.solvers.linear import Convergence, Matrix, Stopping
+from lrhurdle.solvers.zifa import ZifaBlock
 
 
 class ZIFA(NumericEstimator):
@@ -41,7 +43,7 @@ class ZIFA(NumericEstimator):
     def nu_probability(self, table: Any) -> pd.DataFrame:
         """The probability of a zero in each cell of the modelled columns. For a blank, it is a prediction."""
         table = self._new_table(table)
-        chances = self._cells(table, lambda block: self._predict(block)[1])
+        chances = self._predictions(self._read(table)).zero_chance
         return pd.DataFrame(chances, index=table.index, columns=pd.Index(self.columns_), copy=False)
 
     def _check_settings(self) -> None:
@@ -51,36 +53,40 @@ class ZIFA(NumericEstimator):
         if self.log not in ("auto", True, False):
             raise InputError(f"log must be 'auto', True or False, not {quoted(self.log)}.")
 
-    def _prepare(self, table: pd.DataFrame) -> None:
-        self.logged_ = np.zeros(len(self.columns_), dtype=bool)
-        self.has_zeros_ = np.zeros(len(self.columns_), dtype=bool)
-        self.range_ = np.zeros((2, len(self.columns_)))
-        for position, name in enumerate(self.columns_):
-            numbers = as_numbers(table[name])
-            seen = numbers[~np.isnan(numbers)]
-            is_count = seen.min() >= 0 and (seen == np.floor(seen)).all()
-            self.logged_[position] = is_count if self.log == "auto" else self.log
-            self.has_zeros_[position] = (seen == 0).any()
-            self.range_[:, position] = seen.min(), seen.max()
+    def _prepare(self, values: np.ndarray) -> None:
+        self.range_ = np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
+        self.has_zeros_ = (values == 0).any(axis=0)
+        if self.log == "auto":
+            self.logged_ = (self.range_[0] >= 0) & are_whole(values)
+        else:
+            self.logged_ = np.full(len(self.columns_), bool(self.log))
 
-    def _numbers(self, table: pd.DataFrame, position: int) -> np.ndarray:
-        numbers = super()._numbers(table, position)
-        if not self.logged_[position]:
-            return numbers
-        cause = "is negative, and ZIFA takes the logarithm of this column"
-        refuse_cells(table[self.columns_[position]], numbers < 0, cause, "Correct it, or fit with log=False.")
-        return np.log1p(numbers) / np.log(2)
+    def _check_values(self, values: np.ndarray) -> None:
+        if (negative := self.logged_ & (np.fmin.reduce(values) < 0)).any():
+            cells = pd.Series(values[:, negative.argmax()], name=self.columns_[negative.argmax()])
+            cause = "is negative, and ZIFA takes the logarithm of this column"
+            refuse_cells(cells, cells.to_numpy() < 0, cause, "Correct it, or fit with log=False.")
 
-    def _solve(self, values: np.ndarray, rank: int, search: Search) -> Outcome:
+    def _rescaled(self, values: np.ndarray, columns: slice) -> np.ndarray:
+        rescaled, logged = values.copy(order="K"), self.logged_[columns] & (values > 0)
+        rescaled[logged] = np.log1p(values[logged]) / np.log(2)
+        return rescaled
+
+    def _block(self, standard: np.ndarray) -> ZifaBlock:
+        return ZifaBlock(standard, self._zero, self.has_zeros_[self._varies])
+
+    def _solve(self, matrix: Matrix[ZifaBlock], stopping: Stopping, below: Self | None) -> Convergence:
         scale, has_zeros = self.scale_[self._varies], self.has_zeros_[self._varies]
-        shared_scale = scale if self.decay == "shared" else None
-        fit, outcome = zifa.fit_zifa(values, self._zero, has_zeros, shared_scale, rank, search)
+        shared_scale, start = scale if self.decay == "shared" else None, below._fit() if below else None
+        fit, convergence = zifa.fit_zifa(
+            matrix, self._zero, has_zeros, shared_scale, self.n_components_, stopping, start
+        )
         self._keep(fit.loadings, fit.offsets)
         self.noise_sd_ = self._widen(np.sqrt(fit.noise) * scale)
         self.decay_ = self._widen(fit.decay / scale**2 * has_zeros)
         if self.decay == "shared":
             self.decay_[:] = self.decay_.max()
-        return outcome
+        return convergence
 
     @property
     def _zero(self) -> np.ndarray:
@@ -90,28 +96,19 @@ class ZIFA(NumericEstimator):
         scale = self.scale_[self._varies]
         noise, decay = (self.noise_sd_[self._varies] / scale) ** 2, self.decay_[self._varies] * scale**2
         decay = np.where(self.has_zeros_[self._varies], decay, zifa.MOST_DECAY)
-        return zifa.ZifaFit(self._loadings, self._offsets, noise, decay, self._zero)
+        return zifa.ZifaFit(self._loadings, self._offsets, noise, decay)
 
-    def _scores(self, block: np.ndarray) -> np.ndarray:
+    def _scores(self, block: ZifaBlock) -> np.ndarray:
         return zifa.posterior(block, self._fit())[0]
 
-    def _standard_means(self, block: np.ndarray) -> np.ndarray:
+    def _standard_means(self, block: ZifaBlock) -> np.ndarray:
         latent, chance = zifa.predict(block, self._fit())
-        return chance * self._zero + (1 - chance) * latent
+        return latent + chance * (self._zero - latent)
 
-    def _predict(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each cell's value if it is not zero, in the original units, and its probability of zero."""
+    def _predict(self, block: ZifaBlock) -> CellPredictions:
         latent, chance = zifa.predict(block, self._fit())
-        values = self._unscale(latent)
+        values, chance = self._unscale(latent), np.where(self._varies, self._widen(chance), self.mean_ == 0)
         # Undoing the logarithm magnifies any overshoot, so counts stay within those seen.
-        counts = np.expm1(np.log(2) * values[:, self.logged_].clip(0, 1000))
-        values[:, self.logged_] = counts.clip(*self.range_[:, self.logged_])
-        return values, np.where(self._varies, self._widen(chance), self.mean_ == 0)
-
-    def _values(self, block: np.ndarray) -> np.ndarray:
-        values, chance = self._predict(block)
-        return np.where(chance > 0.5, 0.0, values)
-
-    def _means(self, block: np.ndarray) -> np.ndarray:
-        values, chance = self._predict(block)
-        return (1 - chance) * values
+        counts = np.expm1(np.log(2) * values.clip(0, 1000)).clip(*self.range_)
+        values = np.where(self.logged_, counts, values)
+        return CellPredictions((1 - chance) * values, np.where(chance > 0.5, 0.0, values), chance)
