@@ -1,56 +1,43 @@
-from typing import Any
-
 import streamlit as st
 
-from lrhurdle.analysis.imputation.leaderboard import Leaderboard, leaderboard
-from lrhurdle.analysis.imputation.methods import PROBABILISTIC
-from lrhurdle.errors import InputError
-from lrhurdle.ui import imputing
-from lrhurdle.ui.jobs import Job
+from lrhurdle.analysis.imputation.methods import PROBABILISTIC, Completion
+from lrhurdle.ui import imputing, leaderboard
 from lrhurdle.ui.navigation import halt, link, open_page, require_columns
-from lrhurdle.ui.text import escape
 from lrhurdle.ui.widgets import headline
-from lrhurdle.ui.work import attempt
 
 workspace = open_page(__file__)
 require_columns(workspace)
-table, columns, k = workspace.table, workspace.settings.columns, workspace.settings.k
-with_blanks = [name for name in columns if table[name].hasnans]
+table, columns = workspace.table, workspace.settings.columns
+with_blanks = [name for name, has_blanks in table.isna().any().items() if has_blanks and name in columns]
 to_fill = bool(with_blanks) or any(column.censored for column in columns.values())
-if not to_fill:
+if not to_fill and not st.toggle("Judge the methods anyway", help="See what to expect if blanks turn up."):
     headline("The modelled columns have no blanks, so there is nothing to fill.")
-    imputing.show_blanks_left(workspace)
+    imputing.show_cautions(workspace, None, PROBABILISTIC, None)
     st.caption("If a value such as 999 means “missing”, make it a blank on the Data page.")
     link("data", "Change how the table is read, or try the **Airport weather** example, which has blanks")
-    if not st.toggle("Judge the methods anyway, to see what to expect if blanks turn up"):
-        halt()
-
-
-def try_methods(job: Job[Any]) -> Leaderboard | str:
-    try:
-        return leaderboard(table, columns, n_components=k or "auto", progress=job.progress)
-    except InputError as error:
-        return str(error)
-
-
-trial = attempt("Judging the methods", try_methods, uses="columns", on=k)
-if trial is None:
-    st.caption(
-        "Some recorded cells are hidden, and each method is tuned and asked to fill them. That can take a "
-        "few minutes. The work goes on while you look at other pages."
-    )
     halt()
-board = None if isinstance(trial, str) else trial
-if board is None:
-    st.warning(escape(f"{trial} Nothing tells how good the filled values are."))
-else:
-    imputing.show_leaderboard(workspace, board, with_blanks)
 
-if to_fill:
-    st.subheader("Fill the blanks", anchor=False)
-    imputing.show_blanks_left(workspace)
-    method = board.recommended(with_blanks) if board and with_blanks else PROBABILISTIC
-    imputing.offer_completion(workspace, board, method)
-
-if board is not None and board.chances:
-    imputing.show_calibration(board)
+# Our model's fill comes first, and waits for no other method. Its fit also tunes it for the comparison.
+ours = imputing.filled_by(workspace, PROBABILISTIC)
+if ours is None:
+    halt()
+method, done = imputing.offer_completion(workspace, ours) if to_fill else (PROBABILISTIC, None)
+fitted = ours if isinstance(ours, Completion) else None
+# Each part has a place of its own, so that one that comes late does not move the folds and close them.
+with st.container():
+    board = leaderboard.judge_methods(workspace, fitted, with_blanks)
+with st.container():
+    imputing.show_cautions(workspace, board, method, done)
+with st.container():
+    if done:
+        with st.expander("The filled values"):
+            imputing.show_filled_values(workspace, done)
+    if (uncertain := done if method == PROBABILISTIC else fitted) and uncertain.masks:
+        with st.expander("Intervals and multiple imputation"):
+            imputing.offer_uncertainty(workspace, board, method, uncertain)
+if board:
+    with st.expander("The comparison in figures"):
+        leaderboard.show_figures(workspace, board, with_blanks)
+if board and board.chances:
+    with st.expander("Are predicted chances reliable?"):
+        leaderboard.show_calibration(board)

@@ -23,8 +23,8 @@ from lrhurdle.plots.style import (
 _MOST_ERROR = 1.5
 
 
-def leaderboard_bars(overall: pd.DataFrame) -> go.Figure:
-    """From `Leaderboard.overall`, with two standard errors on each side."""
+def leaderboard_bars(overall: pd.DataFrame, notes: Mapping[str, str] | None = None) -> go.Figure:
+    """From `Leaderboard.overall`, with two standard errors on each side. `notes` follow methods' figures."""
     figure = new_figure("Error on hidden cells (column averages = 1)", "", height=90 + 32 * len(overall))
     within = overall["error"] <= _MOST_ERROR
     add_bars(
@@ -38,8 +38,8 @@ def leaderboard_bars(overall: pd.DataFrame) -> go.Figure:
             "color": "#5B6470",
         },
         text=[
-            f"{e:.3g}{'' if shown else ' (cut off)'}"
-            for e, shown in zip(overall["error"], within, strict=True)
+            f"{e:.3g}{'' if shown else ' (cut off)'} {(notes or {}).get(method, '')}".strip()
+            for method, e, shown in zip(overall.index, overall["error"], within, strict=True)
         ],
         textposition="inside",
         insidetextanchor="start",
@@ -60,7 +60,8 @@ def column_errors(errors: pd.DataFrame) -> go.Figure:
     figure.add_heatmap(
         z=errors.clip(upper=2).to_numpy(),
         text=[
-            [f"{error:.2f}" if error < 100 else f"{error:.0f}" for error in row] for row in errors.to_numpy()
+            ["" if np.isnan(error) else f"{error:.{2 if error < 100 else 0}f}" for error in row]
+            for row in errors.to_numpy()
         ],
         texttemplate="%{text}",
         textfont={"size": 12},
@@ -90,7 +91,7 @@ def observed_and_filled(shares: pd.DataFrame, name: object) -> go.Figure:
 
 def calibration_plot(groups: Mapping[str, pd.DataFrame]) -> go.Figure:
     """From each model's `calibration`. A well calibrated model follows the diagonal."""
-    figure = new_figure("Predicted chance of ν", "Share of those cells that were ν")
+    figure = new_figure("Predicted chance of the special value (ν)", "Share of those cells that had it")
     add_curve(figure, [0, 1], [0, 1], "Perfect", GREY, dash="dash", markers=False)
     for label, own in groups.items():
         above, below = own["upper"] - own["observed"], own["observed"] - own["lower"]

@@ -77,7 +77,7 @@ class Matrix(Generic[AnyBlock]):
 
     def blocks(self, rank: int) -> Iterable[AnyBlock]:
         """One block is kept. Those of a larger matrix are made afresh, or they would treble its memory."""
-        slices = list(row_blocks(*self.values.shape, rank))
+        slices = list(row_blocks(len(self.values), self.values.shape[1], rank))
         return [self._whole] if len(slices) == 1 else (self.make_block(self.values[rows]) for rows in slices)
 
     def principal_axes(self, rank: int) -> tuple[np.ndarray, np.ndarray]:

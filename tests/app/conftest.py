@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from lrhurdle.analysis.imputation import leaderboard
+from lrhurdle.models import folds
 from tests.app.drivers import App, Tab, serve
 
 
@@ -25,7 +25,7 @@ def app():
 @pytest.fixture
 def two_folds(monkeypatch):
     """For tests that fit many models. A small table gets eight folds, which take most of the time."""
-    make_folds = leaderboard.make_folds
+    make_folds = folds.make_folds
     for name, module in list(sys.modules.items()):
         if name.startswith("lrhurdle.") and vars(module).get("make_folds") is make_folds:
             monkeypatch.setattr(module, "make_folds", lambda source: make_folds(source)[:2])

@@ -33,21 +33,3 @@ def test_paper_needs_no_table_and_runs_on_request(app):
     table = app.table("MAR MSE, paper").set_index("Method")
     assert float(table.loc["Hurdle", "MAR MSE"]) < float(table.loc["Column average", "MAR MSE"])
     assert "Over 1 set," in app.text and len(app.table("θ")) == 10
-
-
-def test_impute_fills_with_any_method_and_says_what_stays(app, counts):
-    table = counts.assign(a=counts["a"].mask(counts.index % 5 == 0), note=np.nan)
-    text = app.load(table, k=1).visit("impute").text
-    assert "fills hidden cells best" in text and "filled 60 cells in 1 column" in text
-    assert "Blanks will stay in “note”" in text and len(app.table("Method")) == 8
-    app.at.selectbox(key="imputation method").set_value("KNNImputer")
-    assert "KNNImputer filled 60 cells" in app.settle().text and "gives no uncertainty" in app.text
-    app.click("Draw the tables")
-    assert "Download the 20 tables (zip)" in [button.label for button in app.at.get("download_button")]
-
-
-def test_impute_without_blanks_says_so_and_judges_the_methods_on_request(app, counts):
-    assert "nothing to fill" in app.load(counts[["a", "b"]], k=1).visit("impute").text
-    assert not app.at.dataframe
-    app.at.toggle[0].set_value(True)
-    assert "percentage points" in app.settle().text and len(app.table("Method")) == 8

@@ -4,8 +4,10 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer, KNNImputer
+from sklearn.linear_model import BayesianRidge
 
 import lrhurdle as lh
 from lrhurdle.analysis.imputation import imputed
@@ -167,3 +169,25 @@ def test_a_wild_value_does_not_squeeze_the_distribution():
     shares = imputed.distributions(cells, np.arange(1000) < 10, lh.Column())
     assert shares["observed"].max() < 0.1
     assert shares.loc["2 to 2.5", "observed"] == pytest.approx(0.05, abs=0.002)
+
+
+@pytest.mark.parametrize("shape", [(200, 8), (12, 30)])
+def test_the_regression_of_the_iterative_imputer_is_scikit_learns(shape):
+    rng = np.random.default_rng(0)
+    inputs, new = rng.normal(2, 1, (2, *shape))
+    inputs[:, 1] = inputs[:, 0]
+    outcome = inputs[:, 0] - inputs[:, 2] + rng.normal(size=len(inputs))
+    ours, theirs = (
+        model.fit(inputs, outcome) for model in (peers._BayesianRidge(lambda: None), BayesianRidge())
+    )
+    np.testing.assert_allclose(ours.predict(new), theirs.predict(new), atol=1e-6)
+
+
+def test_the_iterative_imputer_says_when_its_rounds_run_out():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(80, 1)) + 0.05 * rng.normal(size=(80, 6)))
+    table = table.mask(rng.random(table.shape) < 0.6)
+    with pytest.warns(ConvergenceWarning, match="Early stopping"):
+        IterativeImputer().fit((table - table.mean()) / table.std())
+    with pytest.warns(ConvergenceWarning, match="IterativeImputer did not converge"):
+        complete(table, "IterativeImputer", dict.fromkeys(table, lh.Column()))

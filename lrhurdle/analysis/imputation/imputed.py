@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lrhurdle.analysis.imputation.leaderboard import LEVEL
+from lrhurdle.analysis.imputation.hurdles import LEVEL
 from lrhurdle.analysis.imputation.methods import Completion, only_at
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import as_numbers
@@ -69,7 +69,11 @@ def _ranges(numbers: np.ndarray, column: Column) -> tuple[np.ndarray, list[str]]
     ]
     labels = [f"below {edges[0]:.12g}", *between, f"{edges[-1]:.12g} or more"]
     bars = np.searchsorted(edges, numbers, side="right")
-    return (np.where(is_nu, 0, bars + 1), [f"ν = {column.nu:g}", *labels]) if is_nu.any() else (bars, labels)
+    return (
+        (np.where(is_nu, 0, bars + 1), [f"{column.nu:g} (special)", *labels])
+        if is_nu.any()
+        else (bars, labels)
+    )
 
 
 def calibration(cells: pd.DataFrame) -> pd.DataFrame:
@@ -94,7 +98,7 @@ def stacked_calibration(groups: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
 
 def calibration_sentence(label: str, groups: pd.DataFrame) -> str:
     gap = np.average((groups["predicted"] - groups["observed"]).abs(), weights=groups["cells"])
-    text = f"{label}: its chances of ν are off by {100 * gap:.1f} percentage points on average"
+    text = f"{label}: its chances are off by {100 * gap:.1f} percentage points on average"
     if groups["cells"].sum() < _CHANCE_BINS * _LEAST_IN_BIN:
         return f"{text}, but that rests on only {groups['cells'].sum()} cells."
     return f"{text}, so {'they can be taken at face value' if gap < 0.03 else 'read them as rough guides'}."

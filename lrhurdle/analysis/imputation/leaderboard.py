@@ -2,36 +2,32 @@
 
 import warnings
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, field
+from itertools import compress
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
 
-from lrhurdle.analysis.imputation import methods as imputers
-from lrhurdle.analysis.imputation.methods import AVERAGE, HURDLES, METHODS, Completion, Settings
-from lrhurdle.analysis.ranks.measures import is_measurable, nu_cells
-from lrhurdle.columns.checks import column_problem
-from lrhurdle.columns.frames import as_frame, as_numbers
+from lrhurdle.analysis.imputation.hurdles import HURDLES, PROBABILISTIC, Settings
+from lrhurdle.analysis.imputation.methods import METHODS, checked_columns, in_words, not_converged
+from lrhurdle.analysis.imputation.peers import AVERAGE
+from lrhurdle.analysis.imputation.validation import LEAST_CELLS, CrossValidation, MethodResult
+from lrhurdle.columns.frames import as_frame
 from lrhurdle.errors import InputError
-from lrhurdle.models.baselines.matrix import make_codec
-from lrhurdle.models.folds import Fold, make_folds, validation_rows
-from lrhurdle.models.probabilistic import ProbabilisticHurdle
-from lrhurdle.models.sources import Columns, LocalSource, sample_rows
-from lrhurdle.phrases import listing
-from lrhurdle.progress import Progress, step
+from lrhurdle.models.sources import Columns
+from lrhurdle.phrases import listing, quoted
+from lrhurdle.progress import Progress
 
-MOST_COLUMNS = 120
 #: A difference of more than this many standard errors is not put down to chance.
 CLEAR = 2.0
-LEVEL = 0.95
-_LEAST_CELLS = 10
 
 
 @dataclass
 class Leaderboard:
     #: A row for each hidden cell, indexed by column and row, and a column for each method: the cell's error,
-    #: in units of the error that the column's average makes.
+    #: in units of the error that the column's average makes. It is NaN in an unfinished fold.
     errors: pd.DataFrame
     #: What each judged column holds: "numbers", "angles", "ratings" or "levels".
     kinds: dict[Hashable, str]
@@ -45,53 +41,124 @@ class Leaderboard:
     chances: dict[str, pd.DataFrame] = field(default_factory=dict)
     #: For each hidden number, whether the probabilistic model's 95% interval held it.
     covered: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=bool))
+    #: The methods that ran out of time, and how many of the `n_folds` each finished.
+    unfinished: dict[str, int] = field(default_factory=dict)
+    n_folds: int = 0
+    #: The methods whose fit did not converge in some fold.
+    unconverged: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, validation: CrossValidation, methods: Iterable[str]) -> Self:
+        """Of these methods, which have had their turn."""
+        encoded, folds = validation.encoded, validation.folds
+        rows, columns = np.hstack([fold.judged for fold in folds])
+        names = pd.Index(encoded.names, dtype=object, tupleize_cols=False)
+        cells = pd.MultiIndex.from_arrays([names[columns], rows], names=["column", "row"])
+        kinds = dict(compress(encoded.kinds.items(), ~np.isnan(validation.units)))
+        board = cls(
+            pd.DataFrame(index=cells), kinds, validation.sample.shape, validation.sampled, n_folds=len(folds)
+        )
+        for method in dict.fromkeys([*methods, AVERAGE]):
+            board._add(method, validation.results[method])
+        return board
+
+    def _add(self, method: str, result: MethodResult) -> None:
+        if result.failure is not None:
+            self.failures[method] = result.failure
+            return
+        if len(result.folds) < self.n_folds:
+            self.unfinished[method] = len(result.folds)
+        if result.settings is None or not result.folds:
+            return
+        errors = np.concatenate([fold.errors for fold in result.folds])
+        self.errors[method] = np.pad(errors, (0, len(self.errors) - len(errors)), constant_values=np.nan)
+        self.settings[method] = result.settings
+        if not all(fold.converged for fold in result.folds):
+            self.unconverged.append(method)
+        if chances := [fold.chances for fold in result.folds if fold.chances is not None]:
+            self.chances[method] = pd.concat(chances, ignore_index=True)
+        if covered := [fold.covered for fold in result.folds if fold.covered is not None]:
+            self.covered = np.concatenate(covered)
 
     def judged(self, names: Iterable[Hashable] | None = None) -> list[Hashable]:
         """Those of `names` on which methods can be told apart; all such columns if that leaves too little."""
         missed = self.errors[AVERAGE].groupby(level="column", sort=False).agg(["sum", "size"])
         missed = missed[missed["sum"] > 0]
         asked = missed[missed.index.isin(list(names or ()))]
-        return list((asked if asked["size"].sum() >= _LEAST_CELLS else missed).index)
+        return list((asked if asked["size"].sum() >= LEAST_CELLS else missed).index)
 
     def overall(self, names: Iterable[Hashable] | None = None) -> pd.DataFrame:
         """By method, best first: the error relative to the column averages', with its standard error;
-        whether it is within noise of the best; and whether it clearly beats the averages."""
-        by_row = self._by_row(names)
-        by_row = by_row[by_row.sum().sort_values(kind="stable").index]
-        error = by_row.sum() / by_row[AVERAGE].sum()
-        lead = by_row.sub(by_row[error.index[0]], axis=0)
-        noise = _standard_error(by_row, by_row[AVERAGE])
+        whether it is within noise of the best; and whether it clearly beats the averages.
+
+        Some folds are easier than others. So a method that lacks some gets the error of the best one that has
+        them all, plus the difference between the two on the cells that they share.
+        """
+        cells = self.errors[self.errors.index.get_level_values("column").isin(self.judged(names))]
+        rows, errors = cells.index.get_level_values("row").to_numpy(), cells.to_numpy()
+        averages, known = cells[AVERAGE].to_numpy(), ~np.isnan(errors)
+        own, noise = _relative(errors, averages, rows)
+        anchor = np.where(known.all(axis=0), own, np.inf).argmin()
+        paired = own[anchor] + _relative(errors - errors[:, [anchor]], averages, rows)[0]
+        error = np.where(known.all(axis=0), own, paired.clip(0))
+        behind, doubt = _relative(errors - errors[:, [np.nanargmin(error)]], averages, rows)
         table = pd.DataFrame(
             {
                 "error": error,
                 "standard_error": noise,
-                "near_best": error - error.iloc[0] <= CLEAR * _standard_error(lead, by_row[AVERAGE]),
-                "beats_average": error + CLEAR * noise < 1,
-            }
+                "near_best": behind <= CLEAR * doubt,
+                "beats_average": own + CLEAR * noise < 1,
+            },
+            pd.Index(cells.columns, name="method"),
         )
-        return table.rename_axis("method")
+        return table.dropna().sort_values("error", kind="stable")
 
     def by_column(self) -> pd.DataFrame:
-        """Columns × methods: the error relative to that of the column's average."""
-        sums = self.errors.groupby(level="column", sort=False).sum()
-        sums = sums[sums[AVERAGE] > 0]
-        return sums.div(sums[AVERAGE], axis=0)
+        """Columns × methods: the error relative to that of the column's average on the same cells."""
+        averages = self.errors.notna().mul(self.errors[AVERAGE], axis=0)
+        own, averages = (cells.groupby(level="column", sort=False).sum() for cells in (self.errors, averages))
+        return (own / averages.where(averages > 0))[averages[AVERAGE] > 0]
 
     def unhelped(self, method: str, names: Iterable[Hashable]) -> list[Hashable]:
         """Those of `names` where the method does not even look better than the column's average."""
         errors = self.by_column()[method]
         return list(errors.index[errors.index.isin(list(names)) & (errors >= 0.98)])
 
-    def verdict(self, names: Iterable[Hashable] | None = None) -> str:
+    def answer(self, names: Iterable[Hashable] | None = None) -> str:
+        """The verdict in one sentence."""
         table = self.overall(names)
-        best, error = str(table.index[0]), table["error"].iloc[0]
+        if not table["beats_average"].any():
+            return "No method clearly beats the column averages, so treat filled values as guesses."
+        text = _best(table)
+        if table.index[0] != PROBABILISTIC and table["near_best"].get(PROBABILISTIC, False):
+            return f"{text}, but the probabilistic hurdle is within noise of it."
+        return f"{text}."
+
+    def verdict(self, names: Iterable[Hashable] | None = None) -> str:
+        return " ".join(filter(None, [self._comparison(self.overall(names)), self.time_note()]))
+
+    def time_note(self) -> str:
+        """What became of the methods that ran out of time, if any did."""
+        notes = [
+            f"{method} ran out of time, and is judged on {done} of {self.n_folds} folds, against the others' "
+            "errors on the same cells."
+            for method, done in self.unfinished.items()
+            if done
+        ]
+        if absent := [method for method, done in self.unfinished.items() if not done]:
+            notes.append(f"{in_words(absent)} did not finish a fold in time.")
+        return " ".join(notes)
+
+    @staticmethod
+    def _comparison(table: pd.DataFrame) -> str:
+        best = str(table.index[0])
         if not table["beats_average"].any():
             return (
                 "No method clearly beats the column averages on the hidden cells. Either the columns say "
                 "little about each other or there are too few cells to tell, so treat any filled value as "
                 "a guess."
             )
-        text = f"{best} fills hidden cells best, with {1 - error:.0%} less error than the column averages."
+        text = f"{_best(table)}."
         ours = table[table.index.isin(list(HURDLES))]
         if best not in HURDLES and len(ours) and not ours["near_best"].any():
             text += (
@@ -105,27 +172,29 @@ class Leaderboard:
         """The probabilistic model if it is within noise of the best, since it alone has intervals."""
         table = self.overall(names)
         near = list(table.index[table["near_best"]])
-        return imputers.PROBABILISTIC if imputers.PROBABILISTIC in near else near[0]
-
-    def _by_row(self, names: Iterable[Hashable] | None) -> pd.DataFrame:
-        """Cells of one row err together, so rows are the independent units."""
-        chosen = self.errors.index.get_level_values("column").isin(self.judged(names))
-        return self.errors[chosen].groupby(level="row").sum()
+        return PROBABILISTIC if PROBABILISTIC in near else near[0]
 
 
-def _standard_error(sums: pd.DataFrame, reference: pd.Series) -> pd.Series:
-    """Of each column's total over the reference's, by the delta method."""
-    residuals = sums - np.outer(reference, sums.sum() / reference.sum())
-    return np.sqrt((residuals**2).sum()) / reference.sum()
+def _relative(errors: np.ndarray, averages: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each method's total over the averages' on the same cells, and its standard error by the delta method.
+
+    Cells of one row err together, so rows are the independent units.
+    """
+    known = ~np.isnan(errors)
+    errors, averages = np.where(known, errors, 0.0), known * averages[:, None]
+    totals = np.where(averages.any(axis=0), averages.sum(axis=0), np.nan)
+    ratios = errors.sum(axis=0) / totals
+    spreads = [np.linalg.norm(np.bincount(rows, own)) for own in (errors - averages * ratios).T]
+    return ratios, spreads / totals
+
+
+def _best(overall: pd.DataFrame) -> str:
+    gain = 1 - overall["error"].iloc[0]
+    return f"{overall.index[0]} fills hidden cells best, with {gain:.0%} less error than the column averages"
 
 
 def _change(error: float) -> str:
     return f"{abs(1 - error):.0%} {'less' if error < 1 else 'more'}"
-
-
-def in_words(names: Sequence[str]) -> str:
-    """Names of methods as a phrase."""
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def leaderboard(
@@ -135,91 +204,23 @@ def leaderboard(
     methods: Sequence[str] = METHODS,
     n_components: int | str = "auto",
     progress: Progress | None = None,
+    seconds: float | None = None,
 ) -> Leaderboard:
-    """Hide cells, let each method fill them, and compare. A large table is judged on a sample."""
+    """Hide cells, let each method fill them, and compare. A large table is judged on a sample.
+
+    `seconds` is the CPU time that each method other than the hurdle models may use. A method that does not
+    converge gives a `ConvergenceWarning`.
+    """
     table = as_frame(table)
     if unknown := [method for method in methods if method not in METHODS]:
         raise InputError(f"There is no method {listing(unknown)}. Choose from {listing(METHODS, 8)}.")
-    asked = imputers.checked_columns(table, columns)
-    sample, columns = _sample(table, asked)
-    folds, units = make_folds(LocalSource(sample, {}, 1)), imputers.error_units(sample, columns)
-    if sum((f.held_out[name] & sample[name].notna()).sum() for f in folds for name in units) < _LEAST_CELLS:
-        raise InputError("The table has too few cells to hide some and judge the methods. Add more rows.")
-    rows = [np.flatnonzero(fold.held_out[name]) for fold in folds for name in units]
-    names = pd.Index(list(units) * len(folds), dtype=object, tupleize_cols=False)
-    cells = pd.MultiIndex.from_arrays(
-        [names.repeat(list(map(len, rows))), np.concatenate(rows)], names=["column", "row"]
-    )
-    kinds = {name: make_codec(sample[name], columns[name]).kind for name in units}
-    sampled = len(sample) < len(table) or len(columns) < len(asked)
-    board = Leaderboard(pd.DataFrame(index=cells), kinds, sample.shape, sampled)
+    if seconds is not None and not (isinstance(seconds, int | float) and seconds >= 0):
+        raise InputError(
+            f"seconds must be a number of 0 or more, or None for no limit, not {quoted(seconds)}."
+        )
     given = {} if n_components == "auto" else {"n_components": n_components}
-    methods = list(dict.fromkeys([*methods, AVERAGE]))
-    costs = np.array([4 if method in HURDLES else 1 for method in methods])
-    for method, cost, done in zip(methods, costs, np.cumsum(costs) - costs, strict=True):
-        report = step(progress, done / cost, costs.sum() / cost, f"Trying {method} on hidden cells")
-        try:
-            # The rows in reverse get other folds, so no method is tuned on the very cells that judge it.
-            settings = imputers.tune(sample.iloc[::-1], method, columns, given, step(report, 0, 2))
-            found = [
-                imputers.fill(
-                    sample, method, columns, fold.held_out, settings, step(report, i, 2 * len(folds))
-                )
-                for i, fold in enumerate(folds, len(folds))
-            ]
-        except InputError as error:
-            if method == AVERAGE:
-                raise
-            board.failures[method] = str(error)
-            continue
-        board.settings[method] = settings
-        by_fold = [imputers.hidden_errors(*pair, columns, units) for pair in zip(folds, found, strict=True)]
-        board.errors[method] = np.concatenate([errors[name] for errors in by_fold for name in units])
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            _check_uncertainty(board, method, list(zip(folds, found, strict=True)), columns)
-    board.errors = board.errors.dropna()
-    if not board.errors[AVERAGE].sum() > 0:
-        raise InputError("The columns hardly vary, so hidden cells cannot tell the methods apart.")
+    validation = CrossValidation(table, checked_columns(table, columns), given)
+    board = Leaderboard.of(validation, list(validation.run(methods, progress, seconds=seconds)))
+    if board.unconverged:
+        warnings.warn(not_converged(board.unconverged), ConvergenceWarning, stacklevel=2)
     return board
-
-
-def _sample(table: pd.DataFrame, columns: Columns) -> tuple[pd.DataFrame, Columns]:
-    """Columns with blanks get at least half the places. A rare ν or value that the rows lack is let go."""
-    names = list(columns)
-    shuffled = [names[place] for place in np.random.default_rng(0).permutation(len(names))]
-    with_blanks = [name for name in shuffled if table[name].hasnans][: MOST_COLUMNS // 2]
-    kept = set(list(dict.fromkeys([*with_blanks, *shuffled]))[:MOST_COLUMNS])
-    sample = table.iloc[sample_rows(len(table), validation_rows(len(kept)))]
-    usable = {}
-    for name in (name for name in names if name in kept):
-        options = (columns[name], replace(columns[name], hurdle=None, censored=False))
-        if column := next((own for own in options if not column_problem(sample[name], own)), None):
-            usable[name] = column
-    if not usable:
-        raise InputError("The columns have too few values to hide some and judge the methods.")
-    return sample[list(usable)].reset_index(drop=True), usable
-
-
-def _check_uncertainty(
-    board: Leaderboard, method: str, fits: Sequence[tuple[Fold, Completion]], columns: Columns
-) -> None:
-    chances, covered = [], []
-    for fold, completion in fits:
-        table, model = fold.source.table, completion.model
-        if model is None:
-            return
-        for name, chance in model.nu_probability(table, hidden=fold.held_out).items():
-            is_nu, known = nu_cells(table[name], columns[name])
-            known = known & fold.held_out[name]
-            chances += [(name, *cell) for cell in zip(chance.to_numpy()[known], is_nu[known], strict=True)]
-        if isinstance(model, ProbabilisticHurdle):
-            lower, upper = model.interval(table, LEVEL, hidden=fold.held_out)
-            for name in (name for name, kind in board.kinds.items() if kind == "numbers"):
-                known = fold.held_out[name] & table[name].notna().to_numpy()
-                if is_measurable(table[name], columns[name]) and not columns[name].censored:
-                    low, truth, high = (as_numbers(t[name])[known] for t in (lower, table, upper))
-                    covered.append((low <= truth) & (truth <= high))
-    if chances:
-        board.chances[method] = pd.DataFrame(chances, columns=["column", "chance", "is_nu"])
-    if covered:
-        board.covered = np.concatenate(covered)

@@ -24,7 +24,7 @@ def places_of(wanted: Sequence[Hashable], names: Sequence[Hashable]) -> np.ndarr
 def _has_number_type(table: pd.DataFrame) -> np.ndarray:
     dtypes = table.dtypes.tolist()
     real = {own: types.is_numeric_dtype(own) and not types.is_complex_dtype(own) for own in set(dtypes)}
-    return np.array([real[own] for own in dtypes])
+    return np.array([real[own] for own in dtypes], dtype=bool)
 
 
 def numeric_columns(table: pd.DataFrame) -> np.ndarray:
@@ -37,7 +37,7 @@ def numeric_columns(table: pd.DataFrame) -> np.ndarray:
 def number_matrix(table: pd.DataFrame, names: Sequence[Hashable]) -> np.ndarray:
     """A new matrix of these columns, in which an absent one is blank. Text and infinities are refused."""
     places = places_of(names, list(table.columns))
-    typed = (places >= 0) & _has_number_type(table)[places]
+    typed = np.append(_has_number_type(table), False)[places]
     values = np.full((len(table), len(names)), np.nan, order="F")
     for columns in column_blocks(values):
         cells = table.iloc[:, places[columns][typed[columns]]]

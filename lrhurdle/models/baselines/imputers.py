@@ -1,21 +1,30 @@
 """The imputers that the hurdle models compete with. Each fills the blanks of a standardised matrix."""
 
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from itertools import count
-from typing import Any
+from typing import NamedTuple, Self
 
 import numpy as np
-import pandas as pd
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer, KNNImputer
-from sklearn.linear_model import BayesianRidge, RidgeCV
+from sklearn.linear_model import RidgeCV
 
 from lrhurdle.models.baselines.numeric import NumericEstimator
 from lrhurdle.models.sources import sample_rows
 from lrhurdle.progress import Progress, step
 
-#: ``peer(matrix, spans, progress, **settings)``, where `spans` are the slots of each of the table's columns.
-Peer = Callable[..., np.ndarray]
+
+class Filled(NamedTuple):
+    matrix: np.ndarray
+    converged: bool = True
+
+
+#: ``peer(matrix, spans, candidates, progress)``, where `spans` are the slots of each of the table's columns.
+#: It gives a result for each of the rising `candidates` for its setting, when asked; just one if it has none.
+Peer = Callable[[np.ndarray, Sequence[slice], Sequence[int], Progress], Iterator[Filled]]
 
 _LEARNING_CELLS, _LEAST_LEARNING_ROWS = 1_000_000, 1_000
 _MOST_DONORS = 5_000
@@ -23,31 +32,40 @@ _MOST_DONORS = 5_000
 _MOST_PREDICTORS = 50
 
 
-def by_averages(matrix: np.ndarray, spans: Sequence[slice], progress: Progress) -> np.ndarray:
-    return np.nan_to_num(matrix)
+def by_averages(
+    matrix: np.ndarray, spans: Sequence[slice], candidates: Sequence[int], progress: Progress
+) -> Iterator[Filled]:
+    yield Filled(np.nan_to_num(matrix))
 
 
 def by_components(
     estimator: type[NumericEstimator],
     matrix: np.ndarray,
     spans: Sequence[slice],
+    candidates: Sequence[int],
     progress: Progress,
-    n_components: int,
-) -> np.ndarray:
-    model = estimator(n_components, max_iter=200, tol=1e-5)
-    model.fit(pd.DataFrame(matrix[_learning_rows(matrix)]), progress=step(progress, 0, 2))
-    return _in_chunks(lambda rows: model.impute(pd.DataFrame(rows)).to_numpy(), matrix, step(progress, 1, 2))
+) -> Iterator[Filled]:
+    names, learning = range(matrix.shape[1]), matrix[_learning_rows(matrix)]
+
+    def fill(rows: np.ndarray) -> np.ndarray:
+        return np.where(np.isnan(rows), model.predict_matrix(rows, names).expected, rows)
+
+    for model in estimator(tol=1e-5).fit_matrix(learning, names, candidates, progress=step(progress, 0, 2)):
+        yield Filled(_in_chunks(fill, matrix, step(progress, 1, 2)), model.converged_)
 
 
 def by_neighbours(
-    matrix: np.ndarray, spans: Sequence[slice], progress: Progress, n_neighbors: int
-) -> np.ndarray:
-    imputer = KNNImputer(n_neighbors=n_neighbors, keep_empty_features=True)
-    imputer.fit(matrix[sample_rows(len(matrix), _MOST_DONORS)])
-    return _in_chunks(imputer.transform, matrix, progress, size=500)
+    matrix: np.ndarray, spans: Sequence[slice], candidates: Sequence[int], progress: Progress
+) -> Iterator[Filled]:
+    for n_neighbors in candidates:
+        imputer = KNNImputer(n_neighbors=n_neighbors, keep_empty_features=True)
+        imputer.fit(matrix[sample_rows(len(matrix), _MOST_DONORS)])
+        yield Filled(_in_chunks(imputer.transform, matrix, progress, size=500))
 
 
-def by_regressions(matrix: np.ndarray, spans: Sequence[slice], progress: Progress) -> np.ndarray:
+def by_regressions(
+    matrix: np.ndarray, spans: Sequence[slice], candidates: Sequence[int], progress: Progress
+) -> Iterator[Filled]:
     """IterativeImputer, and then one ridge regression for each column that has several slots.
 
     Left to IterativeImputer, a category's indicators would predict each other perfectly and ignore the rest.
@@ -63,33 +81,63 @@ def by_regressions(matrix: np.ndarray, spans: Sequence[slice], progress: Progres
     wide, fits = matrix.shape[1] > _MOST_PREDICTORS, count()
     rounds = 4 if wide else 10
     imputer = IterativeImputer(
-        _ReportingRidge(lambda: progress(0.8 * next(fits) / (rounds * to_fill.sum()), "Regressing")),
+        _BayesianRidge(lambda: progress(0.8 * next(fits) / (rounds * to_fill.sum()), "Regressing")),
         max_iter=rounds,
         n_nearest_features=_MOST_PREDICTORS if wide else None,
         skip_complete=True,
         keep_empty_features=True,
         random_state=0,
     )
-    completed = _in_chunks(imputer.fit(learning).transform, inputs, step(progress, 4, 5))
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        completed = imputer.fit_transform(learning)
+    if len(rows) < len(matrix):
+        completed = _in_chunks(imputer.transform, inputs, step(progress, 4, 5))
     for span in several:
+        progress(0.999, "Regressing")
         known, unknown = rows[~blank[rows, span].any(axis=1)], blank[:, span].all(axis=1)
         if len(known) > 2 and unknown.any() and len(spans) > 1:
             ridge = RidgeCV(np.logspace(-1, 5, 13))
             ridge.fit(np.delete(completed[known], span, axis=1), matrix[known, span])
             completed[unknown, span] = ridge.predict(np.delete(completed[unknown], span, axis=1))
-    return completed
+    yield Filled(completed, imputer.n_iter_ < rounds)
 
 
-class _ReportingRidge(BayesianRidge):
-    """IterativeImputer's own regression, with a call before each fit so that the work can be cancelled."""
+class _BayesianRidge(RegressorMixin, BaseEstimator):
+    """The fit of scikit-learn's default `BayesianRidge`, which is IterativeImputer's own regression.
+
+    It works from XᵀX and checks no input, since it runs thousands of times. `report` is called before each
+    fit, so that the work can be stopped.
+    """
 
     def __init__(self, report: Callable[[], None]) -> None:
-        super().__init__()
         self.report = report
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Any:
+    def __sklearn_clone__(self) -> Self:
+        return type(self)(self.report)
+
+    def fit(self, X: np.ndarray, y: np.ndarray) -> Self:
         self.report()
-        return super().fit(X, y, sample_weight)
+        centre, mean = X.mean(axis=0), y.mean()
+        X, y, vague = X - centre, y - mean, 2e-6
+        variances, axes = np.linalg.eigh(X.T @ X)
+        variances, cross, total = np.maximum(variances, 0), y @ X @ axes, y @ y
+        # MacKay's updates of the ratio of the coefficients' precision to the noise's.
+        ridge, previous = total / len(y) + np.finfo(float).eps, np.inf
+        for _ in range(300):
+            shrunk = variances + ridge
+            turned = cross / shrunk
+            size, freedom, coefficients = turned @ turned, (variances / shrunk).sum(), axes @ turned
+            error = max(total - turned @ cross - ridge * size, 0)
+            ridge = (freedom + vague) / (size + vague) * (error + vague) / (max(len(y) - freedom, 0) + vague)
+            if np.abs(coefficients - previous).sum() < 1e-3:
+                break
+            previous = coefficients
+        self.coef_ = axes @ (cross / (variances + ridge))
+        self.intercept_ = mean - centre @ self.coef_
+        return self
+
+    def predict(self, X: np.ndarray) -> np.ndarray:
+        return X @ self.coef_ + self.intercept_
 
 
 def _learning_rows(matrix: np.ndarray) -> np.ndarray:

@@ -1,185 +1,225 @@
-"""A mixed table as standardised numbers, for imputers that know nothing else, and back to valid values."""
+"""A mixed table as standardised numbers, for imputers that know nothing else, and back to valid values.
+
+Cells are rows × columns of floats: a number is itself, and a level is its place among the column's levels.
+Slots are what an imputer sees: one or more for each column.
+"""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from lrhurdle.columns.calibration import Recipe, fit_code
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.frames import as_numbers
 from lrhurdle.columns.scales import Levels, Linear, Support
-from lrhurdle.columns.tally import level_counts, tally
+from lrhurdle.columns.tally import at_nu, level_counts, tally
 from lrhurdle.losses import get_loss
-from lrhurdle.models.baselines.numeric import mean_and_sd
+from lrhurdle.models.baselines.arrays import are_whole, column_blocks, means_and_sds, number_matrix
 
 # Rarer levels get no indicator: they would seldom be the best guess, and would make the matrix very wide.
 _MOST_INDICATORS = 30
 
 
-class Codec(Protocol):
+class _Codings(NamedTuple):
+    """How columns become slots. Each field has an entry for each column."""
+
+    #: "number"; "coded" for a number whose ν is a code; "angle"; "step" for ratings and yes/no; "category".
+    kind: np.ndarray
+    width: np.ndarray
+    #: NaN unless a column of numbers has a special value.
+    nu: np.ndarray
+    #: An angle's units in one radian.
+    radian: np.ndarray
+
+
+def _is_code(support: Support, nu: float) -> bool:
+    """A code such as 999 is no amount, so it gets an indicator and is never averaged with the values."""
+    return bool(
+        nu and max(support.low - nu, nu - support.high) > max(support.high - support.low, support.whole)
+    )
+
+
+def _radian(cells: pd.Series, column: Column) -> float:
+    scale = fit_code(cells.name, column, tally(cells, column), Recipe()).scale
+    assert isinstance(scale, Linear)
+    return scale.spread
+
+
+def _has_special_value(column: Column) -> bool:
+    return column.hurdle is not None and not column.nu_is_missing
+
+
+def _is_unordered(column: Column) -> bool:
+    # A special level such as "refused" has no place in the order, unless the analyst gave it one.
+    unplaced = _has_special_value(column) and column.nu not in (column.levels or ())
+    return get_loss(column.loss).domain == "categories" or unplaced
+
+
+def _levels(cells: pd.Series, column: Column) -> Levels:
+    """In their order or, if they have none, the commonest first."""
+    counts = level_counts(cells, column.levels)
+    return Levels(
+        tuple(sorted(counts, key=lambda level: -counts[level]) if _is_unordered(column) else counts)
+    )
+
+
+def _read(table: pd.DataFrame, names: list[Hashable], levels: Mapping[Hashable, Levels]) -> np.ndarray:
+    cells = number_matrix(table.drop(columns=list(levels)), names)
+    for place, name in enumerate(names):
+        if name in levels:
+            codes, distinct = pd.factorize(table[name])
+            cells[:, place] = np.append(levels[name].forward(np.asarray(distinct, dtype=object)), np.nan)[
+                codes
+            ]
+    return cells
+
+
+@dataclass(frozen=True)
+class EncodedTable:
+    """Ranges, means and scales come from `cells` alone, so that `hiding` keeps hidden cells out of them."""
+
+    names: list[Hashable]
+    cells: np.ndarray
+    #: Which cells are a number's special value.
+    is_nu: np.ndarray
+    levels: Mapping[Hashable, Levels]
+    codings: _Codings
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, columns: Mapping[Hashable, Column]) -> Self:
+        """For columns that each have a value."""
+        names = list(columns)
+        levels = {name: _levels(table[name], column) for name, column in columns.items() if column.has_levels}
+        cells, codings = _read(table, names, levels), list[tuple[str, int, float, float]]()
+        is_nu = np.zeros_like(cells, dtype=bool)
+        for place, (name, column) in enumerate(columns.items()):
+            if name in levels:
+                width = min(len(levels[name].levels), _MOST_INDICATORS)
+                codings.append(
+                    ("category", width, np.nan, 1) if _is_unordered(column) else ("step", 1, np.nan, 1)
+                )
+            elif get_loss(column.loss).domain == "angle":
+                is_nu[:, place] = _has_special_value(column) and at_nu(cells[:, place], column)
+                codings.append(("angle", 2, np.nan, _radian(table[name], column)))
+            elif _has_special_value(column):
+                is_nu[:, place] = at_nu(cells[:, place], column)
+                others, nu = cells[~is_nu[:, place] & ~np.isnan(cells[:, place]), place], float(column.nu)
+                coded = len(others) and _is_code(Support.of(others), nu)
+                codings.append(("coded", 2, nu, 1) if coded else ("number", 1, nu, 1))
+            else:
+                codings.append(("number", 1, np.nan, 1))
+        return cls(names, cells, is_nu, levels, _Codings(*map(np.array, zip(*codings, strict=True))))
+
+    def hiding(self, hidden: np.ndarray) -> Self:
+        return replace(self, cells=np.where(hidden, np.nan, self.cells))
+
+    def take(self, rows: np.ndarray) -> Self:
+        return replace(self, cells=self.cells[rows], is_nu=self.is_nu[rows])
+
+    def read(self, table: pd.DataFrame) -> np.ndarray:
+        """The cells of another table with these columns."""
+        return _read(table, self.names, self.levels)
+
+    def values(self, place: int, cells: np.ndarray) -> np.ndarray:
+        """Some cells of one column, as the table holds them."""
+        levels = self.levels.get(self.names[place])
+        return cells if levels is None else levels.array[cells.astype(int)]
+
     @property
-    def kind(self) -> str:
-        """What the column holds: "numbers", "angles", "ratings" or "levels"."""
-        ...
-
-    def encode(self, cells: pd.Series) -> np.ndarray:
-        """Rows × slots, NaN for a blank."""
-        ...
-
-    def decode(self, slots: np.ndarray) -> np.ndarray:
-        """The nearest values that the column can hold."""
-        ...
-
-    def errors(self, guess: pd.Series, truth: pd.Series) -> np.ndarray:
-        """How wrong each guess is; NaN where either is blank."""
-        ...
-
-
-@dataclass(frozen=True)
-class Numbers:
-    support: Support
-    nu: float | None
-    kind = "numbers"
+    def kinds(self) -> dict[Hashable, str]:
+        """What each column holds: "numbers", "angles", "ratings" or "levels"."""
+        words = {"number": "numbers", "coded": "numbers", "angle": "angles"}
+        return {
+            name: words.get(kind)
+            or ("ratings" if kind == "step" and len(self.levels[name].levels) > 2 else "levels")
+            for name, kind in zip(self.names, self.codings.kind, strict=True)
+        }
 
     @property
-    def _nu_is_code(self) -> bool:
-        """A code such as 999 is no amount, so it gets an indicator and is never averaged with the values."""
-        low, high = self.support.low, self.support.high
-        return bool(self.nu and max(low - self.nu, self.nu - high) > max(high - low, self.support.whole))
-
-    def encode(self, cells: pd.Series) -> np.ndarray:
-        numbers = as_numbers(cells)
-        if not self._nu_is_code:
-            return numbers[:, None]
-        is_nu = numbers == self.nu
-        width = self.support.high - self.support.low or 1.0
-        amounts = np.where(is_nu, np.nan, (numbers - self.support.low) / width)
-        return np.column_stack([amounts, np.where(np.isnan(numbers), np.nan, is_nu)])
-
-    def decode(self, slots: np.ndarray) -> np.ndarray:
-        low, high, means = self.support.low, self.support.high, slots[:, 0]
-        if self._nu_is_code:
-            means = low + means * (high - low)
-        values = np.clip(np.rint(means) if self.support.whole else means, low, high)
-        if self.nu is None:
-            return values
-        is_nu = slots[:, 1] > 0.5 if self._nu_is_code else np.abs(means - self.nu) < np.abs(means - values)
-        return np.where(is_nu, self.nu, values)
-
-    def errors(self, guess: pd.Series, truth: pd.Series) -> np.ndarray:
-        return ((as_numbers(guess) - as_numbers(truth)) / (self.support.high - self.support.low or 1.0)) ** 2
-
-
-@dataclass(frozen=True)
-class Angles:
-    support: Support
-    #: The column's units in one radian.
-    radian: float
-    kind = "angles"
-
-    def encode(self, cells: pd.Series) -> np.ndarray:
-        angles = as_numbers(cells) / self.radian
-        return np.column_stack([np.sin(angles), np.cos(angles)])
-
-    def decode(self, slots: np.ndarray) -> np.ndarray:
-        period, low, high = 2 * np.pi * self.radian, self.support.low, self.support.high
-        start = (low + high - period) / 2
-        values = start + np.remainder(np.arctan2(*slots.T) * self.radian - start, period)
-        return np.clip(np.rint(values) if self.support.whole else values, low, high)
-
-    def errors(self, guess: pd.Series, truth: pd.Series) -> np.ndarray:
-        return 1 - np.cos((as_numbers(guess) - as_numbers(truth)) / self.radian)
-
-
-@dataclass(frozen=True)
-class Steps:
-    """Ratings and yes/no, as each level's place in the order."""
-
-    levels: Levels
+    def spans(self) -> list[slice]:
+        """The slots of each column."""
+        return list(map(slice, self._starts, self._starts + self.codings.width))
 
     @property
-    def kind(self) -> str:
-        return "ratings" if len(self.levels.levels) > 2 else "levels"
-
-    def places(self, cells: pd.Series) -> np.ndarray:
-        codes, distinct = pd.factorize(cells)
-        return np.append(self.levels.forward(np.asarray(distinct, dtype=object)), np.nan)[codes]
-
-    def encode(self, cells: pd.Series) -> np.ndarray:
-        return self.places(cells)[:, None]
+    def slots(self) -> np.ndarray:
+        """Rows × slots, centred. A column's slots share one scale, so that every column weighs the same."""
+        return self._standardised[0]
 
     def decode(self, slots: np.ndarray) -> np.ndarray:
-        return self.levels.array[np.rint(slots[:, 0]).clip(0, len(self.levels.levels) - 1).astype(int)]
-
-    def errors(self, guess: pd.Series, truth: pd.Series) -> np.ndarray:
-        return (self.places(guess) - self.places(truth)) ** 2
-
-
-class Categories(Steps):
-    """One indicator for each level, the commonest first."""
-
-    kind = "levels"
-
-    def encode(self, cells: pd.Series) -> np.ndarray:
-        places = self.places(cells)[:, None]
-        indicators = places == np.arange(min(len(self.levels.levels), _MOST_INDICATORS))
-        return np.where(np.isnan(places), np.nan, indicators)
-
-    def decode(self, slots: np.ndarray) -> np.ndarray:
-        return self.levels.array[slots.argmax(axis=1)]
-
-    def errors(self, guess: pd.Series, truth: pd.Series) -> np.ndarray:
-        return np.sign(super().errors(guess, truth))
-
-
-def make_codec(cells: pd.Series, column: Column) -> Codec:
-    """For a column with at least one value."""
-    domain, special = get_loss(column.loss).domain, column.hurdle is not None and not column.nu_is_missing
-    if column.has_levels:
-        counts = level_counts(cells, column.levels)
-        # A special level such as "refused" has no place in the order, unless the analyst gave it one.
-        if domain == "categories" or (special and column.nu not in (column.levels or ())):
-            return Categories(Levels(tuple(sorted(counts, key=lambda level: -counts[level]))))
-        return Steps(Levels(tuple(counts)))
-    tallied = tally(cells, column)
-    support = Support.of(tallied.values if len(tallied.values) else np.array([float(column.nu)]))
-    if domain == "angle":
-        scale = fit_code(cells.name, column, tallied, Recipe()).scale
-        assert isinstance(scale, Linear)
-        return Angles(support, scale.spread)
-    return Numbers(support, float(column.nu) if special else None)
-
-
-@dataclass(frozen=True)
-class Slots:
-    """Where a column lies in the matrix. Its slots share one scale, so that every column weighs the same."""
-
-    codec: Codec
-    span: slice
-    centre: np.ndarray
-    spread: float
-
-    def decode(self, rows: np.ndarray) -> np.ndarray:
-        return self.codec.decode(rows[:, self.span] * self.spread + self.centre)
-
-
-def as_matrix(
-    table: pd.DataFrame, columns: Mapping[Hashable, Column]
-) -> tuple[np.ndarray, dict[Hashable, Slots]]:
-    """The columns that have any value, with NaN for blanks."""
-    blocks, slots, start = [np.empty((len(table), 0))], {}, 0
-    for name, column in columns.items():
-        if table[name].isna().all():
-            continue
-        codec = make_codec(table[name], column)
-        block = codec.encode(table[name])
-        centre, sds = np.transpose(
-            [(0, 0) if np.isnan(slot).all() else mean_and_sd(slot) for slot in block.T]
+        """The nearest cells that the columns can hold."""
+        (kind, _, nu, radian), (low, high, whole), starts = self.codings, self._support, self._starts
+        slots = slots * self._standardised[2] + self._standardised[1]
+        means = slots[:, starts]
+        coded, angle, category = kind == "coded", kind == "angle", kind == "category"
+        means[:, coded] = low[coded] + means[:, coded] * (high - low)[coded]
+        period = 2 * np.pi * radian[angle]
+        start, turned = (
+            (low[angle] + high[angle] - period) / 2,
+            np.arctan2(means[:, angle], slots[:, starts[angle] + 1]),
         )
-        spread = float(np.hypot.reduce(sds)) or 1.0
-        slots[name] = Slots(codec, slice(start, start := start + block.shape[1]), centre, spread)
-        blocks.append((block - centre) / spread)
-    return np.hstack(blocks), slots
+        means[:, angle] = start + np.remainder(turned * radian[angle] - start, period)
+        if category.any():
+            is_likeliest = slots == np.maximum.reduceat(slots, starts, axis=1)[:, self._owners]
+            places = np.where(is_likeliest, self._positions, _MOST_INDICATORS)
+            means[:, category] = np.minimum.reduceat(places, starts, axis=1)[:, category]
+        cells = np.clip(np.where(whole, np.rint(means), means), low, high)
+        is_nu = np.abs(means - nu) < np.abs(means - cells)
+        is_nu[:, coded] = slots[:, starts[coded] + 1] > 0.5
+        return np.where(is_nu, nu, cells)
+
+    def errors(self, guesses: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """How wrong the guess of each of these cells is; NaN where either is blank."""
+        (low, high, _), kind, gaps = self._support, self.codings.kind, guesses - self.cells[rows, columns]
+        scale = np.where(np.isin(kind, ("number", "coded")) & (high > low), high - low, self.codings.radian)
+        gaps = gaps / scale[columns]
+        errors = np.where((kind == "category")[columns], np.sign(gaps), gaps) ** 2
+        return np.where((kind == "angle")[columns], 1 - np.cos(gaps), errors)
+
+    @cached_property
+    def _starts(self) -> np.ndarray:
+        return np.cumsum(self.codings.width) - self.codings.width
+
+    @cached_property
+    def _owners(self) -> np.ndarray:
+        """Each slot's column."""
+        return np.arange(len(self.names)).repeat(self.codings.width)
+
+    @cached_property
+    def _positions(self) -> np.ndarray:
+        """Each slot's place among its column's."""
+        return np.arange(len(self._owners)) - self._starts[self._owners]
+
+    @cached_property
+    def _support(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each column's lowest and highest cell other than ν, and whether all those are whole."""
+        others = np.where(self.is_nu, np.nan, self.cells)
+        low, high = (
+            np.where(np.isnan(end), np.nan_to_num(self.codings.nu), end)
+            for end in (np.fmin.reduce(others), np.fmax.reduce(others))
+        )
+        return low, high, are_whole(others)
+
+    @cached_property
+    def _standardised(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The slots, and the centre and the scale of each."""
+        owners, positions, (low, high, _) = self._owners, self._positions, self._support
+        slots, kind = self.cells[:, owners], self.codings.kind[owners]
+        blank = np.isnan(slots)
+        own = kind == "category"
+        slots[:, own] = slots[:, own] == positions[own]
+        own = kind == "angle"
+        slots[:, own] = np.sin(slots[:, own] / self.codings.radian[owners[own]] + positions[own] * np.pi / 2)
+        own = kind == "coded"
+        is_nu, reach = self.is_nu[:, owners[own]], np.where(high > low, high - low, 1.0)[owners[own]]
+        amounts = np.where(is_nu, np.nan, (slots[:, own] - low[owners[own]]) / reach)
+        slots[:, own] = np.where(positions[own], is_nu, amounts)
+        slots[blank] = np.nan
+        centre, sd = np.hstack([means_and_sds(slots[:, own]) for own in column_blocks(slots)])
+        spread = np.hypot.reduceat(sd, self._starts)[owners]
+        spread[spread == 0] = 1.0
+        slots -= centre
+        slots /= spread
+        return slots, centre, spread

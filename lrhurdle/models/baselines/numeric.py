@@ -77,7 +77,7 @@ class NumericEstimator(TableEstimator):
         model._choose_columns(table.isna().to_numpy().all(axis=0), numeric_columns(table))
         model._check_memory(len(table), self.n_components)
         values = number_matrix(table, model.columns_)
-        self.__dict__ = vars(next(model._fit_ranks(values, [self.n_components], progress or silent)))
+        self.__dict__ = next(model._fit_ranks(values, [self.n_components], progress or silent)).__dict__
         if not self.converged_:
             message = f"{type(self).__name__} had not settled after {self.n_iter_} sweeps. Raise max_iter."
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
@@ -234,7 +234,7 @@ class NumericEstimator(TableEstimator):
         for columns in column_blocks(values):
             numbers = self._rescaled(values[:, columns], columns)
             mean, scale = self.mean_[columns], self.scale_[columns] = means_and_sds(numbers)
-            start, width = width, width + np.count_nonzero(scale)
+            start, width = width, width + int(np.count_nonzero(scale))
             values[:, start:width] = (numbers[:, scale > 0] - mean[scale > 0]) / scale[scale > 0]
         if width == 0:
             raise InputError(
@@ -288,7 +288,7 @@ class NumericEstimator(TableEstimator):
         """From a matrix of `columns_`, standardised blocks of those that vary."""
         self._check_values(values)
         varies = slice(None) if self._varies.all() else self._varies
-        for rows in row_blocks(*values.shape, self.n_components_):
+        for rows in row_blocks(len(values), len(self.columns_), self.n_components_):
             numbers = self._rescaled(values[rows], slice(None))[:, varies]
             yield rows, self._block((numbers - self.mean_[varies]) / self.scale_[varies])
 

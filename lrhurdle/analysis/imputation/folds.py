@@ -1,0 +1,49 @@
+"""The cells that are hidden from the methods, and the errors of their guesses."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from lrhurdle.models.baselines.matrix import EncodedTable
+from lrhurdle.models.folds import make_folds
+from lrhurdle.models.sources import LocalSource
+
+
+def fold_masks(table: pd.DataFrame) -> list[np.ndarray]:
+    """Each ordinary fold's hidden cells, as rows × columns. The table has `validation_rows` at most."""
+    folds = make_folds(LocalSource(table, {}, 1))
+    return [np.column_stack([fold.held_out[name] for name in table.columns]) for fold in folds]
+
+
+def error_units(encoded: EncodedTable) -> np.ndarray:
+    """The mean error of always guessing each column's average; NaN for a column that does not vary."""
+    rows, columns = np.nonzero(~np.isnan(encoded.cells))
+    averages, width = encoded.decode(np.zeros((1, encoded.slots.shape[1])))[0], len(encoded.names)
+    sums = np.bincount(columns, encoded.errors(averages[columns], rows, columns), width)
+    units = sums / np.maximum(np.bincount(columns, minlength=width), 1)
+    return np.where(units > 1e-12, units, np.nan)
+
+
+@dataclass(frozen=True)
+class ImputationFold:
+    encoded: EncodedTable
+    #: From `error_units`.
+    units: np.ndarray
+    hidden: np.ndarray
+
+    @cached_property
+    def shown(self) -> EncodedTable:
+        return self.encoded.hiding(self.hidden)
+
+    @cached_property
+    def judged(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and columns of the hidden cells that have a true value, in a column that keeps some."""
+        usable = ~np.isnan(self.units) & ~np.isnan(self.shown.cells).all(axis=0)
+        columns, rows = np.nonzero((self.hidden & ~np.isnan(self.encoded.cells) & usable).T)
+        return rows, columns
+
+    def errors(self, guesses: np.ndarray) -> np.ndarray:
+        """From rows × columns of guesses, the error in each judged cell, in `units`."""
+        return self.encoded.errors(guesses[self.judged], *self.judged) / self.units[self.judged[1]]
