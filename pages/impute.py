@@ -30,14 +30,14 @@ with st.container():
     imputing.show_cautions(workspace, board, method, done)
 with st.container():
     if done:
-        with st.expander("The filled values"):
+        with st.expander("Filled values"):
             imputing.show_filled_values(workspace, done)
     if (uncertain := done if method == PROBABILISTIC else fitted) and uncertain.masks:
         with st.expander("Intervals and multiple imputation"):
             imputing.offer_uncertainty(workspace, board, method, uncertain)
 if board:
-    with st.expander("The comparison in figures"):
+    with st.expander("All figures"):
         leaderboard.show_figures(workspace, board, with_blanks)
 if board and board.chances:
-    with st.expander("Are predicted chances reliable?"):
+    with st.expander("Predicted chances"):
         leaderboard.show_calibration(board)

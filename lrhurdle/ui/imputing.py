@@ -14,7 +14,6 @@ from lrhurdle.analysis.imputation.methods import (
     Completion,
     checked_columns,
     fill,
-    not_converged,
 )
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import counted, listing
@@ -57,7 +56,7 @@ def with_limits(workspace: Workspace, ours: Completion) -> Completion:
     """The probabilistic model's completion, with the censored cells too if the visitor asks for them."""
     table = workspace.table
     if any(column.censored for column in workspace.settings.columns.values()) and st.checkbox(
-        "Also estimate cells at a detection limit", help="They get values on the far side of the limit."
+        "Estimate cells at detection limits", help="They get values on the far side of the limit."
     ):
         label = "Estimating values beyond the limits"
         return compute(
@@ -89,11 +88,11 @@ def offer_completion(workspace: Workspace, ours: Completion | str) -> tuple[str,
         download_csv(done.mask, "filled-cells", "Download the mask")
     st.caption(
         f"{method} filled {counted(done.count, 'cell')} in {counted(len(done.masks), 'column')}.",
-        help="Each has a value that its column can hold. Every other cell, and the order of rows and columns, "
-        "is as it was. The mask is true where a cell was filled.",
+        help="Each has a value that its column can hold. Every other cell, and the order of rows and "
+        "columns, is as it was. The mask is true where a cell was filled.",
     )
     if not done.converged:
-        st.warning(not_converged([method]))
+        st.warning(f"{method} did not converge; try another method.")
     return method, done
 
 
@@ -106,6 +105,8 @@ def show_cautions(
         cautions.append(
             f"In {listing(unhelped)}, {method} did no better than the column's average on hidden cells."
         )
+    if board and method in board.unconverged:
+        cautions.append(f"{method} did not converge on hidden cells, so its place in the chart is less sure.")
     if sparse := [name for name, mask in masks.items() if mask.mean() > _MOSTLY_BLANK]:
         cautions.append(
             f"Over half of the cells were filled in {listing(sparse)}. If a blank there means “does not "

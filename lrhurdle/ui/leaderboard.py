@@ -20,6 +20,7 @@ from lrhurdle.ui.widgets import chart, choose, download_csv, headline, show_tabl
 from lrhurdle.ui.work import attempt
 
 _MOST_CHARTED_COLUMNS = 40
+_NOT_READY = "The comparison of methods is not ready yet."
 _SETTING_NAMES = {"n_components": "k", "gamma": "γ", "n_neighbors": "neighbours"}
 _METHODS_NOTE = (
     "**Hurdle** is the paper's model, which asks of each cell whether it is special and, if not, how much. "
@@ -46,9 +47,13 @@ def judge_methods(
     if isinstance(validation, str):
         headline("Nothing tells how good the filled values are.")
         st.warning(escape(validation))
-    if not isinstance(validation, CrossValidation):
         return None
-    unlimited = st.session_state.get("unlimited time") == (request := (workspace.digest, k))
+    if validation is None:
+        headline(_NOT_READY)
+        return None
+    unlimited = st.session_state.get("unlimited time") == (
+        request := (workspace.digest, workspace.settings.fingerprint())
+    )
     seconds = None if unlimited else validation.usual_seconds
     fitted = {PROBABILISTIC: ours.model} if ours and ours.model else {}
 
@@ -61,6 +66,7 @@ def judge_methods(
     shown, partial = st.container(), list[Leaderboard]()
     final = attempt("Judging the methods", judge, uses="columns", on=(k, seconds), preview=partial.append)
     if (board := final or next(iter(partial), None)) is None:
+        headline(_NOT_READY)
         return None
     with shown:
         answer = board.answer(with_blanks)
@@ -69,6 +75,10 @@ def judge_methods(
         chart(plots.leaderboard_bars(board.overall(with_blanks), notes), "leaderboard")
         limit = f" Each non-hurdle method gets {seconds:g} seconds." if seconds else ""
         st.caption(f"Shorter is better.{limit}", help=f"{define('hidden cells')} {_METHODS_NOTE}")
+        if board.failures:
+            st.caption(
+                f"Could not be tried: {in_words(list(board.failures))}.", help="**All figures** says why."
+            )
         if final and board.unfinished:
             with st.container(horizontal=True, vertical_alignment="center"):
                 st.caption(
@@ -88,6 +98,8 @@ def judge_methods(
 def show_figures(workspace: Workspace, board: Leaderboard, with_blanks: Sequence[Hashable]) -> None:
     overall, judged, by_column = board.overall(with_blanks), board.judged(with_blanks), board.by_column()
     st.write(board.verdict(with_blanks))
+    if board.unconverged:
+        st.write(f"{in_words(board.unconverged)} did not converge in every fold.")
     for method, reason in board.failures.items():
         st.warning(escape(f"{method} could not be tried. {reason}"))
     scope = f"{listing(judged, 4)}, where the blanks are" if len(judged) < len(by_column) else "all columns"
@@ -104,11 +116,8 @@ def show_figures(workspace: Workspace, board: Leaderboard, with_blanks: Sequence
     st.caption(
         escape(f"{text} Cells were hidden at random; real blanks that have a cause can be harder to fill.")
     )
-    figures = overall.set_axis(
-        ["Error", "Standard error", "Within noise of the best", "Beats averages"], axis=1
-    )
+    figures = overall.set_axis(["Error", "Standard error", "Near the best", "Beats averages"], axis=1)
     figures["Folds"] = [board.unfinished.get(method, board.n_folds) for method in overall.index]
-    figures["Converged"] = ~overall.index.isin(board.unconverged)
     figures["Settings"] = [_described(board.settings[method]) for method in overall.index]
     formats = {"Error": "%.3f", "Standard error": "%.3f"}
     show_table(figures.rename_axis("Method").reset_index(), "leaderboard", formats=formats)

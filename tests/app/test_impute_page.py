@@ -71,8 +71,8 @@ def test_impute_names_the_peers_that_ran_out_of_time_and_lets_them_finish(app, b
 def test_impute_says_when_the_chosen_method_did_not_converge(app, blanks, monkeypatch):
     hasty = partial(imputers.by_components, partial(PPCA, max_iter=1))
     monkeypatch.setitem(PEERS, "PPCA", PEERS["PPCA"]._replace(impute=hasty))
-    assert "did not converge" not in app.load(blanks, k=1).visit("impute").text
-    assert not app.table("Method").set_index("Method").loc["PPCA", "Converged"]
+    assert "PPCA did not converge in every fold" in app.load(blanks, k=1).visit("impute").text
+    assert not app.at.warning
     app.at.selectbox(key="imputation method").set_value("PPCA")
     assert "PPCA did not converge" in app.settle().at.warning[0].value
 

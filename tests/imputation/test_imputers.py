@@ -121,6 +121,8 @@ def test_every_fit_can_be_cancelled(table, method):
 def test_bad_input_is_explained(table):
     with pytest.raises(lh.InputError, match="no method “mice”.*KNNImputer"):
         complete(table, "mice")
+    with pytest.raises(lh.InputError, match="n_components must be"):
+        complete(table, "PPCA", COLUMNS, settings={"n_components": 0})
     with pytest.raises(lh.InputError, match="no column “absent”"):
         complete(table, AVERAGE, {"absent": lh.Column()})
     with pytest.raises(lh.InputError, match="“size”.*whole numbers"):
@@ -185,9 +187,9 @@ def test_the_regression_of_the_iterative_imputer_is_scikit_learns(shape):
 
 def test_the_iterative_imputer_says_when_its_rounds_run_out():
     rng = np.random.default_rng(0)
-    table = pd.DataFrame(rng.normal(size=(80, 1)) + 0.05 * rng.normal(size=(80, 6)))
-    table = table.mask(rng.random(table.shape) < 0.6)
+    table = pd.DataFrame(rng.normal(size=(80, 3)) @ rng.normal(size=(3, 8)) + 0.1 * rng.normal(size=(80, 8)))
+    table = table.mask(rng.random(table.shape) < 0.4)
     with pytest.warns(ConvergenceWarning, match="Early stopping"):
-        IterativeImputer().fit((table - table.mean()) / table.std())
+        IterativeImputer().fit(((table - table.mean()) / table.std()).to_numpy())
     with pytest.warns(ConvergenceWarning, match="IterativeImputer did not converge"):
         complete(table, "IterativeImputer", dict.fromkeys(table, lh.Column()))

@@ -179,10 +179,14 @@ def test_methods_are_judged_on_other_folds_than_they_are_tuned_on(factor_table):
 
 def test_a_peer_is_tuned_to_the_rank_of_the_table():
     rng = np.random.default_rng(0)
-    table = pd.DataFrame(
-        rng.normal(size=(200, 3)) @ rng.normal(size=(3, 12)) + 0.3 * rng.normal(size=(200, 12))
-    )
+    table = pd.DataFrame(rng.normal(size=(200, 3)).repeat(4, axis=1) + 0.5 * rng.normal(size=(200, 12)))
     assert leaderboard(table, methods=["PPCA"]).settings["PPCA"] == {"n_components": 3}
+
+
+class Unsettled(lh.ProbabilisticHurdle):
+    def fit(self, *arguments, **options):
+        super().fit(*arguments, **options).converged_ = False
+        return self
 
 
 @pytest.mark.parametrize("method", [PROBABILISTIC, "PPCA"])
@@ -191,7 +195,7 @@ def test_a_method_that_does_not_converge_warns(factor_table, monkeypatch, method
         assert complete(factor_table, method, settings={"n_components": 1}).converged
     hasty = partial(imputers.by_components, partial(PPCA, max_iter=1))
     monkeypatch.setitem(validation.PEERS, "PPCA", validation.PEERS["PPCA"]._replace(impute=hasty))
-    monkeypatch.setitem(validation.HURDLES, PROBABILISTIC, partial(lh.ProbabilisticHurdle, max_iter=1))
+    monkeypatch.setitem(validation.HURDLES, PROBABILISTIC, Unsettled)
     with pytest.warns(ConvergenceWarning, match=f"{method} did not converge"):
         assert not complete(factor_table, method, settings={"n_components": 1}).converged
     with pytest.warns(ConvergenceWarning, match=f"^{method} did not converge"):

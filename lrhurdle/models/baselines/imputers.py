@@ -3,10 +3,10 @@
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from itertools import count
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer, KNNImputer
@@ -80,7 +80,7 @@ def by_regressions(
     learning[0, to_fill & ~np.isnan(learning).any(axis=0)] = np.nan
     wide, fits = matrix.shape[1] > _MOST_PREDICTORS, count()
     rounds = 4 if wide else 10
-    imputer = IterativeImputer(
+    imputer = _IterativeImputer(
         _BayesianRidge(lambda: progress(0.8 * next(fits) / (rounds * to_fill.sum()), "Regressing")),
         max_iter=rounds,
         n_nearest_features=_MOST_PREDICTORS if wide else None,
@@ -100,6 +100,26 @@ def by_regressions(
             ridge.fit(np.delete(completed[known], span, axis=1), matrix[known, span])
             completed[unknown, span] = ridge.predict(np.delete(completed[unknown], span, axis=1))
     yield Filled(completed, imputer.n_iter_ < rounds)
+
+
+class _IterativeImputer(IterativeImputer):
+    """Takes a column's step by plain indexing. The original spends most of its time on X's type."""
+
+    def _impute_one_feature(
+        self,
+        X_filled: np.ndarray,
+        mask_missing_values: np.ndarray,
+        feat_idx: int,
+        neighbor_feat_idx: np.ndarray,
+        estimator: Any = None,
+        fit_mode: bool = True,
+        **unused: Any,
+    ) -> tuple[np.ndarray, Any]:
+        blank, inputs = mask_missing_values[:, feat_idx], X_filled[:, neighbor_feat_idx]
+        if fit_mode:
+            estimator = clone(self.estimator).fit(inputs[~blank], X_filled[~blank, feat_idx])
+        X_filled[blank, feat_idx] = estimator.predict(inputs[blank])
+        return X_filled, estimator
 
 
 class _BayesianRidge(RegressorMixin, BaseEstimator):

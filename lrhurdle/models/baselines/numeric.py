@@ -95,8 +95,10 @@ class NumericEstimator(TableEstimator):
 
         `values` is rows × columns of finite floats, with NaN for blanks. Nothing warns: read `converged_`.
         """
-        self._check_settings()
-        model, ranks = copy.copy(self), sorted(ranks)
+        model, ranks = copy.copy(self), list(ranks)
+        for model.n_components in ranks or [0]:
+            model._check_settings()
+        ranks.sort()
         model._remember_columns(list(names))
         model._choose_columns(np.isnan(values).all(axis=0), np.ones(len(names), dtype=bool))
         model._check_memory(len(values), ranks[-1])
