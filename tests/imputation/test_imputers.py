@@ -185,10 +185,9 @@ def test_the_regression_of_the_iterative_imputer_is_scikit_learns(shape):
     np.testing.assert_allclose(ours.predict(new), theirs.predict(new), atol=1e-6)
 
 
-def test_the_iterative_imputer_says_when_its_rounds_run_out():
-    rng = np.random.default_rng(0)
-    table = pd.DataFrame(rng.normal(size=(80, 3)) @ rng.normal(size=(3, 8)) + 0.1 * rng.normal(size=(80, 8)))
-    table = table.mask(rng.random(table.shape) < 0.4)
+def test_the_iterative_imputer_says_when_its_rounds_run_out(public):
+    table = public("helpmiss").select_dtypes("number")
+    table = table.mask(np.random.default_rng(0).random(table.shape) < 0.2)
     with pytest.warns(ConvergenceWarning, match="Early stopping"):
         IterativeImputer().fit(((table - table.mean()) / table.std()).to_numpy())
     with pytest.warns(ConvergenceWarning, match="IterativeImputer did not converge"):

@@ -43,7 +43,8 @@ def number_matrix(table: pd.DataFrame, names: Sequence[Hashable]) -> np.ndarray:
         cells = table.iloc[:, places[columns][typed[columns]]]
         values[:, columns][:, typed[columns]] = cells.to_numpy(dtype=float, na_value=np.nan)
     # `as_numbers` converts the rest, and has the words for what it cannot.
-    for index in np.flatnonzero((places >= 0) & ~typed | np.isinf(values).any(axis=0)):
+    infinite = np.isinf(np.fmin.reduce(values)) | np.isinf(np.fmax.reduce(values))
+    for index in np.flatnonzero((places >= 0) & ~typed | infinite):
         values[:, index] = as_numbers(table.iloc[:, places[index]])
     return values
 

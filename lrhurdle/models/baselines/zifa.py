@@ -8,7 +8,7 @@ import pandas as pd
 
 from lrhurdle.columns.frames import refuse_cells
 from lrhurdle.errors import InputError
-from lrhurdle.models.baselines.arrays import are_whole
+from lrhurdle.models.baselines.arrays import are_whole, column_blocks
 from lrhurdle.models.baselines.numeric import CellPredictions, NumericEstimator
 from lrhurdle.phrases import quoted
 from lrhurdle.solvers import zifa
@@ -55,7 +55,7 @@ class ZIFA(NumericEstimator):
 
     def _prepare(self, values: np.ndarray) -> None:
         self.range_ = np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
-        self.has_zeros_ = (values == 0).any(axis=0)
+        self.has_zeros_ = np.hstack([(values[:, own] == 0).any(axis=0) for own in column_blocks(values)])
         if self.log == "auto":
             self.logged_ = (self.range_[0] >= 0) & are_whole(values)
         else:
