@@ -34,7 +34,10 @@ _METHODS_NOTE = (
 def judge_methods(
     workspace: Workspace, ours: Completion | None, with_blanks: Sequence[Hashable]
 ) -> Leaderboard | None:
-    """Draw the answer and the chart of the methods that have had their turn. None until the first has."""
+    """Draw the answer and the chart of the methods that have had their turn. None until all have.
+
+    The details wait for the end, since drawing them after every method would cost as much as the methods.
+    """
     table, columns, k = workspace.table, workspace.settings.columns, workspace.settings.k
 
     def hide_cells(job: Job[Any]) -> CrossValidation | str:
@@ -92,7 +95,7 @@ def judge_methods(
                     on_click=st.session_state.update,
                     args=({"unlimited time": request},),
                 )
-    return board
+    return final
 
 
 def show_figures(workspace: Workspace, board: Leaderboard, with_blanks: Sequence[Hashable]) -> None:

@@ -53,7 +53,8 @@ def test_impute_offers_our_fill_while_a_peer_is_still_at_work(app, blanks, monke
         app.at.run()
         assert "So far: " in app.text and "Probabilistic hurdle filled 60 cells" in app.text
         assert "Download the completed table" in [button.label for button in app.at.get("download_button")]
-        assert set(app.table("Method")["Method"]) == {"Probabilistic hurdle", "Hurdle", "Column average"}
+        bars = app.at.get("plotly_chart")[0].proto.spec
+        assert "Probabilistic hurdle" in bars and "IterativeImputer" not in bars
     finally:
         release.set()
     assert "So far" not in app.settle().text and len(app.table("Method")) == 8
