@@ -4,8 +4,10 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer, KNNImputer
+from sklearn.linear_model import BayesianRidge
 
 import lrhurdle as lh
 from lrhurdle.analysis.imputation import imputed
@@ -119,6 +121,8 @@ def test_every_fit_can_be_cancelled(table, method):
 def test_bad_input_is_explained(table):
     with pytest.raises(lh.InputError, match="no method “mice”.*KNNImputer"):
         complete(table, "mice")
+    with pytest.raises(lh.InputError, match="n_components must be"):
+        complete(table, "PPCA", COLUMNS, settings={"n_components": 0})
     with pytest.raises(lh.InputError, match="no column “absent”"):
         complete(table, AVERAGE, {"absent": lh.Column()})
     with pytest.raises(lh.InputError, match="“size”.*whole numbers"):
@@ -167,3 +171,24 @@ def test_a_wild_value_does_not_squeeze_the_distribution():
     shares = imputed.distributions(cells, np.arange(1000) < 10, lh.Column())
     assert shares["observed"].max() < 0.1
     assert shares.loc["2 to 2.5", "observed"] == pytest.approx(0.05, abs=0.002)
+
+
+@pytest.mark.parametrize("shape", [(200, 8), (12, 30)])
+def test_the_regression_of_the_iterative_imputer_is_scikit_learns(shape):
+    rng = np.random.default_rng(0)
+    inputs, new = rng.normal(2, 1, (2, *shape))
+    inputs[:, 1] = inputs[:, 0]
+    outcome = inputs[:, 0] - inputs[:, 2] + rng.normal(size=len(inputs))
+    ours, theirs = (
+        model.fit(inputs, outcome) for model in (peers._BayesianRidge(lambda: None), BayesianRidge())
+    )
+    np.testing.assert_allclose(ours.predict(new), theirs.predict(new), atol=1e-6)
+
+
+def test_the_iterative_imputer_says_when_its_rounds_run_out(public):
+    table = public("helpmiss").select_dtypes("number")
+    table = table.mask(np.random.default_rng(0).random(table.shape) < 0.2)
+    with pytest.warns(ConvergenceWarning, match="Early stopping"):
+        IterativeImputer().fit(((table - table.mean()) / table.std()).to_numpy())
+    with pytest.warns(ConvergenceWarning, match="IterativeImputer did not converge"):
+        complete(table, "IterativeImputer", dict.fromkeys(table, lh.Column()))
