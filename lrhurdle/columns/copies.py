@@ -1,0 +1,161 @@
+"""Columns that repeat another: exactly, with other labels for its levels, or in other units."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+from scipy.special import gammaln
+
+from lrhurdle.columns.frames import is_numeric
+
+_SAMPLE_ROWS, _RARE_ROWS, _DIRECTIONS = 1_000, 3, 8
+# Rare counts often share their few rows, so agreement needs this many cells besides the commonest value.
+_LEAST_CELLS = 8
+#: The greatest chance that any two of a table's unrelated columns agree as well as a copy must.
+_FALSE_ALARM = 1e-4
+# Numbers are read as labels if they are very few, or if they are whole and either few or close together.
+_ANY_CODES, _WHOLE_CODES = 4, 10
+# Rounding is allowed for from this many values up, and up to this share of a standard deviation.
+_LEAST_ROUNDED_VALUES, _MOST_ROUNDING = 10, 0.1
+_SIX_DIGITS = 1e-5
+
+
+def find_copies(table: pd.DataFrame, names: Iterable[Hashable]) -> dict[Hashable, Hashable]:
+    """Among `names`, each copy with its original, which comes earlier in `names` and is no copy itself.
+
+    A copy is blank in the same rows. Its other cells relabel the original's levels one to one, or are
+    a × original + b up to rounding. Agreement that chance could give, as in a few rows, does not count.
+    A sample of rows proposes the pairs, and each is then checked in every row.
+    """
+    names = list(names)
+    if len(names) < 2 or len(table) <= _LEAST_CELLS:
+        return {}
+    columns = [table[name] for name in names]
+    numeric = np.array([is_numeric(cells) for cells in columns])
+    sample = _sample(columns, numeric)
+    least_surprise = np.log(len(names) * (len(names) - 1) / 2 / _FALSE_ALARM)
+
+    @cache
+    def can_show(place: int) -> tuple[bool, bool]:
+        return _can_show(_values(columns[place], numeric[place]), numeric[place], least_surprise)
+
+    def repeats(place: int, other: int) -> bool:
+        by_labels, by_units = np.logical_and(can_show(place), can_show(other))
+        if not (by_labels or by_units):
+            return False
+        x, y = (_values(columns[own], numeric[own]) for own in (other, place))
+        return (by_labels and np.array_equal(_levels(x), _levels(y))) or (by_units and _rescales(x, y))
+
+    originals: dict[int, int] = {}
+    for place, earlier in sorted(_candidates(sample, numeric).items()):
+        if any(can_show(place)):
+            found = (other for other in sorted(earlier) if other not in originals and repeats(place, other))
+            if (original := next(found, None)) is not None:
+                originals[place] = original
+    return {names[place]: names[original] for place, original in originals.items()}
+
+
+def _values(cells: pd.Series, numeric: bool) -> np.ndarray:
+    """The numbers, or a number for each level; NaN for blanks."""
+    if numeric:
+        return cells.to_numpy(dtype=float, na_value=np.nan)
+    try:
+        codes = pd.factorize(cells)[0]
+    except TypeError:  # Cells such as lists have no hash.
+        codes = pd.factorize(cells.astype("str"))[0]
+    return np.where(codes < 0, np.nan, codes)
+
+
+def _levels(values: np.ndarray) -> np.ndarray:
+    """Numbered in the order in which they appear, and so the same under any labels."""
+    return pd.factorize(values)[0]
+
+
+def _sample(columns: list[pd.Series], numeric: np.ndarray) -> np.ndarray:
+    """Columns × rows. A column that is constant in the drawn rows brings a few rows in which it is not."""
+    n_rows = len(columns[0])
+    if n_rows <= _SAMPLE_ROWS:
+        return np.array(list(map(_values, columns, numeric)))
+    rows = np.sort(np.random.default_rng(0).choice(n_rows, _SAMPLE_ROWS, replace=False))
+    chosen = [rows]
+    for cells, own in zip(columns, numeric, strict=True):
+        if _levels(_values(cells.iloc[rows], own)).max() < 1:
+            values = _values(cells, own)
+            usual = np.fmin.reduce(values[rows])
+            unusual = ~np.isnan(values) if np.isnan(usual) else (values < usual) | (values > usual)
+            chosen.append(np.flatnonzero(unusual)[:_RARE_ROWS])
+    rows = np.unique(np.concatenate(chosen))
+    return np.array([_values(cells.iloc[rows], own) for cells, own in zip(columns, numeric, strict=True)])
+
+
+def _candidates(sample: np.ndarray, numeric: np.ndarray) -> dict[int, set[int]]:
+    """For a column, the earlier ones that it may repeat, to judge by the sample."""
+    low, high = np.fmin.reduce(sample, axis=1), np.fmax.reduce(sample, axis=1)
+    earlier, alike = defaultdict[int, set[int]](set), defaultdict[bytes, list[int]](list)
+    for place in np.flatnonzero(low < high).tolist():
+        levels = _levels(sample[place])
+        # All columns of distinct values have the same levels.
+        if 2 * levels.max() < np.count_nonzero(levels >= 0):
+            if group := alike[levels.tobytes()]:
+                earlier[place].update(group)
+            group.append(place)
+    places = np.flatnonzero(numeric & (low < high) & np.isfinite(low) & np.isfinite(high))
+    if len(places) > 1:
+        # Random projections keep close columns close, so that not every pair has to be compared.
+        standard, rounding = _standardised(sample[places])
+        standard /= np.linalg.norm(standard, axis=1, keepdims=True)
+        points = np.abs(standard @ np.random.default_rng(0).normal(size=(sample.shape[1], _DIRECTIONS)))
+        for own, near in enumerate(KDTree(points).query_ball_point(points, 4 * rounding, p=np.inf)):
+            if len(near) > 1:
+                close = np.abs(standard[near] @ standard[own]) > 1 - 2 * rounding[own] ** 2
+                for other in set(places[near][close].tolist()) - {place := int(places[own])}:
+                    earlier[max(place, other)].add(min(place, other))
+    return earlier
+
+
+def _standardised(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For columns × rows: z-scores with 0 for blanks, and each column's last digit in the same unit."""
+    values = values / np.nanmax(np.abs(values), axis=1, keepdims=True)  # Squares must not overflow.
+    centred = values - np.nanmean(values, axis=1, keepdims=True)
+    spread = np.sqrt(np.nanmean(centred**2, axis=1))
+    gaps = np.diff(np.sort(values, axis=1), axis=1)
+    step = gaps.min(axis=1, where=gaps > 0, initial=np.inf)
+    step[(gaps > 0).sum(axis=1) + 1 < _LEAST_ROUNDED_VALUES] = 0.0
+    return np.nan_to_num(centred / spread[:, None]), np.minimum((step + _SIX_DIGITS) / spread, _MOST_ROUNDING)
+
+
+def _can_show(values: np.ndarray, numeric: bool, least_surprise: float) -> tuple[bool, bool]:
+    """Whether agreement with this column would be beyond chance: under other labels, and in other units."""
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    # The log of the number of ways to deal the values to the rows. Levels of equal size can swap labels.
+    orders = gammaln(counts.sum() + 1) - gammaln(counts + 1).sum()
+    swaps = gammaln(np.bincount(counts) + 1).sum()
+    others, finite = counts.sum() - counts.max(), np.isfinite(distinct).all()
+    whole = finite and (distinct % 1 == 0).all()
+    coded = len(distinct) <= _ANY_CODES or (
+        whole and (len(distinct) <= _WHOLE_CODES or np.ptp(distinct) < 2 * len(distinct))
+    )
+    repeated = others - (len(distinct) - 1) >= _LEAST_CELLS
+    return (
+        bool((coded or not numeric) and repeated and orders - swaps > least_surprise),
+        bool(numeric and finite and others >= _LEAST_CELLS and orders - np.log(2) > least_surprise),
+    )
+
+
+def _rescales(x: np.ndarray, y: np.ndarray) -> bool:
+    """Whether y is a × x + b up to the rounding of both. Rounding can make ties, but reverses no order."""
+    filled = ~np.isnan(x)
+    if not np.array_equal(filled, ~np.isnan(y)):
+        return False
+    x, y = x[filled], y[filled]
+    if np.array_equal(x, y):
+        return True
+    (u, v), rounding = _standardised(np.array([x, y]))
+    v *= np.sign(u @ v) or 1.0
+    if np.abs(u - v).max() > rounding.sum():
+        return False
+    order = np.argsort(u + v)
+    return bool(min(np.diff(u[order]).min(), np.diff(v[order]).min()) > -1e-9)
