@@ -1,21 +1,18 @@
-"""The models side by side: their curves against k, and their maps of the rows."""
+"""The models side by side: their curves against k."""
 
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from lrhurdle.plots.style import SEQUENTIAL, add_curve, model_colour, new_figure
+from lrhurdle.plots.style import add_curve, model_colour, new_figure
 
-_TITLES = {
-    "loss_explained": "Loss explained",
-    "weighted_sse": "Weighted SSE",
-    "misclassification": "Misclassified",
-}
+#: The measures that have a curve on both hidden and fitted cells.
+TITLES = {"weighted_sse": "Weighted SSE", "misclassification": "Misclassified"}
 
 
 def measure_panels(curves: pd.DataFrame, measure: str, averages: float) -> go.Figure:
     """One measure of `Comparison.curves`: hidden cells left and fitted ones right, on one scale."""
-    figure = new_figure("k, on hidden cells", _TITLES[measure], height=400)
+    figure = new_figure("k, on hidden cells", TITLES[measure], height=400)
     curves = curves[curves["measure"] == measure]
     for label, own in curves.groupby("model", sort=False):
         colour, star = model_colour(str(label)), own[own["suggested"]]
@@ -42,37 +39,15 @@ def measure_panels(curves: pd.DataFrame, measure: str, averages: float) -> go.Fi
         xaxis={"domain": [0, 0.485], **ticks},
         xaxis2={"domain": [0.515, 1], "anchor": "y", "title": {"text": "k, on fitted cells"}, **ticks},
         yaxis={
-            "range": _range(curves, measure, averages),
+            "range": _range(curves, averages),
             "tickformat": ".2~f" if measure == "weighted_sse" else ".1~%",
         },
     )
     return figure
 
 
-def _range(curves: pd.DataFrame, measure: str, averages: float) -> list[float]:
+def _range(curves: pd.DataFrame, averages: float) -> list[float]:
     """A model far worse than the column averages leaves the chart, rather than flatten the others."""
     values = curves[["fitted", "hidden"]].stack()
-    if measure == "loss_explained":
-        return [max(min(values.min(), 0.0), -0.25) - 0.03, min(values.max() + 0.05, 1.03)]
     ceiling = 1.6 * max(np.nan_to_num(averages), curves.groupby("model")["hidden"].min().median())
     return [0.0, 1.06 * float(np.fmax(np.fmin(values.max(), ceiling), averages)) or 1.0]
-
-
-def score_map(scores: pd.DataFrame) -> go.Figure:
-    """One model's rows of `score_maps`, shaded by how many of each row's cells are ν."""
-    figure = new_figure("Component 1", "Component 2", height=290)
-    marker: dict[str, object] = {"size": 4, "opacity": 0.75, "color": model_colour(scores["model"].iloc[0])}
-    if scores["nu_cells"].nunique() > 1:
-        bar = {"title": {"text": "ν cells"}, "thickness": 8, "tickformat": "d"}
-        if np.ptp(scores["nu_cells"]) < 6:
-            bar["dtick"] = 1
-        marker |= {"color": scores["nu_cells"], "colorscale": SEQUENTIAL, "colorbar": bar}
-    figure.add_scatter(
-        x=scores["score_1"],
-        y=scores["score_2"],
-        mode="markers",
-        marker=marker,
-        customdata=scores[["row", "nu_cells"]],
-        hovertemplate="Row %{customdata[0]}, with %{customdata[1]} ν cells<extra></extra>",
-    )
-    return figure.update_layout(showlegend=False, margin={"t": 10})

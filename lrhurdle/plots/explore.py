@@ -1,6 +1,6 @@
 """The map of the rows, the heat map of the loadings, and the bars of a selection and of drift."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,8 +26,7 @@ from lrhurdle.plots.style import (
 MOST_HEAT_ROWS, MOST_HEAT_COMPONENTS, MOST_BARS = 50, 4, 12
 _SYMBOLS = ("circle", "diamond", "square", "triangle-up", "cross", "triangle-down")
 _INK, _LABEL_GAP = "#7B8594", 0.06
-# Above this many points, WebGL is smoother than SVG.
-_MOST_SVG_POINTS = 2_500
+_LEVEL_COLOURS = (*PALETTE[:7], "#7F3C8D", "#A6761D", "#E7298A")
 
 
 def view_of(points: np.ndarray) -> np.ndarray:
@@ -35,7 +34,24 @@ def view_of(points: np.ndarray) -> np.ndarray:
     low, high = np.quantile(points, [0.01, 0.99], axis=0)
     margin = 1.5 * (high - low).max()
     near = points[((points >= low - margin) & (points <= high + margin)).all(axis=1)]
+    near = near if len(near) else points
     return np.array([near.min(axis=0), near.max(axis=0)])
+
+
+def level_colours(levels: Iterable[str]) -> list[str]:
+    return [GREY if level in (BLANK, OTHER) else _LEVEL_COLOURS[place] for place, level in enumerate(levels)]
+
+
+def value_text(value: Any) -> str:
+    return f"{value:%Y-%m-%d}" if isinstance(value, pd.Timestamp) else number_text(value, 5)
+
+
+def arrow_ends(
+    arrows: Sequence[Arrow], points: np.ndarray, corners: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where all arrows start, and each one's tip, for a view with these corners."""
+    start, directions = np.median(points, axis=0), np.reshape([arrow[1:] for arrow in arrows], (-1, 2))
+    return start, start + 0.5 * np.ptp(corners, axis=0).mean() * directions
 
 
 def map_figure(
@@ -48,17 +64,16 @@ def map_figure(
     arrows: Sequence[Arrow] | None = None,
 ) -> go.Figure:
     """`points` are the table's `rows`. With `arrows`, even none, both axes are scores."""
-    figure, many = new_figure(*titles, height=520), len(points) > _MOST_SVG_POINTS
-    trace = go.Scattergl if many else go.Scatter
+    figure = new_figure(*titles, height=520)
 
     def add(chosen: Any, name: str | None, notes: Any = None, **marker: Any) -> None:
-        style = {"size": 4.5 if many else 6.5, "opacity": 0.6 if many else 0.75} | marker
+        style = {"size": 6.5, "opacity": 0.75} | marker
         x, y = points[chosen].T
         hover = "Row %{customdata:,}" + (
             "<br>%{text}" if notes is not None else f"<br>{name}" if name else ""
         )
         figure.add_trace(
-            trace(
+            go.Scatter(
                 x=x,
                 y=y,
                 customdata=rows[chosen] + 1,
@@ -74,9 +89,10 @@ def map_figure(
     if colours is None:
         add(slice(None), None, color=BLUE)
     elif isinstance(colours.dtype, pd.CategoricalDtype):
-        for place, label in enumerate(colours.cat.categories):
-            plain = {BLANK: "x", OTHER: "circle"}.get(label)
-            marker = {"color": GREY if plain else PALETTE[place], "symbol": plain or _SYMBOLS[place]}
+        levels = colours.cat.categories
+        for place, (label, colour) in enumerate(zip(levels, level_colours(levels), strict=True)):
+            symbol = {BLANK: "x", OTHER: "circle"}.get(label) or _SYMBOLS[place % len(_SYMBOLS)]
+            marker = {"color": colour, "symbol": symbol}
             add((colours == label).to_numpy(), chart_text(label, 30), **marker)
         figure.update_layout(legend_title_text=chart_text(colour_title, 30))
     else:
@@ -89,15 +105,12 @@ def map_figure(
         corners = _add_arrows(figure, arrows, points, corners)
     margin = np.where(np.ptp(corners, axis=0) > 0, 0.05 * np.ptp(corners, axis=0), 1.0)
     x_range, y_range = (corners + [-margin, margin]).T.tolist()
-    # A lasso takes every row inside it, so a click on the legend must not hide some of them.
-    legend = {"itemclick": False, "itemdoubleclick": False, "itemsizing": "constant"}
-    return figure.update_layout(xaxis_range=x_range, yaxis_range=y_range, dragmode="lasso", legend=legend)
+    return figure.update_layout(xaxis_range=x_range, yaxis_range=y_range, legend_itemsizing="constant")
 
 
 def _colour_scale(values: pd.Series, title: str) -> dict[str, Any]:
     """Colours go by rank, so that a long tail does not leave all other points alike."""
-    dated = values.dtype.kind == "M"
-    notes = np.array([f"{value:%Y-%m-%d}" if dated else number_text(value, 5) for value in values])
+    notes = np.array(list(map(value_text, values)))
     shades = values.rank().to_numpy()
     distinct, first = np.unique(shades, return_index=True)
     wanted = np.linspace(distinct[0], distinct[-1], 5)
@@ -117,8 +130,7 @@ def _add_arrows(
     """Gives the corners of a view that holds the arrows and their labels too."""
     if not arrows:
         return corners
-    start = np.median(points, axis=0)
-    tips = start + 0.5 * np.ptp(corners, axis=0).mean() * np.array([(arrow.x, arrow.y) for arrow in arrows])
+    start, tips = arrow_ends(arrows, points, corners)
     # In shares of the view's height, which is the same in any window, so that labels never overlap.
     step, gap = _LABEL_GAP * np.ptp(np.vstack([corners, tips]), axis=0)
     heights, rightwards = tips[:, 1].copy(), tips[:, 0] >= start[0]
@@ -146,20 +158,26 @@ def _add_arrows(
     return np.array([everything.min(axis=0), everything.max(axis=0)])
 
 
-def heat_rows(traits: Sequence[Trait], components: Sequence[int]) -> list[list[Trait]]:
+def heat_rows(
+    traits: Sequence[Trait], components: Sequence[int], *, every_row: bool = False
+) -> list[list[Trait]]:
     """A hurdle's two traits share a row. Of too many rows, those that follow the components best are kept."""
     rows: dict[Any, list[Trait]] = {}
     for trait in traits:
         rows.setdefault((trait.column, trait.state if trait.part == HOW_MUCH else None), []).append(trait)
     found = list(rows.values())
+    if every_row:
+        return found
     strengths = [max(np.abs(trait.correlations[list(components)]).max() for trait in row) for row in found]
     kept = np.sort(np.argsort(np.negative(strengths), kind="stable")[:MOST_HEAT_ROWS])
     spare_weak = len(found) > MOST_HEAT_ROWS and any(strengths)
     return [found[place] for place in kept if strengths[place] or not spare_weak]
 
 
-def loadings_figure(traits: Sequence[Trait], components: Sequence[int]) -> go.Figure:
-    rows = heat_rows(traits, components)
+def loadings_figure(
+    traits: Sequence[Trait], components: Sequence[int], *, every_row: bool = False
+) -> go.Figure:
+    rows = heat_rows(traits, components, every_row=every_row)
     parts = [WHETHER, HOW_MUCH] if any(trait.part == WHETHER for trait in traits) else [HOW_MUCH]
     # An empty cell separates the components.
     width = len(parts) + (len(parts) > 1)

@@ -2,45 +2,54 @@
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import stdtrit
 
-from lrhurdle.analysis.fits import RankSearch, pca_columns, search_rows
+from lrhurdle.analysis.comparison.peers import PEERS
+from lrhurdle.analysis.fits import RankSearch
 from lrhurdle.analysis.imputation.leaderboard import in_words
-from lrhurdle.analysis.imputation.methods import AVERAGE, PROBABILISTIC
+from lrhurdle.analysis.imputation.methods import AVERAGE
 from lrhurdle.analysis.ranks import measures
-from lrhurdle.analysis.ranks.curves import RankResult, curves, rank_path
+from lrhurdle.analysis.ranks.curves import RankResult
 from lrhurdle.analysis.ranks.findings import beats_averages
 from lrhurdle.analysis.settings import Settings
 from lrhurdle.columns.checks import column_problem
-from lrhurdle.models.baselines.zifa import ZIFA
-from lrhurdle.models.sources import Columns, sample_rows
+from lrhurdle.models.sources import Columns
 from lrhurdle.phrases import listing
-from lrhurdle.progress import Progress
 
 FULL, REDUCED = "Full hurdle", "Reduced hurdle"
 #: The measures that mean the same for every model, with what each judges.
 SHARED_MEASURES = {
-    "weighted_sse": "the values (weighted SSE)",
-    "misclassification": "which cells are ν (misclassification)",
-    "log_loss": "the chance of ν (log loss)",
+    "weighted_sse": "values",
+    "misclassification": "special cells",
+    "log_loss": "the chances of special cells",
 }
-_MAPPED_ROWS = 1_500
+_IN_VERDICT = ("weighted_sse", "misclassification")
 # A smaller fall in loss explained is not worth a warning, nor a smaller share of the error a prize.
 _LEAST_FALL, _LEAST_GAIN = 0.02, 0.01
 
 
+def other_model(settings: Settings) -> Settings:
+    """The hurdle model that is not shown. Only what bears on its search is kept, so that it can be cached."""
+    if settings.model == "probabilistic":
+        return replace(settings, model="low_rank", k=None)
+    return Settings(
+        columns=settings.columns, model="probabilistic", highest_k=settings.highest_k, seed=settings.seed
+    )
+
+
 def hurdle_variants(table: pd.DataFrame, settings: Settings) -> dict[str, Settings]:
-    """The settings of each hurdle model. One that would repeat another is left out."""
+    """The paper's model with every hurdle full, and with every one reduced, where that changes a column."""
     variants = {
-        label: replace(settings, model="low_rank", columns=_with_hurdles(table, settings.columns, kind))
+        label: replace(
+            settings, model="low_rank", k=None, columns=_with_hurdles(table, settings.columns, kind)
+        )
         for label, kind in ((FULL, "full"), (REDUCED, "reduced"))
     }
-    if variants[REDUCED].columns == variants[FULL].columns:
-        del variants[REDUCED]
-    return variants | {PROBABILISTIC: replace(settings, model="probabilistic")}
+    return {label: variant for label, variant in variants.items() if variant.columns != settings.columns}
 
 
 def _with_hurdles(table: pd.DataFrame, columns: Columns, kind: str) -> Columns:
@@ -52,94 +61,60 @@ def _with_hurdles(table: pd.DataFrame, columns: Columns, kind: str) -> Columns:
     return changed
 
 
-def zifa_ranks(
-    table: pd.DataFrame, settings: Settings, ranks: Sequence[int], progress: Progress | None = None
-) -> RankSearch:
-    """ZIFA on PCA's columns, rows and hidden cells. A decay for each column frees it from their units."""
-    rows, names = search_rows(table, settings), pca_columns(table, settings)
-    model, ranks = ZIFA(decay="column", use=names, tol=1e-4), [k for k in ranks if k <= len(names)]
-    results = rank_path(model, rows, ranks, validate=True, columns=settings.columns, progress=progress)
-    return RankSearch(tuple(results), len(rows), len(rows) < len(table))
-
-
-@dataclass(frozen=True)
-class Report:
-    """All that a `Comparison` finds, worked out once."""
-
-    verdict: str
-    close_calls: list[str]
-    cautions: list[str]
-    limits: list[str]
-    summary: pd.DataFrame
-    curves: pd.DataFrame
-
-
 @dataclass(frozen=True)
 class Comparison:
     searches: Mapping[str, RankSearch]
 
-    def report(self, columns: Columns) -> Report:
-        cautions, limits = list(self.cautions()), list(self.limits(columns))
-        return Report(self.verdict(), self.close_calls(), cautions, limits, self.summary(), self.curves())
-
-    def _columns_judged(self, measure: str) -> dict[str, list[Hashable]]:
-        """For each model that has this measure on any column, those columns."""
-        found = {}
-        for label, search in self.searches.items():
-            rates = measures.rates(search.results[0].fitted)[measure]
-            if names := list(rates.index[rates.notna()]):
-                found[label] = names
-        return found
+    @cached_property
+    def _judged(self) -> dict[str, pd.DataFrame]:
+        """For each model, columns × measures: whether it can be judged there."""
+        return {label: measures.rates(own.results[0].fitted).notna() for label, own in self.searches.items()}
 
     def shared(self, measure: str) -> tuple[list[str], list[Hashable]]:
         """The models that a measure can judge, and the columns on which it can judge all of them."""
-        found = self._columns_judged(measure)
+        found = {label: list(own.index[own[measure]]) for label, own in self._judged.items()}
+        found = {label: names for label, names in found.items() if names}
         widest = max(found.values(), key=len, default=[])
         common = set(widest).intersection(*found.values())
         return list(found) if common else [], [name for name in widest if name in common]
 
+    @cached_property
     def curves(self) -> pd.DataFrame:
-        """A row for each measure, model and k: fitted, hidden, standard_error and suggested.
-
-        Loss explained is in each model's own loss, on its own columns.
-        """
-        parts = {}
-        for measure in ("loss_explained", *SHARED_MEASURES):
-            labels, names = (
-                self.shared(measure) if measure in SHARED_MEASURES else (list(self.searches), None)
-            )
+        """A row for each shared measure, model and k: fitted, hidden, standard_error and suggested."""
+        parts, headings = [], ["measure", "model", "k", "fitted", "hidden", "standard_error", "suggested"]
+        for measure in SHARED_MEASURES:
+            labels, names = self.shared(measure)
             for label in labels:
                 search = self.searches[label]
-                found = search.curves if names is None else curves(search.results, names)
-                parts[measure, label] = pd.DataFrame(
-                    {
-                        "fitted": found.get(measure, np.nan),
-                        "hidden": found[f"hidden_{measure}"],
-                        "standard_error": found[f"hidden_{measure}_se"],
-                        "suggested": found.index == search.suggested_k,
-                    }
-                )
-        return pd.concat(parts, names=["measure", "model"]).reset_index()
+                for result in search.results:
+                    fitted, *hidden = _rates([result.fitted, *result.hidden], names, measure)
+                    folds, suggested = pd.Series(hidden, dtype=float), result.k == search.suggested_k
+                    parts.append((measure, label, result.k, fitted, folds.mean(), folds.sem(), suggested))
+        return pd.DataFrame(parts, columns=headings)
 
     def _suggested(self, label: str) -> RankResult:
         search = self.searches[label]
         return next(result for result in search.results if result.k == search.suggested_k)
 
-    def by_fold(self, measure: str) -> pd.DataFrame:
-        """Folds × models, with the column averages: the measure on hidden cells at each suggested k."""
-        labels, names = self.shared(measure)
-        folds = {label: self._suggested(label).hidden for label in labels}
-        if labels:
-            folds[AVERAGE] = self._suggested(labels[0]).hidden_null
-        found = {label: [measures.overall(s, names)[measure] for s in sums] for label, sums in folds.items()}
-        return pd.DataFrame(found).dropna()
+    @cached_property
+    def by_fold(self) -> dict[str, pd.DataFrame]:
+        """For each measure, folds × models with the column averages: hidden cells at each suggested k."""
+        tables = {}
+        for measure in SHARED_MEASURES:
+            labels, names = self.shared(measure)
+            folds = {label: self._suggested(label).hidden for label in labels}
+            if nulls := [null for label in labels if (null := self._suggested(label).hidden_null)]:
+                folds[AVERAGE] = nulls[0]
+            found = {label: _rates(sums, names, measure) for label, sums in folds.items()}
+            tables[measure] = pd.DataFrame(found).dropna()
+        return tables
 
     def summary(self) -> pd.DataFrame:
         """By model: its suggested k, and the shared measures on hidden cells there."""
         ranks = {label: search.suggested_k for label, search in self.searches.items()} | {AVERAGE: None}
         table = pd.DataFrame({"k": pd.Series(ranks, dtype="Int64")}).rename_axis("model")
         for measure in SHARED_MEASURES:
-            if not (folds := self.by_fold(measure)).empty:
+            if not (folds := self.by_fold[measure]).empty:
                 table[measure] = folds.mean()
         return table
 
@@ -148,36 +123,34 @@ class Comparison:
 
         Empty unless the best is clearly ahead of the column averages.
         """
-        if len(folds := self.by_fold(measure)) < 2:
+        if len(folds := self.by_fold[measure]) < 2 or AVERAGE not in folds:
             return []
         behind = folds.sub(folds[folds.mean().idxmin()], axis=0)
         gap, error = behind.mean(), behind.sem()
         if gap[AVERAGE] <= max(2 * error[AVERAGE], _LEAST_GAIN * folds[AVERAGE].mean()):
             return []
-        near = gap[gap <= stats.t.ppf(0.975, len(folds) - 1) * error].drop(AVERAGE, errors="ignore")
+        near = gap[gap <= stdtrit(len(folds) - 1, 0.975) * error].drop(AVERAGE, errors="ignore")
         return list(near.sort_values(kind="stable").index)
 
-    def verdict(self) -> str:
-        """Which model does best on hidden cells, and by which measure."""
-        wins: dict[str, list[str]] = {}
-        for measure, meaning in SHARED_MEASURES.items():
-            if leaders := self.leaders(measure):
-                wins.setdefault(leaders[0], []).append(meaning)
+    def verdict(self, *, so_far: bool = False) -> str:
+        """One sentence, on the values and on which cells are special. A lead within noise is a tie."""
+        wins: dict[frozenset[str], list[str]] = {}
+        for measure in _IN_VERDICT:
+            if not self.by_fold[measure].empty:
+                wins.setdefault(frozenset(self.leaders(measure)), []).append(SHARED_MEASURES[measure])
         if not wins:
-            return "On hidden cells no model clearly does better than the column averages."
-        phrases = [f"{_named(label)} is best at predicting {in_words(won)}" for label, won in wins.items()]
-        return f"On hidden cells, {'; '.join(phrases)}."
+            return "No measure can judge the models on this table: it has no amounts and no special cells."
+        phrases = [f"{self._winners(leaders)} {in_words(won)}" for leaders, won in wins.items()]
+        return f"{'Of the models fitted so far' if so_far else 'On hidden cells'}, {'; '.join(phrases)}."
 
-    def close_calls(self) -> list[str]:
-        sentences = []
-        for measure, meaning in SHARED_MEASURES.items():
-            leaders = self.leaders(measure)
-            if len(leaders) > 1:
-                others = in_words(list(map(_named, leaders[1:])))
-                sentences.append(f"For {meaning}, the lead over {others} is within noise.")
-            elif not leaders and not self.by_fold(measure).empty:
-                sentences.append(f"For {meaning}, no model clearly beats the column averages.")
-        return sentences
+    def _winners(self, leaders: frozenset[str]) -> str:
+        names = [_named(label) for label in self.searches if label in leaders]
+        if len(names) < 2:
+            return f"{names[0]} best predicts" if names else "no model clearly beats column averages on"
+        hurdles = set(self.searches) - set(PEERS)
+        if len(hurdles) > 1 and hurdles <= leaders:
+            names = ["the hurdle models", *(label for label in PEERS if label in leaders)]
+        return f"{in_words(names)} tie for best on"
 
     def cautions(self) -> Iterator[str]:
         """On models that overfit, or that learn nothing."""
@@ -197,7 +170,7 @@ class Comparison:
 
     def limits(self, columns: Columns) -> Iterator[str]:
         """Which columns and models each comparison leaves out, and why."""
-        linear = [label for label in ("PCA", "ZIFA") if label in self.searches]
+        linear = [label for label in PEERS if label in self.searches]
         used = set(self.searches[linear[0]].results[0].fitted.index) if linear else set(columns)
         if unused := [name for name in columns if name not in used]:
             yield (
@@ -205,7 +178,7 @@ class Comparison:
                 "not text, categories or angles. The hurdle models learn from those columns too."
             )
         if not (hurdles := [name for name, column in columns.items() if column.hurdle]):
-            yield "No column has a hurdle, so there is no ν to classify and no reduced model."
+            yield "No column has a hurdle, so there are no special cells to classify."
             return
         if REDUCED in self.searches:
             reduced = self.searches[REDUCED].results[0].model.columns_
@@ -228,19 +201,11 @@ def _named(label: str) -> str:
     return label if label.isupper() else f"the {label.lower()}"
 
 
-def score_maps(
-    table: pd.DataFrame, columns: Columns, searches: Mapping[str, RankSearch], k: int
-) -> pd.DataFrame:
-    """Each model's first two scores of the same rows, at its rank nearest to `k` and at least 2."""
-    rows = sample_rows(len(table), _MAPPED_ROWS)
-    sample, maps = table.iloc[rows], []
-    special = np.zeros(len(rows), dtype=int)
-    for name, column in columns.items():
-        special += measures.nu_cells(sample[name], column)[0] if column.hurdle else 0
-    for label, search in searches.items():
-        if planes := [result.model for result in search.results if result.model.n_components_ > 1]:
-            model = min(planes, key=lambda fit: abs(fit.n_components_ - k))
-            first, second = np.asarray(model.transform(sample))[:, :2].T
-            cells = {"row": rows + 1, "score_1": first, "score_2": second, "nu_cells": special}
-            maps.append(pd.DataFrame({"model": label, "k": model.n_components_, **cells}))
-    return pd.concat(maps, ignore_index=True) if maps else pd.DataFrame()
+def _rates(sums: Sequence[pd.DataFrame], names: list[Hashable], measure: str) -> np.ndarray:
+    """The measure over the columns `names`, in each of one model's tables of `measures.SUMS`."""
+    if not sums:
+        return np.empty(0)
+    chosen = sums[0].index.isin(names)
+    cells = np.array([own.to_numpy()[chosen] for own in sums])
+    totals = np.where(np.isnan(cells).all(axis=1), np.nan, np.nansum(cells, axis=1))
+    return measures.rates(pd.DataFrame(totals, columns=sums[0].columns))[measure].to_numpy()

@@ -1,14 +1,17 @@
 """What each component stands for."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
 
+from lrhurdle.analysis.fits import Fit
 from lrhurdle.analysis.reuse import component_names
 from lrhurdle.columns.codes import ColumnCode
+from lrhurdle.columns.copies import find_copies
 from lrhurdle.columns.edits import nu_text
 from lrhurdle.columns.scales import Levels, Linear
 from lrhurdle.models.hurdle import HurdleModel
@@ -20,6 +23,7 @@ WHETHER, HOW_MUCH = "whether", "how much"
 TRAIT_ROWS = 5_000
 # A weaker rank correlation with a component's scores is not worth a word, nor one far below the strongest.
 _LEAST_CORRELATION, _LEAST_SHARE, _MOST_NAMED = 0.25, 0.5, 4
+_BATCH_TRAITS = 500
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,7 @@ class Trait:
     #: The ν or the level that the trait is about; None for an amount.
     state: str | None
     loadings: np.ndarray
-    #: With each component's scores. Zero where it may be chance, or contradicts the loading.
+    #: With each component's scores. Zero where it may be chance or contradicts the loading, and for a copy.
     correlations: np.ndarray
 
     @property
@@ -44,14 +48,22 @@ class Trait:
         return str(self.column) if self.part == WHETHER else self.label
 
 
+def shown_components(fit: Fit) -> range:
+    """The leading components, which are worth showing and naming."""
+    return range(min(getattr(fit, "shown_k", fit.k), fit.model.n_components_))
+
+
 def find_traits(model: HurdleModel, table: pd.DataFrame, scores: np.ndarray) -> list[Trait]:
     """Loadings are in the units of each column's loss, so correlations say which of them matter."""
-    rows = sample_rows(len(table), TRAIT_ROWS)
+    rows, codes = sample_rows(len(table), TRAIT_ROWS), model.encoding_.codes
     sample, ranks, traits = table.iloc[rows], rankdata(scores[rows], axis=0), []
-    for name, code in model.encoding_.codes.items():
-        for part, state, loadings, values in _parts(model, code, sample[name]):
-            correlations = _correlations(values, ranks)
-            traits.append(Trait(name, part, state, loadings, correlations * (correlations * loadings > 0)))
+    copies = find_copies(sample, codes)
+    parts = ((name, *part) for name, code in codes.items() for part in _parts(model, code, sample[name]))
+    while batch := list(islice(parts, _BATCH_TRAITS)):
+        found = _correlations(np.array([values for *_, values in batch]), ranks)
+        for (name, part, state, loadings, _), correlations in zip(batch, found, strict=True):
+            telling = (correlations * loadings > 0) & (name not in copies)
+            traits.append(Trait(name, part, state, loadings, correlations * telling))
     return traits
 
 
@@ -83,12 +95,30 @@ def _parts(
 
 
 def _correlations(values: np.ndarray, score_ranks: np.ndarray) -> np.ndarray:
+    """Traits × components, from traits × rows and rows × components. Each trait uses the rows that it has."""
     known = ~np.isnan(values)
-    if not known.any():
-        return np.zeros(score_ranks.shape[1])
-    own, others = (ranks - ranks.mean(axis=0) for ranks in (rankdata(values[known]), score_ranks[known]))
-    found = own @ others / np.maximum(np.linalg.norm(own) * np.linalg.norm(others, axis=0), 1e-12)
-    return found * (np.abs(found) > 3 / np.sqrt(known.sum()))
+    counts = np.maximum(known.sum(axis=1, keepdims=True), 1)
+    own = (rankdata(np.where(known, values, np.inf), axis=1) - (counts + 1) / 2) * known
+    others = score_ranks - score_ranks.mean(axis=0)
+    squares = np.maximum(known @ others**2 - (known @ others) ** 2 / counts, 0.0)
+    found = own @ others / np.maximum(np.linalg.norm(own, axis=1, keepdims=True) * np.sqrt(squares), 1e-6)
+    return found * (np.abs(found) > 3 / np.sqrt(counts))
+
+
+def leading_traits(traits: list[Trait], components: Sequence[int], most_columns: int) -> list[Trait]:
+    """Those of the columns that follow the components best, taken in turn for each, and grouped by it."""
+    strengths = np.abs([trait.correlations[list(components)] for trait in traits])
+    leads: dict[Hashable, int] = {}
+    for places in np.argsort(-strengths, axis=0, kind="stable"):
+        for component, place in enumerate(places):
+            if len(leads) < most_columns and strengths[place, component]:
+                leads.setdefault(traits[place].column, int(strengths[place].argmax()))
+    names = sorted(leads, key=leads.__getitem__) or list(dict.fromkeys(t.column for t in traits))
+    return traits_of(traits, names[:most_columns])
+
+
+def traits_of(traits: list[Trait], names: Iterable[Hashable]) -> list[Trait]:
+    return [trait for name in names for trait in traits if trait.column == name]
 
 
 def loadings_table(traits: list[Trait]) -> pd.DataFrame:
@@ -99,13 +129,18 @@ def loadings_table(traits: list[Trait]) -> pd.DataFrame:
     )
 
 
-def component_finding(traits: list[Trait], component: int) -> str:
-    """`component` counts from 0."""
+def component_finding(traits: list[Trait], component: int, *, most_columns: int | None = None) -> str:
+    """`component` counts from 0. With `most_columns`, so many are named, each by its clearest trait."""
     strengths = np.abs([trait.correlations[component] for trait in traits])
     least = max(_LEAST_CORRELATION, _LEAST_SHARE * strengths.max())
     clear = [traits[place] for place in np.argsort(-strengths, kind="stable") if strengths[place] >= least]
     if not clear:
         return f"Component {component + 1} follows no column clearly, and may be mostly noise."
+    if most_columns is not None:
+        clearest: dict[Hashable, Trait] = {}
+        for trait in clear:
+            clearest.setdefault(trait.column, trait)
+        clear = list(clearest.values())[:most_columns]
     by_phrase: dict[tuple[bool, str | None], list[Hashable]] = {}
     for trait in clear:
         by_phrase.setdefault((bool(trait.correlations[component] > 0), trait.state), []).append(trait.column)

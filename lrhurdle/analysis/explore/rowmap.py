@@ -1,5 +1,6 @@
-"""The rows on two components: which are drawn, in what colours, with what arrows, and which a lasso holds."""
+"""The rows on two components: in what colours, and with what arrows."""
 
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -12,11 +13,15 @@ from lrhurdle.analysis.ranks.measures import nu_cells
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.edits import nu_text
 from lrhurdle.columns.frames import is_numeric
+from lrhurdle.losses import get_loss
+from lrhurdle.models.sources import sample_rows
 
-#: A browser draws, zooms and selects this many points without a stutter.
-MOST_POINTS = 10_000
+#: A plotly chart draws this many points without a stutter, and the linked maps this many rows.
+MOST_POINTS, MOST_MAPPED_ROWS = 2_500, 1_000_000
 BLANK, OTHER = "(blank)", "(all others)"
-_MOST_COLOURS, _MOST_ARROWS, _SHORTEST_ARROW = 6, 8, 0.2
+_MOST_COLOURS, _MOST_NUMBERS, _MOST_ARROWS, _SHORTEST_ARROW = 10, 6, 8, 0.2
+_LABEL_NAME = re.compile(r"(^|[\W_])(label|class|group|cluster|type|species|diagnosis)s?$", re.IGNORECASE)
+_SAMPLE_ROWS, _LEAST_GROUP_ROWS = 2_000, 3
 
 
 class Arrow(NamedTuple):
@@ -44,13 +49,16 @@ def loading_arrows(traits: Sequence[Trait], across: int, up: int) -> list[Arrow]
     return arrows
 
 
-def colours_by_value(cells: pd.Series) -> pd.Series:
-    """Numbers or dates for a colour scale, or else a Categorical of a few labels."""
+def colours_by_value(cells: pd.Series, *, levels: bool = False) -> pd.Series:
+    """Numbers or dates for a colour scale, or else a Categorical of a few labels.
+
+    `levels` says that numbers are the codes of groups.
+    """
     present = cells.dropna()
-    if is_numeric(cells) and present.nunique() > _MOST_COLOURS:
+    if is_numeric(cells) and present.nunique() > (_MOST_COLOURS if levels else _MOST_NUMBERS):
         numbers = pd.Series(cells.to_numpy(dtype=float, na_value=np.nan))
         return numbers.where(np.isfinite(numbers))
-    if types.is_datetime64_any_dtype(cells) and present.nunique() > _MOST_COLOURS:
+    if types.is_datetime64_any_dtype(cells) and present.nunique() > _MOST_NUMBERS:
         return cells.dt.tz_localize(None).reset_index(drop=True)
     labels = cells.astype(object).map(nu_text)
     commonest = labels[cells.notna()].value_counts().index[:_MOST_COLOURS]
@@ -71,39 +79,58 @@ def _groups(labels: Any, order: list[str]) -> pd.Series:
 
 
 class Colouring(NamedTuple):
+    """By a column's values, or by whether they are ν."""
+
     name: Hashable
     by_state: bool
 
 
-def colourings(table: pd.DataFrame, columns: Mapping[Hashable, Column]) -> dict[Colouring, str]:
-    """Every way to colour the map, with its name on screen."""
-    found = {}
+#: By how many of a row's cells are ν. A row's zeros or blanks often dominate PCA's map.
+SPECIAL_CELLS = Colouring(None, True)
+
+
+def colourings(
+    table: pd.DataFrame, columns: Mapping[Hashable, Column], points: np.ndarray
+) -> dict[Colouring, str]:
+    """Every way to colour the map of `points`, with its name on screen. The first is the one to open on."""
+    found = {Colouring(name, False): str(name) for name in _group_columns(table, columns, points)}
+    if any(column.hurdle for column in columns.values()):
+        found[SPECIAL_CELLS] = "Special cells per row"
     for name in table.columns:
+        found.setdefault(Colouring(name, False), str(name))
         if name in columns and columns[name].hurdle:
             found[Colouring(name, True)] = f"{name}: is it {nu_text(columns[name].nu)}?"
-        found[Colouring(name, False)] = str(name) if name in columns else f"{name} (not in the model)"
     return found
 
 
-def outlines(selection: Mapping[str, Any]) -> list[list[tuple[float, float]]]:
-    """The corners of each lasso and box in a plotly selection."""
-    found = [list(zip(lasso["x"], lasso["y"], strict=True)) for lasso in selection.get("lasso", ())]
-    for box in selection.get("box", ()):
-        (left, right), (low, high) = box["x"], box["y"]
-        found.append([(left, low), (right, low), (right, high), (left, high)])
-    return [corners for corners in found if len(corners) > 2]
+def row_colours(table: pd.DataFrame, columns: Mapping[Hashable, Column], colouring: Colouring) -> pd.Series:
+    if colouring == SPECIAL_CELLS:
+        counts = sum(nu_cells(table[name], column)[0] for name, column in columns.items() if column.hurdle)
+        return pd.Series(counts, dtype=float)
+    name = colouring.name
+    if colouring.by_state:
+        return colours_by_state(table[name], columns[name])
+    return colours_by_value(table[name], levels=_may_be_codes(name, columns.get(name)))
 
 
-def enclosed(points: np.ndarray, shapes: Sequence[Sequence[tuple[float, float]]]) -> np.ndarray:
-    """Which points lie in any of the polygons: all rows, and not only the sample that was drawn."""
-    order = np.argsort(points[:, 1])
-    (x, y), found = points[order].T, np.zeros(len(points), dtype=bool)
-    for corners in shapes:
-        # A point is inside if a ray to its right crosses an odd number of edges.
-        inside = np.zeros(len(points), dtype=bool)
-        for (x0, y0), (x1, y1) in zip(corners, [*corners[1:], corners[0]], strict=True):
-            if y0 != y1:
-                level = slice(*np.searchsorted(y, sorted((y0, y1))))
-                inside[level] ^= x[level] < x0 + (y[level] - y0) / (y1 - y0) * (x1 - x0)
-        found[order] |= inside
-    return found
+def _may_be_codes(name: Hashable, column: Column | None) -> bool:
+    named = bool(_LABEL_NAME.search(str(name)))
+    return named or (column is not None and get_loss(column.loss).domain in ("categories", "binary"))
+
+
+def _group_columns(
+    table: pd.DataFrame, columns: Mapping[Hashable, Column], points: np.ndarray
+) -> list[Hashable]:
+    """Columns of a few groups: first those named like a label, then by how far apart the map puts them."""
+    rows, merits = sample_rows(len(table), _SAMPLE_ROWS), {}
+    centred = points[rows] - points[rows].mean(axis=0)
+    for name, dtype in table.dtypes.items():
+        if dtype.kind in "iufmM" and not _may_be_codes(name, columns.get(name)):
+            continue
+        cells = table[name].iloc[rows]
+        places, levels = pd.factorize(cells.astype("str"))
+        named, known = bool(_LABEL_NAME.search(str(name))), places >= 0
+        if 1 < len(levels) <= min(_MOST_COLOURS * (3 if named else 1), known.sum() // _LEAST_GROUP_ROWS):
+            sums = np.array([np.bincount(places[known], axis[known]) for axis in centred.T])
+            merits[name] = named, (sums**2 / np.bincount(places[known])).sum()
+    return sorted(merits, key=merits.__getitem__, reverse=True)

@@ -1,6 +1,7 @@
 """How some rows differ from the rest, in every column of the table."""
 
 from collections.abc import Hashable, Iterator, Mapping
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ from pandas.api import types
 
 from lrhurdle.analysis.ranks.measures import nu_cells
 from lrhurdle.columns.column import Column
+from lrhurdle.columns.copies import find_copies
 from lrhurdle.columns.edits import nu_text
 from lrhurdle.columns.frames import is_numeric
 from lrhurdle.losses import get_loss
@@ -19,39 +21,65 @@ from lrhurdle.progress import Progress, silent
 MOST_COMPARED = 100_000
 MEAN, DIFFERENCE = "mean", "Difference in standard deviations"
 _MOST_LEVELS, _LEAST_DIFFERENCE, _MOST_NAMED = 60, 0.2, 3
+_BATCH_CELLS = 2_000_000
 
 
 def compare_rows(
     table: pd.DataFrame, columns: Mapping[Hashable, Column], chosen: np.ndarray, progress: Progress = silent
 ) -> pd.DataFrame:
-    """A row per mean or share, with the greatest difference first. Dates, ids and free text have neither."""
+    """A row per mean or share, with the greatest difference first.
+
+    Dates, ids and free text have neither, and a copy would only repeat its original.
+    """
     sides = [np.flatnonzero(side) for side in (chosen, ~chosen)]
     inside, outside = (side[sample_rows(len(side), MOST_COMPARED)] for side in sides)
+    headings, found = ["Column", "Measure", "Selected rows", "Other rows", DIFFERENCE], []
+    if not len(inside) or not len(outside):
+        return pd.DataFrame(columns=headings)
     # Each row stands for this many, so that the standard deviation is the whole table's.
-    weights = [len(side) / max(len(kept), 1) for side, kept in zip(sides, (inside, outside), strict=True)]
-    rows, found = np.concatenate([inside, outside]), []
-    for done, (name, cells) in enumerate(table.items()):
-        progress(done / table.shape[1], str(name))
-        for measure, values in _measures(cells.iloc[rows], columns.get(name)):
-            groups = [group[np.isfinite(group)] for group in np.split(values, [len(inside)])]
-            if all(len(group) for group in groups) and (spread := _spread(groups, weights)):
-                here, there = (group.mean() for group in groups)
-                found.append((name, measure, here, there, (here - there) / spread))
-    result = pd.DataFrame(found, columns=["Column", "Measure", "Selected rows", "Other rows", DIFFERENCE])
+    weights = np.repeat(
+        [len(sides[0]) / len(inside), len(sides[1]) / len(outside)], [len(inside), len(outside)]
+    )
+    compared = table.iloc[np.concatenate([inside, outside])]
+    copies = find_copies(compared, dict.fromkeys([*columns, *table.columns]))
+    measures = (
+        (done, name, *measure)
+        for done, (name, cells) in enumerate(compared.items())
+        if name not in copies
+        for measure in _measures(cells, columns.get(name))
+    )
+    while batch := list(islice(measures, max(_BATCH_CELLS // len(compared), 1))):
+        progress(batch[0][0] / table.shape[1], str(batch[0][1]))
+        contrasts = _contrasts(np.array([values for *_, values in batch], dtype=float), len(inside), weights)
+        found += [(name, measure, *own) for (_, name, measure, _), own in zip(batch, contrasts, strict=True)]
+    result = pd.DataFrame(found, columns=headings).dropna(subset=DIFFERENCE)
     return result.sort_values(DIFFERENCE, key=abs, ascending=False, kind="stable", ignore_index=True)
 
 
-def _spread(groups: list[np.ndarray], weights: list[float]) -> float:
-    values, counts = np.concatenate(groups), np.repeat(weights, [len(group) for group in groups])
-    if values.min() == values.max():
-        return 0.0
-    return float(np.sqrt(np.average((values - np.average(values, weights=counts)) ** 2, weights=counts)))
+def _contrasts(values: np.ndarray, n_inside: int, weights: np.ndarray) -> np.ndarray:
+    """For measures × rows: the two sides' means and their standardised difference, or NaN for none."""
+    known = np.isfinite(values)
+    varies = values.min(axis=1, where=known, initial=np.inf) < values.max(
+        axis=1, where=known, initial=-np.inf
+    )
+    values = np.where(known, values, 0.0)
+    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+        here, there = (
+            values[:, side].sum(axis=1) / known[:, side].sum(axis=1)
+            for side in (slice(n_inside), slice(n_inside, None))
+        )
+        total = known @ weights
+        spread = np.sqrt(((values - (values @ weights / total)[:, None]) * known) ** 2 @ weights / total)
+        return np.column_stack(
+            [here, there, np.where(varies & (spread > 0), (here - there) / spread, np.nan)]
+        )
 
 
 def _measures(cells: pd.Series, column: Column | None) -> Iterator[tuple[str, np.ndarray]]:
     """Each measure's name, and the values whose mean it is."""
-    blank, counted = cells.isna().to_numpy(), cells.notna().to_numpy()
-    yield "share blank", 1.0 * blank
+    counted = ~(blank := pd.isna(cells.array))
+    if blank.any():
+        yield "share blank", blank
     domain = get_loss(column.loss).domain if column else None
     if is_numeric(cells) and not types.is_bool_dtype(cells) and domain not in ("categories", "binary"):
         measure = MEAN

@@ -1,0 +1,95 @@
+"""PCA and ZIFA on the hurdle model's rows and hidden cells, each within a budget of time."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
+
+from lrhurdle.analysis.comparison.maps import first_plane
+from lrhurdle.analysis.fits import RankSearch, pca_columns, ranks_to_try, search_rows
+from lrhurdle.analysis.ranks.curves import rank_path
+from lrhurdle.analysis.reuse import score_rows
+from lrhurdle.analysis.settings import Settings
+from lrhurdle.errors import InputError
+from lrhurdle.models.baselines.linear import StandardPCA
+from lrhurdle.models.baselines.numeric import NumericEstimator
+from lrhurdle.models.baselines.zifa import ZIFA
+from lrhurdle.progress import OutOfTime, Progress, budgeted, step
+
+PEERS = ("PCA", "ZIFA")
+#: The CPU seconds that each peer gets at first.
+PEER_SECONDS = 2
+# Left to itself, a search ends after this many ranks that gain nothing.
+_PATIENCE = 3
+
+
+@dataclass(frozen=True)
+class Peer:
+    """What one peer has reached."""
+
+    #: The `first_plane` of its fit with two components.
+    plane: np.ndarray | None = None
+    search: RankSearch | None = None
+    out_of_time: bool = False
+    #: Why it could go no further on this table.
+    problem: str | None = None
+
+
+def peer_model(label: str, table: pd.DataFrame, settings: Settings) -> NumericEstimator:
+    if not (names := pca_columns(table, settings)):
+        raise InputError("It needs a column of amounts, and this table has none.")
+    # A decay for each column frees ZIFA from their units.
+    return StandardPCA(use=names) if label == "PCA" else ZIFA(decay="column", use=names, tol=1e-4)
+
+
+def peer_ranks(
+    model: NumericEstimator,
+    table: pd.DataFrame,
+    settings: Settings,
+    progress: Progress | None = None,
+    earlier: RankSearch | None = None,
+) -> Iterator[RankSearch]:
+    """As `search_ranks`: the search so far, after each rank. It goes on from the end of an `earlier` one."""
+    rows, results = search_rows(table, settings), list(earlier.results if earlier else ())
+    ranks = [k for k in ranks_to_try(rows, settings) if k <= len(model.use or ())][len(results) :]
+    if not ranks:
+        return
+    for result in rank_path(model, rows, ranks, validate=True, columns=settings.columns, progress=progress):
+        results.append(result)
+        yield (search := RankSearch(tuple(results), len(rows), len(rows) < len(table)))
+        if settings.highest_k is None and sum(done.k > search.suggested_k for done in results) >= _PATIENCE:
+            return
+
+
+def run_peer(
+    label: str,
+    table: pd.DataFrame,
+    settings: Settings,
+    mapped: np.ndarray,
+    seconds: float | None,
+    progress: Progress | None = None,
+    earlier: Peer | None = None,
+) -> Iterator[Peer]:
+    """The peer after its map of the rows `mapped`, and again when its search has ended or run out of time.
+
+    The map and the search get `seconds` each. What an `earlier` run reached is kept.
+    """
+    peer = replace(earlier or Peer(), out_of_time=False)
+    try:
+        model = peer_model(label, table, settings)
+        if peer.plane is None:
+            with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+                model.fit(search_rows(table, settings), progress=budgeted(step(progress, 0, 10), seconds))
+            scores = score_rows(model, table.iloc[mapped], step(progress, 1, 10))
+            yield (peer := Peer(first_plane(scores)))
+        searching = budgeted(step(progress, 0.25, 1.25), seconds)
+        for search in peer_ranks(model, table, settings, searching, peer.search):
+            peer = replace(peer, search=search)
+    except OutOfTime:
+        peer = replace(peer, out_of_time=True)
+    except InputError as error:
+        peer = replace(peer, problem=str(error))
+    yield peer
