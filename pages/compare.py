@@ -46,7 +46,8 @@ if fold := opened_fold("Against the number of components"):
         show_curves(models)
 with st.expander("What is compared"):
     notes = [
-        "Each map has a model's first two components, turned and scaled to match the hurdle's.",
+        "Each map has a model's first two components, turned and scaled to match the hurdle's. A row far "
+        "from the rest is drawn at the edge.",
         *matches,
         *(
             f"{label} could not be fitted. {own.problem}"

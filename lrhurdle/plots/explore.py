@@ -29,10 +29,13 @@ _INK, _LABEL_GAP = "#7B8594", 0.06
 _LEVEL_COLOURS = (*PALETTE[:7], "#7F3C8D", "#A6761D", "#E7298A")
 
 
-def view_of(points: np.ndarray) -> np.ndarray:
-    """The lower and upper corner of the first view. A few wild scores would shrink all others to a dot."""
+def view_of(points: np.ndarray, reach: float = 1.5) -> np.ndarray:
+    """The lower and upper corner of the first view. A few wild scores would shrink all others to a dot.
+
+    It holds the points that lie within `reach` times the bulk's size of the bulk.
+    """
     low, high = np.quantile(points, [0.01, 0.99], axis=0)
-    margin = 1.5 * (high - low).max()
+    margin = reach * (high - low).max()
     near = points[((points >= low - margin) & (points <= high + margin)).all(axis=1)]
     near = near if len(near) else points
     return np.array([near.min(axis=0), near.max(axis=0)])

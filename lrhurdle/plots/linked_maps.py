@@ -13,6 +13,8 @@ from lrhurdle.plots.explore import arrow_ends, level_colours, value_text, view_o
 from lrhurdle.plots.style import BLUE, GREY, SEQUENTIAL
 
 _SHADES, _MOST_LETTERS = 64, 28
+# The view can be tight, because a row beyond it is still drawn, at the edge.
+_REACH = 0.2
 
 
 def linked_maps(
@@ -29,7 +31,7 @@ def linked_maps(
     Without the titles of `axes`, the maps are square and have one scale in both directions.
     """
     drawn = [points for points in planes.values() if not isinstance(points, str)]
-    views = np.vstack([view_of(points) for points in drawn])
+    views = np.vstack([view_of(points, _REACH) for points in drawn])
     corners = np.array([views.min(axis=0), views.max(axis=0)])
     start, tips = arrow_ends(arrows, drawn[0], corners)
     low, high = (extreme(np.vstack([corners, tips]), axis=0) for extreme in (np.min, np.max))

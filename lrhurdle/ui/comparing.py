@@ -57,15 +57,15 @@ class Peers:
         return peer is not None
 
     def show_budget(self) -> None:
-        stops = {
-            label: f"{label} ran out "
-            + (f"at k = {peer.search.results[-1].k}" if peer.search else "unscored")
+        stops = ", ".join(
+            f"{label} ran out "
+            + (f"at k\u00a0=\u00a0{peer.search.results[-1].k}" if peer.search else "unscored")
             for label, peer in self.reached.items()
             if peer.out_of_time
-        }
+        )
         with st.container(horizontal=True, vertical_alignment="center"):
             st.caption(
-                f"PCA and ZIFA get {self.seconds} seconds each{': ' * bool(stops)}{', '.join(stops.values())}.",
+                f"PCA and ZIFA get {self.seconds} seconds each{': ' * bool(stops)}{stops}.",
                 help="These are seconds of the processor's time, for the search over k. A model that runs "
                 "out is judged at the best k that it reached, and might do better with more time.",
                 width="content",

@@ -5,7 +5,7 @@
 const SVG = "http://www.w3.org/2000/svg";
 const DIMMED = [138, 143, 152];
 const MARGIN = 8, HOVER_REACH = 12, LABEL_HEIGHT = 17, MOST_LIVE_ROWS = 100_000;
-// By component key, so that a selection outlives a redrawn page.
+// By the maps' name, so that a selection outlives a redrawn page.
 const selections = new Map();
 
 function decode(text, Type) {
@@ -282,15 +282,15 @@ class Maps {
   }
 }
 
-export default function ({ data, key, parentElement, setStateValue }) {
+export default function ({ data, parentElement, setStateValue }) {
   const root = parentElement.querySelector(".linked-maps"), earlier = root.maps;
   const send = (chosen) => {
-    selections.set(key, chosen);
+    selections.set(data.name, chosen);
     setStateValue("selection", chosen && encode(chosen));
   };
   earlier?.resizing.disconnect();
   root.replaceChildren();
-  root.maps = new Maps(root, data, selections.get(key) ?? null, send);
+  root.maps = new Maps(root, data, selections.get(data.name) ?? null, send);
   if (earlier && String(earlier.data.view) === String(data.view)) root.maps.view = earlier.view;
   // The server forgets a selection when its page is left.
   if (!earlier && root.maps.chosen) send(root.maps.chosen);

@@ -28,7 +28,7 @@ _canvas = st.components.v2.component(
     css=Path(__file__).with_suffix(".css").read_text(encoding="utf-8"),
     js=Path(__file__).with_suffix(".js").read_text(encoding="utf-8"),
 )
-_MOST_ROWS_LISTED = 500
+_MOST_ROWS_LISTED, _MOST_BARS, _PICKER_PIXELS = 500, 6, 360
 
 
 class Placed(NamedTuple):
@@ -53,7 +53,8 @@ def place_rows(workspace: Workspace, result: RankResult) -> Placed:
 
 def choose_colouring(placed: Placed) -> rowmap.Colouring:
     options, meaning = placed.colourings, "Any column of the table, in the model or not. Type to search."
-    return choose("Colour by", list(options), "map colour", describe=options.__getitem__, help=meaning)
+    with st.container(width=_PICKER_PIXELS):
+        return choose("Colour by", list(options), "map colour", describe=options.__getitem__, help=meaning)
 
 
 def latest(name: str, workspace: Workspace, on: object, make: Callable[[], Value]) -> Value:
@@ -83,11 +84,9 @@ def show_maps(
         return linked_maps(planes, rows, colours=colours, colour_title=title, axes=axes, arrows=arrows)
 
     # A selection is a set of rows, so it holds through any change but that of the table.
-    state = _canvas(
-        data=latest("maps", workspace, (on, colouring, axes, len(arrows)), describe),
-        key=f"{'map' if axes else 'maps'}-{workspace.digest}",
-        on_selection_change=lambda: None,
-    )
+    name = f"{'map' if axes else 'maps'}-{workspace.digest}"
+    data = latest("maps", workspace, (on, colouring, axes, len(arrows)), describe) | {"name": name}
+    state = _canvas(data=data, key=name, on_selection_change=lambda: None)
     if len(rows) < len(table):
         st.caption(f"A sample of {len(rows):,} rows.")
     return selected_rows(state.get("selection"), len(rows))
@@ -105,7 +104,7 @@ def show_selection(
         first = {"Row": rows[chosen] + 1} | {name: values[chosen] for name, values in places.items()}
         return beside(first, table.iloc[rows[chosen]])
 
-    with st.container(border=True, key="selection"):
+    with st.expander("What sets the selected rows apart?", expanded=True):
         differences = attempt(
             "Comparing the rows",
             lambda job: compare_rows(table.iloc[rows], columns, chosen, job.progress),
@@ -117,11 +116,12 @@ def show_selection(
             if max(chosen.sum(), (~chosen).sum()) > MOST_COMPARED:
                 caution += f" Up to {MOST_COMPARED:,} rows of each side are compared."
             answer(selection_finding(differences, chosen), caution)
-            if not differences.empty and (fold := opened_fold("What sets the selected rows apart?")):
-                with fold:
-                    chart(difference_figure(differences), "differences")
-                    formats = dict.fromkeys(differences.columns[2:], "%.3f")
-                    show_table(differences, "differences", formats=formats)
+            if not differences.empty:
+                chart(difference_figure(differences.head(_MOST_BARS)), "differences")
+                if fold := opened_fold("All the differences"):
+                    with fold:
+                        formats = dict.fromkeys(differences.columns[2:], "%.3f")
+                        show_table(differences, "differences", formats=formats)
         if fold := opened_fold("List the selected rows"):
             with fold:
                 show_table(listed(), "listed-rows", most_rows=_MOST_ROWS_LISTED)

@@ -50,7 +50,7 @@ def download(tab, label="Download CSV"):
 
 
 def lasso_left_half(tab):
-    area = tab.page.locator(".nsewdrag").first
+    area = tab.page.locator(".linked-maps canvas").first
     area.evaluate("area => area.scrollIntoView({block: 'center'})")
     box, mouse = area.bounding_box(), tab.page.mouse
     corners = [(0.01, 0.01), (0.5, 0.01), (0.5, 0.99), (0.01, 0.99)]

@@ -2,8 +2,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lrhurdle.ui import model
-
 pytestmark = pytest.mark.usefixtures("two_folds")
 
 
@@ -13,17 +11,6 @@ def counts():
     z = rng.standard_normal((300, 1))
     table = pd.DataFrame(rng.poisson(np.exp(1.2 * z), (300, 4)), columns=list("abcd"))
     return table.assign(group=np.where(z[:, 0] > 0, "high", "low"))
-
-
-def test_compare_reuses_the_fit_of_the_other_pages(app, counts, monkeypatch):
-    app.load(counts, highest_k=2, effort="quick").visit("loss")
-    monkeypatch.setattr(model, "search_ranks", None)
-    monkeypatch.setattr(model, "pca_ranks", None)
-    text = app.visit("compare").text
-    assert "is best at predicting" in text and "PCA and ZIFA cannot use “group”" in text
-    assert len(app.table("Model")) == 6 and len(app.at.get("plotly_chart")) == 3
-    app.at.toggle[0].set_value(True)
-    assert len(app.settle().at.get("plotly_chart")) == 3 + 5
 
 
 def test_paper_needs_no_table_and_runs_on_request(app):

@@ -1,8 +1,5 @@
-"""The pages Explore, Save and reuse, and Score new rows. Downloads and the lasso need a browser."""
+"""The pages Save and reuse, and Score new rows. Downloads need a browser."""
 
-import json
-
-import numpy as np
 import pytest
 
 from lrhurdle import LowRankHurdle
@@ -19,26 +16,9 @@ def give(app, label, name, content):
     return app.settle()
 
 
-def map_traces(app):
-    return json.loads(app.at.get("plotly_chart")[0].proto.spec)["data"]
-
-
 @pytest.fixture(scope="module")
 def model():
     return LowRankHurdle(1, gamma=1.0, random_state=0).fit(counts())
-
-
-def test_explore_names_the_worst_row_and_colours_by_a_column_left_out(app):
-    table = counts().assign(site=np.resize(["north", "south"], 150))
-    table.loc[17, ["heat", "speed"]] = 5.0
-    app.load(table, k=1, gamma=1.0, **QUICK)
-    app.workspace.change(columns={n: c for n, c in app.workspace.settings.columns.items() if n != "site"})
-    assert "Row 18 fits worst" in app.visit("explore").text
-    assert "In rows high on component 1" in app.text
-    assert {trace["name"] for trace in map_traces(app)} == {"is 0", "is not 0"}
-    colours = app.at.selectbox(key="map colour")
-    colours.select_index(colours.options.index("site (not in the model)"))
-    assert {trace["name"] for trace in map_traces(app.settle())} == {"north", "south"}
 
 
 def test_settings_are_restored_and_a_wrong_file_changes_nothing(app):

@@ -1,12 +1,16 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.spatial import Delaunay
 from scipy.stats import spearmanr
 
 import lrhurdle as lh
 from lrhurdle.analysis.explore import rowmap
-from lrhurdle.analysis.explore.components import component_finding, find_traits, loadings_table
+from lrhurdle.analysis.explore.components import (
+    component_finding,
+    find_traits,
+    leading_traits,
+    loadings_table,
+)
 from lrhurdle.analysis.explore.misfits import worst_rows
 from lrhurdle.analysis.explore.selection import DIFFERENCE, compare_rows, selection_finding
 
@@ -76,18 +80,6 @@ def test_a_planted_cell_makes_its_row_the_worst(model, records):
     assert misfits.rows["Loss"].is_monotonic_decreasing
 
 
-def test_a_lasso_and_a_box_hold_the_points_inside_them():
-    points = np.random.default_rng(0).uniform(-2, 2, (3000, 2))
-    # A dart, which is not convex, is two triangles.
-    dart = np.array([(0, 2), (-1.5, -1), (0, 0), (1.5, -1)])
-    halves = [Delaunay(dart[corners]).find_simplex(points) >= 0 for corners in ([0, 1, 2], [0, 2, 3])]
-    box = (np.abs(points[:, 0]) < 0.5) & (points[:, 1] < 0.5) & (points[:, 1] > -1)
-    selection = {"lasso": [{"x": dart[:, 0], "y": dart[:, 1]}], "box": [{"x": [0.5, -0.5], "y": [0.5, -1]}]}
-    np.testing.assert_array_equal(
-        rowmap.enclosed(points, rowmap.outlines(selection)), halves[0] | halves[1] | box
-    )
-
-
 def test_a_selection_is_compared_as_pandas_would(records, columns):
     table = records(0).assign(site=np.resize(["a", "b", "c"], 200))
     chosen = (table["shift"] == "night").to_numpy()
@@ -115,9 +107,52 @@ def test_a_selection_of_no_one_or_every_row_gets_a_sentence(records, columns, co
 
 
 def test_colours_are_few_and_keep_blanks_apart():
-    levels = pd.Series([*"aaabbccddeeffg", None], index=[0] * 15)
-    assert list(rowmap.colours_by_value(levels)) == [*"aaabbccddeeff", rowmap.OTHER, rowmap.BLANK]
+    levels = pd.Series([*"aaabbccddeeffgghhiijjk", None], index=[0] * 23)
+    assert list(rowmap.colours_by_value(levels)) == [*"aaabbccddeeffgghhiijj", rowmap.OTHER, rowmap.BLANK]
     assert list(rowmap.colours_by_value(pd.Series([10, 2, 2])).cat.categories) == ["2", "10"]
     assert rowmap.colours_by_value(pd.Series([*range(9), np.inf])).count() == 9
     states = rowmap.colours_by_state(pd.Series([0, 3, np.nan]), lh.Column("poisson", "full", 0))
     assert list(states) == ["is 0", "is not 0", rowmap.BLANK]
+
+
+def test_a_trait_with_blanks_is_correlated_over_the_rows_that_have_it(model, records):
+    table = records(0)
+    scores, filled = model.transform(table)[:, 0], table["dents"] > 0
+    expected = np.corrcoef(table["dents"][filled].rank(), pd.Series(scores).rank()[filled])[0, 1]
+    assert traits_of(model, table)["dents"].correlations[0] == pytest.approx(expected)
+
+
+def test_a_copy_never_describes_a_component_or_a_selection(records, columns):
+    table = records(0).assign(night=lambda t: 1 * (t["shift"] == "night"), kelvin=lambda t: t["heat"] + 273)
+    columns = columns | {"night": lh.Column("logistic"), "kelvin": lh.Column()}
+    model = lh.LowRankHurdle(1, columns, 1.0, 0, standardise=True).fit(table)
+    traits = find_traits(model, table, model.transform(table))
+    assert "“heat”" in (finding := component_finding(traits, 0)) and "kelvin" not in finding
+    assert {trait.column for trait in leading_traits(traits, [0], 7)} == set(columns) - {"night", "kelvin"}
+    compared = set(compare_rows(table, columns, (table["heat"] > 20).to_numpy())["Column"])
+    assert {"heat", "shift"} <= compared and not {"night", "kelvin"} & compared
+
+
+def test_a_wide_table_is_shown_by_the_columns_that_lead_each_component():
+    rng = np.random.default_rng(0)
+    factors, table = rng.normal(size=(2, 300)), pd.DataFrame(rng.normal(size=(300, 600)))
+    table.iloc[:, 500:560] += 3 * factors[0][:, None]
+    table.iloc[:, 560:] += 2 * factors[1][:, None]
+    model = lh.LowRankHurdle(2, dict.fromkeys(table, lh.Column()), 1.0, 0, effort="quick").fit(table)
+    traits = find_traits(model, table, model.transform(table))
+    shown = [trait.column for trait in leading_traits(traits, [0, 1], 6)]
+    assert [np.digitize(name, [500, 560]) for name in shown] == [1, 1, 1, 2, 2, 2]
+    assert component_finding(traits, 0, most_columns=3).count("“") == 3
+
+
+def test_the_map_opens_on_a_label_or_else_on_the_groups_that_it_separates(records, columns):
+    def first(table):
+        return next(iter(rowmap.colourings(table, columns, table[["heat", "speed"]].to_numpy())))
+
+    table = records(0)
+    table.insert(0, "site", np.resize(["a", "b", "c"], 200))
+    assert first(table).name == "shift"
+    assert first(table.assign(cell_type=np.arange(200) % 8)).name == "cell_type"
+    assert first(table.drop(columns=["site", "shift"])) == rowmap.SPECIAL_CELLS
+    zeros = (table[["dents", "cracks"]] == 0).sum(axis=1)
+    assert list(rowmap.row_colours(table, columns, rowmap.SPECIAL_CELLS)) == list(zeros)

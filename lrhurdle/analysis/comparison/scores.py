@@ -15,7 +15,7 @@ from lrhurdle.analysis.imputation.methods import AVERAGE
 from lrhurdle.analysis.ranks import measures
 from lrhurdle.analysis.ranks.curves import RankResult
 from lrhurdle.analysis.ranks.findings import beats_averages
-from lrhurdle.analysis.settings import Settings
+from lrhurdle.analysis.settings import MODELS, Settings
 from lrhurdle.columns.checks import column_problem
 from lrhurdle.models.sources import Columns
 from lrhurdle.phrases import listing
@@ -140,17 +140,26 @@ class Comparison:
                 wins.setdefault(frozenset(self.leaders(measure)), []).append(SHARED_MEASURES[measure])
         if not wins:
             return "No measure can judge the models on this table: it has no amounts and no special cells."
+        opening = "Of the models fitted so far" if so_far else "On hidden cells"
         phrases = [f"{self._winners(leaders)} {in_words(won)}" for leaders, won in wins.items()]
-        return f"{'Of the models fitted so far' if so_far else 'On hidden cells'}, {'; '.join(phrases)}."
+        first, last = list(wins)[0], list(wins)[-1]
+        if len(first) == 1 and first < last:
+            tie = f"ties with {in_words(self._names(last - first))} on {in_words(wins[last])}"
+            return f"{opening}, {phrases[0]}, and {tie}."
+        return f"{opening}, {'; '.join(phrases)}."
+
+    def _names(self, labels: frozenset[str]) -> list[str]:
+        hurdles = set(self.searches) - set(PEERS)
+        if len(hurdles) > 1 and hurdles <= labels:
+            return ["the hurdle models", *(label for label in PEERS if label in labels)]
+        return [_named(label) for label in self.searches if label in labels]
 
     def _winners(self, leaders: frozenset[str]) -> str:
-        names = [_named(label) for label in self.searches if label in leaders]
-        if len(names) < 2:
-            return f"{names[0]} best predicts" if names else "no model clearly beats column averages on"
-        hurdles = set(self.searches) - set(PEERS)
-        if len(hurdles) > 1 and hurdles <= leaders:
-            names = ["the hurdle models", *(label for label in PEERS if label in leaders)]
-        return f"{in_words(names)} tie for best on"
+        if not leaders:
+            return "no model clearly beats column averages on"
+        return (
+            f"{in_words(self._names(leaders))} {'best predicts' if len(leaders) == 1 else 'tie for best on'}"
+        )
 
     def cautions(self) -> Iterator[str]:
         """On models that overfit, or that learn nothing."""
@@ -198,6 +207,8 @@ class Comparison:
 
 
 def _named(label: str) -> str:
+    if label == MODELS["low_rank"]:
+        return "the paper's hurdle"
     return label if label.isupper() else f"the {label.lower()}"
 
 
