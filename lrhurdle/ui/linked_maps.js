@@ -3,7 +3,8 @@
 // Users' text is only ever set as text nodes.
 
 const SVG = "http://www.w3.org/2000/svg";
-const DIMMED = [138, 143, 152];
+const packed = ([red, green, blue]) => red | (green << 8) | (blue << 16);
+const DIMMED = packed([138, 143, 152]);
 const MARGIN = 8, HOVER_REACH = 12, LABEL_HEIGHT = 17, MOST_LIVE_ROWS = 100_000;
 // By the maps' name, so that a selection outlives a redrawn page.
 const selections = new Map();
@@ -41,26 +42,27 @@ function scattered(count) {
   return order;
 }
 
-// A smooth disc, as offsets into an image of this width and the opacity at each.
+// A smooth disc, as offsets into an image of this width and the opacity at each, out of 256.
 function disc(radius, width, opacity) {
   const reach = Math.ceil(radius - 0.5), offsets = [], alphas = [];
   for (let y = -reach; y <= reach; y++) {
     for (let x = -reach; x <= reach; x++) {
       const cover = Math.min(radius + 0.5 - Math.hypot(x, y), 1);
-      if (cover > 0.1) offsets.push(4 * (y * width + x)), alphas.push(cover * opacity);
+      if (cover > 0.1) offsets.push(y * width + x), alphas.push(256 * cover * opacity);
     }
   }
-  return { offsets, alphas };
+  return [Int32Array.from(offsets), Int32Array.from(alphas)];
 }
 
-function stamp(pixels, centre, { offsets, alphas }, colour) {
-  for (let i = 0; i < offsets.length; i++) {
-    const at = centre + offsets[i], over = alphas[i];
-    const total = over + (pixels[at + 3] / 255) * (1 - over), share = over / total;
-    pixels[at] += (colour[0] - pixels[at]) * share;
-    pixels[at + 1] += (colour[1] - pixels[at + 1]) * share;
-    pixels[at + 2] += (colour[2] - pixels[at + 2]) * share;
-    pixels[at + 3] = 255 * total;
+// Opacity builds up towards `most` where points pile up, and a pixel takes the colour that covers it best.
+function paint(pixels, centres, colours, [offsets, alphas], most, order, chosen) {
+  for (let i = 0; i < centres.length; i++) {
+    if (centres[i] < 0 || (chosen && !chosen[order[i]])) continue;
+    for (let j = 0; j < offsets.length; j++) {
+      const at = centres[i] + offsets[j], old = pixels[at], alpha = old >>> 24;
+      const colour = 2 * alphas[j] > alpha ? (colours ? colours[i] : DIMMED) : old & 0xffffff;
+      pixels[at] = ((alpha + ((alphas[j] * (most - alpha)) >> 8)) << 24) | colour;
+    }
   }
 }
 
@@ -96,6 +98,7 @@ class Panel {
       this.pixels[i] = held(x0 + across * this.points[i], width);
       this.pixels[i + 1] = held(y0 - up * this.points[i + 1], height);
     }
+    this.centres = this.dimmed = null;
     this.drawArrows(([a, b]) => [x0 + across * a, y0 - up * b]);
   }
 
@@ -115,24 +118,23 @@ class Panel {
     }
   }
 
-  draw(order, codes, palette, chosen) {
+  draw(order, colours, chosen) {
     const ratio = Math.min(window.devicePixelRatio, 2), count = order.length;
     const width = Math.round(this.width * ratio), height = Math.round(this.height * ratio);
     if (!width || !height) return;
-    const image = new ImageData(width, height), pixels = image.data, places = this.pixels;
     const radius = ratio * Math.min(Math.max(4.9 - 0.85 * Math.log10(count), 0.9), 3.5), edge = radius + 2;
-    const paint = (flag, shape, colour) => {
-      for (let i = 0; i < count; i++) {
-        const row = order[i];
-        if (chosen && chosen[row] !== flag) continue;
-        const x = Math.round(places[2 * row] * ratio), y = Math.round(places[2 * row + 1] * ratio);
-        if (x < edge || y < edge || x > width - edge || y > height - edge) continue;
-        stamp(pixels, 4 * (y * width + x), shape, colour ?? palette[codes[row]]);
-      }
-    };
-    if (chosen) paint(0, disc(radius, width, count > 5000 ? 0.06 : 0.22), DIMMED);
-    paint(1, disc(radius, width, chosen ? 1 : 0.8));
-    Object.assign(this.canvas, { width, height }).getContext("2d").putImageData(image, 0, 0);
+    this.centres ??= Int32Array.from(order, (row) => {
+      const x = Math.round(this.pixels[2 * row] * ratio), y = Math.round(this.pixels[2 * row + 1] * ratio);
+      return x < edge || y < edge || x > width - edge || y > height - edge ? -1 : y * width + x;
+    });
+    if (chosen && !this.dimmed) {
+      this.dimmed = new Int32Array(width * height);
+      paint(this.dimmed, this.centres, null, disc(radius, width, 0.6), 80);
+    }
+    const pixels = chosen ? this.dimmed.slice() : new Int32Array(width * height);
+    paint(pixels, this.centres, colours, disc(radius, width, chosen ? 1 : 0.8), 255, order, chosen);
+    if (this.canvas.width !== width || this.canvas.height !== height) Object.assign(this.canvas, { width, height });
+    this.canvas.getContext("2d").putImageData(new ImageData(new Uint8ClampedArray(pixels.buffer), width), 0, 0);
   }
 
   // The outline is filled on a spare canvas, so that each row costs one look-up however long it is.
@@ -173,6 +175,7 @@ class Maps {
     this.codes = decode(data.colours.codes, Uint8Array);
     this.rows = data.rows && decode(data.rows, Uint32Array);
     this.order = scattered(this.codes.length);
+    this.colours = Int32Array.from(this.order, (row) => packed(data.colours.palette[this.codes[row]]));
     this.addLegend(add(root, "div", { class: "legend" }));
     const grid = add(root, "div", { class: data.axes ? "maps wide" : "maps" });
     this.panels = data.maps.map((map) => new Panel(grid, map, data)).filter((panel) => panel.points);
@@ -275,7 +278,7 @@ class Maps {
       if (this.moved) this.panels.forEach((panel) => panel.place(this.view));
       this.moved = this.request = false;
       const chosen = this.drawing?.() ?? this.chosen, count = chosen?.reduce((sum, flag) => sum + flag, 0);
-      this.panels.forEach((panel) => panel.draw(this.order, this.codes, this.data.colours.palette, chosen));
+      this.panels.forEach((panel) => panel.draw(this.order, this.colours, chosen));
       this.status.textContent = chosen ? `${count.toLocaleString("en")} selected` : "Draw around rows to select them.";
       this.clear.hidden = !this.chosen;
     });
@@ -291,6 +294,7 @@ export default function ({ data, parentElement, setStateValue }) {
   earlier?.resizing.disconnect();
   root.replaceChildren();
   root.maps = new Maps(root, data, selections.get(data.name) ?? null, send);
+  root.maps.redraw(true);
   if (earlier && String(earlier.data.view) === String(data.view)) root.maps.view = earlier.view;
   // The server forgets a selection when its page is left.
   if (!earlier && root.maps.chosen) send(root.maps.chosen);

@@ -21,7 +21,7 @@ from lrhurdle.progress import Progress, silent
 MOST_COMPARED = 100_000
 MEAN, DIFFERENCE = "mean", "Difference in standard deviations"
 _MOST_LEVELS, _LEAST_DIFFERENCE, _MOST_NAMED = 60, 0.2, 3
-_BATCH_CELLS = 2_000_000
+_BATCH_CELLS, _MOST_CHECKED = 2_000_000, 50
 
 
 def compare_rows(
@@ -29,7 +29,7 @@ def compare_rows(
 ) -> pd.DataFrame:
     """A row per mean or share, with the greatest difference first.
 
-    Dates, ids and free text have neither, and a copy would only repeat its original.
+    Dates, ids and free text have neither, and copies of the leading columns are left out.
     """
     sides = [np.flatnonzero(side) for side in (chosen, ~chosen)]
     inside, outside = (side[sample_rows(len(side), MOST_COMPARED)] for side in sides)
@@ -41,11 +41,9 @@ def compare_rows(
         [len(sides[0]) / len(inside), len(sides[1]) / len(outside)], [len(inside), len(outside)]
     )
     compared = table.iloc[np.concatenate([inside, outside])]
-    copies = find_copies(compared, dict.fromkeys([*columns, *table.columns]))
     measures = (
         (done, name, *measure)
         for done, (name, cells) in enumerate(compared.items())
-        if name not in copies
         for measure in _measures(cells, columns.get(name))
     )
     while batch := list(islice(measures, max(_BATCH_CELLS // len(compared), 1))):
@@ -53,7 +51,11 @@ def compare_rows(
         contrasts = _contrasts(np.array([values for *_, values in batch], dtype=float), len(inside), weights)
         found += [(name, measure, *own) for (_, name, measure, _), own in zip(batch, contrasts, strict=True)]
     result = pd.DataFrame(found, columns=headings).dropna(subset=DIFFERENCE)
-    return result.sort_values(DIFFERENCE, key=abs, ascending=False, kind="stable", ignore_index=True)
+    result = result.sort_values(DIFFERENCE, key=abs, ascending=False, kind="stable")
+    # A copy differs as much as its original, so the leading columns hold any that could be named.
+    leading = set(result["Column"].drop_duplicates().head(_MOST_CHECKED))
+    copies = find_copies(compared, [name for name in dict.fromkeys([*columns, *table]) if name in leading])
+    return result[~result["Column"].isin(list(copies))].reset_index(drop=True)
 
 
 def _contrasts(values: np.ndarray, n_inside: int, weights: np.ndarray) -> np.ndarray:
@@ -89,7 +91,7 @@ def _measures(cells: pd.Series, column: Column | None) -> Iterator[tuple[str, np
             if column.nu != 0:  # A code or a limit is no amount.
                 measure, counted = f"{MEAN} where not {nu_text(column.nu)}", counted & ~is_nu
         if domain != "angle":
-            yield measure, np.where(counted, cells.to_numpy(dtype=float, na_value=np.nan), np.nan)
+            yield measure, np.where(counted, cells.array.to_numpy(dtype=float, na_value=np.nan), np.nan)
         return
     places, levels = pd.factorize(cells if column else cells.astype("str"))
     if column or len(levels) <= min(_MOST_LEVELS, len(cells) // 2):
