@@ -2,6 +2,7 @@ import streamlit as st
 
 from lrhurdle.analysis.comparison.maps import mapped_result
 from lrhurdle.analysis.comparison.scores import hurdle_variants, other_model
+from lrhurdle.analysis.fits import RankSearch
 from lrhurdle.analysis.settings import MODELS
 from lrhurdle.ui.comparing import Peers, compared, search_hurdle, show_curves, show_linked_maps, show_scores
 from lrhurdle.ui.linked_maps import place_rows
@@ -31,9 +32,9 @@ other = other_model(settings)
 hurdles = {MODELS[other.model]: other}
 if st.session_state.get("hurdle variants"):
     hurdles |= hurdle_variants(workspace.table, settings)
-found = {MODELS[settings.model]: fit.search}
+found: dict[str, RankSearch | None] = {MODELS[settings.model]: fit.search}
 found |= {label: search_hurdle(workspace, label, variant) for label, variant in hurdles.items()}
-complete = None not in found.values() and not peers.unfinished
+complete = None not in found.values() and peers.all_scored
 found |= {label: peer.search for label, peer in peers.reached.items()}
 models = compared(workspace, {label: search for label, search in found.items() if search is not None})
 

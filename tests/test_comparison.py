@@ -103,6 +103,14 @@ def test_the_verdict_follows_the_errors(mixed, errors, mistakes, verdict):
     assert models.verdict() == f"On hidden cells, {verdict}."
 
 
+def test_a_fit_that_did_not_converge_is_named(mixed, monkeypatch):
+    _, columns, models = mixed
+    for label, search in models.searches.items():
+        for result in search.results:
+            monkeypatch.setattr(result.model, "converged_", label != "ZIFA")
+    assert "did not converge for ZIFA, so" in " ".join(models.limits(columns))
+
+
 def test_maps_are_matched_as_by_scipy():
     rng = np.random.default_rng(0)
     ours = rng.normal(size=(200, 3)) * [3, 1, 1]
@@ -135,7 +143,7 @@ def test_on_noise_nothing_is_praised_and_pca_stops_early():
     models = compare(table, columns, gamma=0.0)
     assert models.verdict() == "On hidden cells, no model clearly beats column averages on values."
     assert "Not clearly better" in " ".join(models.cautions())
-    assert "No column has a hurdle" in next(models.limits(columns))
+    assert "No column has a hurdle" in " ".join(models.limits(columns))
     pca = peer("PCA", table, Settings(columns=columns))
     assert len(pca.search.results) == 4
     assert procrustes(pca.plane, PCA(2).fit_transform(table / table.std()))[2] < 1e-6

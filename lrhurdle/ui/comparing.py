@@ -37,9 +37,12 @@ class Peers:
             st.session_state["peer time"] = self._inputs, PEER_SECONDS, {}
         _, self.seconds, earlier = st.session_state["peer time"]
         self.reached: dict[str, Peer] = {label: earlier.get(label, Peer()) for label in PEERS}
-        self.unfinished = [label for label in PEERS if not self._ask(label, earlier.get(label))]
+        ended = [self._ask(label, earlier.get(label)) for label in PEERS]
+        #: False while a peer that could be scored has not been, so that a verdict is only provisional.
+        self.all_scored = all(ended) and all(peer.search or peer.problem for peer in self.reached.values())
 
     def _ask(self, label: str, earlier: Peer | None) -> bool:
+        """Whether its work has ended."""
         if earlier is not None and not earlier.out_of_time:
             return True
         table, settings, rows, seconds = self._table, self._settings, self._rows, self.seconds

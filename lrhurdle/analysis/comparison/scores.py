@@ -178,7 +178,9 @@ class Comparison:
             yield f"Not clearly better than column averages, by its own loss: {in_words(useless)}."
 
     def limits(self, columns: Columns) -> Iterator[str]:
-        """Which columns and models each comparison leaves out, and why."""
+        """Which fits are in doubt, and which columns and models each comparison leaves out, and why."""
+        if unsettled := [_named(own) for own in self.searches if not self._suggested(own).model.converged_]:
+            yield f"The fit did not converge for {in_words(unsettled)}, so the errors may be too high."
         linear = [label for label in PEERS if label in self.searches]
         used = set(self.searches[linear[0]].results[0].fitted.index) if linear else set(columns)
         if unused := [name for name in columns if name not in used]:
