@@ -101,6 +101,7 @@ def test_the_verdict_follows_the_errors(mixed, errors, mistakes, verdict):
     results = [replace(result, hidden=list(map(changed, result.hidden))) for result in search.results]
     models = comparison.Comparison({"Hurdle": RankSearch(results, 450, False), "ZIFA": search})
     assert models.verdict() == f"On hidden cells, {verdict}."
+    assert "ZIFA beats column averages on values" in comparison.Comparison({"ZIFA": search}).verdict()
 
 
 def test_a_fit_that_did_not_converge_is_named(mixed, monkeypatch):

@@ -15,6 +15,8 @@ from lrhurdle.plots.style import BLUE, GREY, SEQUENTIAL
 _SHADES, _MOST_LETTERS = 64, 28
 # The view can be tight, because a row beyond it is still drawn, at the edge.
 _REACH = 0.2
+# Beside an arrow's tip, as a share of the view's width.
+_LABEL_ROOM = 0.25
 
 
 def linked_maps(
@@ -34,7 +36,8 @@ def linked_maps(
     views = np.vstack([view_of(points, _REACH) for points in drawn])
     corners = np.array([views.min(axis=0), views.max(axis=0)])
     start, tips = arrow_ends(arrows, drawn[0], corners)
-    low, high = (extreme(np.vstack([corners, tips]), axis=0) for extreme in (np.min, np.max))
+    labels = tips + np.sign(tips - start) * [_LABEL_ROOM * np.ptp(corners[:, 0]), 0]
+    low, high = (extreme(np.vstack([corners, labels]), axis=0) for extreme in (np.min, np.max))
     size = high - low if axes else np.full(2, (high - low).max())
     middle, reach = (low + high) / 2, np.where(size > 0, size / 2, 1.0)
     return {

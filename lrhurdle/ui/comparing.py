@@ -62,7 +62,7 @@ class Peers:
     def show_budget(self) -> None:
         stops = ", ".join(
             f"{label} ran out "
-            + (f"at k\u00a0=\u00a0{peer.search.results[-1].k}" if peer.search else "unscored")
+            + (f"at k\u00a0=\u00a0{peer.search.results[-1].k}" if peer.search else "before its first score")
             for label, peer in self.reached.items()
             if peer.out_of_time
         )

@@ -157,6 +157,8 @@ class Comparison:
     def _winners(self, leaders: frozenset[str]) -> str:
         if not leaders:
             return "no model clearly beats column averages on"
+        if len(self.searches) == 1:
+            return f"{self._names(leaders)[0]} beats column averages on"
         return (
             f"{in_words(self._names(leaders))} {'best predicts' if len(leaders) == 1 else 'tie for best on'}"
         )
