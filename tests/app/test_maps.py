@@ -101,6 +101,9 @@ def test_explore_names_the_worst_row_and_colours_by_a_column_left_out(app):
     colours.select_index(colours.options.index("dents: is it 0?"))
     codes = np.frombuffer(base64.b64decode(maps(app.settle())["colours"]["codes"]), "u1")
     assert list(np.array(maps(app)["colours"]["labels"])[codes] == "is 0") == list(table["dents"] == 0)
+    app.at.multiselect[0].select("stains")
+    heat_map = json.loads(app.settle().at.get("plotly_chart")[0].proto.spec)
+    assert heat_map["layout"]["yaxis"]["ticktext"][0] == "stains"
     assert "Row 18 fits worst" in open_fold(app, "Which rows fit worst?").text
 
 
