@@ -33,7 +33,7 @@ hurdles = {MODELS[other.model]: other}
 if st.session_state.get("hurdle variants"):
     hurdles |= hurdle_variants(workspace.table, settings)
 found: dict[str, RankSearch | None] = {MODELS[settings.model]: fit.search}
-found |= {label: search_hurdle(workspace, label, variant) for label, variant in hurdles.items()}
+found |= {label: search_hurdle(workspace, label, variant, fit.search) for label, variant in hurdles.items()}
 complete = None not in found.values() and peers.all_scored
 found |= {label: peer.search for label, peer in peers.reached.items()}
 models = compared(workspace, {label: search for label, search in found.items() if search is not None})

@@ -9,24 +9,26 @@ import numpy as np
 import pandas as pd
 
 from lrhurdle.analysis.ranks.curves import RankResult, best_rank, curves, rank_path
+from lrhurdle.analysis.ranks.measures import overall_rates
 from lrhurdle.analysis.ranks.results import PathMeasures
 from lrhurdle.analysis.settings import Settings, build_model
-from lrhurdle.columns.frames import positions
+from lrhurdle.columns.frames import number_matrix, numeric_columns, positions
 from lrhurdle.columns.sources import sample_rows
 from lrhurdle.columns.suggest import suggest_columns
+from lrhurdle.errors import InputError
 from lrhurdle.losses import get_loss
 from lrhurdle.models.baselines import StandardPCA
-from lrhurdle.models.baselines.arrays import number_matrix, numeric_columns
 from lrhurdle.models.baselines.numeric import NumericEstimator
 from lrhurdle.models.folds import Folds, validation_rows
 from lrhurdle.models.hurdle import HurdleModel
-from lrhurdle.models.search import Validation, validate_ranks
+from lrhurdle.models.search import RANKS, Validation, has_levelled_off, validate_ranks
 from lrhurdle.progress import Progress, silent, step
 from lrhurdle.solvers.rows import single_threaded_blas
 
 _EVERY_RANK_UP_TO, _HIGHER_RANKS = 16, (20, 25, 30, 40, 50, 75)
 #: The components that are shown and named give this share of the gain on hidden cells.
 SHOWN_GAIN = 0.9
+_BASELINE_PATIENCE = 3
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ class RankSearch:
     @property
     def folds(self) -> Folds | None:
         """The encoded rows and hidden cells, which another model's search can share."""
-        return self.state and self.state.measures.path.folds
+        return self.state.measures.path.folds if self.state else None
 
     def on_all_rows(self, k: int) -> RankResult | None:
         """The result at `k`, if the search has fitted it in full to the whole table."""
@@ -114,6 +116,13 @@ def estimator_for(table: pd.DataFrame, settings: Settings) -> HurdleModel:
     return model.set_params(exact=tuple(chosen))
 
 
+def _ranks_up_to(asked: int | None, highest: int) -> list[int] | None:
+    if asked is None:
+        return None
+    top = min(asked, highest)
+    return [k for k in (*range(1, _EVERY_RANK_UP_TO + 1), *_HIGHER_RANKS) if k < top] + [top]
+
+
 def search_ranks(
     table: pd.DataFrame,
     settings: Settings,
@@ -127,11 +136,8 @@ def search_ranks(
     """
     with single_threaded_blas():
         estimator = estimator_for(table, replace(settings, k=None))
-        path = estimator.rank_path(table, folds=like and like.folds)
-        ranks = None
-        if settings.highest_k is not None:
-            top = min(settings.highest_k, path.highest_rank)
-            ranks = [k for k in (*range(1, _EVERY_RANK_UP_TO + 1), *_HIGHER_RANKS) if k < top] + [top]
+        path = estimator.rank_path(table, folds=like.folds if like else None)
+        ranks = _ranks_up_to(settings.highest_k, path.highest_rank)
         measures, n_rows, fractions = PathMeasures(path), path.folds.sample.n_rows, [0.0]
         results, validations, finished = list[RankResult](), list[Validation](), set[int]()
 
@@ -139,9 +145,10 @@ def search_ranks(
             fractions[0] = max(fraction, fractions[0])
             (progress or silent)(fractions[0], message)
 
-        for validation in validate_ranks(path, ranks, report):
+        validator = path.validator()
+        for validation in validate_ranks(validator, ranks, report):
             k = validation.rank
-            solution, predictions = path.draft(validation, lambda _, message: report(0.0, message))
+            solution, predictions = validator.draft(validation, lambda _, message: report(0.0, message))
             model = (
                 copy.copy(estimator).set_params(n_components=k).with_solution(path, solution, [validation])
             )
@@ -152,7 +159,6 @@ def search_ranks(
             validations.append(replace(validation, predictions=(), losses=()))
             state = SearchState(estimator, measures, tuple(validations), frozenset(finished))
             yield RankSearch(tuple(results), n_rows, n_rows < len(table), state)
-        path.forget_folds()
 
 
 @single_threaded_blas()
@@ -174,8 +180,10 @@ def fit_rank(
         validation = next(own for own in validations if own.rank == k)
     else:
         estimator = state.estimator if state else estimator_for(table, settings)
-        measures = PathMeasures(estimator.rank_path(table, folds=search and search.folds))
-        validation = measures.path.validate(min(k, measures.path.highest_rank), step(progress, 0, 2))
+        measures = PathMeasures(estimator.rank_path(table, folds=search.folds if search else None))
+        validation = measures.path.validator().validate(
+            min(k, measures.path.highest_rank), step(progress, 0, 2)
+        )
         validations, progress = [validation], step(progress, 1, 2)
     solution = measures.path.fit(validation.rank, validation, progress)
     model = (
@@ -224,22 +232,35 @@ def baseline_ranks(
     model: NumericEstimator,
     table: pd.DataFrame,
     settings: Settings,
-    ranks: Iterable[int],
     progress: Progress | None = None,
+    *,
+    ranks: Iterable[int] | None = None,
+    earlier: RankSearch | None = None,
 ) -> Iterator[RankSearch]:
-    """As `search_ranks`, for PCA or ZIFA on the same rows and hidden cells, at the ranks that its columns allow."""
-    rows, names, results = search_rows(table), pca_columns(table, settings), list[RankResult]()
-    model, usable = copy.copy(model).set_params(use=names), [k for k in ranks if k <= len(names)]
+    """As `search_ranks`, for PCA or ZIFA of the columns `model.use`, on the same rows and hidden cells.
+
+    It tries just those `ranks`, if any are given, and goes on from the end of an `earlier` search.
+    """
+    rows, width, results = search_rows(table), len(model.use or ()), list(earlier.results if earlier else ())
+    given = _ranks_up_to(settings.highest_k, width) if ranks is None else list(ranks)
+    tried = [k for k in given or RANKS if k <= (width if given else max(width - 1, 1))]
+    if len(tried) <= len(results):
+        return
     with single_threaded_blas():
         for result in rank_path(
-            model, rows, usable, validate=True, columns=settings.columns, progress=progress
+            model, rows, tried[len(results) :], validate=True, columns=settings.columns, progress=progress
         ):
             results.append(result)
             yield RankSearch(tuple(results), len(rows), len(rows) < len(table))
+            shares = [overall_rates(own.hidden)[:, 0].mean() for own in results]
+            if given is None and has_levelled_off(tried, shares, _BASELINE_PATIENCE):
+                return
 
 
 def pca_ranks(
     table: pd.DataFrame, settings: Settings, ranks: Iterable[int], progress: Progress | None = None
 ) -> RankSearch:
-    *_, search = baseline_ranks(StandardPCA(), table, settings, ranks, progress)
+    if not (names := pca_columns(table, settings)):
+        raise InputError("PCA needs a column of amounts that vary, and this table has none.")
+    *_, search = baseline_ranks(StandardPCA(use=names), table, settings, progress, ranks=ranks)
     return search

@@ -68,7 +68,7 @@ def calibrate(kind: Kind, tallies: Tallies, options: EncodingOptions) -> KindCod
         return KindCode(kind, scale, _weighted(value, n_values - 1, options), None, own_support)
 
     states = np.concatenate([n_values, tallies.n_nu], axis=2)
-    has_both = states.all(axis=2, keepdims=True)
+    has_both = (n_values > 0) & (tallies.n_nu > 0)
     binary_loss = _as_likelihood(get_loss(kind.settings.binary_loss, BINARY_LOSSES), options)
     binary = _unweighted_part(binary_loss, np.array([[[0.0, 1.0]]]), states, has_both, options)
     if kind.hurdle == "reduced":

@@ -30,7 +30,7 @@ class Encoding:
     @classmethod
     def of(cls, codes: Mapping[Hashable, ColumnCode]) -> "Encoding":
         """From the records that `codes` gives."""
-        alike: dict[Hashable, dict[Hashable, Column]] = {}
+        alike: dict[tuple[object, ...], dict[Hashable, Column]] = {}
         for name, code in codes.items():
             key = (
                 code.value.loss.name,
@@ -143,14 +143,14 @@ class Encoding:
                         *parts,
                         "shared" if code.censored or kind.hurdle == "reduced" else "value",
                     ]
-        names, parts = zip(*((name, part) for name in self.names for part in labels[name]), strict=True)
-        return pd.MultiIndex.from_arrays([name_index(names), parts], names=["column", "part"])
+        names, every_part = zip(*((name, part) for name in self.names for part in labels[name]), strict=True)
+        return pd.MultiIndex.from_arrays([name_index(names), every_part], names=["column", "part"])
 
     @property
     def null_losses(self) -> np.ndarray:
         """Columns × replicas."""
         return self.by_column(
-            sum(part.null_loss[..., 0] for part in code.parts.values()) for code in self.kinds
+            np.sum([part.null_loss[..., 0] for part in code.parts.values()], axis=0) for code in self.kinds
         )
 
     @property

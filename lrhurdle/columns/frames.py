@@ -10,6 +10,9 @@ from pandas.api import types
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import listing, quoted
 
+# A larger table is converted a few columns at a time, which spares a second copy of it.
+_PIECE_CELLS = 1_000_000
+
 
 def as_frame(table: Any) -> pd.DataFrame:
     """A DataFrame as it is, or an array as a DataFrame with columns 0, 1, …  Never write to the result."""
@@ -57,20 +60,47 @@ def is_plain(dtype: Any) -> bool:
     return isinstance(dtype, np.dtype) and dtype.kind in "fiub"
 
 
-def as_matrix(table: pd.DataFrame, names: Sequence[Hashable]) -> np.ndarray:
-    """`as_numbers` of each of those columns, as columns × rows."""
-    if len(names) == 1:
-        return as_numbers(table[names[0]])[None]
-    part = table.take(positions(table, names), axis=1)
-    plain = np.fromiter(map(is_plain, part.dtypes), bool)
-    if plain.all():
-        numbers = np.ascontiguousarray(part.to_numpy(dtype=np.float64).T)
+def _has_number_type(table: pd.DataFrame) -> np.ndarray:
+    dtypes = table.dtypes.tolist()
+    real = {own: types.is_numeric_dtype(own) and not types.is_complex_dtype(own) for own in set(dtypes)}
+    return np.array([real[own] for own in dtypes], dtype=bool)
+
+
+def numeric_columns(table: pd.DataFrame) -> np.ndarray:
+    """`is_numeric` for each column."""
+    numeric = _has_number_type(table)
+    numeric[~numeric] = [is_numeric(table.iloc[:, place]) for place in np.flatnonzero(~numeric).tolist()]
+    return numeric
+
+
+def number_matrix(table: pd.DataFrame, names: Sequence[Hashable], *, copy: bool = True) -> np.ndarray:
+    """`as_numbers` of those columns, as rows × columns with each column in one piece. An absent one is blank.
+
+    Without `copy` it may be a view, which must not be written to.
+    """
+    places = places_of(names, table.columns.tolist())
+    typed = (places >= 0) & _has_number_type(table)[places]
+    if not copy and len(names) == 1 and typed[0]:
+        return as_numbers(table.iloc[:, places[0]])[:, None]
+    if typed.all() and len(table) * len(names) <= _PIECE_CELLS:
+        values = np.array(as_floats(table.take(places, axis=1)), order="F", copy=copy or None)
     else:
-        numbers = np.zeros((len(names), len(table)))
-        numbers[plain] = part.loc[:, plain].to_numpy(dtype=np.float64).T
-    for place in np.flatnonzero(~plain | np.isinf(numbers).any(axis=1)):
-        numbers[place] = as_numbers(part.iloc[:, place])
-    return numbers
+        values, size = (
+            np.full((len(table), len(names)), np.nan, order="F"),
+            max(_PIECE_CELLS // max(len(table), 1), 1),
+        )
+        for own in np.split(np.flatnonzero(typed), range(size, typed.sum(), size)):
+            values[:, own] = as_floats(table.take(places[own], axis=1))
+    # `as_numbers` converts the rest, and has the words for what it cannot.
+    for index in np.flatnonzero((places >= 0) & ~typed | np.isinf(values).any(axis=0)):
+        values[:, index] = as_numbers(table.iloc[:, places[index]])
+    return values
+
+
+def as_floats(table: pd.DataFrame) -> np.ndarray:
+    """A table of numbers, unchecked."""
+    plain = all(map(is_plain, set(table.dtypes.tolist())))
+    return table.to_numpy(dtype=float) if plain else table.to_numpy(dtype=float, na_value=np.nan)
 
 
 def name_index(names: Sequence[Hashable], name: str | None = None) -> pd.Index:
@@ -78,8 +108,14 @@ def name_index(names: Sequence[Hashable], name: str | None = None) -> pd.Index:
     return pd.Index(list(names), dtype=object, name=name, tupleize_cols=False)
 
 
-def positions(table: pd.DataFrame, names: Sequence[Hashable]) -> list[int]:
-    return [table.columns.get_loc(name) for name in names]
+def places_of(wanted: Sequence[Hashable], names: Sequence[Hashable]) -> np.ndarray:
+    """Where each of `wanted` stands among `names`, or −1."""
+    places = {name: place for place, name in enumerate(names)}
+    return np.array([places.get(name, -1) for name in wanted], dtype=int)
+
+
+def positions(table: pd.DataFrame, names: Sequence[Hashable]) -> np.ndarray:
+    return places_of(names, table.columns.tolist())
 
 
 def refuse_cells(values: pd.Series, bad: np.ndarray, cause: str, remedy: str) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.frames import as_matrix, is_plain, positions
+from lrhurdle.columns.frames import is_plain, number_matrix, positions
 from lrhurdle.columns.scales import Levels, in_domain
 from lrhurdle.columns.tally import Tallies, at_nu, count_values, level_counts, object_array
 from lrhurdle.losses import get_loss
@@ -157,10 +157,7 @@ class Kind:
         masks = (
             {place: hidden[name] for place, name in enumerate(self.names) if name in hidden} if hidden else {}
         )
-        if absent := [place for place, name in enumerate(self.names) if name not in table.columns]:
-            blank = pd.Series(np.nan, table.index)
-            table = pd.concat([table.get(name, blank).reset_index(drop=True) for name in self.names], axis=1)
-            table.columns = pd.Index(self.names, dtype=object, tupleize_cols=False)
+        absent = [place for place, name in enumerate(self.names) if name not in table.columns]
         values, blank, is_nu = (
             own[:, None] for own in (self._levels if self.levels else self._numbers)(table)
         )
@@ -180,7 +177,7 @@ class Kind:
         return numbers == nu if self.levels or (nu == single).all() else (numbers == nu) | (numbers == single)
 
     def _numbers(self, table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        numbers = as_matrix(table, self.names)
+        numbers = number_matrix(table, self.names, copy=False).T
         blank, is_nu = np.isnan(numbers), self._at_nu(numbers)
         unusable = (
             is_nu if self.domain in ("real", "angle") else is_nu | ~(in_domain(numbers, self.domain) | blank)
@@ -188,22 +185,16 @@ class Kind:
         return np.where(unusable, np.nan, numbers) if unusable.any() else numbers, blank, is_nu
 
     def _levels(self, table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        part, values = (
-            table.take(positions(table, self.names), axis=1),
-            np.full((len(self), len(table)), np.nan),
-        )
-        if (
-            self.level_amounts is not None
-            and self.n_levels <= _FEW_LEVELS
-            and all(map(is_plain, part.dtypes))
-        ):
-            numbers = np.ascontiguousarray(part.to_numpy(dtype=float).T)
+        places, values = positions(table, self.names), np.full((len(self), len(table)), np.nan)
+        plain = all(map(is_plain, set(table.dtypes.to_numpy()[places[places >= 0]])))
+        if plain and self.level_amounts is not None and self.n_levels <= _FEW_LEVELS:
+            numbers = number_matrix(table, self.names, copy=False).T
             for place in range(self.n_levels):
                 np.putmask(values, numbers == self.level_amounts[..., place], place)
             return values, np.isnan(numbers), self._at_nu(numbers)
-        blank, is_nu = np.zeros((2, *values.shape), dtype=bool)
-        for row, (_, cells) in enumerate(part.items()):
-            places, distinct = pd.factorize(cells)
+        blank, is_nu = np.ones(values.shape, dtype=bool), np.zeros(values.shape, dtype=bool)
+        for row in np.flatnonzero(places >= 0):
+            places, distinct = pd.factorize(table[self.names[row]])
             found = object_array(list(distinct))
             # A blank has the place -1, and so reads the entry appended here.
             blank[row], values[row] = places < 0, np.append(self.levels[row].forward(found), np.nan)[places]
@@ -215,7 +206,7 @@ def kind_key(name: Hashable, column: Column, levels: Levels | None) -> Hashable:
     """Equal for columns that every step of the engine treats alike."""
     if not (isinstance(column.loss, str) and isinstance(column.binary_loss, str)):
         return ("own loss", name)
-    nu = column.nu if column.hurdle else None
+    nu: Any = column.nu if column.hurdle else None
     special = column.nu_is_missing, isinstance(nu, int | float)
     key = (
         column.loss,

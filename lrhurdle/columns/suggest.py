@@ -12,7 +12,7 @@ from pandas.api import types
 
 from lrhurdle.columns.checks import column_problem
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.frames import as_frame, is_numeric, is_plain
+from lrhurdle.columns.frames import as_floats, as_frame, is_numeric, is_plain
 from lrhurdle.columns.ratings import rating_order
 from lrhurdle.columns.summaries import LEAST_CELLS, MOST_RATING_STEPS, Spread, Summary, summarise
 from lrhurdle.columns.tally import level_counts
@@ -65,7 +65,7 @@ def _review(table: pd.DataFrame, limits: Mapping[Hashable, dict[str, Any]]) -> d
             reviews[names[place]] = _with_any_blanks(found, len(present), len(table))
     size = max(_PIECE_CELLS // len(table), 1)
     for places in (numeric[start : start + size] for start in range(0, len(numeric), size)):
-        numbers = table.take(places, axis=1).to_numpy(dtype=float, na_value=np.nan).T
+        numbers = as_floats(table.take(places, axis=1)).T
         own_limits = [limits.get(names[place]) for place in places]
         summaries = summarise(
             numbers, np.array([limit["limit"] if limit else np.nan for limit in own_limits])

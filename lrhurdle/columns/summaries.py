@@ -83,9 +83,8 @@ def _spread(values: np.ndarray, counts: np.ndarray) -> Spread:
 
     ends = values[:, 0], values[:, -1], (values == np.rint(values)).all(axis=1)
     log_skew = moments(np.log(values))[2] if (values[:, 0] > 0).any() else np.zeros(len(values))
-    return Spread(
-        n_cells.astype(int), np.count_nonzero(counts, axis=1), *ends, even, *moments(values), log_skew
-    )
+    sizes = n_cells.astype(int), np.count_nonzero(counts, axis=1)
+    return Spread._make([*sizes, *ends, even, *moments(values), log_skew])
 
 
 def _spikes(values: np.ndarray, counts: np.ndarray, spread: Spread) -> np.ndarray:
@@ -116,4 +115,4 @@ def _spikes(values: np.ndarray, counts: np.ndarray, spread: Spread) -> np.ndarra
         near = np.take_along_axis(padded, place[:, None] + [0, 1, 2, 4, 5, 6], 1).max(axis=1)
         tall = common[columns, place] & (counts[columns, place] >= 4 * near)
         rules.append(((size > MOST_RATING_STEPS) & tall, values[columns, place]))
-    return np.select(*zip(*rules, strict=True), np.nan)
+    return np.select([holds for holds, _ in rules], [spike for _, spike in rules], np.nan)

@@ -115,7 +115,7 @@ class NegativeBinomial(_Count):
         return Poisson().least(a)
 
     def adapted(self, a: np.ndarray, counts: np.ndarray) -> Self:
-        def shaped(log_shape: np.ndarray) -> Self:
+        def shaped(log_shape: np.ndarray) -> Any:
             return self.with_shape(np.exp(log_shape)[..., None] if log_shape.ndim else math.exp(log_shape))
 
         def misfit(log_shape: np.ndarray) -> np.ndarray:

@@ -77,7 +77,7 @@ class HurdleModel(HurdleResults):
         ranks = None if self.n_components == "auto" else [min(int(self.n_components), path.highest_rank)]
         tried: list[Validation] = []
         if ranks is None or path.needs_validation:
-            tried = list(validate_ranks(path, ranks, step(progress, 0, 1.5)))
+            tried = list(validate_ranks(path.validator(), ranks, step(progress, 0, 1.5)))
             ranks = [
                 suggested_rank(
                     {own.rank: own.explained for own in tried},
@@ -135,7 +135,7 @@ class HurdleModel(HurdleResults):
     def with_solution(self, path: RankPath, solution: Solution, tried: Sequence[Validation] = ()) -> Self:
         """A fitted copy of this estimator."""
         model, (left, total) = copy.copy(self), solution.losses
-        vars(model).update(solution.own)
+        model.__dict__.update(solution.own)
         model._remember_columns(path.source.names)
         model.encoding_, model.coefficients_ = solution.encoding, solution.coefficients
         model.n_components_, model.n_iter_ = len(solution.coefficients) - 1, len(solution.descent.history)

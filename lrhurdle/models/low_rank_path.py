@@ -12,7 +12,7 @@ from lrhurdle.columns.predictions import Prediction
 from lrhurdle.columns.sources import Source
 from lrhurdle.models.folds import Folds
 from lrhurdle.models.scoring import Scorer
-from lrhurdle.models.search import SLACK, RankPath, Solution, Validation
+from lrhurdle.models.search import SLACK, RankPath, Solution, Validation, Validator
 from lrhurdle.progress import Progress, step
 from lrhurdle.solvers import batched, rotation, starts
 from lrhurdle.solvers.descent import Descent
@@ -44,13 +44,9 @@ class LowRankPlan:
 
 
 class LowRankPath(RankPath):
-    patience = 3
-
     def __init__(self, plan: LowRankPlan, source: Source, folds: Folds | None) -> None:
         super().__init__(source, folds)
         self.plan, self.encoding = plan, source.encoding(plan.options)
-        self._halvings, self._best_share = _FIRST_HALVINGS, -np.inf
-        self._last: Descent[Factors] | None = None
         self._on_all: Multistart | None = None
 
     @property
@@ -62,7 +58,7 @@ class LowRankPath(RankPath):
     def needs_validation(self) -> bool:
         return self.plan.gamma is None
 
-    def _problem(self, source: Source, encoding: Encoding, numbers_per_row: int = 0) -> Problem:
+    def problem(self, source: Source, encoding: Encoding, numbers_per_row: int = 0) -> Problem:
         problem = source.problem(encoding, numbers_per_row)
         if not self.plan.free_offsets:
             return problem
@@ -70,11 +66,11 @@ class LowRankPath(RankPath):
             problem, layout=replace(problem.layout, free_offset=np.ones(problem.layout.n_vectors, bool))
         )
 
-    def _multistart(self, source: Source, encoding: Encoding, rank: int) -> Multistart:
-        problem = self._problem(source, encoding, 4 * rank)
+    def multistart(self, source: Source, encoding: Encoding, rank: int) -> Multistart:
+        problem = self.problem(source, encoding, 4 * rank)
         most_rows = int(np.clip(_START_CELLS // problem.layout.n_vectors, *START_ROWS))
         sample = source.sample(most_rows if source.n_rows > 1.5 * most_rows else source.n_rows)
-        small = problem if sample is source else self._problem(sample, encoding)
+        small = problem if sample is source else self.problem(sample, encoding)
         return Multistart(problem, small, self.plan.effort, self.plan.new_rng())
 
     def fit(
@@ -83,44 +79,48 @@ class LowRankPath(RankPath):
         gamma = self.plan.gamma if validation is None else validation.setting
         assert gamma is not None
         # A final fit starts afresh, so that it does not depend on which ranks were tried before it.
-        multistart = (not final and self._on_all) or self._multistart(self.source, self.encoding, rank)
+        multistart = (not final and self._on_all) or self.multistart(self.source, self.encoding, rank)
         self._on_all = None if final else multistart
         return _solution(
             self.encoding,
             multistart.fit(
-                rank, self.plan.penalties.with_gamma(gamma), progress, validation and validation.start
+                rank,
+                self.plan.penalties.with_gamma(gamma),
+                progress,
+                validation.start if validation else None,
             ),
             gamma,
         )
 
-    @cached_property
-    def _fold_encoding(self) -> Encoding:
-        return self.folds.replicas.encoding(self.plan.options)
+    def validator(self) -> Validator:
+        return _GammaSearch(self)
 
-    @cached_property
-    def _fold_problem(self) -> Problem:
-        return self._problem(self.folds.replicas, self._fold_encoding)
 
-    @cached_property
-    def _growth(self) -> float:
-        """The γ that suits all rows is larger than the sample's, as the noise's singular values are."""
-        root_width = np.sqrt(self.encoding.layout.n_vectors)
-        return float(
-            (np.sqrt(self.source.n_rows) + root_width) / (np.sqrt(self.folds.sample.n_rows) + root_width)
+class _GammaSearch(Validator):
+    patience = 3
+    path: LowRankPath
+
+    def __init__(self, path: LowRankPath) -> None:
+        super().__init__(path)
+        self.plan, self._rng = path.plan, path.plan.new_rng()
+        self._encoding = self.folds.replicas.encoding(self.plan.options)
+        self._problem = path.problem(self.folds.replicas, self._encoding)
+        # The γ that suits all rows is larger than the sample's, as the noise's singular values are.
+        root_width = np.sqrt(path.encoding.layout.n_vectors)
+        self._growth = float(
+            (np.sqrt(path.source.n_rows) + root_width) / (np.sqrt(self.folds.sample.n_rows) + root_width)
         )
+        self._halvings, self._best_share = _FIRST_HALVINGS, -np.inf
+        self._last: Descent[Factors] | None = None
 
     @cached_property
     def _largest_gamma(self) -> float:
-        return float(starts.largest_gamma(self._fold_problem)[0]) * self._growth
-
-    @cached_property
-    def _fold_rng(self) -> np.random.Generator:
-        return self.plan.new_rng()
+        return float(starts.largest_gamma(self._problem)[0]) * self._growth
 
     def validate(self, rank: int, progress: Progress) -> Validation:
         """Halves or doubles the γ of the rank below for as long as the hidden cells gain."""
         best, self._last = self._try(rank, self._halvings, self._start(rank), step(progress, 0, 3))
-        for direction in (1, -1) if self.needs_validation else ():
+        for direction in (1, -1) if self.path.needs_validation else ():
             before, report = self._halvings, step(progress, 1 + (direction < 0), 3)
             while 0 < self._halvings + direction <= _MOST_HALVINGS:
                 found, descent = self._try(rank, self._halvings + direction, self._last.point, report)
@@ -145,14 +145,14 @@ class LowRankPath(RankPath):
         root = rotation.matrix_power(rotation.gram(scores - centre) + 1e-12 * np.eye(found.rank), 0.5)
         axes = rotation.principal_axes(root @ rotation.gram(point.loadings[1:]) @ root)[:, :-1]
         fewer = centre + batched.product(root @ axes.mT @ axes @ np.linalg.inv(root), scores - centre)
-        scorer = Scorer.of_factors(self._fold_encoding, point.loadings, self.plan.penalties.scores)
+        scorer = Scorer.of_factors(self._encoding, point.loadings, self.plan.penalties.scores)
         without = self._scored(found.rank, found.setting, scorer.predict(fewer))
         return bool(without.explained.mean() > found.explained.mean() - SLACK)
 
     def _start(self, rank: int) -> Factors:
-        problem, penalties = self._fold_problem, self.plan.penalties
+        problem, penalties = self._problem, self.plan.penalties
         if not (penalties.rotatable or penalties.scores.weighted):
-            return starts.from_rows(problem, penalties, rank, self._fold_rng)
+            return starts.from_rows(problem, penalties, rank, self._rng)
         point = (
             self._last.point if self._last and self._last.point.rank <= rank else starts.offsets_only(problem)
         )
@@ -168,21 +168,21 @@ class LowRankPath(RankPath):
         # Without a penalty the folds may never settle, and only grow wilder.
         sweeps = 100 if penalties.gamma else 30
         descent = minimise(
-            self._fold_problem, penalties, start, max_sweeps=sweeps, tolerance=2e-4, progress=progress
+            self._problem, penalties, start, max_sweeps=sweeps, tolerance=2e-4, progress=progress
         )
         scores = np.concatenate(descent.point.scores, axis=2)
-        scorer = Scorer.of_factors(self._fold_encoding, descent.point.loadings, penalties.scores)
+        scorer = Scorer.of_factors(self._encoding, descent.point.loadings, penalties.scores)
         warm = (
             descent.point.loadings[:, -1:].copy()
-            if self.needs_validation and penalties.balanced and not descent.stalled
+            if self.path.needs_validation and penalties.balanced and not descent.stalled
             else None
         )
         return self._scored(rank, gamma, scorer.predict(scores), warm), descent
 
     @cached_property
     def _on_sample(self) -> tuple[Encoding, Multistart]:
-        encoding = self._fold_encoding.replica(-1)
-        return encoding, self._multistart(self.folds.sample, encoding, 0)
+        encoding = self._encoding.replica(-1)
+        return encoding, self.path.multistart(self.folds.sample, encoding, 0)
 
     def draft(self, validation: Validation, progress: Progress) -> tuple[Solution, list[Prediction] | None]:
         penalties = self.plan.penalties.with_gamma(validation.setting / self._growth)
@@ -193,7 +193,7 @@ class LowRankPath(RankPath):
                 encoding, multistart.fit(validation.rank, penalties, progress), penalties.gamma
             ), None
         assert self._last is not None
-        encoding, point = self._fold_encoding.replica(-1), self._last.point
+        encoding, point = self._encoding.replica(-1), self._last.point
         own = Factors(point.loadings[:, -1:], slot_loss=point.slot_loss[-1:])
         scores = np.concatenate([block[:, -1:] for block in point.scores], axis=2, dtype=float)
         predictions = Scorer.of_factors(encoding, own.loadings, penalties.scores).predict(scores)
@@ -205,6 +205,4 @@ def _solution(encoding: Encoding, descent: Descent[Factors], gamma: float) -> So
     point, null_losses = descent.point, encoding.null_losses[:, 0]
     losses = null_losses if point.slot_loss is None else encoding.column_sums(point.slot_loss[0])
     own = {"gamma_": float(gamma)}
-    return Solution(
-        encoding, point.loadings[:, 0], replace(descent, point=None), np.stack([losses, null_losses]), own
-    )
+    return Solution(encoding, point.loadings[:, 0], descent.record(), np.stack([losses, null_losses]), own)

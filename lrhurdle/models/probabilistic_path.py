@@ -14,7 +14,7 @@ from lrhurdle.models.blank_links import BlankLinks, find_blank_links
 from lrhurdle.models.folds import Folds
 from lrhurdle.models.refinement import MOST_COLUMNS, Refinement, fit_refinement
 from lrhurdle.models.scoring import Scorer, as_likelihoods, column_losses, informs_scores
-from lrhurdle.models.search import RankPath, Solution, Validation
+from lrhurdle.models.search import RankPath, Solution, Validation, Validator
 from lrhurdle.progress import Progress, step
 from lrhurdle.solvers import gaussians, rotation, starts
 from lrhurdle.solvers.descent import Descent
@@ -51,54 +51,13 @@ class _Chain:
 
 
 class ProbabilisticPath(RankPath):
-    patience = 2
-
     def __init__(self, options: EncodingOptions, refine: bool, source: Source, folds: Folds | None) -> None:
         super().__init__(source, folds)
         self.options, self.refine, self.encoding = options, refine, source.encoding(options)
         self._on_all: tuple[Problem, _Chain] | None = None
 
-    @cached_property
-    def _fold_encoding(self) -> Encoding:
-        return self.folds.replicas.encoding(self.options)
-
-    @cached_property
-    def _on_folds(self) -> _Chain:
-        return _Chain(self.folds.replicas.problem(self._fold_encoding))
-
-    def validate(self, rank: int, progress: Progress) -> Validation:
-        point = self._on_folds.fit(rank, _FOLD_TOLERANCE, progress).point
-        shapes, loadings = self._last_folds = _with_indicators(self._on_folds.problem, point)
-        scorer = Scorer.of_posterior(self._fold_encoding.with_shapes(shapes), loadings)
-        predictions, cells = scorer.predict(np.concatenate(point.scores, axis=2)), self.folds.replicas.cells
-        if self._fold_links:
-            self._fold_links = self._fold_links.fitted(scorer.encoding, predictions, cells)
-            predictions = self._fold_links.apply(scorer.encoding, predictions, cells)
-        start = Posterior(point.loadings[:, -1:].copy(), point.shapes[-1:])
-        return self._scored(rank, self.options.warp or "exact", predictions, start)
-
-    @cached_property
-    def _fold_links(self) -> BlankLinks | None:
-        return find_blank_links(self._fold_encoding, self.folds.replicas.cells)
-
-    @cached_property
-    def _on_sample(self) -> Encoding:
-        return self._fold_encoding.replica(-1)
-
-    def draft(self, validation: Validation, progress: Progress) -> tuple[Solution, list[Prediction] | None]:
-        descent = self._on_folds.last
-        assert descent is not None
-        shapes, loadings = _with_copies(self._on_folds.problem, descent.point, *self._last_folds)
-        scorer = Scorer.of_posterior(self._on_sample.with_shapes(shapes[-1:]), loadings[:, -1:].astype(float))
-        predictions = scorer.predict(
-            np.concatenate([own[:, -1:] for own in descent.point.scores], 2, dtype=float)
-        )
-        links, cells = self._fold_links and self._fold_links.replica(-1), self.folds.sample.cells
-        predictions = links.apply(scorer.encoding, predictions, cells) if links else predictions
-        losses = column_losses(scorer.encoding, predictions, cells)
-        return _solution(
-            scorer.encoding, _signed(scorer.complete.loadings), descent, losses, links
-        ), predictions
+    def validator(self) -> Validator:
+        return _FoldChain(self)
 
     def fit(
         self, rank: int, validation: Validation | None, progress: Progress, *, final: bool = True
@@ -111,7 +70,7 @@ class ProbabilisticPath(RankPath):
             self._on_all = None if final else (problem, chain)
         else:
             problem, chain = self._on_all
-        start = validation and validation.start
+        start = validation.start if validation else None
         if sample is source:
             descent = chain.fit(rank, _TOLERANCE, fitting, start)
         else:
@@ -122,11 +81,11 @@ class ProbabilisticPath(RankPath):
             )
         shapes, loadings = _with_copies(problem, descent.point, *_with_indicators(problem, descent.point))
         encoding = self.encoding.with_shapes(shapes)
-        return self.finished(
+        return self._finished(
             encoding, loadings, descent, source.sample(REPORTED_ROWS), final, step(progress, 3, 4)
         )
 
-    def finished(
+    def _finished(
         self,
         encoding: Encoding,
         loadings: np.ndarray,
@@ -150,6 +109,45 @@ class ProbabilisticPath(RankPath):
         return _solution(
             encoding, loadings, descent, column_losses(encoding, predictions, rows.cells), links, refinement
         )
+
+
+class _FoldChain(Validator):
+    patience = 2
+
+    def __init__(self, path: ProbabilisticPath) -> None:
+        super().__init__(path)
+        self._tails, self._encoding = path.options.warp or "exact", self.folds.replicas.encoding(path.options)
+        self._chain = _Chain(self.folds.replicas.problem(self._encoding))
+        self._links = find_blank_links(self._encoding, self.folds.replicas.cells)
+
+    def validate(self, rank: int, progress: Progress) -> Validation:
+        point, cells = self._chain.fit(rank, _FOLD_TOLERANCE, progress).point, self.folds.replicas.cells
+        shapes, loadings = self._last = _with_indicators(self._chain.problem, point)
+        scorer = Scorer.of_posterior(self._encoding.with_shapes(shapes), loadings)
+        predictions = scorer.predict(np.concatenate(point.scores, axis=2))
+        if self._links:
+            self._links = self._links.fitted(scorer.encoding, predictions, cells)
+            predictions = self._links.apply(scorer.encoding, predictions, cells)
+        return self._scored(
+            rank, self._tails, predictions, Posterior(point.loadings[:, -1:].copy(), point.shapes[-1:])
+        )
+
+    @cached_property
+    def _unhidden(self) -> Encoding:
+        return self._encoding.replica(-1)
+
+    def draft(self, validation: Validation, progress: Progress) -> tuple[Solution, list[Prediction] | None]:
+        descent, cells = self._chain.last, self.folds.sample.cells
+        assert descent is not None
+        shapes, loadings = _with_copies(self._chain.problem, descent.point, *self._last)
+        encoding, loadings = self._unhidden.with_shapes(shapes[-1:]), loadings[:, -1:].astype(float)
+        state = np.concatenate([own[:, -1:] for own in descent.point.scores], axis=2, dtype=float)
+        predictions, links = Scorer.of_posterior(encoding, loadings).predict(state), None
+        if self._links:
+            links = self._links.replica(-1)
+            predictions = links.apply(encoding, predictions, cells)
+        losses = column_losses(encoding, predictions, cells)
+        return _solution(encoding, _signed(loadings), descent, losses, links), predictions
 
 
 def _informative(problem: Problem) -> Problem:
@@ -202,4 +200,4 @@ def _solution(
     refinement: Refinement | None = None,
 ) -> Solution:
     own = {"posterior_": loadings[:, 0], "blank_links_": links, "refinement_": refinement}
-    return Solution(encoding, gaussians.mean(loadings)[:, 0], replace(descent, point=None), losses, own)
+    return Solution(encoding, gaussians.mean(loadings)[:, 0], descent.record(), losses, own)

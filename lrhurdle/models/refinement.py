@@ -43,7 +43,7 @@ class Refinement:
     def terms(self, found: np.ndarray, dtype: type = np.float64) -> np.ndarray:
         """From features × replicas × rows, what the corrections are linear in: replicas × terms × rows."""
         size = 1 + len(found)
-        terms = np.ones((found.shape[1], size + len(self.frequencies), found.shape[2]), dtype)
+        terms: np.ndarray = np.ones((found.shape[1], size + len(self.frequencies), found.shape[2]), dtype)
         terms[:, 1:size] = (found.swapaxes(0, 1) - self.centre[:, None]) / self.spread[:, None]
         np.cos(self.frequencies.astype(dtype) @ terms[:, :size], out=terms[:, size:])
         return terms
@@ -107,7 +107,7 @@ def fit_refinement(
             if members.size and not (prediction.code.censored or prediction.code.kind.is_copy):
                 replicas = mask.argmax(axis=1)
                 found = _fit_kind(
-                    prediction.of_replicas(replicas), own, {j: terms[replicas[j]] for j in members}
+                    prediction.of_replicas(replicas), own, {j: terms[replicas[j]] for j in members.tolist()}
                 )
                 coefficients[places[members]] = found[members]
 

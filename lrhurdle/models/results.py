@@ -100,7 +100,7 @@ class HurdleResults(TableEstimator):
             warnings.warn(
                 f"The table lacks {listing(absent)}. Rows are scored from the other columns.", stacklevel=2
             )
-        for name, mask in self._by_name(unusable, lambda own: own.any(axis=(1, 2))).items():
+        for name, mask in self._by_name(unusable, only_marked=True).items():
             warnings.warn(
                 f"Column {quoted(name)} holds {listing(table[name][mask].unique())}, which the model cannot "
                 f"take ({mask.sum():,} of {len(mask):,} cells). Those rows are scored without it.",
@@ -108,14 +108,14 @@ class HurdleResults(TableEstimator):
             )
 
     def _by_name(
-        self, by_kind: Sequence[np.ndarray | None], keep: Callable[[np.ndarray], np.ndarray] | None = None
+        self, by_kind: Sequence[np.ndarray | None], *, only_marked: bool = False
     ) -> dict[Hashable, np.ndarray]:
         """Each column's row of its kind's array, in the order of the columns."""
         found = {
             code.kind.names[place]: own[place, 0]
             for code, own in zip(self.encoding_.kinds, by_kind, strict=False)
             if own is not None
-            for place in (range(len(own)) if keep is None else np.flatnonzero(keep(own)))
+            for place in (np.flatnonzero(own.any(axis=(1, 2))) if only_marked else range(len(own)))
         }
         return {name: found[name] for name in self.encoding_.names if name in found}
 
@@ -207,7 +207,7 @@ class HurdleResults(TableEstimator):
 
     def _masks(self, chunks: Sequence[Sequence[np.ndarray]]) -> dict[Hashable, np.ndarray]:
         joined = [np.concatenate(own, axis=2) for own in zip(*chunks, strict=True)]
-        return self._by_name(joined, lambda own: own.any(axis=(1, 2)))
+        return self._by_name(joined, only_marked=True)
 
     def _announce_blanks_left(self, table: pd.DataFrame) -> None:
         left_out = table.loc[:, [name not in self.encoding_.columns for name in table.columns]]

@@ -91,7 +91,7 @@ def _solve(
 
 
 def split_by_kind(encoding: Encoding, z: np.ndarray, variance: np.ndarray | None = None) -> list[Prediction]:
-    predictions = []
+    predictions: list[Prediction] = []
     for index, code in enumerate(encoding.kinds):
         slots = {role: encoding.slots[index, role] for role in code.parts}
         variances = None if variance is None else {role: variance[own] for role, own in slots.items()}

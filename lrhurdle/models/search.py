@@ -61,14 +61,10 @@ class Validation:
 
 
 class RankPath:
-    """One estimator's fits of one table. Each is warm-started from the one before, so ranks should rise."""
-
-    #: The search ends after this many ranks in a row that gain nothing.
-    patience: int
+    """One estimator's fits of one table."""
 
     def __init__(self, source: Source, folds: Folds | None = None) -> None:
         self.source, self._folds = source, folds
-        self._null_losses: Sequence[np.ndarray] | None = None
 
     @cached_property
     def folds(self) -> Folds:
@@ -88,24 +84,33 @@ class RankPath:
         """Whether a setting other than the rank is left to the hidden cells."""
         return False
 
-    def validate(self, rank: int, progress: Progress) -> Validation:
-        raise NotImplementedError
-
-    def draft(self, validation: Validation, progress: Progress) -> tuple[Solution, list[Prediction] | None]:
-        """For the rank that was validated last, a fit of the folds' rows that is good enough for a curve; and
-        its predictions of those rows, if they are at hand."""
+    def validator(self) -> "Validator":
         raise NotImplementedError
 
     def fit(
         self, rank: int, validation: Validation | None, progress: Progress, *, final: bool = True
     ) -> Solution:
-        """All rows. Only a `final` fit is made ready to predict unobserved cells."""
+        """All rows. A `final` fit is made ready to predict unobserved cells; any other helps the next rank."""
         raise NotImplementedError
 
-    def forget_folds(self) -> None:
-        """Let go of the folds' fits, which only the next rank would need."""
-        for name in ("_on_folds", "_last_folds", "_fold_problem", "_fold_encoding", "_on_sample"):
-            vars(self).pop(name, None)
+
+class Validator:
+    """Cross-validates rank after rank of a `RankPath`, each warm-started from the one before."""
+
+    #: The search ends after this many ranks in a row that gain nothing.
+    patience: int
+
+    def __init__(self, path: RankPath) -> None:
+        self.path, self.folds = path, path.folds
+        self._null_losses: Sequence[np.ndarray] | None = None
+
+    def validate(self, rank: int, progress: Progress) -> Validation:
+        raise NotImplementedError
+
+    def draft(self, validation: Validation, progress: Progress) -> tuple[Solution, list[Prediction] | None]:
+        """For the rank that was validated last, a fit of the folds' rows that is good enough for a curve, with its
+        predictions of those rows. Without predictions, it is a full fit."""
+        raise NotImplementedError
 
     def _scored(
         self, rank: int, setting: Any, predictions: Sequence[Prediction], start: Any = None
@@ -117,25 +122,18 @@ class RankPath:
         return Validation(rank, setting, share_explained(losses, null), hidden, losses, null, start)
 
 
-def candidate_ranks(path: RankPath) -> list[int]:
-    """Past the number of columns a component has no two columns left to link."""
-    n_columns = sum(len(kind) for kind in path.source.kinds if not kind.is_copy)
-    return [k for k in RANKS if k < path.highest_rank and k <= 2 * n_columns] or [1]
-
-
 def validate_ranks(
-    path: RankPath, ranks: Sequence[int] | None, progress: Progress | None
+    validator: Validator, ranks: Sequence[int] | None, progress: Progress | None
 ) -> Iterator[Validation]:
     """Each of those ranks in turn. With None, ever higher ones until more components no longer help."""
-    tried, shares = ranks or candidate_ranks(path), list[float]()
+    n_columns = sum(len(kind) for kind in validator.path.source.kinds if not kind.is_copy)
+    tried = ranks or [k for k in RANKS if k < validator.path.highest_rank and k <= 2 * n_columns] or [1]
+    shares = []
     for index, rank in enumerate(tried):
-        yield (
-            found := path.validate(
-                rank, step(progress, index, len(tried), f"Trying k = {rank} on hidden cells")
-            )
-        )
+        report = step(progress, index, len(tried), f"Trying k = {rank} on hidden cells")
+        yield (found := validator.validate(rank, report))
         shares.append(found.explained.mean())
-        if ranks is None and has_levelled_off(tried, shares, path.patience):
+        if ranks is None and has_levelled_off(tried, shares, validator.patience):
             return
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, count
-from typing import Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
@@ -37,6 +37,10 @@ class Descent(Generic[P]):
     converged: bool
     #: Whether it ended because no step went downhill, although the gradient said that one should.
     stalled: bool = False
+
+    def record(self) -> "Descent[Any]":
+        """How it went, without the point and its scores."""
+        return Descent[Any](None, self.history, self.converged, self.stalled)
 
 
 def momenta(first: bool) -> Iterator[float]:

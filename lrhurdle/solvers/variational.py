@@ -194,9 +194,9 @@ def _pushed(loadings: np.ndarray, push: np.ndarray | float) -> np.ndarray:
     return pushed
 
 
-def _precision(problem: Problem, point: Posterior) -> type:
+def _precision(problem: Problem, point: Posterior) -> np.dtype:
     single = problem.allows_single_precision and point.shapes.max() < SHARPEST_SINGLE
-    return np.float32 if single else np.float64
+    return np.dtype(np.float32 if single else np.float64)
 
 
 def _full_sweeps(problem: Problem, start: Posterior) -> Iterator[Posterior]:

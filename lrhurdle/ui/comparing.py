@@ -78,11 +78,11 @@ class Peers:
                 st.button("Allow more time", on_click=st.session_state.update, args=({"peer time": longer},))
 
 
-def search_hurdle(workspace: Workspace, label: str, variant: Settings) -> RankSearch | None:
+def search_hurdle(workspace: Workspace, label: str, variant: Settings, like: RankSearch) -> RankSearch | None:
     table = workspace.table
 
     def work(job: Job[Any]) -> RankSearch:
-        *_, search = search_ranks(table, variant, job.progress)
+        *_, search = search_ranks(table, variant, job.progress, like=like)
         return search
 
     return attempt(f"Fitting the {label.lower()}", work, uses="table", on=variant.fingerprint())

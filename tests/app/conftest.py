@@ -2,6 +2,7 @@ import sys
 
 import pytest
 
+from lrhurdle.analysis.ranks import baselines
 from lrhurdle.models import folds
 from tests.app.drivers import App, Tab, serve
 
@@ -25,10 +26,9 @@ def app():
 @pytest.fixture
 def two_folds(monkeypatch):
     """For tests that fit many models. A small table gets eight folds, which take most of the time."""
-    make_folds = folds.make_folds
-    for name, module in list(sys.modules.items()):
-        if name.startswith("lrhurdle.") and vars(module).get("make_folds") is make_folds:
-            monkeypatch.setattr(module, "make_folds", lambda source: make_folds(source)[:2])
+    fold_masks = folds.fold_masks
+    for module in (folds, baselines):
+        monkeypatch.setattr(module, "fold_masks", lambda *shape: fold_masks(*shape)[:, :2])
 
 
 @pytest.fixture(scope="module")

@@ -77,13 +77,13 @@ def test_a_slow_peer_holds_up_nothing(app, monkeypatch):
 
 def test_a_peer_out_of_time_is_named_and_one_click_gives_it_more(app, monkeypatch):
     def two_ranks_need_more(model, table, settings, progress, earlier):
-        for search in peer_ranks(model, table, settings, progress, earlier):
+        for search in baseline_ranks(model, table, settings, progress, earlier=earlier):
             yield search
             if earlier is None and type(model).__name__ == "ZIFA":
                 raise peers.OutOfTime
 
-    peer_ranks = peers.peer_ranks
-    monkeypatch.setattr(peers, "peer_ranks", two_ranks_need_more)
+    baseline_ranks = peers.baseline_ranks
+    monkeypatch.setattr(peers, "baseline_ranks", two_ranks_need_more)
     text = app.load(counts(), gamma=1.0, **QUICK).visit("compare").text.replace("\u00a0", " ")
     assert "100 seconds each: ZIFA ran out at k = 1." in text and "ZIFA" in set(app.table("Model")["Model"])
     assert "get 500 seconds each." in app.click("Allow more time").text

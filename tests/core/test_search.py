@@ -75,7 +75,7 @@ def test_the_null_does_not_move_with_a_fitted_shape(loss):
 def test_each_fold_is_the_fit_that_it_would_be_alone(mixed):
     table, columns, _ = mixed
     path = lh.LowRankHurdle(columns=columns, gamma=3.0, standardise=True).rank_path(table)
-    together = path.validate(2, lambda *_: None).explained
+    together = path.validator().validate(2, lambda *_: None).explained
     for fold, mask in enumerate(path.folds.masks.transpose(1, 2, 0)[:2]):
         model = lh.LowRankHurdle(2, columns, 3.0, 0, standardise=True).fit(table, hidden=mask)
         cells = model.encoding_.read(table, dict(zip(table, mask.T, strict=True)))

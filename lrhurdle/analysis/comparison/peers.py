@@ -9,8 +9,7 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from lrhurdle.analysis.comparison.maps import first_plane
-from lrhurdle.analysis.fits import RankSearch, pca_columns, ranks_to_try, search_rows
-from lrhurdle.analysis.ranks.curves import rank_path
+from lrhurdle.analysis.fits import RankSearch, baseline_ranks, pca_columns, search_rows
 from lrhurdle.analysis.reuse import score_rows
 from lrhurdle.analysis.settings import Settings
 from lrhurdle.errors import InputError
@@ -22,8 +21,6 @@ from lrhurdle.progress import OutOfTime, Progress, budgeted, step
 PEERS = ("PCA", "ZIFA")
 #: The CPU seconds that each peer gets at first.
 PEER_SECONDS = 2
-# Left to itself, a search ends after this many ranks that gain nothing.
-_PATIENCE = 3
 
 
 @dataclass(frozen=True)
@@ -45,25 +42,6 @@ def peer_model(label: str, table: pd.DataFrame, settings: Settings) -> NumericEs
     return StandardPCA(use=names) if label == "PCA" else ZIFA(decay="column", use=names, tol=1e-4)
 
 
-def peer_ranks(
-    model: NumericEstimator,
-    table: pd.DataFrame,
-    settings: Settings,
-    progress: Progress | None = None,
-    earlier: RankSearch | None = None,
-) -> Iterator[RankSearch]:
-    """As `search_ranks`: the search so far, after each rank. It goes on from the end of an `earlier` one."""
-    rows, results = search_rows(table, settings), list(earlier.results if earlier else ())
-    ranks = [k for k in ranks_to_try(rows, settings) if k <= len(model.use or ())][len(results) :]
-    if not ranks:
-        return
-    for result in rank_path(model, rows, ranks, validate=True, columns=settings.columns, progress=progress):
-        results.append(result)
-        yield (search := RankSearch(tuple(results), len(rows), len(rows) < len(table)))
-        if settings.highest_k is None and sum(done.k > search.suggested_k for done in results) >= _PATIENCE:
-            return
-
-
 def run_peer(
     label: str,
     table: pd.DataFrame,
@@ -82,11 +60,11 @@ def run_peer(
         model = peer_model(label, table, settings)
         if peer.plane is None:
             with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-                model.fit(search_rows(table, settings), progress=budgeted(step(progress, 0, 10), seconds))
+                model.fit(search_rows(table), progress=budgeted(step(progress, 0, 10), seconds))
             scores = score_rows(model, table.iloc[mapped], step(progress, 1, 10))
             yield (peer := Peer(first_plane(scores)))
         searching = budgeted(step(progress, 0.25, 1.25), seconds)
-        for search in peer_ranks(model, table, settings, searching, peer.search):
+        for search in baseline_ranks(model, table, settings, searching, earlier=peer.search):
             peer = replace(peer, search=search)
     except OutOfTime:
         peer = replace(peer, out_of_time=True)

@@ -17,7 +17,7 @@ from lrhurdle.analysis.ranks.curves import RankResult
 from lrhurdle.analysis.ranks.findings import beats_averages
 from lrhurdle.analysis.settings import MODELS, Settings
 from lrhurdle.columns.checks import column_problem
-from lrhurdle.models.sources import Columns
+from lrhurdle.columns.sources import Columns
 from lrhurdle.phrases import listing
 
 FULL, REDUCED = "Full hurdle", "Reduced hurdle"

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -10,10 +9,10 @@ from scipy.stats import rankdata
 
 from lrhurdle.analysis.fits import Fit
 from lrhurdle.analysis.reuse import component_names
-from lrhurdle.columns.codes import ColumnCode
 from lrhurdle.columns.copies import find_copies
 from lrhurdle.columns.edits import nu_text
-from lrhurdle.columns.scales import Levels, Linear
+from lrhurdle.columns.kinds import Cells
+from lrhurdle.columns.scales import Linear
 from lrhurdle.columns.sources import sample_rows
 from lrhurdle.models.hurdle import HurdleModel
 from lrhurdle.phrases import listing, quoted
@@ -50,48 +49,57 @@ class Trait:
 
 def shown_components(fit: Fit) -> range:
     """The leading components, which are worth showing and naming."""
-    return range(min(getattr(fit, "shown_k", fit.k), fit.model.n_components_))
+    return range(min(fit.shown_k, fit.model.n_components_))
 
 
 def find_traits(model: HurdleModel, table: pd.DataFrame, scores: np.ndarray) -> list[Trait]:
     """Loadings are in the units of each column's loss, so correlations say which of them matter."""
-    rows, codes = sample_rows(len(table), TRAIT_ROWS), model.encoding_.codes
-    sample, ranks, traits = table.iloc[rows], rankdata(scores[rows], axis=0), []
-    copies = find_copies(sample, codes)
-    parts = ((name, *part) for name, code in codes.items() for part in _parts(model, code, sample[name]))
-    while batch := list(islice(parts, _BATCH_TRAITS)):
-        found = _correlations(np.array([values for *_, values in batch]), ranks)
-        for (name, part, state, loadings, _), correlations in zip(batch, found, strict=True):
-            telling = (correlations * loadings > 0) & (name not in copies)
-            traits.append(Trait(name, part, state, loadings, correlations * telling))
-    return traits
+    rows, encoding = sample_rows(len(table), TRAIT_ROWS), model.encoding_
+    sample, ranks = table.iloc[rows], rankdata(scores[rows], axis=0)
+    copies, traits = find_copies(sample, encoding.names), {name: list[Trait]() for name in encoding.names}
+    for index, (code, cells) in enumerate(zip(encoding.kinds, encoding.read(sample), strict=True)):
+        for part, states, loadings, values in _parts(model, index, cells):
+            batches = np.split(values, range(_BATCH_TRAITS, len(values), _BATCH_TRAITS))
+            found = np.concatenate([_correlations(batch, ranks) for batch in batches])
+            found *= found * loadings > 0
+            for name, state, own, correlations in zip(code.kind.names, states, loadings, found, strict=True):
+                traits[name].append(Trait(name, part, state, own, correlations * (name not in copies)))
+    return [trait for own in traits.values() for trait in own]
 
 
 def _parts(
-    model: HurdleModel, code: ColumnCode, column: pd.Series
-) -> Iterator[tuple[str, str | None, np.ndarray, np.ndarray]]:
-    """Each trait's part, state, loadings, and values with NaN where it has none."""
-    cells, vectors = code.read(column), model.encoding_.vectors
-    values = model.components_[:, vectors[code.name, "value"]].T
-    if code.column.hurdle:
+    model: HurdleModel, index: int, cells: Cells
+) -> Iterator[tuple[str, Sequence[str | None], np.ndarray, np.ndarray]]:
+    """The traits of one kind of column: the part, and by column the state, loadings, and values or NaN."""
+    code, vectors, loadings = model.encoding_.kinds[index], model.encoding_.first_vectors, model.components_.T
+    kind, first = code.kind, vectors[index, "value"]
+    if kind.hurdle:
         if code.binary is None:  # A censored column's targets are distances from its limit.
-            towards_nu = -values[0]
+            towards_nu = -loadings[first]
         else:
-            towards_nu = (code.binary.tie or 1.0) * model.components_[:, vectors[code.name, "binary"].start]
-        known = ~cells.blank | code.column.nu_is_missing
-        yield WHETHER, nu_text(code.column.nu), towards_nu, np.where(known, cells.is_nu, np.nan)
-    targets = np.where(cells.is_nu, np.nan, cells.targets)
-    if isinstance(code.scale, Levels) and code.value.loss.domain == "categories":
-        for place, (level, loadings) in enumerate(zip(code.scale.levels, values, strict=True)):
-            yield HOW_MUCH, nu_text(level), loadings, np.where(np.isnan(targets), np.nan, targets == place)
-    elif isinstance(code.scale, Levels) and code.value.loss.domain == "binary":
-        yield HOW_MUCH, nu_text(code.scale.levels[-1]), values[0], targets
+            towards_nu = loadings[vectors[index, "binary"]] * (
+                1.0 if code.binary.tie is None else code.binary.tie[:, 0]
+            )
+        flags = np.where(~cells.blank | kind.nu_is_missing, cells.is_nu, np.nan)[:, 0]
+        yield WHETHER, [nu_text(column.nu) for column in kind.columns], towards_nu, flags
+    targets = np.where(cells.is_nu, np.nan, code.scaled(cells))[:, 0]
+    if kind.domain == "categories":
+        for place in range(kind.n_levels):
+            flags = np.where(np.isnan(targets), np.nan, targets == place)
+            yield (
+                HOW_MUCH,
+                [nu_text(own.levels[place]) for own in kind.levels],
+                loadings[first + place],
+                flags,
+            )
+    elif kind.domain == "binary":
+        yield HOW_MUCH, [nu_text(own.levels[-1]) for own in kind.levels], loadings[first], targets
     else:
-        sign = np.sign(code.scale.spread) if isinstance(code.scale, Linear) else 1.0
-        if code.value.loss.domain == "angle":
+        sign = np.sign(code.scale.spread[:, 0]) if isinstance(code.scale, Linear) else 1.0
+        if kind.domain == "angle":
             # Measured from the usual direction, so that 359° is next to 1°.
-            targets = np.remainder(targets - code.value.offset[0] + np.pi, 2 * np.pi)
-        yield HOW_MUCH, None, sign * values[0], sign * targets
+            targets = np.remainder(targets - code.value.offset[:, 0] + np.pi, 2 * np.pi)
+        yield HOW_MUCH, [None] * len(kind), sign * loadings[first], sign * targets
 
 
 def _correlations(values: np.ndarray, score_ranks: np.ndarray) -> np.ndarray:

@@ -13,8 +13,8 @@ from lrhurdle.analysis.ranks.measures import nu_cells
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.edits import nu_text
 from lrhurdle.columns.frames import is_numeric
+from lrhurdle.columns.sources import sample_rows
 from lrhurdle.losses import get_loss
-from lrhurdle.models.sources import sample_rows
 
 #: A plotly chart draws this many points without a stutter, and the linked maps this many rows.
 MOST_POINTS, MOST_MAPPED_ROWS = 2_500, 1_000_000

@@ -6,15 +6,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from lrhurdle.models import folds
 from lrhurdle.models.baselines.matrix import EncodedTable
-from lrhurdle.models.folds import make_folds
-from lrhurdle.models.sources import LocalSource
 
 
 def fold_masks(table: pd.DataFrame) -> list[np.ndarray]:
     """Each ordinary fold's hidden cells, as rows × columns. The table has `validation_rows` at most."""
-    folds = make_folds(LocalSource(table, {}, 1))
-    return [np.column_stack([fold.held_out[name] for name in table.columns]) for fold in folds]
+    return list(folds.fold_masks(*table.shape).transpose(1, 2, 0))
 
 
 def error_units(encoded: EncodedTable) -> np.ndarray:

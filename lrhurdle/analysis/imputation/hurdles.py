@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
-from lrhurdle.models.baselines.arrays import number_matrix
+from lrhurdle.columns.frames import number_matrix
+from lrhurdle.columns.sources import Columns
 from lrhurdle.models.baselines.matrix import EncodedTable
 from lrhurdle.models.hurdle import HurdleModel
 from lrhurdle.models.low_rank import LowRankHurdle
 from lrhurdle.models.probabilistic import ProbabilisticHurdle
-from lrhurdle.models.sources import Columns
 from lrhurdle.progress import Progress, step
 
 Masks = Mapping[Hashable, np.ndarray]

@@ -15,8 +15,8 @@ from lrhurdle.analysis.imputation.methods import METHODS, checked_columns, in_wo
 from lrhurdle.analysis.imputation.peers import AVERAGE
 from lrhurdle.analysis.imputation.validation import LEAST_CELLS, CrossValidation, MethodResult
 from lrhurdle.columns.frames import as_frame
+from lrhurdle.columns.sources import Columns
 from lrhurdle.errors import InputError
-from lrhurdle.models.sources import Columns
 from lrhurdle.phrases import listing, quoted
 from lrhurdle.progress import Progress
 

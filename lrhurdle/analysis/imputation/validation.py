@@ -15,12 +15,12 @@ from lrhurdle.analysis.imputation.hurdles import HURDLES, HiddenPredictions, Set
 from lrhurdle.analysis.imputation.peers import AVERAGE, PEERS
 from lrhurdle.analysis.ranks.measures import is_measurable, nu_cells
 from lrhurdle.columns.checks import column_problem
+from lrhurdle.columns.sources import Columns, sample_rows
 from lrhurdle.columns.tally import object_array
 from lrhurdle.errors import InputError
 from lrhurdle.models.baselines.matrix import EncodedTable
 from lrhurdle.models.folds import validation_rows
 from lrhurdle.models.hurdle import HurdleModel
-from lrhurdle.models.sources import Columns, sample_rows
 from lrhurdle.progress import OutOfTime, Progress, budgeted, silent, step
 from lrhurdle.solvers.rows import single_threaded_blas
 

@@ -8,12 +8,11 @@ import pandas as pd
 
 from lrhurdle.analysis.ranks.measures import Truth, as_tables, measure, standard_deviations
 from lrhurdle.analysis.ranks.results import MEASURED_ROWS, RankResult
-from lrhurdle.columns.frames import name_index, positions
+from lrhurdle.columns.frames import name_index, number_matrix, numeric_columns, positions
 from lrhurdle.columns.kinds import Columns, marked_rows
 from lrhurdle.columns.predictions import temper
 from lrhurdle.columns.sources import sample_rows
 from lrhurdle.losses import get_loss
-from lrhurdle.models.baselines.arrays import number_matrix, numeric_columns
 from lrhurdle.models.baselines.numeric import CellPredictions, NumericEstimator
 from lrhurdle.models.folds import fold_masks, validation_rows
 from lrhurdle.progress import Progress, step

@@ -45,12 +45,13 @@ def rank_path(
         return
     with single_threaded_blas():
         path = model.rank_path(table, validate=validate)
-    measures, validate = PathMeasures(path), validate or path.needs_validation
+        validator = path.validator() if validate or path.needs_validation else None
+    measures = PathMeasures(path)
     for index, k in enumerate(ranks):
         report, rank = step(progress, index, len(ranks), f"k = {k}"), min(k, path.highest_rank)
         with single_threaded_blas():
-            validation = path.validate(rank, step(report, 0, 2)) if validate else None
-            solution = path.fit(rank, validation, step(report, validate, 1 + validate), final=False)
+            validation = validator.validate(rank, step(report, 0, 2)) if validator else None
+            solution = path.fit(rank, validation, step(report, 1, 2) if validator else report, final=False)
             fitted = (
                 copy.copy(model)
                 .set_params(n_components=k)

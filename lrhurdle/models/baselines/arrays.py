@@ -1,52 +1,16 @@
 """Between a table's numeric columns and one matrix of floats, with NaN for blanks."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from pandas.api import types
 
-from lrhurdle.columns.frames import as_numbers, is_numeric
 from lrhurdle.solvers.linear import row_blocks
 
 
 def column_blocks(values: np.ndarray) -> Iterator[slice]:
     """Slices of columns, which keep the temporary arrays of a large matrix small."""
     return row_blocks(*values.T.shape)
-
-
-def places_of(wanted: Sequence[Hashable], names: Sequence[Hashable]) -> np.ndarray:
-    """Where each of `wanted` stands among `names`, or −1."""
-    places = {name: place for place, name in enumerate(names)}
-    return np.array([places.get(name, -1) for name in wanted], dtype=int)
-
-
-def _has_number_type(table: pd.DataFrame) -> np.ndarray:
-    dtypes = table.dtypes.tolist()
-    real = {own: types.is_numeric_dtype(own) and not types.is_complex_dtype(own) for own in set(dtypes)}
-    return np.array([real[own] for own in dtypes], dtype=bool)
-
-
-def numeric_columns(table: pd.DataFrame) -> np.ndarray:
-    """`is_numeric` for each column."""
-    numeric = _has_number_type(table)
-    numeric[~numeric] = [is_numeric(table.iloc[:, place]) for place in np.flatnonzero(~numeric).tolist()]
-    return numeric
-
-
-def number_matrix(table: pd.DataFrame, names: Sequence[Hashable]) -> np.ndarray:
-    """A new matrix of these columns, in which an absent one is blank. Text and infinities are refused."""
-    places = places_of(names, list(table.columns))
-    typed = np.append(_has_number_type(table), False)[places]
-    values = np.full((len(table), len(names)), np.nan, order="F")
-    for columns in column_blocks(values):
-        cells = table.iloc[:, places[columns][typed[columns]]]
-        values[:, columns][:, typed[columns]] = cells.to_numpy(dtype=float, na_value=np.nan)
-    # `as_numbers` converts the rest, and has the words for what it cannot.
-    infinite = np.isinf(np.fmin.reduce(values)) | np.isinf(np.fmax.reduce(values))
-    for index in np.flatnonzero((places >= 0) & ~typed | infinite):
-        values[:, index] = as_numbers(table.iloc[:, places[index]])
-    return values
 
 
 def with_numbers(table: pd.DataFrame, places: np.ndarray, values: np.ndarray) -> pd.DataFrame:

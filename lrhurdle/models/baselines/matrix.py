@@ -12,12 +12,13 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from lrhurdle.columns.calibration import Recipe, fit_code
+from lrhurdle.columns.calibration import guess_period
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.scales import Levels, Linear, Support
-from lrhurdle.columns.tally import at_nu, level_counts, tally
+from lrhurdle.columns.frames import as_numbers, number_matrix
+from lrhurdle.columns.scales import Levels, Support
+from lrhurdle.columns.tally import at_nu, level_counts
 from lrhurdle.losses import get_loss
-from lrhurdle.models.baselines.arrays import are_whole, column_blocks, means_and_sds, number_matrix
+from lrhurdle.models.baselines.arrays import are_whole, column_blocks, means_and_sds
 
 # Rarer levels get no indicator: they would seldom be the best guess, and would make the matrix very wide.
 _MOST_INDICATORS = 30
@@ -35,17 +36,11 @@ class _Codings(NamedTuple):
     radian: np.ndarray
 
 
-def _is_code(support: Support, nu: float) -> bool:
-    """A code such as 999 is no amount, so it gets an indicator and is never averaged with the values."""
-    return bool(
-        nu and max(support.low - nu, nu - support.high) > max(support.high - support.low, support.whole)
-    )
-
-
 def _radian(cells: pd.Series, column: Column) -> float:
-    scale = fit_code(cells.name, column, tally(cells, column), Recipe()).scale
-    assert isinstance(scale, Linear)
-    return scale.spread
+    numbers = as_numbers(cells)
+    return float(column.period or guess_period(np.fmin.reduce(numbers), np.fmax.reduce(numbers))) / (
+        2 * np.pi
+    )
 
 
 def _has_special_value(column: Column) -> bool:
@@ -107,7 +102,7 @@ class EncodedTable:
             elif _has_special_value(column):
                 is_nu[:, place] = at_nu(cells[:, place], column)
                 others, nu = cells[~is_nu[:, place] & ~np.isnan(cells[:, place]), place], float(column.nu)
-                coded = len(others) and _is_code(Support.of(others), nu)
+                coded = len(others) and Support.of(others).is_code(nu)
                 codings.append(("coded", 2, nu, 1) if coded else ("number", 1, nu, 1))
             else:
                 codings.append(("number", 1, np.nan, 1))

@@ -10,18 +10,11 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
-from lrhurdle.columns.frames import is_numeric
+from lrhurdle.columns.frames import is_numeric, number_matrix, numeric_columns, places_of
 from lrhurdle.errors import InputError
 from lrhurdle.limits import MEGABYTE, check_fit_memory
 from lrhurdle.models.base import TableEstimator
-from lrhurdle.models.baselines.arrays import (
-    column_blocks,
-    means_and_sds,
-    number_matrix,
-    numeric_columns,
-    places_of,
-    with_numbers,
-)
+from lrhurdle.models.baselines.arrays import column_blocks, means_and_sds, with_numbers
 from lrhurdle.phrases import listing, quoted
 from lrhurdle.progress import Progress, silent, step
 from lrhurdle.solvers.linear import Block, Convergence, Matrix, Stopping, row_blocks
