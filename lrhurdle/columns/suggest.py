@@ -22,7 +22,7 @@ from lrhurdle.phrases import quoted
 _MOST_CATEGORIES = 60
 # A smaller share of blanks leaves a hurdle's "is it ν?" part little to learn.
 _LEAST_BLANK_SHARE = 0.02
-_SAMPLE_ROWS, _PIECE_CELLS = 50_000, 250_000
+_SAMPLE_ROWS, _PIECE_CELLS = 50_000, 60_000
 _ALL_BLANK = "Every cell is blank."
 
 _WORD, _CAMEL = re.compile(r"[a-z]+"), re.compile(r"(?<=[a-z])(?=[A-Z])")

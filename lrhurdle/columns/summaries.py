@@ -61,6 +61,8 @@ def summarise(numbers: np.ndarray, limits: np.ndarray) -> Iterator[Summary]:
 
 def _compacted(values: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The values that occur first, then the last of them again with counts of zero."""
+    if counts.all():
+        return values, counts
     sizes = np.count_nonzero(counts, axis=1, keepdims=True)
     places = np.arange(max(sizes.max(), 1))
     order = np.take_along_axis(

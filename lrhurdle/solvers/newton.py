@@ -17,7 +17,7 @@ from lrhurdle.solvers.descent import Descent, Run, descend, momenta
 from lrhurdle.solvers.predictor import as_parabolas, cell_terms, linear_predictor, with_ones
 from lrhurdle.solvers.problem import Layout, Problem, row_sums
 from lrhurdle.solvers.regularisers import Penalties, Regulariser
-from lrhurdle.solvers.rows import Block, Totals
+from lrhurdle.solvers.rows import Block, BlockFunction, Totals
 from lrhurdle.solvers.steps import RowSolver, slot_values, solve_rows, step_columns
 
 # A saturated cell has no curvature, and so invites steps that overshoot. This much, added to every cell,
@@ -25,6 +25,7 @@ from lrhurdle.solvers.steps import RowSolver, slot_values, solve_rows, step_colu
 _LEAST_CURVATURE = 1e-7
 # In a full sweep, no cell's parabola has its minimum further from z than this.
 _TRUST_RADIUS = 2.0
+_ROUGH_STEPS = 2
 
 
 @dataclass(frozen=True)
@@ -273,10 +274,17 @@ def _balanced(point: Factors, penalties: Penalties) -> Factors:
 
 def with_solved_rows(problem: Problem, penalties: Penalties, loadings: np.ndarray) -> Factors:
     """Good loadings with scores to match, without which the first column step would spoil them."""
-    rows = NewtonRows(
-        problem.layout, loadings.astype(_precision(problem, penalties)), penalties.scores, _LEAST_CURVATURE
-    )
-    return Factors(loadings, problem.rows.visit(solve_rows, rows=rows, tolerance=1.0)[0])
+    loadings_here = loadings.astype(_precision(problem, penalties))
+    rows = NewtonRows(problem.layout, loadings_here, penalties.scores, _LEAST_CURVATURE)
+    solve: BlockFunction = _rough_rows if penalties.balanced and penalties.gamma else partial(solve_rows, tolerance=1.0)
+    return Factors(loadings, problem.rows.visit(solve, rows=rows)[0])
+
+
+def _rough_rows(block: Block, *, rows: NewtonRows) -> tuple[np.ndarray, Totals]:
+    scores = rows.origin(len(block))
+    for _ in range(1 if all(group.is_normal for group in rows.layout.groups) else _ROUGH_STEPS):
+        scores = rows.vertex(rows.parabolas(block, scores))
+    return scores, ()
 
 
 def _precision(problem: Problem, penalties: Penalties) -> type:

@@ -16,12 +16,15 @@ def ridge(features: np.ndarray, response: np.ndarray) -> np.ndarray:
     rotated = axes.T @ features
     penalties = _PENALTIES * len(response)
     inverse = 1 / (np.maximum(squares, 0.0) + penalties[:, None])
+    # In a unit that single precision can hold.
+    unit = np.abs(response).max() or 1.0
+    response, inverse = (response / unit).astype(features.dtype), inverse.astype(features.dtype)
     solutions = inverse * (rotated @ response)
-    errors = ((response - solutions @ rotated) / (1 - inverse @ rotated**2)) ** 2
+    errors = ((response - solutions @ rotated) / np.maximum(1 - inverse @ rotated**2, 1e-6)) ** 2
     # A gain that rests on a few rows is luck, so each is discounted by its own standard error.
     gains = response**2 - errors
     best = np.argmax(gains.sum(axis=1) - np.sqrt(len(response)) * gains.std(axis=1))
-    return axes @ solutions[best]
+    return unit * (axes @ solutions[best]).astype(float)
 
 
 def logistic_ridge(features: np.ndarray, outcome: np.ndarray, log_odds: np.ndarray) -> np.ndarray:
