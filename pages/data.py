@@ -1,21 +1,20 @@
 import streamlit as st
 
 from lrhurdle.analysis.profile import profile
-from lrhurdle.analysis.redundancy import find_redundancies
 from lrhurdle.examples import EXAMPLES, load_example
 from lrhurdle.phrases import counted
-from lrhurdle.ui.navigation import halt, heading, link
+from lrhurdle.ui.navigation import go_to, halt, heading, link
+from lrhurdle.ui.notices import warn_of_totals
 from lrhurdle.ui.reading import file_box, read_requested, show_reading
 from lrhurdle.ui.state import Workspace, visitor
 from lrhurdle.ui.text import escape
 from lrhurdle.ui.widgets import answer, show_table
 from lrhurdle.ui.work import compute
 
-MOST_REDUNDANCIES = 8
-
 
 def open_example(key: str) -> None:
     visitor().open(Workspace.of(EXAMPLES[key].title, load_example(key), example=key))
+    go_to("overview")
 
 
 heading(__file__)
@@ -25,28 +24,29 @@ st.markdown(
 )
 file_box()
 with st.container():
-    read_requested()
+    if read_requested():
+        go_to("overview")
 workspace = visitor().workspace
 if workspace is None:
     st.markdown("Or try an example:")
     for place, (key, example) in enumerate(EXAMPLES.items()):
         if place % 2 == 0:
             pair = st.columns(2, border=True)
-        pair[place % 2].button(example.title, on_click=open_example, args=(key,))
+        if pair[place % 2].button(example.title):
+            open_example(key)
         pair[place % 2].caption(example.description)
     halt()
 with st.container(horizontal=True, vertical_alignment="center"):
     st.caption("Or an example:", width="content")
     for key, example in EXAMPLES.items():
-        st.button(example.title, on_click=open_example, args=(key,), help=example.description)
+        if st.button(example.title, help=example.description):
+            open_example(key)
 
 table = workspace.table
 st.subheader(escape(workspace.name), anchor=False)
 if workspace.example:
     st.caption(escape(f"{EXAMPLES[workspace.example].description} {EXAMPLES[workspace.example].credit}"))
-columns, redundant = compute(
-    "Looking at the columns", lambda _: (profile(table), find_redundancies(table)), uses="table"
-)
+columns = compute("Looking at the columns", lambda _: profile(table), uses="table")
 zeros, blanks = (columns[share].fillna(0).mean() for share in ("Zeros", "Blanks"))
 zeros, blanks = (
     "none" if not share else f"{share:.0%}" if share >= 0.01 else "under 1%" for share in (zeros, blanks)
@@ -56,31 +56,11 @@ answer(
     f"Of the cells, {zeros} are zero and {blanks} are blank."
 )
 show_reading(workspace)
-
-used = workspace.settings.columns
-if redundant := [
-    found for found in redundant if all(name in used for name in (found.column, *found.sources))
-]:
-    messages = [found.message for found in redundant[:MOST_REDUNDANCIES]]
-    if len(redundant) > MOST_REDUNDANCIES:
-        messages.append(f"There are {len(redundant) - MOST_REDUNDANCIES:,} more like these.")
-    st.warning(
-        escape(
-            " ".join(messages)
-            + " Such a column counts twice, and makes predictions look better than they are."
-        )
-    )
-    spare = {found.column for found in redundant}
-    kept = {name: column for name, column in used.items() if name not in spare}
-    st.button(
-        f"Leave {'it' if len(spare) == 1 else 'them'} out of the model",
-        on_click=workspace.change,
-        kwargs={"columns": kept},
-    )
+warn_of_totals(workspace)
 
 with st.container(horizontal=True):
     link("columns", "Check the **columns**")
-    link("loss", "Or go straight to the **first result**")
+    link("overview", "Or see **what stands out**")
 preview, overview = st.columns([3, 2])
 with preview:
     st.markdown("**The first rows**")

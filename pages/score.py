@@ -5,8 +5,8 @@ from lrhurdle.plots.explore import MOST_BARS, drift_figure
 from lrhurdle.ui.exploring import show_misfits
 from lrhurdle.ui.navigation import halt, heading, link
 from lrhurdle.ui.scoring import choose_model, choose_rows, score_new_rows
-from lrhurdle.ui.text import escape
-from lrhurdle.ui.widgets import answer, chart, download_csv, explain, show_table
+from lrhurdle.ui.text import define, escape
+from lrhurdle.ui.widgets import answer, chart, download_csv, show_table
 from lrhurdle.ui.work import compute
 
 MOST_DOUBTS = 10
@@ -58,8 +58,7 @@ if scored.doubts:
         "To change how the file is read, open it on the **Data** page, and choose “The open table” here",
     )
 
-st.subheader(f"The scores of {counted(len(scored.rows), 'row')}", anchor=False)
-explain("scores", "k")
+st.subheader(f"The scores of {counted(len(scored.rows), 'row')}", anchor=False, help=define("scores", "k"))
 show_table(
     scored.rows, "new-scores", formats=dict.fromkeys(scored.rows.columns[: model.n_components_], "%.3f")
 )
@@ -68,17 +67,16 @@ if scored.fill:
 if drift is None or scored.misfits is None or not drift.columns["cells"].any():
     halt()
 
-st.subheader("How well does each column fit?", anchor=False)
-chart(drift_figure(drift.columns.dropna()), "drift")
-explain("loss")
 notes = [
-    "On the training rows, column averages have a loss of 1 a cell. New rows usually fit a little worse."
+    define("loss"),
+    "On the training rows, column averages have a loss of 1 a cell. New rows usually fit a little worse.",
 ]
 if len(drift.columns) > MOST_BARS:
     notes.append(f"The chart shows the {MOST_BARS} columns whose loss has grown most.")
 if drift.rows_judged < len(scored.rows):
     notes.append(f"The fit was judged on a sample of {drift.rows_judged:,} rows.")
-st.caption(" ".join(notes))
+st.subheader("How well does each column fit?", anchor=False, help=" ".join(notes))
+chart(drift_figure(drift.columns.dropna()), "drift")
 with st.expander("The fit in numbers"):
     by_column = drift.columns.rename(columns=HEADINGS).reset_index(names="Column")
     show_table(by_column, "drift", formats=dict.fromkeys(by_column.columns[2:5], "%.2f"))

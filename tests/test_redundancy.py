@@ -2,11 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lrhurdle.analysis.redundancy import find_redundancies
+from lrhurdle.analysis.redundancy import find_totals
 
 
 def found(table):
-    return {redundancy.column: redundancy.sources for redundancy in find_redundancies(table)}
+    return {total.column: total.parts for total in find_totals(table, table.columns)}
 
 
 def parts(n_rows=200):
@@ -37,10 +37,9 @@ def test_one_wrong_row_anywhere_is_no_total():
     assert found(table) == {}
 
 
-def test_copies_of_any_type_but_not_constants():
-    table = parts().assign(e=lambda t: t["a"].astype("Float64"), one=1, uno=1, blank=np.nan, void=np.nan)
-    table["word"] = np.resize(["x", "y", None], 200)
-    assert found(table.assign(level=table["word"].astype("category"))) == {"e": ("a",), "level": ("word",)}
+def test_constants_text_and_rare_counts_make_no_total():
+    rare = pd.DataFrame(np.eye(200, 2, dtype=int), columns=["x", "y"]).eval("both = x + y")
+    assert found(parts().join(rare).assign(one=1, uno=1, two=2, blank=np.nan, word="x")) == {}
 
 
 def test_few_rows_give_no_coincidences():

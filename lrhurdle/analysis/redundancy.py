@@ -1,6 +1,6 @@
-"""Columns that add nothing: copies of another column, and exact totals of others."""
+"""Columns that are the exact total of others, and what to say of those and of copies."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,67 +8,68 @@ import pandas as pd
 
 from lrhurdle.columns.frames import is_numeric
 from lrhurdle.phrases import listing, quoted
-from lrhurdle.tables import digest
 
 #: Totals are looked for in tables of at most this many numeric columns.
 MOST_COLUMNS = 1_000
 _SAMPLE_ROWS, _SPARE_ROWS, _TOLERANCE = 3_000, 5, 1e-9
+_MOST_PAIRS, _LEAST_FILLED = 10, 10
 
 
 @dataclass(frozen=True)
-class Redundancy:
+class Total:
     column: Hashable
-    #: One column for a copy, several for a total.
-    sources: tuple[Hashable, ...]
+    parts: tuple[Hashable, ...]
 
     @property
     def message(self) -> str:
-        relation = "a copy of" if len(self.sources) == 1 else "exactly the total of"
-        return f"Column {quoted(self.column)} is {relation} {listing(self.sources, 10)}."
+        return f"Column {quoted(self.column)} is exactly the total of {listing(self.parts, 10)}."
 
 
-def find_redundancies(table: pd.DataFrame) -> list[Redundancy]:
-    """A copy has the same cells and blanks. A total holds wherever it and its parts are recorded."""
-    originals: dict[str, Hashable] = {}
-    copies, numbers = [], []
-    for name, cells in table.items():
-        comparable = _floats(cells) if is_numeric(cells) else cells.astype("str")
-        if not (comparable.dropna() != next(iter(comparable.dropna()), None)).any():
-            continue
-        original = originals.setdefault(digest(comparable.to_frame("cells")), name)
-        if original != name:
-            copies.append(Redundancy(name, (original,)))
-        elif is_numeric(cells) and not np.isinf(comparable).any():
-            numbers.append(name)
-    return copies + (_totals(table[numbers]) if 2 < len(numbers) <= MOST_COLUMNS else [])
+def copy_reason(original: Hashable) -> str:
+    return f"A copy of {quoted(original)}, perhaps relabelled or in other units. It would flatter the scores."
 
 
-def _floats(cells: pd.Series) -> pd.Series:
-    # Adding zero makes −0.0 the same bytes as 0.0.
-    return pd.Series(cells.to_numpy(dtype=float, na_value=np.nan) + 0.0)
+def copies_sentence(copies: Mapping[Hashable, Hashable]) -> str:
+    """From `find_copies`."""
+    pairs = [f"{quoted(copy)} is a copy of {quoted(original)}" for copy, original in copies.items()]
+    more = f"; and there are {len(pairs) - _MOST_PAIRS:,} more" * (len(pairs) > _MOST_PAIRS)
+    return f"{'; '.join(pairs[:_MOST_PAIRS])}{more}."
 
 
-def _totals(table: pd.DataFrame) -> list[Redundancy]:
-    table, complete = _with_complete_rows(table)
-    rows = np.random.default_rng(0).permutation(complete)[:_SAMPLE_ROWS]
+def find_totals(table: pd.DataFrame, names: Iterable[Hashable]) -> list[Total]:
+    """Among `names`. A total holds wherever it and its parts are recorded."""
+    numbers = {name: cells for name in names if is_numeric(cells := table[name])}
+    if not 2 < len(numbers) <= MOST_COLUMNS:
+        return []
+    kept, complete = _with_complete_rows(numbers)
+    if not kept:
+        return []
     # A rare part can be zero throughout a sample, so each column brings the row of its largest value.
-    peaks = [
-        complete[_floats(cells.iloc[complete]).abs().argmax()] for _, cells in table.items() if len(rows)
-    ]
-    sample = table.iloc[np.union1d(rows, peaks).astype(int)].to_numpy(dtype=float)
-    found = [Redundancy(table.columns[total], tuple(table.columns[parts])) for total, parts in _sums(sample)]
+    peaks = [complete[np.abs(_floats(numbers[name])[complete]).argmax()] for name in kept]
+    rows = np.union1d(np.random.default_rng(0).permutation(complete)[:_SAMPLE_ROWS], peaks)
+    sample = np.column_stack([_floats(numbers[name])[rows] for name in kept])
+    found = [Total(kept[total], tuple(kept[part] for part in parts)) for total, parts in _sums(sample)]
     return [total for total in found if _holds(table, total)]
 
 
-def _with_complete_rows(table: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
+def _floats(cells: pd.Series) -> np.ndarray:
+    return cells.to_numpy(dtype=float, na_value=np.nan)
+
+
+def _with_complete_rows(numbers: Mapping[Hashable, pd.Series]) -> tuple[list[Hashable], np.ndarray]:
     """The fullest columns, as many as leave enough complete rows to tell a total from a coincidence."""
-    complete, kept = np.ones(len(table), dtype=bool), list[int]()
-    for place in np.argsort(-table.count().to_numpy(), kind="stable"):
-        fewer = complete & table.iloc[:, place].notna().to_numpy()
+    counts = {}
+    for name, cells in numbers.items():
+        values = _floats(cells)
+        if -np.inf < np.fmin.reduce(values) < np.fmax.reduce(values) < np.inf:
+            counts[name] = np.isnan(values).sum()
+    complete, kept = np.ones(len(values), dtype=bool), set[Hashable]()
+    for name in sorted(counts, key=counts.__getitem__):
+        fewer = complete & ~np.isnan(_floats(numbers[name])) if counts[name] else complete
         if fewer.sum() > len(kept) + _SPARE_ROWS:
             complete = fewer
-            kept.append(place)
-    return table.iloc[:, sorted(kept)], np.flatnonzero(complete)
+            kept.add(name)
+    return [name for name in numbers if name in kept], np.flatnonzero(complete)
 
 
 def _sums(sample: np.ndarray) -> Iterator[tuple[int, list[int]]]:
@@ -93,10 +94,11 @@ def _sums(sample: np.ndarray) -> Iterator[tuple[int, list[int]]]:
                 yield added[0], sorted([place, *taken])
 
 
-def _holds(table: pd.DataFrame, total: Redundancy) -> bool:
+def _holds(table: pd.DataFrame, total: Total) -> bool:
     gap = _floats(table[total.column])
-    size = gap.abs()
-    for name in total.sources:
+    size = np.abs(gap)
+    for name in total.parts:
         part = _floats(table[name])
-        gap, size = gap - part, size + part.abs()
-    return not (gap.abs() > _TOLERANCE * size).any()
+        gap, size = gap - part, size + np.abs(part)
+    # Among hundreds of rare counts, some add up to another by chance.
+    return int((size > 0).sum()) >= _LEAST_FILLED and not (np.abs(gap) > _TOLERANCE * size).any()

@@ -80,9 +80,12 @@ class Settings:
 
     def fingerprint(self) -> str:
         """Equal for settings that give equal fits, whatever reasons their columns carry."""
-        values = self.to_dict()
-        values["columns"] = [entry | {"reason": ""} for entry in values["columns"]]
-        return json.dumps(values, default=repr)
+        columns = [(name, _column_fingerprint(column)) for name, column in self.columns.items()]
+        return json.dumps(vars(self) | {"columns": columns}, default=repr)
+
+
+def _column_fingerprint(column: "Column") -> str:
+    return repr([value for name, value in vars(column).items() if name != "reason"])
 
 
 def _column_to_dict(column: "Column") -> dict[str, Any]:

@@ -43,6 +43,9 @@ EXAMPLES = {
     ),
 }
 
+#: These come from the paper, and so the app opens them with the paper's model.
+PAPER_EXAMPLES = ("mcar", "mar")
+
 _FILES = {"zeros": "cancellations.csv", "blanks": "weather.csv"}
 _SEED = 1
 

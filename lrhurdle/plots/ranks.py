@@ -15,15 +15,11 @@ _TITLES = {
 }
 # An overfitted model can be thousands of times worse than the averages, which would flatten all other lines.
 _LOWEST_EXPLAINED, _HIGHEST_SSE = -0.5, 2.5
-MOST_BARS = 40
+MOST_BARS = 12
 
 
 def rank_figure(
-    curves: Mapping[str, pd.DataFrame],
-    measure: str,
-    *,
-    suggested: int | None = None,
-    chosen: int | None = None,
+    curves: Mapping[str, pd.DataFrame], measure: str, marks: Mapping[int, str] | None = None
 ) -> go.Figure:
     """From each model's `ranks.curves`: hidden cells solid, ± two standard errors; fitted cells dotted."""
     figure = new_figure("Components, k", _TITLES[measure], height=420)
@@ -44,21 +40,21 @@ def rank_figure(
         values += [hidden - error, hidden + error, table[measure]]
     first, ranks = next(iter(curves.values())), sorted({k for table in curves.values() for k in table.index})
     level = 0.0 if measure == "loss_explained" else first[f"null_{measure}"].mean()
-    ends = [ranks[0] - 0.3, max(ranks[-1], chosen or 0) + 0.3]
-    guess = "Commoner answer" if measure == "misclassification" else "Column averages"
+    marks = dict(sorted((marks or {}).items()))
+    ends = [ranks[0] - 0.3, max([ranks[-1], *marks]) + 0.3]
+    guess = "Guessing" if measure == "misclassification" else "Column averages"
     add_curve(figure, ends, [level, level], guess, GREY, dash="dash", markers=False)
-    for k, text in {chosen: "chosen", suggested: "suggested"}.items():
-        if k is not None:
-            figure.add_vline(k, line={"color": GREY, "width": 1}, opacity=0.8)
-            figure.add_annotation(
-                x=k,
-                y=1 if text == "suggested" else 0.93,
-                yref="paper",
-                yanchor="bottom",
-                xanchor="right" if k > np.mean(ends) else "left",
-                text=text,
-                showarrow=False,
-            )
+    for place, (k, text) in enumerate(marks.items()):
+        figure.add_shape(type="line", x0=k, x1=k, y0=0, y1=1, yref="paper", line={"color": GREY, "width": 1})
+        figure.add_annotation(
+            x=k,
+            y=1 - 0.07 * place,
+            yref="paper",
+            yanchor="bottom",
+            xanchor="right" if k > np.mean(ends) else "left",
+            text=f"{k} {text}",
+            showarrow=False,
+        )
     drawn = pd.concat([*values, pd.Series([0.0, level])])
     low = max(drawn.min(), _LOWEST_EXPLAINED if measure == "loss_explained" else 0.0)
     high = min(drawn.max(), _HIGHEST_SSE if measure == "weighted_sse" else 1.0)

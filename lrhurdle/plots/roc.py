@@ -7,7 +7,7 @@ from lrhurdle.plots.style import GREY, add_curve, model_colour, new_figure
 
 
 def roc_figure(roc: ColumnRoc, model_label: str) -> go.Figure:
-    figure = new_figure("Other cells wrongly called ν", "ν cells found", height=460)
+    figure = new_figure("Other cells wrongly called special", "Special cells found", height=460)
     for name, curve, dash in (
         ("Column masked", roc.masked, "solid"),
         ("In-sample, as in the paper", roc.in_sample, "dot"),

@@ -19,7 +19,7 @@ from lrhurdle.plots.style import (
     translucent,
 )
 
-MOST_BARS = 20
+MOST_BARS = 12
 _KINDS = {"Same direction": BLUE, "Opposite direction": RED, "May be noise": translucent(GREY, 0.5)}
 
 

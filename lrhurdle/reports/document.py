@@ -16,13 +16,17 @@ from lrhurdle.analysis.explore.components import TRAIT_ROWS, component_finding, 
 from lrhurdle.analysis.explore.misfits import worst_rows
 from lrhurdle.analysis.explore.selection import number_text
 from lrhurdle.analysis.fits import Fit
+from lrhurdle.analysis.honoured import unhonoured
 from lrhurdle.analysis.missingness.diagnosis import diagnose
 from lrhurdle.analysis.missingness.profiles import blank_rates
 from lrhurdle.analysis.profile import profile
-from lrhurdle.analysis.ranks import breakdown, findings
+from lrhurdle.analysis.ranks import breakdown, findings, highlights
+from lrhurdle.analysis.redundancy import copies_sentence
 from lrhurdle.analysis.reuse import component_names, score_rows
 from lrhurdle.analysis.roc import column_roc
 from lrhurdle.analysis.settings import MODELS, Settings
+from lrhurdle.columns.copies import find_copies
+from lrhurdle.columns.suggest import review_columns
 from lrhurdle.examples import EXAMPLES
 from lrhurdle.models.sources import sample_rows
 from lrhurdle.phrases import counted
@@ -38,7 +42,7 @@ from lrhurdle.reports.origin import Origin
 _MOST_TABLE_ROWS, _MOST_ROCS, _MOST_NOTES, _MOST_MISFITS = 200, 20, 20, 10
 # So few are drawn as SVG, which prints, and needs no graphics card.
 _MOST_POINTS = 2_500
-_SHARES = ("Zeros", "Blanks", "Loss explained", "Misclassified", "By the commoner")
+_SHARES = ("Zeros", "Blanks", "Loss explained", "Misclassified", "By guessing")
 
 
 class Section(NamedTuple):
@@ -59,10 +63,17 @@ def report_html(
     progress: Progress = silent,
 ) -> str:
     """`glossary` gives the meaning of each term that the sections use."""
+    suggestions = review_columns(table[list(settings.columns)])
+    copies = find_copies(table, settings.columns)
+    warnings = [
+        unhonoured(settings, suggestions),
+        findings.convergence_warning(fit),
+        *findings.fit_warnings(fit),
+    ]
     results = [
         _ranks(settings, fit),
-        *_hurdles(table, settings, fit, step(progress, 0, 4)),
-        *_similarity(fit),
+        *_hurdles(table, settings, fit, copies, step(progress, 0, 4)),
+        *_similarity(table, fit, copies),
         *_components(table, fit, step(progress, 1, 4)),
         _misfits(table, fit, step(progress, 2, 4)),
         *_blanks(table, settings, step(progress, 3, 4)),
@@ -79,7 +90,8 @@ def report_html(
         name=origin.name,
         date=dt.date.today().isoformat(),
         summary=[section.finding for section in sections if section.finding],
-        warnings=findings.fit_warnings(fit),
+        model=MODELS[settings.model],
+        warnings=list(filter(None, warnings)),
         sections=[section._replace(body=list(map(_block, section.body))) for section in sections],
         glossary=glossary,
         methods=methods.methods_paragraph(table, settings, fit),
@@ -99,6 +111,9 @@ def _data(table: pd.DataFrame, settings: Settings, origin: Origin) -> Section:
     notes = list(origin.notes[:_MOST_NOTES])
     if len(origin.notes) > _MOST_NOTES:
         notes.append(f"The app's Data page has {counted(len(origin.notes) - _MOST_NOTES, 'more note')}.")
+    # The modelled columns come first, so that they are the originals.
+    if copies := find_copies(table, dict.fromkeys([*settings.columns, *table.columns])):
+        notes.append(copies_sentence(copies))
     if origin.example:
         notes += [EXAMPLES[origin.example].description, f"Source: {EXAMPLES[origin.example].credit}"]
     return Section("The data", finding, [" ".join(notes), shares])
@@ -106,60 +121,57 @@ def _data(table: pd.DataFrame, settings: Settings, origin: Origin) -> Section:
 
 def _ranks(settings: Settings, fit: Fit) -> Section:
     curves = {MODELS[settings.model]: fit.search.curves}
-    notes = ["Bands are two standard errors either side.", *findings.search_notes(fit)]
-    if fit.search.sampled:
-        notes.append(f"The curves against k come from a sample of {fit.search.n_rows:,} rows.")
-    figure = rank_figure(curves, "loss_explained", suggested=fit.search.suggested_k, chosen=fit.k)
-    body = [figure, " ".join(notes), breakdown.loss_by_column(fit.chosen, fit.model)]
+    figure = rank_figure(curves, "loss_explained", findings.rank_marks(fit))
+    body = [figure, " ".join(findings.curve_notes(fit)), breakdown.loss_by_column(fit.chosen, fit.model)]
     terms = ("loss explained", "hidden cells", "fitted cells", "weighted SSE")
     return Section("How many components does the table need?", findings.loss_finding(fit), body, terms)
 
 
-def _hurdles(table: pd.DataFrame, settings: Settings, fit: Fit, progress: Progress) -> Iterator[Section]:
+def _hurdles(
+    table: pd.DataFrame, settings: Settings, fit: Fit, copies: highlights.Copies, progress: Progress
+) -> Iterator[Section]:
     label, hurdles = MODELS[settings.model], breakdown.hurdle_columns(fit.model.columns_)
     if not hurdles:
         return
-    figure = rank_figure(
-        {label: fit.search.curves}, "misclassification", suggested=fit.search.suggested_k, chosen=fit.k
-    )
+    figure = rank_figure({label: fit.search.curves}, "misclassification", findings.rank_marks(fit))
     counts = breakdown.misclassification_by_column(fit.chosen, fit.model, hidden=True)
     yield Section(
         "Does the model know which cells are special?",
         findings.misclassification_finding(fit),
         [figure, "By column, on hidden cells:", counts],
-        ("misclassification",),
+        ("misclassification", "guessing"),
     )
-    names, rocs = list(hurdles)[:_MOST_ROCS], {}
+    names, rocs = highlights.hurdles_by_interest(fit, table, copies)[:_MOST_ROCS], {}
     for done, name in enumerate(names):
         progress(done / len(names), "Predicting each column from the others")
         rocs[name] = column_roc(fit.model, table, name)
     notes = [
         "The masked curve scores each row without the column. The in-sample curve has seen the answer.",
-        f"The table has the first {len(names)} of {len(hurdles):,} hurdle columns."
+        f"The table has the best predicted {len(names)} of {len(hurdles):,} hurdle columns."
         * (len(names) < len(hurdles)),
     ]
     yield Section(
         "How well can special cells be predicted?",
-        findings.roc_finding(fit, names[0], rocs[names[0]]),
+        findings.roc_finding(fit, names[0], rocs[names[0]], copies),
         [roc_figure(rocs[names[0]], label), " ".join(notes), breakdown.auc_by_column(rocs, hurdles)],
         ("ROC curve", "AUC"),
     )
 
 
-def _similarity(fit: Fit) -> Iterator[Section]:
+def _similarity(table: pd.DataFrame, fit: Fit, copies: highlights.Copies) -> Iterator[Section]:
     if len(breakdown.vector_names(fit.model)) > 1:
-        vector = breakdown.default_vector(fit.chosen, fit.model)
-        unpredicted = breakdown.unpredicted_vectors(fit.chosen, fit.model)
+        vector = highlights.opening_vector(fit, table, copies)
+        unpredicted = breakdown.unpredicted_vectors(fit.chosen, fit.model, copies)
         yield Section(
             "Which columns go together?",
-            findings.similarity_finding(fit, *vector),
+            findings.similarity_finding(fit, vector, copies),
             [distance_figure(breakdown.similarity_to(fit.model, *vector, unpredicted))],
             ("loadings", "distance d"),
         )
 
 
 def _components(table: pd.DataFrame, fit: Fit, progress: Progress) -> Iterator[Section]:
-    model, components = fit.model, range(fit.model.n_components_)
+    model, components = fit.model, range(findings.shown_k(fit))
     rows = table.iloc[sample_rows(len(table), TRAIT_ROWS)]
     scores = score_rows(model, rows, progress)
     traits = find_traits(model, rows, scores)
@@ -168,11 +180,9 @@ def _components(table: pd.DataFrame, fit: Fit, progress: Progress) -> Iterator[S
         loadings_figure(traits, components[start:][:MOST_HEAT_COMPONENTS])
         for start in components[::MOST_HEAT_COMPONENTS]
     ]
-    key = (
-        "Blue rises with the component, and orange falls. Under “whether”, blue means that ν is more likely."
-    )
+    key = "Blue rises with the component, and orange falls. Under “whether”, blue is towards special."
     yield Section("What does each component stand for?", first, [*others, *maps, key])
-    if len(components) > 1:
+    if fit.k > 1:
         drawn = sample_rows(len(table), _MOST_POINTS)
         across, up = component_names(2)
         points = rowmap.plane(model.transform(table.iloc[drawn]), 0, 1)

@@ -38,7 +38,8 @@ def methods_paragraph(table: pd.DataFrame, settings: Settings, fit: Fit) -> str:
     if settings.model == "probabilistic":
         sentences.append(
             "Departing from the paper, the scores had a standard normal prior and were integrated out by "
-            "variational inference, and numbers were modelled as normal after a monotone transform."
+            "variational inference, and numbers were modelled as normal after a monotone transform, unless "
+            "the analyst chose their loss."
         )
     else:
         chosen = ", chosen on hidden cells" if settings.gamma == "auto" and fit.measures["gamma"] else ""
@@ -61,7 +62,7 @@ def methods_paragraph(table: pd.DataFrame, settings: Settings, fit: Fit) -> str:
         f"predicted, at {counted(len(ranks), 'rank')} up to {ranks[-1]}.",
         f"{choice}.",
         "The same hidden cells chose the settings and measure the result, which flatters it a little.",
-        f"The fit {'converged' if model.converged_ else 'was still improving slowly when it stopped'}.",
+        f"The fit {'converged' if model.converged_ else 'did not converge'}.",
         f"Software: lrhurdle {package_version()} with seed {settings.seed}, "
         f"Python {platform.python_version()}, {libraries}.",
     ]
@@ -99,16 +100,17 @@ def column_settings(table: pd.DataFrame, settings: Settings) -> pd.DataFrame:
         else (name, "left out", "", "", "")
         for name in table.columns
     ]
-    return pd.DataFrame(rows, columns=["Column", "Loss", "Hurdle", "ν", "Other settings"])
+    return pd.DataFrame(rows, columns=["Column", "Loss", "Hurdle", "Special value (ν)", "Other settings"])
 
 
 def _rest(column: Column) -> str:
     others = {
         f"balance {column.balance}": column.hurdle and column.balance,
-        f"{get_loss(column.binary_loss, BINARY_LOSSES).label} loss for ν": column.binary_loss != "logistic",
+        f"{get_loss(column.binary_loss, BINARY_LOSSES).label} loss for special cells": column.binary_loss
+        != "logistic",
         f"levels {' < '.join(map(nu_text, column.levels or ()))}": column.levels,
         f"period {column.period}": column.period,
-        "censored at ν": column.censored,
-        f"ν lies {column.side} the other values": column.side,
+        "censored": column.censored,
+        f"special cells lie {column.side} the others": column.side,
     }
     return "; ".join(text for text, applies in others.items() if applies)

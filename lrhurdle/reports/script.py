@@ -43,9 +43,13 @@ print(loadings.round(3))
 
 
 def python_script(
-    table: pd.DataFrame, settings: Settings, origin: Origin, suggestions: Mapping[Hashable, Column | str]
+    table: pd.DataFrame,
+    settings: Settings,
+    origin: Origin,
+    suggestions: Mapping[Hashable, Column | str],
+    similar_to: tuple[Hashable, str] | None = None,
 ) -> str:
-    """`suggestions` are those of `review_columns` for the table."""
+    """`suggestions` are those of `review_columns` for the table. `similar_to` is a column and its part."""
     hurdles = [name for name, column in settings.columns.items() if column.hurdle]
     if origin.example is None:
         reading = [literal(origin.name), *_keywords(origin.reading.keywords().items())]
@@ -54,12 +58,14 @@ def python_script(
         source = f"load_example({literal(origin.example)})"
     chosen = _keywords(_changed(settings, Settings(), skip={"columns"}))
     estimator = "ProbabilisticHurdle" if settings.model == "probabilistic" else "LowRankHurdle"
-    first = next(name for name in table.columns if name in (hurdles or settings.columns))
+    first = literal(next(name for name in table.columns if name in (hurdles or settings.columns)))
+    if similar_to is not None:
+        first = f"{literal(similar_to[0])}, part={literal(similar_to[1])}"
     body = (
         f"table = {source}\n{_column_lines(settings.columns, suggestions)}\n"
         f"settings = Settings({', '.join(['columns=columns', *chosen])})\n"
         "fit = fit_table(table, settings)  # Tries each k on hidden cells, as the app does.\n"
-        f"{_RESULTS.format(estimator=estimator)}{_ROC * bool(hurdles)}{_EXPLORE.format(first=literal(first))}"
+        f"{_RESULTS.format(estimator=estimator)}{_ROC * bool(hurdles)}{_EXPLORE.format(first=first)}"
     )
     needed = {
         "import datetime": "datetime.",

@@ -19,6 +19,7 @@ _REGULARISER_LABELS = {
     "simplex": "Simplex (shares that sum to 1)",
     "one_sparse": "One-sparse (clusters)",
 }
+_MODEL_CAPTIONS = {"probabilistic": "Usually best", "low_rank": "The paper's model"}
 _GAMMA_MODES = ("Automatic", "0, as in the paper", "My own")
 
 
@@ -44,25 +45,38 @@ def _rank_setting(workspace: Workspace, label: str, name: str, automatic: str, *
 
 def model_controls(workspace: Workspace, *, folded: bool) -> DeltaGenerator:
     """Gives the place for a line that describes the model."""
-    if not folded:
-        with st.container(horizontal=True, vertical_alignment="bottom"):
-            _main_controls(workspace)
-            with st.popover("More settings"):
-                expert_controls(workspace)
-        return st.empty()
-    with st.container(horizontal=True, vertical_alignment="center"):
-        with st.popover("Change the model"):
-            _main_controls(workspace)
-            with st.expander("More settings"):
-                expert_controls(workspace)
-        return st.empty()
+    with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
+        if folded:
+            with st.popover("Change the model"):
+                _model_switch(workspace)
+                _k_control(workspace)
+                with st.expander("More settings"):
+                    _more_controls(workspace)
+            return st.empty()
+        _model_switch(workspace)
+        _k_control(workspace)
+        with st.popover("More settings"):
+            _more_controls(workspace)
+    return st.empty()
 
 
-def _main_controls(workspace: Workspace) -> None:
+def _model_switch(workspace: Workspace) -> None:
+    _setting(
+        workspace,
+        st.radio,
+        "Model",
+        "model",
+        options=list(_MODEL_CAPTIONS),
+        format_func=MODELS.get,
+        captions=list(_MODEL_CAPTIONS.values()),
+        horizontal=True,
+        help=define("hurdle", "probabilistic hurdle") + "\n\nThe model chosen here is that of every page.",
+    )
+
+
+def _k_control(workspace: Workspace) -> None:
     shared = " The k chosen here is the k of every page."
     _rank_setting(workspace, "Components, k", "k", "Suggested", help=define("k") + shared, width=150)
-    if workspace.settings.model == "low_rank":
-        _gamma_control(workspace)
 
 
 def _gamma_control(workspace: Workspace) -> None:
@@ -82,22 +96,16 @@ def _gamma_control(workspace: Workspace) -> None:
 
 
 def expert_controls(workspace: Workspace) -> None:
-    _setting(
-        workspace,
-        st.radio,
-        "Model behind every page",
-        "model",
-        options=list(MODELS),
-        format_func=MODELS.get,
-        captions=[
-            "The paper's model.",
-            "Allows for its own uncertainty. It often predicts better, and has no γ.",
-        ],
-    )
+    _model_switch(workspace)
+    _more_controls(workspace)
+
+
+def _more_controls(workspace: Workspace) -> None:
     ending = "Automatic goes on until more components stop helping on hidden cells."
     _rank_setting(workspace, "Highest k to try", "highest_k", "Automatic", help=ending)
     if workspace.settings.model != "low_rank":
         return
+    _gamma_control(workspace)
     for side in ("score", "loading"):
         _setting(
             workspace,

@@ -1,15 +1,17 @@
 """The one model behind all pages: fitted once, and described in a line."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
 import streamlit as st
 
 from lrhurdle.analysis.fits import Fit, RankSearch, chosen_k, fit_rank, pca_ranks, search_ranks
+from lrhurdle.analysis.honoured import unhonoured
 from lrhurdle.analysis.ranks.breakdown import hurdle_columns
-from lrhurdle.analysis.ranks.findings import fit_warnings, interim_finding
-from lrhurdle.analysis.settings import MODELS
+from lrhurdle.analysis.ranks.findings import convergence_warning, fit_warnings, interim_finding
+from lrhurdle.analysis.settings import MODELS, Settings
 from lrhurdle.columns.column import Column
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import counted
@@ -19,29 +21,45 @@ from lrhurdle.ui.jobs import Job
 from lrhurdle.ui.navigation import halt, link, require_columns
 from lrhurdle.ui.state import Workspace
 from lrhurdle.ui.text import define, escape
-from lrhurdle.ui.widgets import chart, explain, headline
+from lrhurdle.ui.widgets import chart, headline
 from lrhurdle.ui.work import attempt, compute
+
+_NAMES = {"low_rank": "the paper's model", "probabilistic": "the probabilistic model"}
 
 
 def fitted(workspace: Workspace, *, measure: str = "loss_explained", folded: bool = True) -> Fit:
-    """Draw the model's controls, and give the results by rank and the model at the chosen k.
+    """Draw the model's controls and any notice about it, and give the fit.
 
-    The page ends here until they are ready. Meanwhile it shows `measure` at the ranks that are done.
+    The page ends here until that is ready. Meanwhile it shows `measure` at the ranks that are done.
     """
     require_columns(workspace)
-    status = model_controls(workspace, folded=folded)
-    table, settings = workspace.table, workspace.settings
+    status, settings = model_controls(workspace, folded=folded), workspace.settings
+    with st.container():
+        if notice := unhonoured(settings, workspace.suggestions):
+            other = next(model for model in MODELS if model != settings.model)
+            st.warning(escape(notice))
+            st.button(f"Use {_NAMES[other]}", on_click=workspace.change, kwargs={"model": other})
+
+    def preview(search: RankSearch) -> None:
+        headline(
+            interim_finding(search), "To finish sooner, lower **Highest k to try** in **More settings**."
+        )
+        chart(rank_figure({MODELS[settings.model]: search.curves}, measure), "ranks-so-far")
+
+    fit = _fit(workspace.table, settings, preview)
+    status.caption(_status(workspace, fit), help=_small_print(workspace, fit))
+    if warning := convergence_warning(fit):
+        st.warning(warning)
+    return fit
+
+
+def _fit(table: pd.DataFrame, settings: Settings, preview: Callable[[RankSearch], None]) -> Fit:
+    """`fit_table` as two jobs, so that another k does not repeat the search."""
 
     def search_all(job: Job[Any]) -> RankSearch:
         for search in search_ranks(table, settings, job.progress):
             job.partial = search
         return search
-
-    def preview(search: RankSearch) -> None:
-        headline(interim_finding(search))
-        chart(rank_figure({MODELS[settings.model]: search.curves}, measure), "ranks-so-far")
-        explain("k", measure.replace("_", " "), "hidden cells", "γ")
-        st.caption("To finish sooner, lower **Highest k to try** under **More settings**.")
 
     any_k = replace(settings, k=None).fingerprint()
     search = compute("Fitting the model", search_all, uses="table", on=any_k, preview=preview)
@@ -52,9 +70,7 @@ def fitted(workspace: Workspace, *, measure: str = "loss_explained", folded: boo
         uses="table",
         on=replace(settings, k=k, highest_k=None).fingerprint(),
     )
-    fit = Fit(search, chosen)
-    status.caption(_status(workspace, fit))
-    return fit
+    return Fit(search, chosen)
 
 
 def pca_beside(workspace: Workspace, fit: Fit) -> RankSearch | None:
@@ -75,8 +91,8 @@ def require_hurdles(workspace: Workspace) -> dict[Hashable, Column]:
     require_columns(workspace)
     hurdles = hurdle_columns(workspace.settings.columns)
     if not hurdles:
-        st.info(f"This page is about special values, and no column has a hurdle. {define('ν', 'hurdle')}")
-        link("columns", "Give a column a hurdle on the **Columns** page")
+        st.info("This page is about special values, and no column has a hurdle.")
+        link("columns", "Give a column a hurdle on the **Columns** page", help=define("ν", "hurdle"))
         halt()
     return hurdles
 
@@ -86,15 +102,25 @@ def warn_of_poor_fit(fit: Fit) -> None:
         st.warning(escape(warning))
 
 
+def wants_pca(meaning: str) -> bool:
+    """PCA is only fitted for those who ask. The pages share the choice."""
+    return st.toggle("Compare with PCA", key="with PCA", persist_state="session", help=meaning)
+
+
 def _status(workspace: Workspace, fit: Fit) -> str:
-    settings, suggested = workspace.settings, fit.search.suggested_k
-    text = f"{MODELS[settings.model]} model of {counted(len(settings.columns), 'column')}, with k = {fit.k}"
+    settings = workspace.settings
+    text = f"{_NAMES[settings.model].capitalize()}, with k = {fit.k}"
     if settings.k is not None and settings.k > fit.k:
         text += ", the most that this table can use"
-    text += " (suggested)" if fit.k == suggested else f" (suggested: {suggested})"
+    return f"{text}."
+
+
+def _small_print(workspace: Workspace, fit: Fit) -> str:
+    settings = workspace.settings
+    text = f"It has {counted(len(settings.columns), 'column')}."
+    text += f" Hidden cells suggest k = {fit.search.suggested_k}."
     if (gamma := getattr(fit.model, "gamma_", None)) is not None:
-        text += f" and the penalty γ = {gamma:.3g}"
-    text += "."
+        text += f" The penalty γ is {gamma:.3g}."
     if settings.model == "probabilistic" and any(
         column.nu_is_missing for column in settings.columns.values()
     ):
@@ -102,8 +128,8 @@ def _status(workspace: Workspace, fit: Fit) -> str:
     if fit.search.sampled:
         picked = "k and γ were" if settings.model == "low_rank" and settings.gamma == "auto" else "k was"
         text += (
-            f" The table is large, so {picked} picked on a sample of rows, and the curves against k show "
-            f"{fit.search.n_rows:,} rows. The model was then fitted to all {len(workspace.table):,}."
+            f" The table is large, so {picked} picked on a sample of {fit.search.n_rows:,} rows. "
+            f"The model was then fitted to all {len(workspace.table):,}."
         )
     elif fit.model.validation_rows_ < len(workspace.table):
         text += f" Cells were hidden in a sample of {fit.model.validation_rows_:,} rows."

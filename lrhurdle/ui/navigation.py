@@ -6,10 +6,11 @@ from typing import NamedTuple, NoReturn
 
 import streamlit as st
 
+from lrhurdle.ui import preload
 from lrhurdle.ui.jobs import plain_message
 from lrhurdle.ui.state import Workspace, visitor
 from lrhurdle.ui.text import escape
-from lrhurdle.ui.widgets import reserve_headline
+from lrhurdle.ui.widgets import glossary, reserve_headline
 
 
 class Page(NamedTuple):
@@ -22,6 +23,7 @@ class Page(NamedTuple):
 PAGES: dict[str, list[Page]] = {
     "What is in my table?": [
         Page("data", "Data", "Which table do you want to look at?"),
+        Page("overview", "Overview", "What stands out?"),
         Page("columns", "Columns", "How should each column be modelled?"),
     ],
     "What does the model find?": [
@@ -53,6 +55,9 @@ _STYLE = """<style>
 [data-testid=stSidebar][data-collapsed=false] { max-width: 256px !important; }
 [data-testid=stColumn] { min-width: min(100%, 19rem); }
 [data-testid=stPageLink] * { white-space: normal; }
+[class*=st-key-][class*=findings] [data-testid=stPageLink] p {
+  line-height: 1.45; text-decoration: underline 1px #8A8F98; text-underline-offset: 3px;
+}
 .st-key-headline p { font-size: 1.15rem; }
 </style>"""
 
@@ -77,6 +82,7 @@ def run_current_page() -> None:
     current = st.navigation(menu, expanded=True)
     st.set_page_config(page_title=f"{current.title} · lrhurdle", page_icon="📊", layout="wide")
     st.html(_STYLE)
+    preload.wait()
     token = _inside_navigation.set(True)
     try:
         current.run()
@@ -86,17 +92,23 @@ def run_current_page() -> None:
         st.error(escape(plain_message(error)))
     finally:
         _inside_navigation.reset(token)
-    if visitor().workspace is not None:
-        place = [page.title for page in pages].index(current.title)
-        st.divider()
-        if place + 1 < len(pages):
-            link(pages[place + 1].name, f"Next: **{pages[place + 1].title}**. {pages[place + 1].question}")
-        else:
-            link(pages[0].name, f"Open another table on the **{pages[0].title}** page")
+    st.divider()
+    with st.container(horizontal=True, horizontal_alignment="distribute", vertical_alignment="center"):
+        place = [page.title for page in pages].index(current.title) + 1
+        if visitor().workspace is not None and place < len(pages):
+            link(pages[place].name, f"Next: **{pages[place].title}**", help=pages[place].question)
+        elif visitor().workspace is not None:
+            link(pages[0].name, "Open another table")
+        glossary()
+    preload.start()
 
 
-def link(name: str, label: str) -> None:
-    st.page_link(_script(name), label=label, icon=":material/arrow_forward:")
+def link(name: str, label: str, help: str | None = None) -> None:
+    st.page_link(_script(name), label=label, icon=":material/arrow_forward:", help=help)
+
+
+def go_to(name: str) -> NoReturn:
+    st.switch_page(_script(name))
 
 
 def halt() -> NoReturn:

@@ -64,12 +64,15 @@ def _request_named_file() -> None:
         st.error(escape(f"“{path.name}” could not be opened. {getattr(error, 'strerror', error)}"))
 
 
-def read_requested() -> None:
-    """Read the file that was last asked for. If that fails, say why and keep the table that is there."""
+def read_requested() -> bool:
+    """Read the file that was last asked for. If that fails, say why and keep the table that is there.
+
+    True if a new file was opened, as against one being read with other options.
+    """
     _request_named_file()
     upload, earlier = st.session_state.get("to read"), visitor().workspace
     if upload is None:
-        return
+        return False
     again = earlier is not None and earlier.upload is not None and earlier.upload.content is upload.content
     with st.spinner("Reading the file"):
         try:
@@ -89,6 +92,7 @@ def read_requested() -> None:
         if not again:
             with st.expander("Try to read it another way"):
                 _file_options(upload, ReadReport(format="text"), "refused")
+    return not (problem or again) and upload.options == ReadOptions()
 
 
 def show_reading(workspace: Workspace) -> None:

@@ -33,11 +33,12 @@ def download(
 
 
 def settings_section(workspace: Workspace) -> None:
-    st.subheader("The settings", anchor=False)
-    st.write(
-        "Every choice about the columns, the model and the reading of the file. The app forgets them when "
-        "you close or reload its tab. They can be restored on this table, or on another like it."
+    contents = (
+        "Every choice about the columns, the model and the reading of the file. They can be restored on this "
+        "table, or on another like it."
     )
+    st.subheader("The settings", anchor=False, help=contents)
+    st.caption("Closing or reloading the tab loses them.")
     content = workspace.upload.content if workspace.upload else None
     table, settings, reading = workspace.table, workspace.settings, origin_of(workspace).reading
     download(

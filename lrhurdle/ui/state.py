@@ -4,6 +4,7 @@ import gc
 import io
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -11,7 +12,9 @@ import streamlit as st
 from streamlit import runtime
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
+from lrhurdle.analysis.redundancy import copy_reason
 from lrhurdle.analysis.settings import Settings
+from lrhurdle.examples import PAPER_EXAMPLES
 from lrhurdle.tables import ReadOptions, ReadReport, digest, read_with_report
 from lrhurdle.ui.jobs import Jobs
 
@@ -38,8 +41,10 @@ class Workspace:
     name: str
     table: pd.DataFrame
     digest: str
-    #: For each column its suggested settings, or why it is left out.
-    reviews: "dict[Hashable, Column | str]"
+    #: What `review_columns` gives, which is where a generated script starts.
+    suggestions: "dict[Hashable, Column | str]"
+    #: Each suggested column that repeats another, with that other.
+    copies: dict[Hashable, Hashable]
     settings: Settings
     #: The table came from a file, with its report, or is the example of this key.
     upload: Upload | None = None
@@ -51,12 +56,28 @@ class Workspace:
 
     @classmethod
     def of(cls, name: str, table: pd.DataFrame, **origin: Any) -> "Workspace":
-        """With the suggested settings."""
-        from lrhurdle.columns.suggest import review_columns  # Deferred: the losses import scipy.
+        """With the suggested columns less their copies, and the model that predicts hidden cells best."""
+        # Deferred: these import scipy, which the first page does not need.
+        from lrhurdle.columns.copies import find_copies
+        from lrhurdle.columns.suggest import review_columns
 
-        reviews = review_columns(table)
-        columns = {name: found for name, found in reviews.items() if not isinstance(found, str)}
-        return cls(name, table, digest(table), reviews, Settings(columns=columns), **origin)
+        suggestions = review_columns(table)
+        columns = {name: found for name, found in suggestions.items() if not isinstance(found, str)}
+        copies = find_copies(table, columns)
+        set_aside = {copy: columns.pop(copy) for copy in copies}
+        model = "low_rank" if origin.get("example") in PAPER_EXAMPLES else "probabilistic"
+        settings = Settings(columns=columns, model=model)
+        return cls(name, table, digest(table), suggestions, copies, settings, set_aside=set_aside, **origin)
+
+    @cached_property
+    def reviews(self) -> "dict[Hashable, Column | str]":
+        """For each column the settings that the app starts with, or why it leaves the column out."""
+        return self.suggestions | {copy: copy_reason(original) for copy, original in self.copies.items()}
+
+    def copies_in_use(self) -> dict[Hashable, Hashable]:
+        """Those that the analyst has put in the model beside their originals."""
+        used = self.settings.columns
+        return {copy: original for copy, original in self.copies.items() if copy in used and original in used}
 
     def inherit(self, earlier: "Workspace") -> None:
         """Keep what was chosen for an earlier reading of the file, where the cells are still the same."""
@@ -77,8 +98,10 @@ class Workspace:
         from lrhurdle.columns.checks import column_problem  # Deferred, as above.
 
         for name, column in self.settings.columns.items():
-            if name not in self._checked or self._checked[name][0] != column:
-                self._checked[name] = column, column_problem(self.table[name], column)
+            if name not in self._checked or self._checked[name][0] is not column:
+                # A suggestion fits its cells, and checking hundreds of them would delay the first result.
+                suggested = column is self.suggestions.get(name)
+                self._checked[name] = column, None if suggested else column_problem(self.table[name], column)
         return {name: problem for name in self.settings.columns if (problem := self._checked[name][1])}
 
 

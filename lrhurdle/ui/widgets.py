@@ -10,7 +10,7 @@ from streamlit.delta_generator import DeltaGenerator
 
 from lrhurdle.tables import to_csv_bytes
 from lrhurdle.ui.state import visitor
-from lrhurdle.ui.text import define, escape
+from lrhurdle.ui.text import GLOSSARY, define, escape, term_heading
 
 if TYPE_CHECKING:
     import plotly.graph_objects as go
@@ -27,15 +27,30 @@ def reserve_headline() -> None:
     _headline_place.set(st.container(key="headline"))
 
 
-def headline(sentence: str) -> None:
+def headline(sentence: str, help: str | None = None) -> None:
     """The page's answer. It stands under the title, above controls that were drawn before it."""
     with _headline_place.get():
-        answer(sentence)
+        answer(sentence, help)
 
 
-def answer(sentence: str) -> None:
-    """A section's answer, as plain text: it is escaped here."""
-    st.markdown(f"**{escape(sentence)}**")
+def answer(sentence: str, help: str | None = None) -> None:
+    """A section's answer, as plain text: it is escaped here. `help` is Markdown for its tooltip."""
+    st.markdown(f"**{escape(sentence)}**", help=help)
+
+
+def opened_fold(label: str) -> DeltaGenerator | None:
+    """A fold, or None while it is shut, so that costly contents are only made for those who look."""
+    fold = st.expander(label, key=f"fold {label}", on_change="rerun")
+    return fold if fold.open else None
+
+
+@st.fragment
+def glossary() -> None:
+    popover = st.popover("Glossary", icon=":material/menu_book:", key="glossary", on_change="rerun")
+    if popover.open:
+        popover.markdown(
+            define(*sorted(GLOSSARY, key=lambda term: term_heading(term).removeprefix("The ").lower()))
+        )
 
 
 def explain(*terms: str) -> None:

@@ -1,6 +1,7 @@
 """How a page asks for long work: it gets the result, or the visitor gets progress and a Cancel button."""
 
 import hashlib
+import time
 from collections.abc import Callable
 from typing import Any, Literal
 
@@ -17,6 +18,8 @@ Uses = Literal["nothing", "table", "columns", "settings"]
 
 # Work that ends this soon is shown at once, with no flash of a progress bar.
 _PATIENCE_SECONDS, _POLL_SECONDS = 0.25, 0.5
+# A preview runs the whole page again, so news waits until the last drawing is this old.
+_REDRAW_SECONDS = 2.0
 _LARGE_CELLS = 2_000_000
 
 
@@ -33,7 +36,7 @@ def attempt(
     `label` says what is being done, and names the job: pages that give the same label share its results.
     `on` holds whatever else the result depends on, as plain values with a full ``repr``.
     `work` runs in another thread, so it must not call Streamlit, or read the changing `workspace.settings`.
-    `preview` draws `job.partial` whenever the work sets it to a new object.
+    `preview` draws `job.partial`, and again every few seconds if the work has set it to a new object.
     """
     jobs, workspace = visitor().jobs, visitor().workspace
     key = hashlib.sha256(repr((label, _inputs(workspace, uses), on)).encode()).hexdigest()
@@ -42,14 +45,20 @@ def attempt(
     job.ended.wait(_PATIENCE_SECONDS if job.fraction == 0 else 0)
     if job.succeeded:
         return job.result
-    partial = job.partial
+    partial, drawn = job.partial, time.monotonic()
+
+    def has_news() -> bool:
+        return (
+            preview is not None and job.partial is not partial and time.monotonic() > drawn + _REDRAW_SECONDS
+        )
+
     with st.container():
         if job.error is not None:
             st.error(escape(job.error))
         elif job.cancelled:
             st.info(f"{escape(label)}: cancelled. Change the settings, or start again.")
         else:
-            _watch(job, label, key, lambda: preview is not None and job.partial is not partial)
+            _watch(job, label, key, has_news)
         if job.error is not None or job.cancelled:
             st.button("Start again", key=f"restart {key}", on_click=jobs.forget, args=(label, key))
     if preview and partial is not None:

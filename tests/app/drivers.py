@@ -143,8 +143,9 @@ class Tab:
         self.page.context.close()
 
     def upload(self, path):
+        """From the Data page. The app then opens the overview by itself."""
         self.page.locator("input[type=file]").first.set_input_files(path)
-        self.page.get_by_role("heading", name=Path(path).name).wait_for()
+        self.page.get_by_role("heading", name="What stands out?").wait_for()
         return self.settle()
 
     def visit(self, name, *, wait=True):

@@ -5,15 +5,39 @@ import pandas as pd
 import pytest
 
 from lrhurdle import Column
+from lrhurdle.analysis.settings import Settings
 from lrhurdle.examples import EXAMPLES
+from lrhurdle.ui.navigation import halt
 from tests.app.drivers import App
 from tests.app.tables import counts
 
 
-def upload(app, content, name="table.csv"):
+def give(app, content, name="table.csv"):
     content = content.to_csv(index=False).encode() if isinstance(content, pd.DataFrame) else content
     app.at.file_uploader[0].set_value((name, content, "text/csv"))
     return app.settle()
+
+
+def upload(app, content, name="table.csv"):
+    """And come back from the overview."""
+    return give(app, content, name).visit("data")
+
+
+@pytest.fixture(autouse=True)
+def no_fit(monkeypatch):
+    """The overview is only passed through here, so it ends where it would fit."""
+    monkeypatch.setattr("lrhurdle.ui.model.fitted", lambda workspace: halt())
+
+
+def test_a_new_file_opens_the_overview_with_its_warnings_and_a_fix_stays_here(app):
+    table = counts()
+    table.loc[:4, "heat"] = -999
+    assert give(app, table).at.title[0].value == "What stands out?"
+    assert (app.workspace.settings.model, Settings().model) == ("probabilistic", "low_rank")
+    (doubt,) = (finding for finding in app.workspace.report.findings if finding.warns)
+    assert doubt.message in app.text
+    app.visit("data").click(doubt.fixes[0].label)
+    assert app.workspace.table["heat"].hasnans and "Which table" in app.at.title[0].value
 
 
 def test_size_and_shares(app):
@@ -26,13 +50,16 @@ def test_size_and_shares(app):
 @pytest.mark.parametrize("key", EXAMPLES)
 def test_an_example_is_one_click_away(app, key):
     app.click(EXAMPLES[key].title)
-    assert app.workspace.example == key
+    assert app.workspace.example == key and app.at.title[0].value == "What stands out?"
+    assert app.workspace.settings.model == (
+        "low_rank" if "Simulated" in app.workspace.name else "probabilistic"
+    )
     assert any(column.hurdle for column in app.workspace.settings.columns.values())
 
 
 def test_an_unreadable_file_leaves_the_table(app):
     upload(app, counts())
-    upload(app, b"PK\x03\x04 not really an archive", "broken.xlsx")
+    give(app, b"PK\x03\x04 not really an archive", "broken.xlsx")
     assert "“broken.xlsx” could not be read" in app.text
     assert app.workspace.name == "table.csv"
     assert "150 rows" in app.text
@@ -79,12 +106,14 @@ def test_another_sheet_can_be_chosen(app):
     assert len(app.settle().workspace.table) == 9
 
 
-def test_copies_and_totals_are_pointed_out(app):
-    table = counts().eval("faults = dents + cracks + stains").assign(warmth=lambda t: t["heat"])
-    upload(app, table)
-    assert "“faults” is exactly the total of “dents”, “cracks” and “stains”" in app.text
-    assert "“warmth” is a copy of “heat”" in app.text
-    assert list(app.click("Leave them out of the model").workspace.settings.columns) == list(counts())
+def test_a_total_is_pointed_out_and_a_copy_is_left_out(app):
+    table = counts().eval("faults = dents + cracks + stains").assign(warmth=lambda t: 1.8 * t["heat"] + 32)
+    total = "“faults” is exactly the total of “dents”, “cracks” and “stains”"
+    assert total in give(app, table).text and "“warmth” is a copy of “heat”" in app.text
+    assert total in app.visit("data").text and "copy" not in app.text
+    assert list(app.click("Leave it out of the model").workspace.settings.columns) == list(counts())
+    why = app.visit("columns").table("Why").set_index("Column")["Why"]
+    assert why["warmth"].startswith("Left out. A copy of “heat”")
 
 
 def test_the_command_can_name_a_file(tmp_path, monkeypatch):

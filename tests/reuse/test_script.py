@@ -15,6 +15,7 @@ from lrhurdle.examples import load_example
 from lrhurdle.reports.origin import Origin
 from lrhurdle.reports.script import literal, python_script
 from lrhurdle.tables import ReadOptions
+from lrhurdle.ui.state import Workspace
 
 QUICK = Settings(highest_k=2, gamma=1.0, effort="quick", seed=5)
 
@@ -72,6 +73,19 @@ def test_a_wide_table_lists_only_the_changes(capsys):
     del columns["x9"]
     script = check_script(table, replace(QUICK, columns=columns, highest_k=1), Origin("wide.csv"), capsys)
     assert "x7" in script and "x8" not in script
+
+
+def test_the_script_follows_the_apps_model_pair_and_copies():
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(60, 45))).add_prefix("x").round(3)
+    table.assign(again=table["x3"] * 10).to_csv("wide.csv", index=False)
+    workspace, found = Workspace.of("wide.csv", lh.read_table("wide.csv")), {}
+    settings = replace(workspace.settings, highest_k=1)
+    exec(
+        python_script(workspace.table, settings, Origin("wide.csv"), workspace.suggestions, ("x5", "value")),
+        found,
+    )
+    assert isinstance(found["model"], lh.ProbabilisticHurdle) and list(found["model"].columns_) == list(table)
+    assert "x5" not in set(found["similarity"]["column"])
 
 
 @pytest.mark.parametrize(

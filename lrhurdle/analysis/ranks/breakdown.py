@@ -2,6 +2,7 @@
 
 from collections.abc import Container, Hashable, Mapping, Sequence
 
+import numpy as np
 import pandas as pd
 
 from lrhurdle.analysis.ranks.curves import RankResult
@@ -23,9 +24,9 @@ MEASURES = {
     "misclassification": "Misclassified",
 }
 _OUTCOMES = {
-    "hits": "ν, called ν",
-    "misses": "ν, called other",
-    "false_alarms": "Other, called ν",
+    "hits": "Special, called special",
+    "misses": "Special, called other",
+    "false_alarms": "Other, called special",
     "rejections": "Other, called other",
 }
 
@@ -84,9 +85,9 @@ def misclassification_by_column(result: RankResult, model: HurdleModel, *, hidde
         guessing = share.clip(upper=1 - share)
     table = pd.DataFrame(
         {
-            "ν": [nu_text(hurdles[name].nu) for name in sums.index],
+            "Special value (ν)": [nu_text(hurdles[name].nu) for name in sums.index],
             "Misclassified": rates(sums)["misclassification"],
-            "By the commoner answer": guessing,
+            "By guessing": guessing,
         },
         sums.index,
     )
@@ -98,7 +99,14 @@ def auc_by_column(rocs: Mapping[Hashable, ColumnRoc], columns: Mapping[Hashable,
         (name, nu_text(columns[name].nu), roc.n_nu, roc.masked.auc, roc.masked.error, roc.in_sample.auc)
         for name, roc in rocs.items()
     ]
-    headings = ["Column", "ν", "Cells that are ν", "AUC, masked", "Standard error", "AUC, in-sample"]
+    headings = [
+        "Column",
+        "Special value (ν)",
+        "Special cells",
+        "AUC, masked",
+        "Standard error",
+        "AUC, in-sample",
+    ]
     return pd.DataFrame(rows, columns=headings)
 
 
@@ -136,28 +144,29 @@ def hidden_gains(result: RankResult) -> dict[Hashable, dict[Hashable, float]]:
     return (pooled(result.hidden_null) - pooled(result.hidden)).to_dict("index")
 
 
-def unpredicted_vectors(result: RankResult, model: HurdleModel) -> set[Vector]:
-    """The parts that do no better than the column's average on hidden cells. Their direction is arbitrary."""
-    gains = hidden_gains(result)
-    found = set()
+def vector_strengths(result: RankResult, model: HurdleModel, copies: Container[Hashable]) -> np.ndarray:
+    """For each vector of loadings, the share of its part's loss on hidden cells that the model removes.
+
+    It is 0 for a copy, and for a part that does not clearly beat the column's average.
+    """
+    gains, nulls, strengths = hidden_gains(result), pooled(result.hidden_null).to_dict("index"), []
     for name, part in model.loadings_.index:
-        gain, binary = gains[name], model.encoding_.codes[name].binary
-        if part == "binary":
-            own = gain["log_loss"]
-        else:
-            of_nu = binary.weight * gain["log_loss"] if binary and part != "shared" else 0.0
-            own = (gain["loss"] - of_nu) / 2  # A scaled squared error is twice a log-likelihood.
-        if not own > CHANCE_GAIN:
-            found.add((name, part))
-    return found
+        binary = model.encoding_.codes[name].binary
+        weight = binary.weight if binary and part != "shared" else None
+        gain, null = (
+            sums["log_loss"]
+            if part == "binary"
+            # A scaled squared error is twice a log-likelihood.
+            else (sums["loss"] - (0.0 if weight is None else weight * sums["log_loss"])) / 2
+            for sums in (gains[name], nulls[name])
+        )
+        strengths.append(gain / max(null, gain) if gain > CHANCE_GAIN and name not in copies else 0.0)
+    return np.array(strengths)
 
 
-def default_vector(result: RankResult, model: HurdleModel) -> Vector:
-    """The first to show: one that is predicted if there is any, and of those a hurdle's."""
-    unpredicted = unpredicted_vectors(result, model)
-    return min(
-        model.loadings_.index, key=lambda own: (own in unpredicted, own[1] not in ("binary", "shared"))
-    )
+def unpredicted_vectors(result: RankResult, model: HurdleModel, copies: Container[Hashable]) -> set[Vector]:
+    """The parts without strength. Their direction is arbitrary, or is only that of their original."""
+    return set(model.loadings_.index[vector_strengths(result, model, copies) == 0])
 
 
 def similarity_to(

@@ -1,0 +1,82 @@
+"""The findings that matter most, each short enough to be a link."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from lrhurdle.analysis.explore.rowmap import plane
+from lrhurdle.analysis.fits import Fit
+from lrhurdle.analysis.overview.groups import best_separated
+from lrhurdle.analysis.ranks import breakdown, findings, highlights
+from lrhurdle.columns.edits import nu_text
+from lrhurdle.models.sources import sample_rows
+from lrhurdle.phrases import quoted
+
+# So few are drawn as SVG, which needs no graphics card.
+_MOST_POINTS = 2_000
+
+
+@dataclass(frozen=True)
+class FirstLook:
+    answer: str
+    #: Sentences, by the name of the page that has their evidence.
+    findings: dict[str, str]
+    #: The rows that are drawn, their places, and the column that colours them.
+    rows: np.ndarray
+    points: np.ndarray
+    groups: Hashable | None
+
+
+def first_look(fit: Fit, table: pd.DataFrame, copies: highlights.Copies) -> FirstLook:
+    rows = sample_rows(len(table), _MOST_POINTS)
+    points = plane(fit.model.transform(table.iloc[rows]), 0, 1 if fit.k > 1 else None)
+    if fit.k == 1:
+        points[:, 1] = rows + 1
+    if not findings.beats_averages(fit.measures):
+        nothing = "No pattern was found: the model predicts no better than column averages."
+        suggested = fit.search.suggested_k
+        if fit.k != suggested and findings.beats_averages(fit.search.curves.loc[suggested]):
+            nothing = f"With k = {fit.k} the model finds no pattern, so try k = {suggested}."
+        return FirstLook(nothing, {"loss": "The map may show only noise."}, rows, points, None)
+    drawn = table.iloc[rows, np.flatnonzero([name not in copies for name in table.columns])]
+    groups = best_separated(drawn, points[:, : fit.k])
+    explained = fit.measures["hidden_loss_explained"]
+    found = {
+        "loss": f"The model explains {explained:.0%} of the loss on hidden cells.",
+        "similarity": _together(fit, table, copies),
+        **_special_cells(fit, table, copies),
+    }
+    sorts = "" if groups is None else f"; the map sorts the rows by {quoted(groups)}"
+    return FirstLook(f"{findings.components_phrase(fit)}{sorts}.", found, rows, points, groups)
+
+
+def _together(fit: Fit, table: pd.DataFrame, copies: highlights.Copies) -> str:
+    if fit.k == 1:
+        return "With one component, all columns lie on one line."
+    vector = highlights.opening_vector(fit, table, copies)
+    nearest = findings.nearest_partner(fit, vector, copies)
+    if nearest is None or nearest.distance > highlights.CLOSE_DISTANCE:
+        return "No two columns clearly go together."
+    subject = quoted(breakdown.vector_names(fit.model, as_subject=True)[vector])
+    return f"{subject} and {quoted(nearest.label)} go {'together' if nearest.same else 'opposite ways'}."
+
+
+def _special_cells(fit: Fit, table: pd.DataFrame, copies: highlights.Copies) -> dict[str, str]:
+    hidden, null = (fit.measures.get(f"{cells}_misclassification", np.nan) for cells in ("hidden", "null"))
+    if np.isnan(hidden):
+        return {}
+    if findings.beats_commoner_answer(fit.measures):
+        found = {
+            "misclassification": f"Its error on special cells is {hidden:.0%}, "
+            f"against {null:.0%} by guessing."
+        }
+    else:
+        found = {"misclassification": "On special cells it does not clearly beat guessing."}
+    best = highlights.hurdles_by_interest(fit, table, copies)[0]
+    if breakdown.hidden_gains(fit.chosen)[best]["log_loss"] > breakdown.CHANCE_GAIN:
+        found["roc"] = (
+            f"Other columns predict whether {quoted(best)} is {nu_text(fit.model.columns_[best].nu)}."
+        )
+    return found
