@@ -104,12 +104,12 @@ def test_hostile_names_stay_text_on_every_page(tab, tmp_path):
     tab.page.on("dialog", lambda dialog: (dialogs.append(dialog.message), dialog.dismiss()))
     table = hostile()
     tab.upload(saved(table.assign(**{"copy": table.iloc[:, 4]}), tmp_path, "_a_ [b].csv"))
-    assert f"“copy” is a copy of “{HOSTILE_NAMES[4]}”" in tab.text
-    cells = download(tab)
+    tab.page.get_by_text("1 copied column left out").click()
+    assert f"“copy” is a copy of “{HOSTILE_NAMES[4]}”" in tab.settle().text
+    cells = download(tab.visit("data"))
     assert "'=1+1" in cells.columns
     assert cells.iloc[0, 5] == "'@SUM(1)"
     assert cells.iloc[:, 4].astype(float).tolist() == table.iloc[:, 4].tolist()
-    tab.click("Leave it out")
     keep_the_search_short(tab)
     for page in all_pages():
         tab.visit(page.name)
@@ -125,7 +125,7 @@ def test_hostile_names_stay_text_on_every_page(tab, tmp_path):
     assert {name for name in HOSTILE_NAMES if len(name) <= 28} <= set(ticks)
     tab.visit("roc")
     for name in HOSTILE_NAMES[:3]:
-        assert f"whether “{name}” is 0" in tab.select("Column", f"{name} (ν = 0)").text
+        assert f"whether “{name}” is 0" in tab.select("Column", f"{name} is 0").text
 
 
 def test_a_link_to_a_fresh_server_gets_the_menu_and_advice_on_loopback_only(browser):
