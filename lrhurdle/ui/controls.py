@@ -19,7 +19,8 @@ _REGULARISER_LABELS = {
     "simplex": "Simplex (shares that sum to 1)",
     "one_sparse": "One-sparse (clusters)",
 }
-_MODEL_CAPTIONS = {"probabilistic": "Usually best", "low_rank": "The paper's model"}
+# Not a radio's captions, which cannot be clicked.
+_MODEL_HINTS = {"probabilistic": "usually best", "low_rank": "the paper's model"}
 _GAMMA_MODES = ("Automatic", "0, as in the paper", "My own")
 
 
@@ -66,9 +67,8 @@ def _model_switch(workspace: Workspace) -> None:
         st.radio,
         "Model",
         "model",
-        options=list(_MODEL_CAPTIONS),
-        format_func=MODELS.get,
-        captions=list(_MODEL_CAPTIONS.values()),
+        options=list(_MODEL_HINTS),
+        format_func=lambda model: f"**{MODELS[model]}** ({_MODEL_HINTS[model]})",
         horizontal=True,
         help=define("hurdle", "probabilistic hurdle") + "\n\nThe model chosen here is that of every page.",
     )

@@ -186,7 +186,7 @@ class Tab:
 
     @property
     def headline(self):
-        return self.page.locator(".st-key-headline").inner_text().replace("\u200b", "")
+        return self.page.locator(".st-key-headline").inner_text().replace("\u200b", "").strip()
 
     @property
     def text(self):

@@ -95,7 +95,7 @@ def test_each_result_names_its_model_with_the_other_in_plain_view(app, two_folds
     app.load(counts(), gamma=1.0, **QUICK)
     for name in RESULT_PAGES:
         assert "The probabilistic model" in app.visit(name).text
-        assert "The paper's model" in text_outside_folds(app.at.main)
+        assert "(the paper's model)" in text_outside_folds(app.at.main)
         app.at.radio(key="setting model").set_value("low_rank")
         assert "The paper's model, with k" in app.settle().text
         app.workspace.change(model="probabilistic")
