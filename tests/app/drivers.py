@@ -142,11 +142,11 @@ class Tab:
     def close(self):
         self.page.context.close()
 
-    def upload(self, path):
-        """From the Data page. The app then opens the overview by itself."""
+    def upload(self, path, *, wait=True):
+        """From the Data page. The app then opens the overview by itself; `wait` is for its fit."""
         self.page.locator("input[type=file]").first.set_input_files(path)
         self.page.get_by_role("heading", name="What stands out?").wait_for()
-        return self.settle()
+        return self.settle() if wait else self
 
     def visit(self, name, *, wait=True):
         """Follow the menu, which keeps the visitor's table; a new address would not."""
