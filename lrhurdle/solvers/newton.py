@@ -276,7 +276,9 @@ def with_solved_rows(problem: Problem, penalties: Penalties, loadings: np.ndarra
     """Good loadings with scores to match, without which the first column step would spoil them."""
     loadings_here = loadings.astype(_precision(problem, penalties))
     rows = NewtonRows(problem.layout, loadings_here, penalties.scores, _LEAST_CURVATURE)
-    solve: BlockFunction = _rough_rows if penalties.balanced and penalties.gamma else partial(solve_rows, tolerance=1.0)
+    solve: BlockFunction = (
+        _rough_rows if penalties.balanced and penalties.gamma else partial(solve_rows, tolerance=1.0)
+    )
     return Factors(loadings, problem.rows.visit(solve, rows=rows)[0])
 
 
