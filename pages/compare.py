@@ -1,12 +1,14 @@
+from dataclasses import replace
+
 import streamlit as st
 
 from lrhurdle.analysis.comparison.maps import mapped_result
-from lrhurdle.analysis.comparison.scores import hurdle_variants, other_model
+from lrhurdle.analysis.comparison.scores import hurdle_variants
 from lrhurdle.analysis.fits import RankSearch
 from lrhurdle.analysis.settings import MODELS
-from lrhurdle.ui.comparing import Peers, compared, search_hurdle, show_curves, show_linked_maps, show_scores
+from lrhurdle.ui.comparing import Peers, compared, show_curves, show_linked_maps, show_scores
 from lrhurdle.ui.linked_maps import place_rows
-from lrhurdle.ui.model import fitted
+from lrhurdle.ui.model import fitted, search_of
 from lrhurdle.ui.navigation import open_page
 from lrhurdle.ui.text import define, escape
 from lrhurdle.ui.widgets import headline, opened_fold
@@ -28,12 +30,13 @@ peers = Peers(workspace, placed)
 with maps_place:
     matches = show_linked_maps(workspace, placed, peers)
 
-other = other_model(settings)
-hurdles = {MODELS[other.model]: other}
-if st.session_state.get("hurdle variants"):
-    hurdles |= hurdle_variants(workspace.table, settings)
+table, other = workspace.table, next(model for model in MODELS if model != settings.model)
 found: dict[str, RankSearch | None] = {MODELS[settings.model]: fit.search}
-found |= {label: search_hurdle(workspace, label, variant, fit.search) for label, variant in hurdles.items()}
+found[MODELS[other]] = search_of(table, replace(settings, model=other), like=fit.search)
+for label, variant in (
+    hurdle_variants(table, settings).items() if st.session_state.get("hurdle variants") else ()
+):
+    found[label] = search_of(table, variant, label=f"Fitting the {label.lower()}")
 complete = None not in found.values() and peers.all_scored
 found |= {label: peer.search for label, peer in peers.reached.items()}
 models = compared(workspace, {label: search for label, search in found.items() if search is not None})

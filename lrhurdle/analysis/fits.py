@@ -1,7 +1,7 @@
 """From a table and its `Settings` to the results by rank and the model at the chosen k."""
 
 import copy
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -162,48 +162,46 @@ def search_ranks(
 
 
 @single_threaded_blas()
-def fit_rank(
+def _fit_rank(search: RankSearch, state: SearchState, k: int, progress: Progress) -> RankResult:
+    """All rows at one rank, ready to predict."""
+    path, validations = state.measures.path, state.validations
+    tried = next((result for result in search.results if result.k == k), None)
+    if tried is None:
+        validations, progress = [path.validator().validate(k, step(progress, 0, 2))], step(progress, 1, 2)
+    validation = next(own for own in validations if own.rank == k)
+    solution = path.fit(k, validation, progress)
+    model = copy.copy(state.estimator).set_params(n_components=k).with_solution(path, solution, validations)
+    if tried is None:
+        return state.measures.result(k, model, solution, validation)
+    return replace(tried, model=model, fitted=state.measures.result(k, model, solution, None).fitted)
+
+
+def finished_search(
     table: pd.DataFrame,
     settings: Settings,
-    k: int,
     progress: Progress | None = None,
     *,
-    search: RankSearch | None = None,
-) -> RankResult:
-    """All rows at one rank, ready to predict. What the `search` of these settings has done is not done again."""
-    if search is not None and (done := search.on_all_rows(k)):
-        return done
-    progress, state = progress or silent, search and search.state
-    tried = {result.k: result for result in search.results} if search and state else {}
-    if state and k in tried:
-        estimator, measures, validations = state.estimator, state.measures, state.validations
-        validation = next(own for own in validations if own.rank == k)
-    else:
-        estimator = state.estimator if state else estimator_for(table, settings)
-        measures = PathMeasures(estimator.rank_path(table, folds=search.folds if search else None))
-        validation = measures.path.validator().validate(
-            min(k, measures.path.highest_rank), step(progress, 0, 2)
-        )
-        validations, progress = [validation], step(progress, 1, 2)
-    solution = measures.path.fit(validation.rank, validation, progress)
-    model = (
-        copy.copy(estimator).set_params(n_components=k).with_solution(measures.path, solution, validations)
-    )
-    result = measures.result(k, model, solution, None if k in tried else validation)
-    return replace(result, hidden=tried[k].hidden, hidden_null=tried[k].hidden_null) if k in tried else result
+    like: RankSearch | None = None,
+    on_rank: Callable[[RankSearch], object] = bool,
+) -> RankSearch:
+    """The end of `search_ranks`. `on_rank` gets the search so far."""
+    for search in search_ranks(table, settings, progress, like=like):
+        on_rank(search)
+    return search
 
 
-def chosen_k(table: pd.DataFrame, settings: Settings, search: RankSearch) -> int:
-    if settings.k is None or search.state is None:
-        return settings.k or search.suggested_k
-    return min(settings.k, search.state.measures.path.highest_rank)
+def fit_chosen(settings: Settings, search: RankSearch, progress: Progress | None = None) -> Fit:
+    """At the k of the settings, or else at the suggested one. What the search has done is not done again."""
+    assert search.state is not None
+    k = search.suggested_k if settings.k is None else min(settings.k, search.state.measures.path.highest_rank)
+    return Fit(search, search.on_all_rows(k) or _fit_rank(search, search.state, k, progress or silent))
 
 
 def fit_table(table: pd.DataFrame, settings: Settings, progress: Progress | None = None) -> Fit:
     """What the app shows for this table and these settings, in one call."""
-    *_, search = search_ranks(table, settings, step(progress, 0, 1.25))
-    k = chosen_k(table, settings, search)
-    fit = Fit(search, fit_rank(table, settings, k, step(progress, 4, 5), search=search))
+    fit = fit_chosen(
+        settings, finished_search(table, settings, step(progress, 0, 1.25)), step(progress, 4, 5)
+    )
     fit.model.warn_unless_converged(stacklevel=3)
     return fit
 

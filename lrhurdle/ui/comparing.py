@@ -10,7 +10,7 @@ import streamlit as st
 from lrhurdle.analysis.comparison.maps import align, first_plane
 from lrhurdle.analysis.comparison.peers import PEER_SECONDS, PEERS, Peer, run_peer
 from lrhurdle.analysis.comparison.scores import Comparison
-from lrhurdle.analysis.fits import RankSearch, search_ranks
+from lrhurdle.analysis.fits import RankSearch
 from lrhurdle.analysis.imputation.methods import AVERAGE
 from lrhurdle.analysis.settings import MODELS, Settings
 from lrhurdle.plots.comparison import TITLES, measure_panels
@@ -76,16 +76,6 @@ class Peers:
             if stops:
                 longer = self._inputs, self.seconds * _MORE_TIME, self.reached
                 st.button("Allow more time", on_click=st.session_state.update, args=({"peer time": longer},))
-
-
-def search_hurdle(workspace: Workspace, label: str, variant: Settings, like: RankSearch) -> RankSearch | None:
-    table = workspace.table
-
-    def work(job: Job[Any]) -> RankSearch:
-        *_, search = search_ranks(table, variant, job.progress, like=like)
-        return search
-
-    return attempt(f"Fitting the {label.lower()}", work, uses="table", on=variant.fingerprint())
 
 
 def show_linked_maps(workspace: Workspace, placed: Placed, peers: Peers) -> list[str]:

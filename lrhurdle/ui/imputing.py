@@ -1,5 +1,6 @@
 """The Impute page's completed table, with its downloads and its uncertainty."""
 
+from dataclasses import replace
 from typing import Any
 
 import streamlit as st
@@ -14,11 +15,13 @@ from lrhurdle.analysis.imputation.methods import (
     Completion,
     checked_columns,
     fill,
+    fill_by_model,
 )
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import counted, listing
 from lrhurdle.plots import imputation as plots
 from lrhurdle.ui.jobs import Job
+from lrhurdle.ui.model import fit_of
 from lrhurdle.ui.navigation import link
 from lrhurdle.ui.state import Workspace
 from lrhurdle.ui.text import define, escape
@@ -40,6 +43,17 @@ print(pooled.estimate, pooled.lower, pooled.upper)
 def filled_by(workspace: Workspace, method: str) -> Completion | str | None:
     """The completed table, or why the method cannot make one. None while the work goes on."""
     table, columns, k = workspace.table, workspace.settings.columns, workspace.settings.k
+    if method == PROBABILISTIC:
+        # The fit that the other pages show.
+        settings = replace(workspace.settings, model="probabilistic")
+        if (fit := fit_of(table, settings)) is None:
+            return None
+        return attempt(
+            "Filling the blanks",
+            lambda _: fill_by_model(table, fit.model),
+            uses="table",
+            on=settings.fingerprint(),
+        )
 
     def work(job: Job[Any]) -> Completion | str:
         try:

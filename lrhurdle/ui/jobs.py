@@ -103,6 +103,10 @@ class Jobs:
                 self.forget(*place)
             return job
 
+    def result(self, name: str, key: str) -> Any:
+        job = self._jobs.get((name, key))
+        return job.result if job and job.succeeded else None
+
     def forget(self, name: str, key: str) -> None:
         with self._lock:
             if job := self._jobs.pop((name, key), None):

@@ -6,14 +6,17 @@ from typing import Any
 import streamlit as st
 
 from lrhurdle.analysis.imputation import imputed
-from lrhurdle.analysis.imputation.hurdles import Settings
+from lrhurdle.analysis.imputation.hurdles import LOW_RANK, Settings
 from lrhurdle.analysis.imputation.leaderboard import Leaderboard
 from lrhurdle.analysis.imputation.methods import AVERAGE, METHODS, PROBABILISTIC, Completion, in_words
 from lrhurdle.analysis.imputation.validation import CrossValidation
+from lrhurdle.analysis.settings import Settings
 from lrhurdle.errors import InputError
+from lrhurdle.models.hurdle import HurdleModel
 from lrhurdle.phrases import listing
 from lrhurdle.plots import imputation as plots
 from lrhurdle.ui.jobs import Job
+from lrhurdle.ui.model import known_search
 from lrhurdle.ui.state import Workspace
 from lrhurdle.ui.text import define, escape
 from lrhurdle.ui.widgets import chart, choose, download_csv, headline, show_table
@@ -59,6 +62,10 @@ def judge_methods(
     )
     seconds = None if unlimited else validation.usual_seconds
     fitted = {PROBABILISTIC: ours.model} if ours and ours.model else {}
+    if not k and (search := known_search(Settings(columns=columns))):
+        tuned = next(result.model for result in search.results if result.k == search.suggested_k)
+        assert isinstance(tuned, HurdleModel)
+        fitted[LOW_RANK] = tuned
 
     def judge(job: Job[Any]) -> Leaderboard:
         for _ in validation.run(METHODS, job.progress, seconds=seconds, fitted=fitted):

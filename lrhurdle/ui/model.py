@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
 import streamlit as st
 
-from lrhurdle.analysis.fits import Fit, RankSearch, chosen_k, fit_rank, pca_ranks, search_ranks
+from lrhurdle.analysis.fits import Fit, RankSearch, finished_search, fit_chosen, pca_ranks
 from lrhurdle.analysis.honoured import unhonoured
 from lrhurdle.analysis.ranks.breakdown import hurdle_columns
 from lrhurdle.analysis.ranks.findings import convergence_warning, fit_warnings, interim_finding
@@ -22,7 +23,7 @@ from lrhurdle.ui.navigation import halt, link, require_columns
 from lrhurdle.ui.state import Workspace
 from lrhurdle.ui.text import define, escape
 from lrhurdle.ui.widgets import chart, headline
-from lrhurdle.ui.work import attempt, compute
+from lrhurdle.ui.work import attempt, finished
 
 _NAMES = {"low_rank": "the paper's model", "probabilistic": "the probabilistic model"}
 
@@ -46,31 +47,58 @@ def fitted(workspace: Workspace, *, measure: str = "loss_explained", folded: boo
         )
         chart(rank_figure({MODELS[settings.model]: search.curves}, measure), "ranks-so-far")
 
-    fit = _fit(workspace.table, settings, preview)
+    if (fit := fit_of(workspace.table, settings, preview)) is None:
+        halt()
     status.caption(_status(workspace, fit), help=_small_print(workspace, fit))
     if warning := convergence_warning(fit):
         st.warning(warning)
     return fit
 
 
-def _fit(table: pd.DataFrame, settings: Settings, preview: Callable[[RankSearch], None]) -> Fit:
-    """`fit_table` as two jobs, so that another k does not repeat the search."""
+def search_of(
+    table: pd.DataFrame,
+    settings: Settings,
+    *,
+    label: str | None = None,
+    like: RankSearch | None = None,
+    preview: Callable[[RankSearch], None] | None = None,
+) -> RankSearch | None:
+    """The search over ranks, which all pages share. None while it goes on."""
 
-    def search_all(job: Job[Any]) -> RankSearch:
-        for search in search_ranks(table, settings, job.progress):
-            job.partial = search
-        return search
+    def work(job: Job[Any]) -> RankSearch:
+        return finished_search(
+            table, settings, job.progress, like=like, on_rank=partial(setattr, job, "partial")
+        )
 
-    any_k = replace(settings, k=None).fingerprint()
-    search = compute("Fitting the model", search_all, uses="table", on=any_k, preview=preview)
-    k = chosen_k(table, settings, search)
-    chosen = search.on_all_rows(k) or compute(
-        "Fitting all rows at the chosen k",
-        lambda job: fit_rank(table, settings, k, job.progress),
-        uses="table",
-        on=replace(settings, k=k, highest_k=None).fingerprint(),
+    name, key = _search_job(settings)
+    return attempt(label or name, work, uses="table", on=key, preview=preview)
+
+
+def known_search(settings: Settings) -> RankSearch | None:
+    """`search_of`, if some page has had it made already."""
+    name, key = _search_job(settings)
+    return finished(name, uses="table", on=key)
+
+
+def _search_job(settings: Settings) -> tuple[str, str]:
+    """A name and a key. The probabilistic model has no γ or regulariser, so those do not fit it again."""
+    if settings.model == "probabilistic":
+        settings = Settings(
+            columns=settings.columns, model=settings.model, highest_k=settings.highest_k, seed=settings.seed
+        )
+    return f"Fitting {_NAMES[settings.model]}", replace(settings, k=None).fingerprint()
+
+
+def fit_of(
+    table: pd.DataFrame, settings: Settings, preview: Callable[[RankSearch], None] | None = None
+) -> Fit | None:
+    """`fit_table` as two jobs, so that another k does not repeat the search. None while they go on."""
+    if (search := search_of(table, settings, preview=preview)) is None:
+        return None
+    key = _search_job(settings), settings.k or search.suggested_k
+    return attempt(
+        "Fitting all rows", lambda job: fit_chosen(settings, search, job.progress), uses="table", on=key
     )
-    return Fit(search, chosen)
 
 
 def pca_beside(workspace: Workspace, fit: Fit) -> RankSearch | None:
@@ -124,13 +152,15 @@ def _small_print(workspace: Workspace, fit: Fit) -> str:
     if settings.model == "probabilistic" and any(
         column.nu_is_missing for column in settings.columns.values()
     ):
-        text += " It predicts a blank from the row's recorded values alone, and never from its other blanks."
+        text += " A row's blanks help to predict its other blanks, but never move its scores."
     if fit.search.sampled:
         picked = "k and γ were" if settings.model == "low_rank" and settings.gamma == "auto" else "k was"
         text += (
             f" The table is large, so {picked} picked on a sample of {fit.search.n_rows:,} rows. "
             f"The model was then fitted to all {len(workspace.table):,}."
         )
-    elif fit.model.validation_rows_ < len(workspace.table):
-        text += f" Cells were hidden in a sample of {fit.model.validation_rows_:,} rows."
+    if any(result.shifts_offsets and result.k == fit.search.suggested_k + 1 for result in fit.search.results):
+        text += (
+            " One more component would help, but only by shifting the columns' offsets, so it is not counted."
+        )
     return text

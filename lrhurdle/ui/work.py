@@ -39,7 +39,7 @@ def attempt(
     `preview` draws `job.partial`, and again every few seconds if the work has set it to a new object.
     """
     jobs, workspace = visitor().jobs, visitor().workspace
-    key = hashlib.sha256(repr((label, _inputs(workspace, uses), on)).encode()).hexdigest()
+    key = _key(label, uses, on)
     large = workspace is not None and workspace.table.size > _LARGE_CELLS
     job = jobs.get(label, key, work, keep=2 if large else 6)
     job.ended.wait(_PATIENCE_SECONDS if job.fraction == 0 else 0)
@@ -79,6 +79,15 @@ def compute(
     if result is None:
         halt()
     return result
+
+
+def finished(label: str, *, uses: Uses = "settings", on: object = None) -> Any:
+    """The result that `attempt` would give at once, or else None. It starts no work."""
+    return visitor().jobs.result(label, _key(label, uses, on))
+
+
+def _key(label: str, uses: Uses, on: object) -> str:
+    return hashlib.sha256(repr((label, _inputs(visitor().workspace, uses), on)).encode()).hexdigest()
 
 
 def _inputs(workspace: Workspace | None, uses: Uses) -> tuple[str, ...]:

@@ -94,16 +94,16 @@ def test_eight_visitors_at_once_each_get_their_own_result(two_folds):
 
 
 def test_a_fit_shows_its_first_ranks_survives_a_page_switch_and_can_be_cancelled(app, monkeypatch):
-    rank_path, stalled = fits.rank_path, threading.Event()
+    search_ranks, stalled = fits.search_ranks, threading.Event()
 
-    def stall_after_one_rank(*arguments, progress, **options):
-        yield next(rank_path(*arguments, **options))
+    def stall_after_one_rank(table, settings, progress, **options):
+        yield next(search_ranks(table, settings, **options))
         stalled.set()
         while True:
             progress(0.5, "k = 2")
             time.sleep(0.01)
 
-    monkeypatch.setattr(fits, "rank_path", stall_after_one_rank)
+    monkeypatch.setattr(fits, "search_ranks", stall_after_one_rank)
     at = app.load(counts(), **QUICK).at
     at.switch_page("pages/loss.py").run()
     assert stalled.wait(60)

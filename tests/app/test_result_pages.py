@@ -51,7 +51,8 @@ def test_the_pages_show_the_librarys_numbers_from_one_fit(app, monkeypatch, two_
     app.load(table, k=2, model=model, **QUICK)
     model, searches = fit_table(table, app.workspace.settings).model, []
     monkeypatch.setattr(
-        "lrhurdle.ui.model.search_ranks", lambda *given: searches.append(1) or search_ranks(*given)
+        "lrhurdle.analysis.fits.search_ranks",
+        lambda *given, **named: searches.append(1) or search_ranks(*given, **named),
     )
 
     explained = app.visit("loss").table("Model").set_index("k")["Loss explained, fitted"]
@@ -119,7 +120,7 @@ def test_a_fit_that_did_not_converge_is_flagged_on_pages_and_in_the_report(
     fit = fit_table(counts(), settings)
     fit.search.results[1].model.converged_ = False
     fit = replace(fit, search=replace(fit.search))  # Without its cached curves.
-    monkeypatch.setattr("lrhurdle.ui.model._fit", lambda *_: fit)
+    monkeypatch.setattr("lrhurdle.ui.model.fit_of", lambda *_: fit)
     for name in ("overview", *RESULT_PAGES):
         assert any(warning in shown.value for shown in app.visit(name).at.warning), name
     assert warning in report_html(counts(), settings, fit, Origin("counts.csv"), GLOSSARY)

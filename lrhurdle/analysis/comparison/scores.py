@@ -32,15 +32,6 @@ _IN_VERDICT = ("weighted_sse", "misclassification")
 _LEAST_FALL, _LEAST_GAIN = 0.02, 0.01
 
 
-def other_model(settings: Settings) -> Settings:
-    """The hurdle model that is not shown. Only what bears on its search is kept, so that it can be cached."""
-    if settings.model == "probabilistic":
-        return replace(settings, model="low_rank", k=None)
-    return Settings(
-        columns=settings.columns, model="probabilistic", highest_k=settings.highest_k, seed=settings.seed
-    )
-
-
 def hurdle_variants(table: pd.DataFrame, settings: Settings) -> dict[str, Settings]:
     """The paper's model with every hurdle full, and with every one reduced, where that changes a column."""
     variants = {

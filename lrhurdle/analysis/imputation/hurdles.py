@@ -55,6 +55,8 @@ def chosen_settings(model: HurdleModel) -> Settings:
     if isinstance(model, LowRankHurdle):
         # The automatic γ refers to standardised columns, which a γ given as a number need not.
         chosen |= {"gamma": model.gamma_, "standardise": model.gamma == "auto" or model.standardise}
+    if exact := getattr(model, "exact", ()):
+        chosen["exact"] = exact
     return chosen
 
 

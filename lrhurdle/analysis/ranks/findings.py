@@ -32,19 +32,14 @@ class Partner(NamedTuple):
     same: bool
 
 
-def shown_k(fit: Fit) -> int:
-    """The leading components, which give most of the gain on hidden cells."""
-    return getattr(fit, "shown_k", fit.k)
-
-
 def rank_marks(fit: Fit) -> dict[int, str]:
     """The ranks to point out on a curve against k."""
-    return {shown_k(fit): "matter most", fit.k: "chosen", fit.search.suggested_k: "suggested"}
+    return {fit.shown_k: "matter most", fit.k: "chosen", fit.search.suggested_k: "suggested"}
 
 
 def components_phrase(fit: Fit) -> str:
     """How many components there are, as the start of a sentence."""
-    suggested, shown = fit.search.suggested_k, shown_k(fit)
+    suggested, shown = fit.search.suggested_k, fit.shown_k
     if fit.k != suggested:
         return f"You chose {counted(fit.k, 'component')} (suggested: {suggested})"
     if shown < fit.k:
@@ -89,7 +84,7 @@ def beats_commoner_answer(measures: pd.Series) -> bool:
 
 def convergence_warning(fit: Fit) -> str | None:
     if not fit.model.converged_:
-        return f"The fit at k = {fit.k} did not converge, so its results may be off."
+        return f"The fit at k = {fit.k} did not converge, so its results may be {'wrong' if fit.model.stalled_ else 'off'}."
     if ranks := [str(k) for k, converged in fit.search.curves["converged"].items() if not converged]:
         where = f"k = {' and '.join(ranks)}" if len(ranks) <= 2 else f"{len(ranks)} values of k"
         return f"The fit did not converge at {where}, so the suggested k may be off."
