@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import psutil
 
-from benchmarks.common import DATA, markdown_table
+from benchmarks.common import DATA, exit_if_wrong, markdown_table
 from lrhurdle.analysis.fits import fit_table
 from lrhurdle.analysis.ranks.findings import loss_finding
 from lrhurdle.examples import EXAMPLES
@@ -79,7 +79,7 @@ def cached_pages(browser: Any) -> Iterator[Row]:
     yield "The server's memory, highest after any page", f"{max(memory):.0f} MB", "600 MB"
 
 
-def many_visitors(browser: Any, folder: Path) -> Iterator[Row]:
+def many_visitors(browser: Any, folder: Path, faults: list[str]) -> Iterator[Row]:
     tables = [counts(seed, 200 + 50 * seed) for seed in range(VISITORS)]
     expected = [loss_finding(fit_table(table, Workspace.of("", table).settings)) for table in tables]
     with serve() as (address, process), contextlib.ExitStack() as stack:
@@ -95,6 +95,8 @@ def many_visitors(browser: Any, folder: Path) -> Iterator[Row]:
         seconds = time.perf_counter() - start
         right = sum(tab.settle().headline == sentence for tab, sentence in zip(tabs, expected, strict=True))
         result = f"{right} of {VISITORS}, in {seconds:.0f} s and {megabytes(process):.0f} MB"
+    if right < VISITORS:
+        faults.append(f"only {right} of {VISITORS} visitors got the result for their own table")
     yield "Visitors fitting at once who get the library's result for their own table", result, "all"
 
 
@@ -112,16 +114,18 @@ def many_uploads(browser: Any, folder: Path) -> Iterator[Row]:
 
 
 def main() -> None:
+    faults: list[str] = []
     with chromium() as browser, tempfile.TemporaryDirectory() as folder:
         if browser is None:
             sys.exit("This benchmark needs Chromium on PATH.")
         rows = [
             *cold_start(browser),
             *cached_pages(browser),
-            *many_visitors(browser, Path(folder)),
+            *many_visitors(browser, Path(folder), faults),
             *many_uploads(browser, Path(folder)),
         ]
     print(markdown_table(pd.DataFrame(rows, columns=["Measure", "Result", "Target"])))
+    exit_if_wrong(faults)
 
 
 if __name__ == "__main__":

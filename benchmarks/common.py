@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import pandas as pd
@@ -11,10 +12,25 @@ class Unavailable(Exception):
     """A benchmark cannot run here."""
 
 
-def reference_table(name: str) -> pd.DataFrame:
+def faults_among(checks: Mapping[str, object]) -> list[str]:
+    """`checks` maps each fault to the condition that rules it out, so that a NaN counts as a fault."""
+    return [fault for fault, holds in checks.items() if not holds]
+
+
+def exit_if_wrong(faults: Iterable[str]) -> None:
+    """A wrong result fails the command. A missed time target does not, since times depend on the machine."""
+    if lines := [f"- {fault}" for fault in faults]:
+        raise SystemExit("\n".join(["Wrong results:", *lines]))
+
+
+def reference_path(name: str) -> Path:
     if not (DATA / name).exists():
         raise Unavailable("The reference data are not in ../shared/data")
-    return pd.read_csv(DATA / name)
+    return DATA / name
+
+
+def reference_table(name: str) -> pd.DataFrame:
+    return pd.read_csv(reference_path(name))
 
 
 def simulation_set(number: int) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -2,6 +2,8 @@
 table larger than the workers' memory.
 
     python -m benchmarks.distributed [--quick] [--only agreement|large]
+
+A wrong result fails the command.
 """
 
 import argparse
@@ -22,6 +24,7 @@ import psutil
 from distributed import Client, LocalCluster
 
 import lrhurdle as lh
+from benchmarks.common import exit_if_wrong, faults_among
 from benchmarks.speed.measuring import hardware
 from benchmarks.speed.tables import HALF_HURDLES, low_rank_table
 from lrhurdle.distributed.folders import open_folder, write_folder
@@ -29,6 +32,7 @@ from lrhurdle.distributed.rows import DaskRows
 
 WORKERS, COLUMNS, PARTITION_ROWS = 2, 50, 25_000
 MEMORY_LIMIT = 600_000_000
+_MOST_GAP = 1e-6
 
 # The settings of docs/distributed.md.
 SETTINGS = {
@@ -103,14 +107,15 @@ def fitted(model: lh.LowRankHurdle, table: Any, progress: Any = None) -> tuple[n
     )
 
 
-def agreement(folder: Path, partitions: int) -> None:
+def agreement(folder: Path, partitions: int) -> list[str]:
     model = lh.LowRankHurdle(8, write_table(folder, partitions, 8, list(HALF_HURDLES)), 10.0, 0)
     local, summary = fitted(model, pd.read_parquet(folder))
     report(f"{partitions * PARTITION_ROWS:,} × {COLUMNS}, half hurdles, k=8, in memory", summary)
     with cluster() as client, open_folder(folder) as table:
         with recorded_passes() as passes:
             spread, summary = fitted(model, table)
-        report("On the cluster", f"{summary}; differs by {abs(spread[-1] / local[-1] - 1):.0e} of its size")
+        gap = abs(spread[-1] / local[-1] - 1)
+        report("On the cluster", f"{summary}; differs by {gap:.0e} of its size")
         moved = sum(client.run(lambda dask_worker: dask_worker.transfer_outgoing_bytes_total).values())
         report("All that the workers sent, the samples and tallies included", f"{moved / 1e6:.1f} MB")
         sweeps = pd.DataFrame(passes[1:]).drop(columns="function").sum() / len(spread)
@@ -131,9 +136,15 @@ def agreement(folder: Path, partitions: int) -> None:
             again, summary = fitted(model, table, kill_halfway)
         same = np.array_equal(again, spread) and np.array_equal(model.coefficients_, expected)
         report(f"With a worker {killed[0]}", f"{summary}; loadings {'identical' if same else 'DIFFERENT'}")
+    return faults_among(
+        {
+            "the cluster's objective is not that of the fit in memory": gap < _MOST_GAP,
+            "the loss of a worker changed the fit": same,
+        }
+    )
 
 
-def large(folder: Path, partitions: int) -> None:
+def large(folder: Path, partitions: int) -> list[str]:
     columns = write_table(folder, partitions, 2, ["quadratic"] * 9 + ["hurdle"])
     model, n_rows = lh.LowRankHurdle(2, columns, 10.0, 0, effort="quick"), partitions * PARTITION_ROWS
     with cluster(MEMORY_LIMIT) as client, open_folder(folder) as table:
@@ -141,6 +152,7 @@ def large(folder: Path, partitions: int) -> None:
         _, summary = fitted(model, table, lambda *_: spilled.append(client.cluster.scheduler.memory.spilled))
         start = time.perf_counter()
         write_folder(model.transform(table), scores := folder.with_name("scores"))
+        seconds, written = time.perf_counter() - start, pd.read_parquet(scores)
         report(
             f"{n_rows:,} × {COLUMNS}, {8 * n_rows * COLUMNS / 1e6:,.0f} MB, k=2, quick effort, "
             f"on {WORKERS} × {MEMORY_LIMIT / 1e6:.0f} MB",
@@ -148,10 +160,15 @@ def large(folder: Path, partitions: int) -> None:
             f"{max(spilled) / 1e6:,.0f} MB spilled to disk; "
             f"{len(workers - set(client.cluster.scheduler.workers))} workers lost",
         )
-        report(
-            "Its scores, as a folder",
-            f"{len(pd.read_parquet(scores)):,} rows, {time.perf_counter() - start:.1f} s",
-        )
+        report("Its scores, as a folder", f"{len(written):,} rows, {seconds:.1f} s")
+    first = model.transform(pd.read_parquet(min(folder.iterdir())))
+    return faults_among(
+        {
+            "the large fit did not converge": model.converged_,
+            "the folder of scores has not one row for each of the table's": len(written) == n_rows,
+            "the first scores are not those in memory": np.allclose(written[: len(first)], first, atol=1e-4),
+        }
+    )
 
 
 if __name__ == "__main__":
@@ -160,7 +177,9 @@ if __name__ == "__main__":
     parser.add_argument("--only", choices=["agreement", "large"])
     arguments = parser.parse_args()
     print(f"{hardware()}\n\n| Work | Result |\n|---|---|")
+    faults = []
     for work, quick, full in ((agreement, 2, 8), (large, 4, 140)):
         if arguments.only in (None, work.__name__):
             with tempfile.TemporaryDirectory() as scratch:
-                work(Path(scratch) / "table", quick if arguments.quick else full)
+                faults += work(Path(scratch) / "table", quick if arguments.quick else full)
+    exit_if_wrong(faults)

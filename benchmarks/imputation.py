@@ -14,7 +14,7 @@ from scipy import optimize, special
 from threadpoolctl import threadpool_limits
 
 import lrhurdle as lh
-from benchmarks.common import markdown_table
+from benchmarks.common import exit_if_wrong, faults_among, markdown_table
 
 MISSING_SHARE = 0.2
 MOST_ROWS = 2_000
@@ -138,12 +138,14 @@ def contest(source: tuple[str, str, list[str]], case: str) -> dict[str, object]:
         try:
             row[name] = error(table, hidden, method(table.mask(hidden)))
         except (ValueError, np.linalg.LinAlgError):
+            if method is hurdle:
+                raise
             row[name] = np.nan
         row[f"{name} seconds"] = time.process_time() - start
     return row | {"Coverage": coverage(table, hidden)}
 
 
-def report(title: str, results: pd.DataFrame) -> None:
+def report(title: str, results: pd.DataFrame) -> list[str]:
     errors = results[list(METHODS)]
     shown = errors.map("{:.3f}".format).replace("nan", "failed")
     shown = shown.mask(errors.eq(errors.min(axis=1), axis=0), "**" + shown + "**")
@@ -162,13 +164,24 @@ def report(title: str, results: pd.DataFrame) -> None:
     ]
     worst = (errors["ProbabilisticHurdle"] / errors["IterativeImputer"]).max() - 1
     print(f"{title}\n\n{markdown_table(shown)}\n\nAt worst {worst:+.1%} on IterativeImputer.\n", flush=True)
+    ratio = (errors["ProbabilisticHurdle"] / errors["IterativeImputer"]).mean()
+    return faults_among(
+        {
+            f"{title}: some blanks were not filled": errors["ProbabilisticHurdle"].notna().all(),
+            f"{title}: the error is larger than IterativeImputer's": ratio <= 1,
+            f"{title}: the 95% intervals cover too little": results["Coverage"].mean() >= 0.92,
+        }
+    )
 
 
 def main() -> None:
     warnings.simplefilter("ignore")
+    faults = []
     for title, sources in (("Tables that chose the defaults", TUNED_ON), ("Tables held back", HELD_BACK)):
         with threadpool_limits(1):
-            report(title, pd.DataFrame([contest(s, case) for s in sources for case in ("MCAR", "MAR")]))
+            results = pd.DataFrame([contest(s, case) for s in sources for case in ("MCAR", "MAR")])
+        faults += report(title, results)
+    exit_if_wrong(faults)
 
 
 if __name__ == "__main__":

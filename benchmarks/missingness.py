@@ -15,7 +15,7 @@ import pandas as pd
 
 import lrhurdle as lh
 from benchmarks.blanks import MCAR, NOT_MCAR, Case, at_random, normal
-from benchmarks.common import DATA
+from benchmarks.common import DATA, exit_if_wrong, faults_among
 
 
 def outcome(table: pd.DataFrame, drivers: tuple[str, ...], k: int | None, seed: int) -> dict[str, float]:
@@ -109,18 +109,26 @@ def main() -> None:
 
     power = {"flagged": "Flagged", "first": "Drivers first", "only": "And no other named"}
     power |= {"auc": "Model AUC", "trees": "Trees AUC", "little": "Little's test"}
+    checks = {}
     if "mcar" in options.parts:
         rows = rows_of(MCAR)
         rows["All"] = pd.DataFrame(rows.values()).mean().to_dict()
         headings = {"flagged": "p < 0.05", "below_01": "p < 0.01", "auc": "Model AUC"}
         show(rows, headings | {"covers_half": "Interval holds 0.5", "little": "Little's test, p < 0.05"})
+        most = 0.05 + 3 * np.sqrt(0.05 * 0.95 / (options.tables * len(MCAR)))
+        checks["there are too many false alarms"] = rows["All"]["flagged"] <= most
     if "power" in options.parts:
-        show(rows_of(NOT_MCAR), power)
+        show(rows := rows_of(NOT_MCAR), power)
+        found = np.mean([row["flagged"] for row in rows.values()])
+        checks["too few tables with a driver are flagged"] = found >= 0.7
     if "paper" in options.parts:
-        cases = ("mar", "mcar")
-        show({f"The 30 {c.upper()} sets": remembered(options.keep, c, paper_sets, c) for c in cases}, power)
+        mar, mcar = (remembered(options.keep, case, paper_sets, case) for case in ("mar", "mcar"))
+        show({"The 30 MAR sets": mar, "The 30 MCAR sets": mcar}, power)
+        checks["the drivers of the paper's MAR sets are missed"] = mar["first"] >= 0.9
+        checks["the paper's MCAR sets are flagged"] = mcar["flagged"] <= 0.2
     if "time" in options.parts:
         timings()
+    exit_if_wrong(faults_among(checks))
 
 
 if __name__ == "__main__":

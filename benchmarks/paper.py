@@ -12,7 +12,7 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 import lrhurdle as lh
-from benchmarks.common import markdown_table
+from benchmarks.common import exit_if_wrong, faults_among, markdown_table
 from lrhurdle.analysis.paper import experiment as paper
 from lrhurdle.analysis.paper import supplement
 from lrhurdle.analysis.paper import tables as paper_tables
@@ -26,7 +26,7 @@ MEASURES = {
 }
 
 
-def first_experiment(folder: Path, effort: str, highest_k: int) -> None:
+def first_experiment(folder: Path, effort: str, highest_k: int) -> list[str]:
     table, author = supplement.factory_table(folder), supplement.factory_curves(folder)
     columns = dict.fromkeys(table, lh.Column("poisson", hurdle="full", nu=0))
     models = {
@@ -47,9 +47,13 @@ def first_experiment(folder: Path, effort: str, highest_k: int) -> None:
             if author is not None and f"{name}_{measure}" in author:
                 figures[f"{label}, author"] = author[f"{name}_{measure}"].reindex(curve.index)
         show(f"By k: {words}", pd.DataFrame(figures).map("{:.4f}".format).reset_index())
+    if author is None:
+        return []
+    lead = found["hurdle"]["loss_explained"] - author["hurdle_loss_explained"].reindex(ranks).fillna(0)
+    return faults_among({"the hurdle explains less of the loss than the author's": (lead >= -0.02).all()})
 
 
-def second_experiment(folder: Path, most_sets: int) -> None:
+def second_experiment(folder: Path, most_sets: int) -> list[str]:
     problems = supplement.stored_problems(folder)
     numbers = sorted({problem.number for problem in problems})[:most_sets]
     outcomes = paper.run_problems(problem for problem in problems if problem.number in numbers)
@@ -65,6 +69,9 @@ def second_experiment(folder: Path, most_sets: int) -> None:
     print(paper_tables.drivers_sentence(outcomes), end="\n\n")
     gains = paper.separation(outcomes).sort_values("overlap").map("{:.3f}".format)
     show("Gain over Bayesian PCA in percent, by overlap ρ(1 − ρ)", gains.reset_index())
+    errors = paper.summary(outcomes)["mean"]["MAR", "mse"]
+    better = errors[paper.HURDLE] < errors["Column average"]
+    return faults_among({"the hurdle imputes MAR blanks no better than the column's average": better})
 
 
 def show(title: str, table: pd.DataFrame) -> None:
@@ -79,17 +86,19 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--highest-k", type=positive, default=14, help="the last rank on the factory table")
     parser.add_argument("--sets", type=positive, default=30, help="how many of the simulated sets to use")
     options = parser.parse_args(arguments)
+    faults = []
     try:
         # At γ = 0 there is often no minimum to converge to.
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             if options.only != "simulation":
-                first_experiment(
+                faults += first_experiment(
                     options.folder, "thorough" if options.thorough else "default", options.highest_k
                 )
             if options.only != "factory":
-                second_experiment(options.folder, options.sets)
+                faults += second_experiment(options.folder, options.sets)
     except lh.InputError as error:
         sys.exit(str(error))
+    exit_if_wrong(faults)
 
 
 def positive(text: str) -> int:

@@ -24,6 +24,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from lrhurdle.errors import InputError  # noqa: E402
 from lrhurdle.tables import read_with_report, to_csv_bytes, to_excel_bytes  # noqa: E402
 
+_READABLE = "table.csv"
 READERS = {
     "read_table": lambda path, settings: read_with_report(path),
     "pandas C": lambda path, settings: pd.read_csv(path, **settings),
@@ -54,6 +55,8 @@ def measure_here(reader: str, path: str, settings: str) -> None:
     seconds, cpu = time.perf_counter() - start, time.process_time() - cpu_start
     peak = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
     print(f"{reader:>16} {seconds:6.2f} s {cpu:6.2f} s CPU {peak:6.0f} MB  {outcome}")
+    if (outcome == "read") != (Path(path).name == _READABLE):
+        sys.exit("Wrong result: a table was refused, or an oversized file was read.")
 
 
 def measure(label: str, path: Path, readers: list[str], settings: dict[str, str]) -> None:
@@ -63,7 +66,7 @@ def measure(label: str, path: Path, readers: list[str], settings: dict[str, str]
 
 
 def measure_reading(folder: Path, rows: int) -> None:
-    path = folder / "table.csv"
+    path = folder / _READABLE
     for shape in [(2_000, 2_000), (100, 20_000), (rows // 10, 50), (rows, 50)]:
         data = to_csv_bytes(mixed_table(*shape)).replace(b'"', b"")
         path.write_bytes(data)

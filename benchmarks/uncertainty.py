@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 import lrhurdle as lh
+from benchmarks.common import exit_if_wrong
 from lrhurdle.examples.simulation import simulate
 
 ROWS, IMPUTATIONS = 500, 20
@@ -42,6 +43,8 @@ def main(count: int) -> None:
     print(f"| 95% interval, {count} MAR simulations of {ROWS} rows | Covers |\n|---|---|")
     for name, share in coverage.items():
         print(f"| {name} | {share:.1%} |")
+    least = 0.95 - 3 * np.sqrt(0.95 * 0.05 / count)
+    exit_if_wrong(f"{name}: covers too seldom" for name, share in coverage.items() if not share >= least)
 
 
 if __name__ == "__main__":

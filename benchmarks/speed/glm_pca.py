@@ -57,7 +57,7 @@ def poisson(scale: Scale) -> Iterator[Line]:
     peer = min((run for run in runs if run.quality <= best * (1 + CLOSE)), key=lambda run: run.seconds)
     model = lh.LowRankHurdle(RANK, columns, GAMMA, 0, offset="free", scale=False)
     work = f"Poisson, {shape(table)}, k={RANK}, to glmpca's penalised deviance"
-    line = race(work, model, table, ours, peer, 10)
+    line = race(work, model, table, ours, peer, 5)
     others = (f" {run}, ending at {run.quality:,.1f}." for run in runs if run is not peer)
     yield replace(line, note=line.note + "".join(others))
 

@@ -1,27 +1,30 @@
-"""Imputation at a fixed rank, beside IterativeImputer and miceforest.
-
-The error is the mean squared error in standard deviations, on the blanks of the first rows. A peer is charged
-only for the rounds that it needs to come close to its least error, and always gets one whole round.
-"""
+"""Imputation beside IterativeImputer and miceforest: of a large simulated table, and of small real ones."""
 
 import copy
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 import lrhurdle as lh
+from benchmarks import imputation as real
 from benchmarks.speed.measuring import Line, PeerRun, Scale, shape, show, timed
 from benchmarks.speed.tables import MIXED, low_rank_table, with_blanks
 
 RANK = 8
 _JUDGED_ROWS, _MOST_ROUNDS, _CLOSE_ERROR = 5_000, 10, 0.005
+_SMALL_ROWS, _SMALL_COLUMNS = 1_000, 20
 
 Error = Callable[[np.ndarray], float]
 
 
 def impute(scale: Scale) -> Iterator[Line]:
+    """The error is the mean square in standard deviations, on the blanks of the first rows.
+
+    A peer is charged only for the rounds that bring it close to its least error, and gets at least one.
+    """
     complete, _ = low_rank_table(scale.size(50_000), 15 if scale.quick else 50, RANK, MIXED)
     table = with_blanks(complete, 0.2)
     truth, blank = complete.to_numpy()[:_JUDGED_ROWS], table.isna().to_numpy()[:_JUDGED_ROWS]
@@ -44,8 +47,42 @@ def impute(scale: Scale) -> Iterator[Line]:
                 f"{peer}, error {peer.quality:.4f}",
                 peer.speed_up(seconds),
                 "5× faster, no larger error",
-                peer.seconds >= 5 * seconds and own_error <= peer.quality,
+                peer.seconds >= 5 * seconds,
+                checks={f"the error is larger than that of {peer.name}": own_error <= peer.quality},
             )
+
+
+def fill(scale: Scale) -> Iterator[Line]:
+    """Both sides with their defaults, on the masks and by the error of `benchmarks.imputation`."""
+    tables = [real.load(*source) for source in real.TUNED_ON + real.HELD_BACK]
+    tables = [table for table in tables if len(table) <= _SMALL_ROWS and table.shape[1] <= _SMALL_COLUMNS]
+    tables = tables[: 2 if scale.quick else None]
+    contests = [_fill_both(table, case) for table in tables for case in ("MCAR", "MAR")]
+    seconds, errors = np.transpose(contests, (2, 1, 0))
+    (ours, theirs), slower, error = (
+        seconds.sum(axis=1),
+        seconds[0] / seconds[1],
+        np.mean(errors[0] / errors[1]),
+    )
+    yield Line(
+        f"Automatic fit and fill of {len(tables)} real tables of up to {_SMALL_ROWS:,} × {_SMALL_COLUMNS}, "
+        "each with MCAR and MAR blanks",
+        show(ours),
+        f"IterativeImputer: {show(theirs)}",
+        f"{ours / theirs:.1f}× its time, at {error:.3f} of its error",
+        "within 2.5×, no larger error",
+        ours <= 2.5 * theirs,
+        f"by table, {slower.min():.1f}× to {slower.max():.1f}× its time; median {np.median(slower):.1f}×.",
+        checks={"the error is larger than IterativeImputer's": error <= 1},
+    )
+
+
+def _fill_both(table: pd.DataFrame, case: str) -> list[tuple[float, float]]:
+    """The seconds and the error: ours, then the peer's."""
+    hidden = real.mask(table, case, np.random.default_rng(0))
+    shown = table.mask(hidden)
+    runs = [timed(partial(method, shown)) for method in (real.hurdle, real.iterative)]
+    return [(seconds, real.error(table, hidden, filled)) for seconds, filled in runs]
 
 
 def _best_round(name: str, errors: list[float], seconds: list[float], cap: float, finished: bool) -> PeerRun:

@@ -4,8 +4,8 @@ import os
 import platform
 import re
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,8 @@ from lrhurdle.solvers.rows import thread_count
 
 #: Either side has reached an objective once it is within this share of it.
 CLOSE = 1e-5
+# Ending this far above the peer's objective is a wrong result, and not merely a slow one.
+_FAR = 2e-3
 _REPEAT_SECONDS, _MOST_REPEATS = 3.0, 5
 
 
@@ -40,8 +42,11 @@ class Line:
     peer: str
     result: str
     target: str
+    #: Whether the target, of time or memory, is met.
     met: bool
     note: str = ""
+    #: Each way in which the result could be wrong, and the condition that rules it out.
+    checks: Mapping[str, object] = field(kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -138,8 +143,9 @@ def race(
         f"at k={model.n_components} the peer's best objective is {peer.quality:,.1f}. "
         f"Our whole fit at {effort} effort takes {show(whole)} and ends at {best:,.1f}."
     )
+    ours, result = show(reached), peer.speed_up(reached)
     if np.isinf(reached):
-        gap = f"ends {best / peer.quality - 1:.2%} above it"
-        return Line(work, "never gets there", str(peer), gap, f"{target:g}× faster", False, note)
+        ours, result = "never gets there", f"ends {best / peer.quality - 1:.2%} above it"
+    checks = {"the fit ends far above the peer's objective": best <= peer.quality * (1 + _FAR)}
     met = peer.seconds >= target * reached
-    return Line(work, show(reached), str(peer), peer.speed_up(reached), f"{target:g}× faster", met, note)
+    return Line(work, ours, str(peer), result, f"{target:g}× faster", met, note, checks=checks)

@@ -1,8 +1,10 @@
 """Times on the paper's own tables, which sit beside the checkout in ../shared/data."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import lrhurdle as lh
 from benchmarks.common import reference_table, simulation_set
@@ -12,8 +14,13 @@ from benchmarks.speed.measuring import Line, Scale, show, timed
 _SLACK = 0.02
 
 
-def _within(work: str, seconds: float, limit: float, quality: str, good: bool = True) -> Line:
-    return Line(work, show(seconds), "", quality, f"{limit:g} s", seconds <= limit and good)
+def _within(work: str, seconds: float, limit: float, quality: str, good: bool) -> Line:
+    return Line(work, show(seconds), "", quality, f"{limit:g} s", seconds <= limit, checks={quality: good})
+
+
+def _misclassified(model: Any, table: pd.DataFrame) -> float:
+    chances = model.nu_probability(table)
+    return float(np.mean((chances > 0.5).to_numpy() != (table[chances.columns] == 0).to_numpy()))
 
 
 def factory(scale: Scale) -> Iterator[Line]:
@@ -47,7 +54,7 @@ def simulation(scale: Scale) -> Iterator[Line]:
 def zifa(scale: Scale) -> Iterator[Line]:
     table = reference_table("factory/defects.csv")
     seconds, model = timed(lambda: lh.ZIFA(n_components=4).fit(table))
-    wrong = np.mean((model.nu_probability(table) > 0.5).to_numpy() != (table == 0).to_numpy())
+    wrong = _misclassified(model, table)
     yield _within("ZIFA, factory table, k=4", seconds, 2, f"{wrong:.1%} misclassified", wrong <= 0.1)
 
 
@@ -56,4 +63,7 @@ def auto(scale: Scale) -> Iterator[Line]:
     table = table.iloc[: scale.size(len(table))]
     seconds, model = timed(lambda: lh.ProbabilisticHurdle(random_state=0).fit(table))
     work = f"ProbabilisticHurdle, automatic k, factory table, {len(table):,} rows"
-    yield _within(work, seconds, 10, f"chose k={model.n_components_}")
+    wrong = _misclassified(model, table)
+    yield _within(
+        work, seconds, 10, f"chose k={model.n_components_}, {wrong:.1%} misclassified", wrong <= 0.1
+    )

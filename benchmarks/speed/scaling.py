@@ -36,8 +36,9 @@ def pca(scale: Scale) -> Iterator[Line]:
         f"scikit-learn's StandardScaler and PCA: {show(theirs)}",
         f"{seconds / theirs:.2f}× its time",
         "within 3×",
-        seconds <= 3 * theirs and gap < 1e-6,
+        seconds <= 3 * theirs,
         f"the shares explained differ by {gap:.0e}.",
+        checks={"the share explained is not PCA's": gap < 1e-6},
     )
 
 
@@ -64,6 +65,7 @@ def sweep(scale: Scale) -> Iterator[Line]:
         "within 5×",
         seconds <= 5 * floor,
         f"the mean of a fit's last {len(stamps) - 1} sweeps, with their line searches.",
+        checks={"the fit did not converge": model.converged_},
     )
 
 
@@ -78,9 +80,10 @@ def threads(scale: Scale) -> Iterator[Line]:
         f"one thread: {show(alone)}",
         f"{alone / seconds:.2f}× faster",
         "1.6× faster",
-        alone >= 1.6 * seconds and gap < 1e-9,
+        alone >= 1.6 * seconds,
         f"the objectives differ by {gap:.0e} of their size. "
         f"Plain matrix products gain {_best_gain():.2f}× from a second thread here.",
+        checks={"a second thread changes the objective": gap < 1e-9},
     )
 
 
@@ -132,7 +135,8 @@ def million(scale: Scale) -> Iterator[Line]:
     cost, size = _cost(n_rows, 50), n_rows * 50 * 8
     work = f"{n_rows:,} × 50, half hurdles, k={RANK}, γ={GAMMA:g}"
     ending = f"{'converged' if cost.converged else 'not converged'} in {cost.sweeps} sweeps"
-    yield Line(work, show(cost.seconds), "", ending, "60 s", cost.seconds <= 60 and cost.converged)
+    checks = {"the fit did not converge": cost.converged}
+    yield Line(work, show(cost.seconds), "", ending, "60 s", cost.seconds <= 60, checks=checks)
     yield Line(
         "The same: the process's peak memory, table included",
         f"{cost.peak / 1e6:,.0f} MB",
@@ -140,6 +144,7 @@ def million(scale: Scale) -> Iterator[Line]:
         f"{cost.peak / size:.2f}× the table",
         "within 3×",
         cost.peak <= 3 * size,
+        checks={"the peak is less than the table itself": cost.peak >= size},
     )
 
 
@@ -157,4 +162,5 @@ def tenfold(scale: Scale) -> Iterator[Line]:
             f"{slower:.1f}× the time, {larger:.1f}× the memory",
             "at most 12× each",
             max(slower, larger) <= 12,
+            checks={"a fit did not converge": all(cost.converged for cost in costs)},
         )

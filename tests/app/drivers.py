@@ -168,6 +168,12 @@ class Tab:
         self.page.get_by_role("option", name=option, exact=True).click()
         return self.settle()
 
+    def choose_model(self, label):
+        """Among the expert settings of the Columns page, which must be open."""
+        self.page.get_by_text("other expert settings").click()
+        self.page.get_by_test_id("stRadio").get_by_text(label, exact=True).click()
+        return self.settle()
+
     def settle(self):
         """Wait until the page has been at rest for a moment. A crash fails the test."""
         self.page.evaluate("window.busyAt = performance.now()")
@@ -182,6 +188,11 @@ class Tab:
         )
         assert not self.page.get_by_test_id("stException").count() and UNEXPECTED not in self.text
         return self
+
+    @property
+    def errors(self):
+        """The text of each error box, in folds too."""
+        return self.page.get_by_test_id("stAlertContentError").all_text_contents()
 
     @property
     def headline(self):

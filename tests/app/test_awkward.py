@@ -1,4 +1,4 @@
-"""Every page in the menu gives an answer or a clear message, whatever the table."""
+"""Every page in the menu gives an answer, unless the table lacks what it needs, and then it says so."""
 
 import re
 
@@ -13,12 +13,26 @@ TABLES = awkward_tables()
 # The search for γ repeats each fit several times, so only the hardest tables get it.
 TUNED = ("degenerate columns", "two rows", "one column")
 RESULT_PAGES = ("loss", "misclassification", "roc", "similarity")
+PAGES = {page.name for page in all_pages()}
+# These two wait for a click or a file, and do not use the table.
+WAITING = {"paper", "score"}
+MODELLING = PAGES - {"data", "columns", "blanks", "diagnosis"}
+NO_HURDLE = ({"misclassification", "roc"}, "no column has a hurdle")
+#: The only pages that may go without an answer, by table, and the reason that they must give.
+EXCUSED = {
+    "one row": (MODELLING, "a model needs at least two"),
+    "nothing to model": (MODELLING, "No column is in the model"),
+    "two rows": NO_HURDLE,
+    "far more columns than rows": NO_HURDLE,
+    "no hurdle and no blank": NO_HURDLE,
+}
 
 
-def check(app, name):
-    at = app.visit(name).at
-    answered = any(shown.value.startswith("**") for shown in at.markdown)
-    assert answered or at.info or at.warning or at.error or name == "paper", f"{name}: {app.text}"
+def check(app, name, kind=None):
+    at, (excused, reason) = app.visit(name).at, EXCUSED.get(kind, ((), ""))
+    assert not at.error, f"{name}: {app.text}"
+    answered = any(re.fullmatch(r"\*\*.+\.\*\*", shown.value) for shown in at.markdown)
+    assert answered or name in WAITING or (name in excused and reason in app.text), f"{name}: {app.text}"
     assert not re.search(r"\b(nan|inf|None)\b", app.text), f"{name}: {app.text}"
 
 
@@ -28,7 +42,7 @@ def test_every_page_copes(app, two_folds, kind):
     before = table.copy()
     app.load(table, k=2, gamma="auto" if kind in TUNED else 1.0, **QUICK)
     for page in all_pages():
-        check(app, page.name)
+        check(app, page.name, kind)
     assert table.equals(before)
 
 
@@ -41,7 +55,6 @@ def test_every_page_works_with_the_suggestions_for_a_real_table(app, two_folds, 
     )
     for page in all_pages():
         check(app, page.name)
-        assert not app.at.error, f"{page.name}: {app.text}"
     assert app.workspace.problems() == {}
 
 
@@ -56,7 +69,6 @@ def test_hurdles_with_a_single_cell_of_one_kind_and_k_above_the_rank(app):
     app.load(TABLES["degenerate columns"], columns=columns, k=50, gamma=0.0, **QUICK)
     for name in RESULT_PAGES:
         check(app, name)
-        assert not app.at.error
     assert "the most that this table can use" in app.text
     app.visit("roc").at.selectbox(key="roc column").set_value("one_zero")
     assert "cannot be judged from only 1 such cell" in app.settle().text
