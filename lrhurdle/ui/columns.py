@@ -1,4 +1,4 @@
-"""The Columns page's three editors: the grid, many columns at once, and one column in detail."""
+"""Changes to columns' settings, and two of the Columns page's editors: for many columns, and for one."""
 
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
@@ -12,13 +12,14 @@ from lrhurdle.columns.tally import level_counts
 from lrhurdle.errors import InputError
 from lrhurdle.losses import BINARY_LOSSES, LOSSES, get_loss
 from lrhurdle.ui.state import Workspace
-from lrhurdle.ui.text import define, escape
-from lrhurdle.ui.widgets import bound, download_csv
+from lrhurdle.ui.text import escape
+from lrhurdle.ui.widgets import bound
 
-_LOSS_NAMES = {loss.label: name for name, loss in LOSSES.items()}
-_HURDLES = {"None": None, "Full": "full", "Reduced": "reduced"}
+NU = "Special value (ν)"
+LOSS_NAMES = {loss.label: name for name, loss in LOSSES.items()}
+HURDLES = {"None": None, "Full": "full", "Reduced": "reduced"}
 _SIDES = {"read": "Read it from the data", "below": "Below the others", "above": "Above the others"}
-_MOST_ORDERED_LEVELS, _MOST_ROWS_UNSCROLLED, _ROW_PIXELS = 100, 24, 35
+_MOST_ORDERED_LEVELS = 100
 
 
 def settings_of(workspace: Workspace, name: Hashable) -> Column:
@@ -47,27 +48,16 @@ def change_columns(workspace: Workspace, names: Iterable[Hashable], changes: Map
         workspace.change(columns={name: columns[name] for name in workspace.table.columns if name in columns})
 
 
-def _as_changes(cells: Mapping[str, Any]) -> dict[str, Any]:
+def as_changes(cells: Mapping[str, Any]) -> dict[str, Any]:
     """From cells of the grid, by heading."""
     readers: dict[str, tuple[str, Any]] = {
         "Use": ("use", bool),
-        "Loss": ("loss", lambda label: _LOSS_NAMES.get(label, "quadratic")),
-        "Hurdle": ("hurdle", _HURDLES.get),
-        "ν": ("nu", lambda text: text),
+        "Loss": ("loss", lambda label: LOSS_NAMES.get(label, "quadratic")),
+        "Hurdle": ("hurdle", HURDLES.get),
+        NU: ("nu", lambda text: text),
         "Balance": ("balance", lambda number: None if pd.isna(number) else number),
     }
     return {readers[heading][0]: readers[heading][1](value) for heading, value in cells.items()}
-
-
-def _row(workspace: Workspace, name: Hashable) -> dict[str, Any]:
-    column = workspace.settings.columns.get(name)
-    return {
-        "Use": column is not None,
-        "Loss": column and get_loss(column.loss).label,
-        "Hurdle": column and (column.hurdle or "none").capitalize(),
-        "ν": nu_text(column.nu) if column and column.hurdle else None,
-        "Balance": column and column.balance,
-    }
 
 
 def reason(workspace: Workspace, name: Hashable, problem: str | None) -> str:
@@ -79,82 +69,33 @@ def reason(workspace: Workspace, name: Hashable, problem: str | None) -> str:
     return review.reason if column == review else f"Your choice. {review.reason}"
 
 
-def grid(workspace: Workspace, histograms: list[list[float]]) -> None:
-    names, problems = list(workspace.table.columns), workspace.problems()
-    rows = [_row(workspace, name) for name in names]
-    frame = pd.DataFrame(rows).astype({"Loss": "str", "Hurdle": "str", "ν": "str", "Balance": float})
-    frame.insert(0, "Column", [f"⚠ {name}" if name in problems else str(name) for name in names])
-    frame["Shape"], frame["Why"] = histograms, [reason(workspace, n, problems.get(n)) for n in names]
-
-    # The browser keeps its edits on top of our cells. Where they no longer agree, a new key wipes them.
-    version, edits = st.session_state.setdefault("grid", (0, {}))
-    if any(row >= len(rows) or rows[row] | cells != rows[row] for row, cells in edits.items()):
-        version, edits = st.session_state["grid"] = version + 1, {}
-    key = f"grid {workspace.digest} {version}"
-
-    def store() -> None:
-        found = {int(row): dict(cells) for row, cells in st.session_state[key]["edited_rows"].items()}
-        for row, cells in found.items():
-            now = _row(workspace, names[row])
-            if new := {heading: value for heading, value in cells.items() if value != now[heading]}:
-                change_columns(workspace, [names[row]], _as_changes(new))
-        st.session_state["grid"] = version, found
-
-    config = st.column_config
-    st.data_editor(
-        frame,
-        key=key,
-        on_change=store,
-        hide_index=True,
-        placeholder="",
-        # Half a row shows that there is more to scroll to.
-        height=int(_ROW_PIXELS * (min(len(rows), _MOST_ROWS_UNSCROLLED + 0.5) + 1)) + 3,
-        disabled=["Column", "Shape", "Why"],
-        column_config={
-            "Column": config.TextColumn(width=120, pinned=True),
-            "Use": config.CheckboxColumn(width=62),
-            "Loss": config.SelectboxColumn(options=list(_LOSS_NAMES), help=define("loss"), width=130),
-            "Hurdle": config.SelectboxColumn(
-                options=list(_HURDLES), help=define("hurdle", "full hurdle"), width=80
-            ),
-            "ν": config.TextColumn(help=f"{define('ν')} Type a value, or the word missing.", width=70),
-            "Balance": config.NumberColumn(help=define("balance"), min_value=0.0, width=88),
-            "Shape": config.BarChartColumn(y_min=0, y_max=1, color="blue", width=80),
-            "Why": config.TextColumn(width=max(7 * int(frame["Why"].str.len().max()), 200)),
-        },
-    )
-    with st.container(horizontal=True):
-        download_csv(frame.drop(columns="Shape").assign(Column=list(map(str, names))), "column-settings")
-        suggested = {name: found for name, found in workspace.reviews.items() if isinstance(found, Column)}
-        if suggested != workspace.settings.columns:
-            st.button("Go back to the suggestions", on_click=lambda: workspace.change(columns=suggested))
-
-
 def bulk_editor(workspace: Workspace) -> None:
     everything = list(workspace.table.columns)
     key = f"bulk columns {workspace.digest}"
     names = st.multiselect("Columns", everything, format_func=str, placeholder="All that are in use", key=key)
     with st.container(horizontal=True, vertical_alignment="bottom"):
         heading = st.selectbox(
-            "Setting", ["Loss", "Hurdle", "ν", "Balance", "Use"], width=140, key="bulk setting"
+            "Setting", ["Loss", "Hurdle", NU, "Balance", "Use"], width=180, key="bulk setting"
         )
         value: Any
-        if heading == "ν":
+        if heading == NU:
             value = st.text_input("New value", "0", help="A value, or the word missing.", width=260)
         elif heading == "Balance":
-            value = st.number_input("New value", 0.0, value=None, placeholder="The odds of ν", width=260)
+            value = st.number_input(
+                "New value", 0.0, value=None, placeholder="The special value's odds", width=260
+            )
         elif heading == "Use":
             value = st.selectbox("New value", ["Use", "Leave out"], width=260) == "Use"
         else:
             value = st.selectbox(
-                "New value", _LOSS_NAMES if heading == "Loss" else _HURDLES, width=260, key=f"bulk {heading}"
+                "New value", LOSS_NAMES if heading == "Loss" else HURDLES, width=260, key=f"bulk {heading}"
             )
         chosen = names or (everything if value is True else list(workspace.settings.columns))
         st.button(
             "Apply",
             type="primary",
             on_click=change_columns,
-            args=(workspace, chosen, _as_changes({heading: value})),
+            args=(workspace, chosen, as_changes({heading: value})),
         )
 
 
@@ -174,7 +115,7 @@ def detail_editor(workspace: Workspace, name: Hashable) -> None:
         advice = "Logistic suits nearly always. A reduced hurdle with the decay is ZIFA."
         setting(
             st.selectbox,
-            "Loss for “is it ν?”",
+            "Loss for “is it the special value (ν)?”",
             "binary_loss",
             column.binary_loss,
             options=list(labels),
@@ -183,14 +124,15 @@ def detail_editor(workspace: Workspace, name: Hashable) -> None:
         )
     if column.censored or not (column.has_levels or column.nu_is_missing or domain == "angle"):
         meaning = (
-            "Cells recorded as ν really lie beyond it, as with “<0.5”. The probabilistic model then treats "
+            "Cells with that value really lie beyond it, as with “<0.5”. The probabilistic model treats "
             "them as censored, and imputes values on the far side of the limit."
         )
-        setting(st.checkbox, "ν is a detection limit (censored)", "censored", column.censored, help=meaning)
+        label = "The special value (ν) is a detection limit"
+        setting(st.checkbox, label, "censored", column.censored, help=meaning)
     if column.censored or column.hurdle == "reduced":
         setting(
             st.selectbox,
-            "Where do the ν cells belong?",
+            "Where do the special cells belong?",
             "side",
             column.side or "read",
             options=list(_SIDES),

@@ -11,7 +11,14 @@ from tests.app.drivers import Tab, serve
 from tests.app.tables import HOSTILE_NAMES, counts, hostile
 
 # The middle of each of the grid's columns, in pixels from its left edge.
-GRID_X = {"Loss": 245, "Hurdle": 350, "ν": 425}
+GRID_X = {"Loss": 245, "Hurdle": 350, "ν": 460}
+_CLICK_AT_ONCE = """place => {
+    const target = document.elementFromPoint(place.clientX, place.clientY);
+    for (const [type, buttons] of [["pointermove", 0], ["pointerdown", 1], ["pointerup", 0]]) {
+        const details = {...place, buttons, bubbles: true, cancelable: true, pointerType: "mouse"};
+        target.dispatchEvent(new PointerEvent(type, details));
+    }
+}"""
 
 
 def saved(table, folder, name="table.csv"):
@@ -19,14 +26,21 @@ def saved(table, folder, name="table.csv"):
     return folder / name
 
 
-def edit_cell(tab, row, heading, text):
+def edit_cell(tab, row, heading, text, *, at_once=False):
+    """`at_once` moves and presses in one task of the browser, as when both came in while it was busy."""
     page = tab.page
     box = page.get_by_test_id("stDataFrame").first.bounding_box()
-    page.mouse.click(box["x"] + GRID_X[heading], box["y"] + 35 * row + 53, delay=50)
+    x, y = box["x"] + GRID_X[heading], box["y"] + 35 * row + 53
+    if at_once:
+        page.evaluate(_CLICK_AT_ONCE, {"clientX": x, "clientY": y})
+    else:
+        page.mouse.click(x, y, delay=50)
     tab.settle()
     page.keyboard.press("Enter")
     if heading == "ν":
-        page.locator("#portal textarea").fill(text)
+        editor = page.locator("#portal textarea, #portal input").first
+        assert editor.evaluate("editor => editor.tagName") == "TEXTAREA", "the click on the cell was dropped"
+        editor.fill(text)
         tab.settle()
         page.keyboard.press("Enter")
     else:
@@ -78,11 +92,11 @@ def test_from_upload_through_every_page_to_next_weeks_rows(tab, tmp_path):
     edit_cell(tab, 1, "Hurdle", "Reduced")
     after = answers()
     assert all(old != new for old, new in zip(before, after, strict=True))
-    settings = download(tab.visit("columns"))[["Loss", "Hurdle", "ν"]].to_numpy().tolist()
+    settings = download(tab.visit("columns"))[["Loss", "Hurdle", "Special value (ν)"]].to_numpy().tolist()
     assert [settings[0], settings[1][1:]] == [["Huber", "Full", "3"], ["Reduced", "0"]]
 
     for name in ("compare", "blanks", "diagnosis", "impute", "explore"):
-        assert tab.visit(name).headline
+        assert tab.visit(name).headline and tab.errors == []
     scores = download(tab, "Download all rows")["Component 1"].astype(float)
     selected = download(lasso_left_half(tab), "Download the selected rows")["Component 1"].astype(float)
     assert 0 < len(selected) < len(table)
@@ -99,6 +113,25 @@ def test_from_upload_through_every_page_to_next_weeks_rows(tab, tmp_path):
     assert download(tab)["Component 1"].astype(float).to_numpy() == pytest.approx(scores.to_numpy())
 
 
+def test_a_click_straight_after_a_choice_below_the_grid_is_kept(tab, tmp_path):
+    tab.upload(saved(counts()[["dents", "cracks", "heat"]], tmp_path)).visit("columns")
+    canvas = tab.page.get_by_test_id("data-grid-canvas").first.element_handle()
+    edit_cell(tab, 1, "Loss", "Huber")
+    edit_cell(tab, 0, "ν", "3.0", at_once=True)
+    assert canvas.evaluate("canvas => canvas.isConnected"), "a new grid would drop an edit under way"
+    settings = download(tab)
+    assert (settings.loc[1, "Loss"], settings.loc[0, "Special value (ν)"]) == ("Huber", "3")
+
+
+def test_an_edit_among_searched_columns_goes_to_the_column_shown(tab, tmp_path):
+    table = pd.concat([counts(seed).add_suffix(str(seed)) for seed in range(6)], axis=1)
+    box = tab.upload(saved(table, tmp_path)).visit("columns").page.get_by_label("Find a column")
+    box.fill("heat")
+    box.press("Enter")
+    edit_cell(tab.settle(), 2, "Loss", "Huber")
+    assert download(tab).query("Loss == 'Huber'")["Column"].tolist() == ["heat2"]
+
+
 def test_hostile_names_stay_text_on_every_page(tab, tmp_path):
     dialogs, main = [], tab.page.get_by_test_id("stMain")
     tab.page.on("dialog", lambda dialog: (dialogs.append(dialog.message), dialog.dismiss()))
@@ -112,7 +145,7 @@ def test_hostile_names_stay_text_on_every_page(tab, tmp_path):
     tab.click("Leave it out")
     keep_the_search_short(tab)
     for page in all_pages():
-        tab.visit(page.name)
+        assert tab.visit(page.name).errors == [], page.name
         made = main.locator(
             "img[src*='localhost'], a[href*='localhost'], a[href*='a.test'], a[href='b'], .katex, svg a"
         )

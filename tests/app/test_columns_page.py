@@ -15,6 +15,11 @@ def apply(app, names, setting, value):
     return app.settle().click("Apply")
 
 
+def with_detail(app):
+    app.at.session_state["column detail"] = True
+    return app.settle()
+
+
 def why(app, name):
     return app.table("Why").set_index("Column").loc[name, "Why"]
 
@@ -23,6 +28,15 @@ def test_reasons_are_shown_also_for_columns_left_out(app):
     app.load(counts().assign(id=range(150))).visit("columns")
     assert "are 0" in why(app, "dents")
     assert why(app, "id") == "Left out. Looks like an id or a row number."
+
+
+def test_a_wide_tables_columns_can_be_searched(app):
+    table = pd.concat([counts(seed).add_suffix(f" {seed}") for seed in range(6)], axis=1)
+    box = app.load(table).visit("columns").at.text_input[0]
+    box.set_value("HEAT ")
+    assert app.settle().table("Why")["Column"].tolist() == [f"heat {seed}" for seed in range(6)]
+    app.at.text_input[0].set_value("(")
+    assert "No column's name contains" in app.settle().text
 
 
 def test_one_setting_for_many_columns_survives_a_page_switch(app):
@@ -38,7 +52,8 @@ def test_one_setting_for_many_columns_survives_a_page_switch(app):
 
 
 @pytest.mark.parametrize(
-    ("setting", "value", "cause"), [("Loss", "Poisson", "needs whole numbers"), ("ν", "77", "never occurs")]
+    ("setting", "value", "cause"),
+    [("Loss", "Poisson", "needs whole numbers"), ("Special value (ν)", "77", "never occurs")],
 )
 def test_an_impossible_choice_is_explained_at_its_column(app, setting, value, cause):
     apply(app.load(counts()).visit("columns"), ["heat"], setting, value)
@@ -57,9 +72,9 @@ def test_level_order_period_censoring_and_binary_loss(app):
         ("dents", "selectbox", "binary_loss", "hinge"),
         ("dents", "checkbox", "censored", True),
     ]:
-        app.at.selectbox(key="column in detail").set_value(name)
-        getattr(app.settle().at, widget)(key=f"detail {field}").set_value(value)
-        stored = getattr(app.settle().workspace.settings.columns[name], field)
+        with_detail(app).at.selectbox(key="column in detail").set_value(name)
+        getattr(with_detail(app).at, widget)(key=f"detail {field}").set_value(value)
+        stored = getattr(with_detail(app).workspace.settings.columns[name], field)
         assert stored == (tuple(value) if field == "levels" else value)
     assert app.workspace.problems() == {}
 
