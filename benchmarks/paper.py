@@ -54,22 +54,22 @@ def first_experiment(folder: Path, effort: str, highest_k: int) -> list[str]:
 
 
 def second_experiment(folder: Path, most_sets: int) -> list[str]:
-    problems = supplement.stored_problems(folder)
-    numbers = sorted({problem.number for problem in problems})[:most_sets]
-    outcomes = paper.run_problems(problem for problem in problems if problem.number in numbers)
+    sets = supplement.stored_sets(folder)
+    numbers = sorted({simulated.number for simulated in sets})[:most_sets]
+    results = paper.run_sets(simulated for simulated in sets if simulated.number in numbers)
     source = (
-        "the author's γ" if all(problem.gamma for problem in problems) else "γ chosen by the paper's rule"
+        "the author's γ" if all(simulated.gamma for simulated in sets) else "γ chosen by the paper's rule"
     )
-    print(f"## Second experiment: {len(numbers)} sets, {source}\n\n{paper_tables.verdict(outcomes)}\n")
-    show("Table 1", paper_tables.table_one(outcomes))
-    show("Predicting the blanks", paper_tables.auc_table(outcomes))
-    first = next(outcome for outcome in outcomes if outcome.case == "MAR")
+    print(f"## Second experiment: {len(numbers)} sets, {source}\n\n{paper_tables.verdict(results)}\n")
+    show("Table 1", paper_tables.table_one(results))
+    show("Predicting the blanks", paper_tables.auc_table(results))
+    first = next(result for result in results if result.case == "MAR")
     distances = paper_tables.table_two(first).set_index("Column").map("{:.2f}".format)
     show(f"Table 2: MAR set {first.number}", distances.reset_index())
-    print(paper_tables.drivers_sentence(outcomes), end="\n\n")
-    gains = paper.separation(outcomes).sort_values("overlap").map("{:.3f}".format)
+    print(paper_tables.drivers_sentence(results), end="\n\n")
+    gains = paper.separation(results).sort_values("overlap").map("{:.3f}".format)
     show("Gain over Bayesian PCA in percent, by overlap ρ(1 − ρ)", gains.reset_index())
-    errors = paper.summary(outcomes)["mean"]["MAR", "mse"]
+    errors = paper.summary(results)["mean"].sort_index()["MAR", "mse"]
     better = errors[paper.HURDLE] < errors["Column average"]
     return faults_among({"the hurdle imputes MAR blanks no better than the column's average": better})
 

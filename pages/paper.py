@@ -39,8 +39,8 @@ if not count:
 
 outcomes = compute(
     "Running the experiment",
-    lambda job: paper.run_problems(
-        (problem for number in range(1, count + 1) for problem in paper.generated_problems(number)),
+    lambda job: paper.run_sets(
+        (problem for number in range(1, count + 1) for problem in paper.generated_sets(number)),
         progress=job.progress,
     ),
     uses="nothing",

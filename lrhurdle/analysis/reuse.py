@@ -9,12 +9,12 @@ import pandas as pd
 from lrhurdle.errors import InputError
 from lrhurdle.progress import Progress, silent
 from lrhurdle.tables import ReadOptions, ReadReport, read_with_report
-from lrhurdle.tables.formats.sources import Source
+from lrhurdle.tables.formats.sources import PathOrBuffer
 
 _CHUNK_CELLS = 1_000_000
 
 
-def read_alike(source: Source, options: ReadOptions) -> tuple[pd.DataFrame, ReadReport, ReadOptions]:
+def read_alike(source: PathOrBuffer, options: ReadOptions) -> tuple[pd.DataFrame, ReadReport, ReadOptions]:
     """Read with another file's options, less those of columns that this one lacks; and give those used."""
     try:
         return *read_with_report(source, options), options

@@ -1,10 +1,11 @@
-"""How well a model tells a column's ν cells from the others, with and without the cell's own help."""
+"""ROC curves, and how well a model tells a column's ν cells from the others."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit, logit
 from scipy.stats import rankdata
 from sklearn.metrics import roc_curve
 
@@ -24,17 +25,31 @@ class Roc:
     auc: float
     #: DeLong's standard error, which takes the model as given. Infinite with a single cell of either kind.
     error: float
+    #: The ends of a 95% interval, from that error on the logit scale.
+    low: float
+    high: float
 
     @classmethod
-    def of(cls, is_nu: np.ndarray, chance: np.ndarray) -> "Roc":
-        false_alarms, hits, _ = roc_curve(is_nu, chance)
+    def of(cls, positive: np.ndarray, scores: np.ndarray, *, cross_validated: bool = False) -> "Roc":
+        """With `cross_validated` scores, two rows meet twice: once on either side of the training set.
+
+        That doubles the variance where there is little to learn, so the error allows for double.
+        """
+        false_alarms, hits, _ = roc_curve(positive, scores)
         shown = np.unique(np.linspace(0, len(hits) - 1, _MOST_POINTS).round().astype(int))
-        ranks = rankdata(chance)
-        # For each cell, the share of the other kind that it outranks.
-        wins = [(ranks[kind] - rankdata(chance[kind])) / (~kind).sum() for kind in (is_nu, ~is_nu)]
-        variance = sum(won.var(ddof=1) / len(won) if len(won) > 1 else np.inf for won in wins)
         points = pd.DataFrame({"false_alarm_rate": false_alarms[shown], "hit_rate": hits[shown]})
-        return cls(points, float(wins[0].mean()), float(np.sqrt(variance)))
+        ranks = rankdata(scores)
+        # For each cell, the share of the other kind that it outranks.
+        wins = [(ranks[kind] - rankdata(scores[kind])) / (~kind).sum() for kind in (positive, ~positive)]
+        variance = sum(won.var(ddof=1) / len(won) if len(won) > 1 else np.inf for won in wins)
+        auc, error = float(wins[0].mean()), float(np.sqrt(variance * (2 if cross_validated else 1)))
+        if 0 < auc < 1:
+            low, high = expit(logit(auc) + np.array([-1.96, 1.96]) * error / (auc * (1 - auc)))
+        else:
+            # A perfect split has no spread to measure. This many independent pairs all fell the same way.
+            bound = 0.025 ** (1 / min(map(len, wins)))
+            low, high = (bound, 1.0) if auc else (0.0, 1 - bound)
+        return cls(points, auc, error, float(low), float(high))
 
 
 @dataclass(frozen=True)

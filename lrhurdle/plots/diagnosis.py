@@ -7,8 +7,8 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from lrhurdle.analysis.missingness.drivers import Drivers
-from lrhurdle.analysis.missingness.prediction import Roc
 from lrhurdle.analysis.missingness.sensitivity import MeanShift
+from lrhurdle.analysis.roc import Roc
 from lrhurdle.plots.style import (
     BLUE,
     GREY,
@@ -33,8 +33,8 @@ def roc_curves(curves: Mapping[str, Roc | None]) -> go.Figure:
     figure = new_figure("Share of filled rows wrongly flagged", "Share of blank rows found", height=420)
     for (label, found), colour in zip(curves.items(), (BLUE, ORANGE, PINK), strict=False):
         if found is not None:
-            name, points = f"{label}: AUC {found.auc:.2f}", found.curve
-            add_curve(figure, points["false_alarms"], points["hits"], name, colour, markers=False)
+            name, points = f"{label}: AUC {found.auc:.2f}", found.points
+            add_curve(figure, points["false_alarm_rate"], points["hit_rate"], name, colour, markers=False)
     add_curve(figure, [0, 1], [0, 1], "Chance: AUC 0.50", GREY, dash="dot", markers=False)
     figure.update_xaxes(tickformat="~%", range=[-0.01, 1.01])
     return figure.update_yaxes(tickformat="~%", range=[-0.01, 1.01])

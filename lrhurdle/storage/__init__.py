@@ -15,7 +15,7 @@ from lrhurdle.storage.archive import pack, refusing_damaged, unpack
 from lrhurdle.storage.records import ModelCodec
 from lrhurdle.storage.schema import FITTED
 from lrhurdle.tables import ReadOptions
-from lrhurdle.tables.formats.sources import Source, bytes_of
+from lrhurdle.tables.formats.sources import PathOrBuffer, bytes_of
 
 _CELL_OPTIONS = (
     *("decimal", "thousands", "day_first", "merge_case", "blank_tokens", "column_blank_tokens"),
@@ -29,7 +29,7 @@ class Saved(NamedTuple):
     reading: ReadOptions
 
 
-def load(source: Source, *, losses: Iterable[Loss | type[Loss]] = ()) -> Any:
+def load(source: PathOrBuffer, *, losses: Iterable[Loss | type[Loss]] = ()) -> Any:
     """The model that `save` wrote, from a path or a binary file. `losses` are any custom losses' classes."""
     return read_saved(source, losses).model
 
@@ -58,7 +58,7 @@ def model_bytes(model: Any, reading: ReadOptions | None = None) -> bytes:
     return pack(document, codec.arrays)
 
 
-def read_saved(source: Source, losses: Iterable[Loss | type[Loss]] = ()) -> Saved:
+def read_saved(source: PathOrBuffer, losses: Iterable[Loss | type[Loss]] = ()) -> Saved:
     document, arrays = unpack(bytes_of(source))
     codec, kinds = ModelCodec(arrays, losses), {kind.__name__: kind for kind in FITTED}
     with refusing_damaged("model"):

@@ -4,13 +4,13 @@ from lrhurdle.tables.digests import digest
 from lrhurdle.tables.formats.sources import SUFFIXES
 from lrhurdle.tables.options import COLUMN_TYPES, ReadOptions
 from lrhurdle.tables.reading import read_table, read_with_report
-from lrhurdle.tables.report import Finding, Fix, ReadReport, ReadWarning
+from lrhurdle.tables.report import Fix, ReadFinding, ReadReport, ReadWarning
 from lrhurdle.tables.writing import to_csv_bytes, to_excel_bytes, write_atomically, write_table
 
 __all__ = [
     "COLUMN_TYPES",
     "SUFFIXES",
-    "Finding",
+    "ReadFinding",
     "Fix",
     "ReadOptions",
     "ReadReport",

@@ -21,10 +21,10 @@ from lrhurdle.tables.cells.values import EXACT_INTEGERS, Convention, read_values
 from lrhurdle.tables.formats import stored
 from lrhurdle.tables.formats.delimited import read_delimited
 from lrhurdle.tables.formats.grid import Grid
-from lrhurdle.tables.formats.sources import Payload, Source, load
+from lrhurdle.tables.formats.sources import PathOrBuffer, Payload, load
 from lrhurdle.tables.formats.workbooks import read_workbook
 from lrhurdle.tables.options import ReadOptions
-from lrhurdle.tables.report import ColumnLog, Finding, ReadReport, ReadWarning
+from lrhurdle.tables.report import ColumnLog, ReadFinding, ReadReport, ReadWarning
 from lrhurdle.tables.shapes.layout import cut_table, unique_names
 
 Values: TypeAlias = np.ndarray | pd.Series
@@ -34,7 +34,7 @@ _MOST_WARNINGS = 20
 _ROWS_WORTH_THREADS = 50_000
 
 
-def read_table(source: Source, **overrides: Any) -> pd.DataFrame:
+def read_table(source: PathOrBuffer, **overrides: Any) -> pd.DataFrame:
     """Read CSV or TSV (plain, gzip or zip), Excel, ODS, Parquet, SPSS, Stata or SAS into a DataFrame.
 
     `source` is a path or a binary file, and its content decides the format. The keywords overrule the
@@ -61,7 +61,9 @@ read_table.__signature__ = inspect.signature(read_table).replace(  # type: ignor
 )
 
 
-def read_with_report(source: Source, options: ReadOptions | None = None) -> tuple[pd.DataFrame, ReadReport]:
+def read_with_report(
+    source: PathOrBuffer, options: ReadOptions | None = None
+) -> tuple[pd.DataFrame, ReadReport]:
     """The table, and an account of how it was read. This gives no warnings: they are in the report."""
     options, report = options or ReadOptions(), ReadReport()
     contents = _contents(load(source, options.sheet, report), options, report)
@@ -220,7 +222,7 @@ def _describe(table: pd.DataFrame, logs: list[ColumnLog], report: ReadReport) ->
     )
 
 
-def _with_remedies(finding: Finding) -> str:
+def _with_remedies(finding: ReadFinding) -> str:
     def keywords(changes: Any) -> str:
         text = ", ".join(f"{name}={value!r}" for name, value in changes.items())
         return text if len(text) < 200 else text[:200] + "…"

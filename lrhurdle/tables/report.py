@@ -49,7 +49,7 @@ class Fix:
 
 
 @dataclass(frozen=True)
-class Finding:
+class ReadFinding:
     """One thing to tell the user. Its texts quote the file, so a page must escape them."""
 
     kind: Kind
@@ -83,7 +83,7 @@ class ReadReport:
     types: dict[str, str] = field(default_factory=dict)  # number, text, date, boolean or category.
     labels: dict[str, str] = field(default_factory=dict)  # Variable labels of SPSS, Stata and SAS.
     notes: list[str] = field(default_factory=list)  # Sentences on how the file was read.
-    findings: list[Finding] = field(default_factory=list)
+    findings: list[ReadFinding] = field(default_factory=list)
 
 
 @dataclass
@@ -92,7 +92,7 @@ class ColumnLog:
 
     name: str
     options: ReadOptions
-    findings: list[Finding] = field(default_factory=list)
+    findings: list[ReadFinding] = field(default_factory=list)
     guesses: dict[str, Any] = field(default_factory=dict)  # Fields of ReadReport.
     blank_tokens: set[str] = field(default_factory=set)  # Seen among numbers or dates, so surely blanks.
     detection_limit: dict[str, Any] | None = None
@@ -102,11 +102,11 @@ class ColumnLog:
 
     def add(self, kind: Kind, text: str, *fixes: Fix, warns: bool = True, **cells: Any) -> None:
         message = f"Column {quoted(self.name)}: {text}"
-        self.findings.append(Finding(kind, message, self.name, fixes, warns, **cells))
+        self.findings.append(ReadFinding(kind, message, self.name, fixes, warns, **cells))
 
 
 def located(marked: np.ndarray, cells: Any) -> dict[str, Any]:
-    """The fields of a Finding that say where it is. `cells` is a numpy or Arrow array."""
+    """The fields of a ReadFinding that say where it is. `cells` is a numpy or Arrow array."""
     rows = np.flatnonzero(marked)[:MOST_ROWS_LISTED]
     values = tuple(f"{v:.15g}" if isinstance(v, float) else str(v) for v in cells.take(rows).tolist())
     return {"count": int(marked.sum()), "rows": tuple((rows + 1).tolist()), "values": values}

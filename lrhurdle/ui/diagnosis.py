@@ -7,7 +7,7 @@ import pandas as pd
 import streamlit as st
 
 from lrhurdle.analysis.missingness.diagnosis import Diagnosis
-from lrhurdle.analysis.missingness.findings import LEVEL, Finding, written_p
+from lrhurdle.analysis.missingness.findings import LEVEL, ColumnDiagnosis, written_p
 from lrhurdle.analysis.missingness.little import little_test
 from lrhurdle.analysis.missingness.paper_view import paper_view
 from lrhurdle.analysis.missingness.predictors import written
@@ -127,7 +127,7 @@ def drivers(workspace: Workspace, diagnosis: Diagnosis, name: Hashable) -> None:
     download_csv(found.search.ranking.reset_index(), "driver-ranking")
 
 
-def predictability(found: Finding) -> None:
+def predictability(found: ColumnDiagnosis) -> None:
     model, trees = found.model_roc, found.trees_roc
     if trees is None:
         return
@@ -149,7 +149,7 @@ def predictability(found: Finding) -> None:
         "**trees** are a cross-check: they also see a cause that is unrelated to the other columns, or that "
         "acts at both extremes. An AUC below 0.5 is chance."
     )
-    points = pd.concat([curve.curve.assign(predictor=label) for label, curve in measured.items()])
+    points = pd.concat([curve.points.assign(predictor=label) for label, curve in measured.items()])
     download_csv(points, "blank-roc")
 
 
@@ -209,7 +209,7 @@ def paper(workspace: Workspace, diagnosis: Diagnosis, name: Hashable) -> None:
             "The in-sample curve scores each row with a model that was told whether it is blank. It can "
             "reach an AUC of 0.98 when the blanks are random, so it is no evidence."
         )
-        download_csv(view.in_sample.curve, "in-sample-roc")
+        download_csv(view.in_sample.points, "in-sample-roc")
     with right:
         chart(plots.distance_intervals(view.distances), "blank-distances")
         st.caption(

@@ -11,7 +11,7 @@ import streamlit as st
 from lrhurdle.errors import InputError
 from lrhurdle.limits import check_upload_size
 from lrhurdle.phrases import listing
-from lrhurdle.tables import COLUMN_TYPES, Finding, ReadOptions, ReadReport
+from lrhurdle.tables import COLUMN_TYPES, ReadFinding, ReadOptions, ReadReport
 from lrhurdle.ui.jobs import plain_message
 from lrhurdle.ui.state import Upload, Workspace, visitor
 from lrhurdle.ui.text import escape
@@ -112,7 +112,7 @@ def show_reading(workspace: Workspace) -> None:
             st.button("Undo my changes", on_click=_request, args=(replace(upload, options=ReadOptions()),))
 
 
-def _all_codes(upload: Upload, codes: list[Finding]) -> None:
+def _all_codes(upload: Upload, codes: list[ReadFinding]) -> None:
     """A survey has its codes in many columns, and one click should deal with them all."""
     options = upload.options
     for finding in codes:
@@ -127,7 +127,7 @@ def _all_codes(upload: Upload, codes: list[Finding]) -> None:
     st.button("Make them all blanks", on_click=_request, args=(replace(upload, options=options),))
 
 
-def _findings(upload: Upload, findings: list[Finding], kind: str) -> None:
+def _findings(upload: Upload, findings: list[ReadFinding], kind: str) -> None:
     for number, finding in enumerate(findings[:_MOST_FINDINGS]):
         _finding(upload, finding, f"{kind}-{number}")
     if rest := findings[_MOST_FINDINGS:]:
@@ -136,7 +136,7 @@ def _findings(upload: Upload, findings: list[Finding], kind: str) -> None:
         _finding(upload, rest[place], f"{kind}-chosen")
 
 
-def _finding(upload: Upload, finding: Finding, key: str) -> None:
+def _finding(upload: Upload, finding: ReadFinding, key: str) -> None:
     (st.warning if finding.warns else st.info)(escape(finding.message))
     if not (finding.fixes or finding.rows):
         return

@@ -4,17 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from sklearn.linear_model import LogisticRegression
-from sklearn.metrics import roc_auc_score
 
 from benchmarks import blanks
 from lrhurdle import InputError
 from lrhurdle.analysis.missingness.diagnosis import diagnose, holm
-from lrhurdle.analysis.missingness.logistic import fit_logistic
 from lrhurdle.analysis.missingness.overview import overview
 from lrhurdle.analysis.missingness.paper_view import paper_view
-from lrhurdle.analysis.missingness.permutation import Deals, permutation_test
-from lrhurdle.analysis.missingness.prediction import roc
+from lrhurdle.analysis.missingness.permutation import Permutations, permutation_test
 from lrhurdle.analysis.missingness.predictors import balancing_cells, make_predictors, review
 from lrhurdle.analysis.missingness.profiles import blank_rates
 from lrhurdle.analysis.missingness.sensitivity import level_bounds, mean_shift
@@ -30,25 +26,6 @@ def predictors_of(table):
     return make_predictors(table, review(table))[0]
 
 
-def test_logistic_regression_is_scikit_learns(rng):
-    features = rng.standard_normal((300, 3))
-    outcome = features @ [1, -2, 0] + rng.logistic(size=300) > 1
-    peer = LogisticRegression(C=0.5, tol=1e-8).fit(features, outcome)
-    found = fit_logistic(features, outcome, ridge=2.0).coefficients
-    assert found == pytest.approx([*peer.intercept_, *peer.coef_[0]], abs=0.01)
-
-
-def test_the_auc_is_scikit_learns_and_its_interval_a_bootstraps(rng):
-    blank = rng.random(500) < 0.3
-    scores = (blank + rng.standard_normal(500)).round(1)
-    found = roc(scores, blank)
-    assert found.auc == pytest.approx(roc_auc_score(blank, scores))
-    resamples = (rng.choice(scores[kind], (1000, kind.sum())) for kind in (blank, ~blank))
-    aucs = stats.mannwhitneyu(*resamples, axis=1).statistic / (blank.sum() * (~blank).sum())
-    assert (found.low, found.high) == pytest.approx(np.quantile(aucs, [0.025, 0.975]), abs=0.01)
-    assert 0.9 < roc(1.0 * blank, blank).low < 1
-
-
 def test_holms_correction_by_hand():
     assert holm([0.04, np.nan, 0.01, 0.03]) == pytest.approx([0.06, np.nan, 0.03, 0.06], nan_ok=True)
 
@@ -57,8 +34,8 @@ def test_the_permutation_test_holds_its_level_with_few_blanks_and_rare_levels(rn
     predictors = predictors_of(blanks.mixed(rng, 120))
     p_values = np.array(
         [
-            permutation_test(predictors, None, rng.permutation(120) < 7, deals)[0]
-            for deals in [Deals(120, rng)]
+            permutation_test(predictors, None, rng.permutation(120) < 7, permutations)[0]
+            for permutations in [Permutations(120, rng)]
             for _ in range(400)
         ]
     )

@@ -20,11 +20,11 @@ from lrhurdle.analysis.missingness.findings import (
     STRUCTURAL,
     TOO_FEW,
     UNTESTABLE,
-    Finding,
+    ColumnDiagnosis,
 )
 from lrhurdle.analysis.missingness.overview import blank_bits, name_index, overlap, unpacked
-from lrhurdle.analysis.missingness.permutation import Deals, permutation_test
-from lrhurdle.analysis.missingness.prediction import CrossCheck, out_of_fold
+from lrhurdle.analysis.missingness.permutation import Permutations, permutation_test
+from lrhurdle.analysis.missingness.prediction import ExtraTreesTest, out_of_fold
 from lrhurdle.analysis.missingness.predictors import (
     BLANK,
     Predictor,
@@ -56,7 +56,7 @@ _SUMMARY = {
 
 @dataclass(frozen=True)
 class Diagnosis:
-    findings: dict[Hashable, Finding]
+    findings: dict[Hashable, ColumnDiagnosis]
     #: The settings of the modelled columns, and their model, which is None if none could be fitted.
     columns: Columns
     model: ProbabilisticHurdle | None
@@ -144,10 +144,10 @@ def diagnose(
     if not bits:
         return Diagnosis({}, {}, None, ["The table has no blanks."])
     # Columns that are blank in exactly the same rows pose one question, and are tested and counted once.
-    twins: dict[bytes, list[Hashable]] = {}
+    by_pattern: dict[bytes, list[Hashable]] = {}
     for name, packed in bits.items():
-        twins.setdefault(packed.tobytes(), []).append(name)
-    blocks = list(twins.values())
+        by_pattern.setdefault(packed.tobytes(), []).append(name)
+    blocks = list(by_pattern.values())
     rng = np.random.default_rng(check_random_state(random_state).randint(2**31))
     study = _Study(table, [bits[block[0]] for block in blocks], columns, rng)
     study.fit_model(n_components, step(progress, 0, 5, "Fitting the hurdle model"))
@@ -190,7 +190,7 @@ def _check_settings(table: pd.DataFrame, columns: Columns | None, n_components: 
 
 
 class _Study:
-    """What the tests of all columns share: the sampled rows, the predictors, the model and the deals."""
+    """What the tests of all columns share: sampled rows, predictors, model and permutations."""
 
     def __init__(
         self, table: pd.DataFrame, bits: list[np.ndarray], columns: Columns | None, rng: np.random.Generator
@@ -206,7 +206,7 @@ class _Study:
         self.pool = table.iloc[self.pooled]
         self.samples = [np.searchsorted(self.pooled, rows) for rows in samples]
         self.model_rows = np.sort(order[:size])
-        self.deals = Deals(size, rng)
+        self.permutations = Permutations(size, rng)
         if size < len(table):
             self.notes.append(
                 f"Each column was tested on {size:,} of the {len(table):,} rows, drawn at random but with "
@@ -242,9 +242,9 @@ class _Study:
         rows, whole = self.samples[index], unpacked(self.bits[index], len(self.table))
         return whole, whole[self.pooled[rows]], [p.take(rows) for p in self.predictors if p.name not in block]
 
-    def test(self, index: int, block: list[Hashable]) -> Finding:
+    def test(self, index: int, block: list[Hashable]) -> ColumnDiagnosis:
         whole, blank, others = self._case(index, block)
-        found = Finding(len(whole), int(whole.sum()))
+        found = ColumnDiagnosis(len(whole), int(whole.sum()))
         if min(blank.sum(), (~blank).sum()) < LEAST_TO_TEST:
             return found
         hidden = balancing_cells(others, blank, self.rng)
@@ -254,14 +254,14 @@ class _Study:
         if not usable:
             return replace(found, unseen=unseen)
         scores = self._scores(index, hidden | {name: np.ones_like(blank) for name in block + unseen})
-        trees = CrossCheck(usable, blank, self.rng)
-        dealt, pair = permutation_test(usable, scores, blank, self.deals)
-        if pair or trees.p_value < min(dealt, _TREES_SHARE * LEVEL):
+        trees = ExtraTreesTest(usable, blank, self.rng)
+        by_permutation, pair = permutation_test(usable, scores, blank, self.permutations)
+        if pair or trees.p_value < min(by_permutation, _TREES_SHARE * LEVEL):
             self.joint_drivers[index] = pair or trees.relied_on()
         return replace(
             found,
             rows_used=len(blank),
-            p_uncorrected=min(1.0, dealt / (1 - _TREES_SHARE), trees.p_value / _TREES_SHARE),
+            p_uncorrected=min(1.0, by_permutation / (1 - _TREES_SHARE), trees.p_value / _TREES_SHARE),
             model_roc=None if scores is None else out_of_fold(scores, blank, self.rng),
             trees_roc=trees.roc,
             unseen=unseen,
@@ -275,7 +275,7 @@ class _Study:
             warnings.simplefilter("ignore", UserWarning)
             return self.model.transform(self.pool.iloc[self.samples[index]], hidden=hidden)
 
-    def explain(self, index: int, block: list[Hashable], found: Finding) -> Finding:
+    def explain(self, index: int, block: list[Hashable], found: ColumnDiagnosis) -> ColumnDiagnosis:
         whole, blank, others = self._case(index, block)
         others = [p for p in others if p.name not in found.unseen and _varies(p)]
         search = find_drivers(others, blank)

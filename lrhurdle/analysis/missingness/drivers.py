@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from lrhurdle.analysis.missingness.logistic import Logistic, fit_logistic
 from lrhurdle.analysis.missingness.overview import name_index
 from lrhurdle.analysis.missingness.predictors import Predictor
+from lrhurdle.solvers.logistic import LogisticFit, fit_with_intercept
 
 # The chance of naming any bystander beside the true drivers.
 _LEVEL = 0.02
 _MOST_DRIVERS, _SHORTLIST, _MOST_RANKED, _LEAST_ROWS = 6, 4, 12, 3
 # On contrasts of unit variance: weak, but enough where a column splits the blanks perfectly.
 _RIDGE = 0.05
-_FORM_SHARES = {"trend": 0.6, "bend": 0.3, "any": 0.1}
+_FORM_SHARES = {"trend": 0.6, "quadratic": 0.3, "any": 0.1}
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Drivers:
 
 def find_drivers(predictors: list[Predictor], blank: np.ndarray) -> Drivers:
     """Stepwise logistic regression, with a curve for each number and an effect for each level."""
-    search, everyone = _Search(predictors, blank), range(len(predictors))
+    search, everyone = _Stepwise(predictors, blank), range(len(predictors))
     threshold = float(np.log10(len(predictors) / _LEVEL))
     chosen: list[int] = []
     tried: set[int] = set()
@@ -62,40 +62,40 @@ def find_drivers(predictors: list[Predictor], blank: np.ndarray) -> Drivers:
     return Drivers(list(ranking.index[: len(chosen)]), ranking, threshold)
 
 
-class _Search:
+class _Stepwise:
     """Each comparison uses the rows in which all its columns are filled in, so their blanks play no part."""
 
     def __init__(self, predictors: list[Predictor], blank: np.ndarray) -> None:
         self.blank, self.filled = blank, [predictor.filled for predictor in predictors]
         self.bases = [p.basis() * np.sqrt(p.filled.sum()) for p in predictors]
         self.forms = [p.forms(basis.shape[1]) for p, basis in zip(predictors, self.bases, strict=True)]
-        self._fits: dict[tuple[frozenset[int], bytes], tuple[np.ndarray, Logistic]] = {}
+        self._fits: dict[tuple[frozenset[int], bytes], tuple[np.ndarray, LogisticFit]] = {}
 
     def _rows(self, columns: list[int]) -> np.ndarray:
         return np.logical_and.reduce([np.ones_like(self.blank), *(self.filled[i] for i in columns)])
 
-    def _fit(self, given: list[int], rows: np.ndarray) -> tuple[np.ndarray, Logistic]:
+    def _fit(self, given: list[int], rows: np.ndarray) -> tuple[np.ndarray, LogisticFit]:
         key = (frozenset(given), np.packbits(rows).tobytes())
         if key not in self._fits:
             features = np.hstack([np.empty((len(rows), 0)), *(self.bases[i] for i in given)])[rows]
-            self._fits[key] = features, fit_logistic(features, self.blank[rows], _RIDGE)
+            self._fits[key] = features, fit_with_intercept(features, self.blank[rows], _RIDGE)
         return self._fits[key]
 
     def _score_test(self, column: int, given: list[int], rows: np.ndarray) -> tuple[float, str]:
         """Quick evidence, which needs no new fit, and the form that has the most."""
         features, fit = self._fit(given, rows)
         known, own = np.column_stack([np.ones(len(features)), features]), self.bases[column][rows]
-        weights = fit.chances * (1 - fit.chances)
+        weights = fit.probabilities * (1 - fit.probabilities)
         curvature = (known.T * weights) @ known + _RIDGE * np.eye(known.shape[1])
         own = own - known @ np.linalg.solve(curvature, (known.T * weights) @ own)
         variance = (own.T * weights) @ own + _RIDGE * np.eye(own.shape[1])
-        steps = np.linalg.solve(np.linalg.cholesky(variance), own.T @ (self.blank[rows] - fit.chances))
+        steps = np.linalg.solve(np.linalg.cholesky(variance), own.T @ (self.blank[rows] - fit.probabilities))
         return max(
-            (self._surprise(float((steps[:width] ** 2).sum()), column, form), form)
+            (self._minus_log_p(float((steps[:width] ** 2).sum()), column, form), form)
             for form, width in self.forms[column].items()
         )
 
-    def _surprise(self, statistic: float, column: int, form: str) -> float:
+    def _minus_log_p(self, statistic: float, column: int, form: str) -> float:
         """-log10 of the chi-squared p-value, less the price of having chosen among the column's forms."""
         df, statistic = self.forms[column][form], max(statistic, 0.0)
         share = _FORM_SHARES[form] / sum(_FORM_SHARES[other] for other in self.forms[column])
@@ -115,5 +115,5 @@ class _Search:
             return 0.0
         (features, without), (_, form) = self._fit(given, rows), self._score_test(column, given, rows)
         own = self.bases[column][rows, : self.forms[column][form]]
-        with_it = fit_logistic(np.hstack([features, own]), self.blank[rows], _RIDGE)
-        return max(self._surprise(without.deviance - with_it.deviance, column, form), 0.0)
+        with_it = fit_with_intercept(np.hstack([features, own]), self.blank[rows], _RIDGE)
+        return max(self._minus_log_p(without.deviance - with_it.deviance, column, form), 0.0)

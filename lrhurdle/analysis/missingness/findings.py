@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from lrhurdle.analysis.missingness.drivers import Drivers
-from lrhurdle.analysis.missingness.prediction import Roc
 from lrhurdle.analysis.missingness.structure import Rule
+from lrhurdle.analysis.roc import Roc
 from lrhurdle.phrases import listing
 
 LEVEL = 0.05
@@ -26,7 +26,7 @@ STRUCTURAL, NOT_MCAR, NO_EVIDENCE, TOO_FEW, UNTESTABLE = (
 
 
 @dataclass(frozen=True)
-class Finding:
+class ColumnDiagnosis:
     n_rows: int
     n_blank: int
     #: The rows that the tests saw; 0 if there was no test.

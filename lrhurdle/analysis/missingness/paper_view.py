@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from lrhurdle.analysis.missingness.diagnosis import Diagnosis, balanced_sample, value_columns
 from lrhurdle.analysis.missingness.findings import LEAST_TO_TEST
-from lrhurdle.analysis.missingness.prediction import Roc, roc
+from lrhurdle.analysis.roc import Roc
 from lrhurdle.errors import InputError
 from lrhurdle.models.low_rank import LowRankHurdle
 from lrhurdle.phrases import quoted
@@ -86,7 +86,7 @@ def paper_view(
         low=spread.quantile(0.025).to_numpy(), high=spread.quantile(0.975).to_numpy()
     )
     return PaperView(
-        roc(model.nu_probability(rows)[name].to_numpy(), blank),
+        Roc.of(blank, model.nu_probability(rows)[name].to_numpy()),
         distances.reset_index(),
         model.n_components_,
         model.gamma_,

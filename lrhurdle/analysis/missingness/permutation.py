@@ -1,6 +1,6 @@
-"""One test of many kinds of dependence, judged against the same blanks dealt to random rows.
+"""One test of many kinds of dependence, judged against random permutations of the blanks.
 
-Nothing that is tested was fitted to the blanks, so a deal refits nothing, and one product scores all deals.
+No statistic was fitted to the blanks, so nothing is refitted, and one product scores them all.
 """
 
 from collections import defaultdict
@@ -14,11 +14,11 @@ from scipy.special import log_ndtr
 from lrhurdle.analysis.missingness.predictors import Predictor
 
 # The share of the error rate that each family of statistics gets. Any shares give a valid test.
-_SHARES = {"trend": 0.25, "bend": 0.15, "any": 0.1, "pair": 0.1, "all columns": 0.2, "low rank": 0.2}
-_DEALS, _TAIL_DEALS, _MOST_PAIRED = 999, 50, 25
+_SHARES = {"trend": 0.25, "quadratic": 0.15, "any": 0.1, "pair": 0.1, "all columns": 0.2, "low rank": 0.2}
+_PERMUTATIONS, _TAIL, _MOST_PAIRED = 999, 50, 25
 
 
-class Deals:
+class Permutations:
     """Random orders of the rows. All columns of a table share them, since drawing them is the slow part."""
 
     def __init__(self, n_rows: int, rng: np.random.Generator) -> None:
@@ -26,19 +26,19 @@ class Deals:
 
     @cached_property
     def _orders(self) -> np.ndarray:
-        orders = np.empty((_DEALS, self._n_rows), dtype=np.int32)
+        orders = np.empty((_PERMUTATIONS, self._n_rows), dtype=np.int32)
         for order in orders:
             order[:] = self._rng.permutation(self._n_rows)
         return orders
 
     def sums(self, contrasts: np.ndarray, blank: np.ndarray) -> np.ndarray:
-        """The contrasts' sums over the blank rows: the real ones in the first row, then each deal's."""
-        dealt = np.vstack([blank, self._orders < blank.sum()], dtype=np.float32)
-        return dealt @ contrasts.astype(np.float32)
+        """The contrasts' sums over the blank rows: the real ones in the first row, then the permuted."""
+        permuted = np.vstack([blank, self._orders < blank.sum()], dtype=np.float32)
+        return permuted @ contrasts.astype(np.float32)
 
 
 def permutation_test(
-    predictors: list[Predictor], scores: np.ndarray | None, blank: np.ndarray, deals: Deals
+    predictors: list[Predictor], scores: np.ndarray | None, blank: np.ndarray, permutations: Permutations
 ) -> tuple[float, list[Hashable]]:
     """Tests each predictor alone, each pair's product, all predictors together, and the model's row `scores`.
 
@@ -54,18 +54,18 @@ def permutation_test(
     products = _products(predictors, bases)
     blocks += [({"pair": 1}, product) for product in products.values()]
 
-    squares = deals.sums(np.hstack([basis for _, basis in blocks]), blank) ** 2 / blank.var()
+    squares = permutations.sums(np.hstack([basis for _, basis in blocks]), blank) ** 2 / blank.var()
     families, start = defaultdict(list), 0
     for forms, basis in blocks:
         for family, width in forms.items():
             families[family].append(_as_normal(squares[:, start : start + width].sum(axis=1), width))
         start += basis.shape[1]
-    surprises = {
+    minus_log_p = {
         family: np.log(_SHARES[family] / len(members)) - log_ndtr(-np.max(members, axis=0).astype(float))
         for family, members in families.items()
     }
-    p_value = _tail_share(np.max(list(surprises.values()), axis=0))
-    if max(surprises, key=lambda family: surprises[family][0]) != "pair":
+    p_value = _tail_share(np.max(list(minus_log_p.values()), axis=0))
+    if max(minus_log_p, key=lambda family: minus_log_p[family][0]) != "pair":
         return p_value, []
     return p_value, list(list(products)[int(np.argmax([z[0] for z in families["pair"]]))])
 
@@ -93,18 +93,18 @@ def _orthonormal(features: np.ndarray) -> np.ndarray:
 
 
 def _as_normal(statistic: np.ndarray, df: int) -> np.ndarray:
-    """Wilson and Hilferty's z. The deals' own spread stops a rare level's tail from drowning the rest."""
+    """Wilson and Hilferty's z. The permuted spread stops a rare level's tail from drowning the rest."""
     spread = max(2.0 * df, float(statistic[1:].var())) / (9 * df**2)
     return (np.cbrt(statistic / df) - 1 + spread) / np.sqrt(spread)
 
 
-def _tail_share(surprises: np.ndarray) -> float:
-    """The share of deals as surprising as the first, which is the real one."""
-    real, dealt = surprises[0], np.sort(surprises[1:])
-    as_large = int((dealt >= real - 1e-4).sum())  # Ties must count, in spite of single precision.
+def _tail_share(minus_log_p: np.ndarray) -> float:
+    """The share of −log p-values as large as the first, which is the observed one."""
+    real, permuted = minus_log_p[0], np.sort(minus_log_p[1:])
+    as_large = int((permuted >= real - 1e-4).sum())  # Ties must count, in spite of single precision.
     if as_large:
-        return (1 + as_large) / len(surprises)
-    # Beyond every deal the tail is extended, so that a correction across many columns can still be passed.
-    # Minus the log of a p-value has an exponential tail of scale 1; a longer one among the deals is believed.
-    scale = max(1.0, float((dealt[-_TAIL_DEALS:] - dealt[-_TAIL_DEALS - 1]).mean()))
-    return float(np.exp((dealt[-1] - real) / scale) / len(surprises))
+        return (1 + as_large) / len(minus_log_p)
+    # Beyond every permutation the tail is extended, so that a correction across many columns can be passed.
+    # Minus the log of a p-value has an exponential tail of scale 1; a longer one in the sample is believed.
+    scale = max(1.0, float((permuted[-_TAIL:] - permuted[-_TAIL - 1]).mean()))
+    return float(np.exp((permuted[-1] - real) / scale) / len(minus_log_p))

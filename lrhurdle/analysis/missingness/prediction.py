@@ -1,59 +1,23 @@
 """How well a column's blanks can be predicted in rows that the predictor was not fitted to."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
-from scipy.special import expit, logit, ndtr
+from scipy.special import ndtr
 from scipy.stats import rankdata
 from sklearn import config_context
-from sklearn.metrics import roc_curve
 from sklearn.tree import ExtraTreeRegressor
 
-from lrhurdle.analysis.missingness.logistic import fit_logistic
 from lrhurdle.analysis.missingness.predictors import Predictor
+from lrhurdle.analysis.roc import Roc
+from lrhurdle.solvers.logistic import fit_with_intercept
 
 _MODEL_FOLDS, _TREE_FOLDS, _TREES = 5, 3, 20
-_TREE_ROWS, _CURVE_POINTS = 1_500, 200
-
-
-@dataclass(frozen=True)
-class Roc:
-    auc: float
-    #: The ends of a 95% interval.
-    low: float
-    high: float
-    #: `false_alarms` and `hits`, as shares of the filled and of the blank rows.
-    curve: pd.DataFrame
-
-
-def roc(scores: np.ndarray, blank: np.ndarray, *, folded: bool = False) -> Roc:
-    """The interval is DeLong's, on the logit scale.
-
-    With `folded` scores each pair of rows meets twice, once on either side of the training set. That doubles
-    the variance where there is little to learn, so the interval allows for double.
-    """
-    ranks, n_blank, n_filled = rankdata(scores), int(blank.sum()), int((~blank).sum())
-    beaten = (ranks[blank] - rankdata(scores[blank])) / n_filled
-    beating = (ranks[~blank] - rankdata(scores[~blank])) / n_blank
-    auc = float(beaten.mean())
-    variance = beaten.var() / max(n_blank - 1, 1) + beating.var() / max(n_filled - 1, 1)
-    variance *= 2 if folded else 1
-    if 0 < auc < 1:
-        low, high = expit(logit(auc) + np.array([-1.96, 1.96]) * np.sqrt(variance) / (auc * (1 - auc)))
-    else:
-        # A perfect split has no spread to measure. This many independent pairs all fell the same way.
-        bound = 0.025 ** (1 / min(n_blank, n_filled))
-        low, high = (bound, 1.0) if auc else (0.0, 1 - bound)
-    false_alarms, hits, _ = roc_curve(blank, scores)
-    kept = np.unique(np.linspace(0, len(hits) - 1, _CURVE_POINTS).round().astype(int))
-    curve = pd.DataFrame({"false_alarms": false_alarms[kept], "hits": hits[kept]})
-    return Roc(auc, float(low), float(high), curve)
+_TREE_ROWS = 1_500
 
 
 def _folds(blank: np.ndarray, count: int, rng: np.random.Generator) -> list[np.ndarray]:
-    """Each fold's rows, with the blanks dealt out evenly."""
+    """Each fold's rows, with the blanks spread evenly."""
     turn = np.empty(len(blank), dtype=int)
     turn[np.lexsort((rng.random(len(blank)), blank))] = np.arange(len(blank)) % count
     return [turn == fold for fold in range(count)]
@@ -63,13 +27,13 @@ def out_of_fold(scores: np.ndarray, blank: np.ndarray, rng: np.random.Generator)
     """The hurdle's "is it blank?" part on the model's row scores, with its loadings fitted on other rows."""
     predicted = np.empty(len(blank))
     for held in _folds(blank, _MODEL_FOLDS, rng):
-        slopes = fit_logistic(scores[~held], blank[~held], ridge=1.0).coefficients[1:]
+        slopes = fit_with_intercept(scores[~held], blank[~held], ridge=1.0).coefficients[1:]
         # Without the intercept, which is lowest for the fold that holds the most blanks.
         predicted[held] = scores[held] @ slopes
-    return roc(predicted, blank, folded=True)
+    return Roc.of(blank, predicted, cross_validated=True)
 
 
-class CrossCheck:
+class ExtraTreesTest:
     """Randomised trees, which need no link between a driver and the other columns, and see interactions."""
 
     def __init__(self, predictors: list[Predictor], blank: np.ndarray, rng: np.random.Generator) -> None:
@@ -86,7 +50,7 @@ class CrossCheck:
             p_values.append(float(ndtr(-self._rank_sum(predicted[held], blank[held]))))
             predicted[held] -= blank[~held].mean()
             self._fits.append((trees, features[held], blank[held]))
-        self.roc = roc(predicted, blank, folded=True)
+        self.roc = Roc.of(blank, predicted, cross_validated=True)
         # Each fold's own test is valid. The folds share training rows, so only Bonferroni may join them.
         self.p_value = min(1.0, _TREE_FOLDS * min(p_values))
 

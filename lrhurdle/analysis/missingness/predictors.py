@@ -41,7 +41,7 @@ class Predictor:
         return replace(self, bins=self.bins[rows])
 
     def basis(self) -> np.ndarray:
-        """Orthonormal contrasts, zero where the cell is blank. Ordered bins give a trend, a bend, etc."""
+        """Orthonormal contrasts, zero where the cell is blank. Ordered bins give polynomials."""
         counts = np.bincount(self.bins[self.filled], minlength=1)
         used = np.flatnonzero(counts)
         if len(used) < 2:
@@ -61,7 +61,7 @@ class Predictor:
         """The shapes of dependence worth testing, and how many of the `width` contrasts each takes."""
         if not self.ordered or width == 1:
             return {"trend": width}
-        return {"trend": 1, "bend": 2} | ({"any": width} if width > 2 else {})
+        return {"trend": 1, "quadratic": 2} | ({"any": width} if width > 2 else {})
 
 
 def review(table: pd.DataFrame) -> dict[Hashable, Column | str]:

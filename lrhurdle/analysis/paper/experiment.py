@@ -47,7 +47,7 @@ PUBLISHED_NEAREST = {2: 0.87, 3: 1.0}
 
 
 @dataclass(frozen=True)
-class Problem:
+class SimulatedSet:
     """One table of the experiment."""
 
     number: int
@@ -60,7 +60,7 @@ class Problem:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SetResult:
     number: int
     case: str
     gamma: float
@@ -74,25 +74,27 @@ class Outcome:
     rho: float
 
 
-def generated_problems(number: int, *, n_rows: int = 5000) -> Iterator[Problem]:
-    """Both cases of one set, drawn by the paper's recipe with `number` as the seed."""
+def generated_sets(number: int, *, n_rows: int = 5000) -> Iterator[SimulatedSet]:
+    """Both cases of one set, drawn as in the paper with `number` as the seed."""
     drawn = simulate(number, n_rows=n_rows)
     for case in CASES:
-        yield Problem(number, case, drawn.table(case), drawn.complete[TARGET].to_numpy()[drawn.missing[case]])
+        yield SimulatedSet(
+            number, case, drawn.table(case), drawn.complete[TARGET].to_numpy()[drawn.missing[case]]
+        )
 
 
-def run_problems(problems: Iterable[Problem], *, progress: Progress | None = None) -> list[Outcome]:
-    problems = list(problems)
+def run_sets(sets: Iterable[SimulatedSet], *, progress: Progress | None = None) -> list[SetResult]:
+    sets = list(sets)
     return [
-        solve(problem, step(progress, index, len(problems), f"Set {problem.number}, {problem.case}"))
-        for index, problem in enumerate(problems)
+        run_set(simulated, step(progress, index, len(sets), f"Set {simulated.number}, {simulated.case}"))
+        for index, simulated in enumerate(sets)
     ]
 
 
-def solve(problem: Problem, progress: Progress = silent) -> Outcome:
-    table, blank = problem.table, problem.table[TARGET].isna().to_numpy()
+def run_set(simulated: SimulatedSet, progress: Progress = silent) -> SetResult:
+    table, blank = simulated.table, simulated.table[TARGET].isna().to_numpy()
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        gamma = problem.gamma or choose_gamma(table, step(progress, 0, 2))
+        gamma = simulated.gamma or choose_gamma(table, step(progress, 0, 2))
         hurdle = _paper_model(table, gamma).fit(table, progress=step(progress, 2, 4))
         probabilistic = ProbabilisticHurdle(RANK, hurdle.columns, 0).fit(table, progress=step(progress, 3, 4))
         hurdles = {HURDLE: hurdle, PROBABILISTIC: probabilistic}
@@ -102,7 +104,7 @@ def solve(problem: Problem, progress: Progress = silent) -> Outcome:
     offsets = values.mean()
     # With every cell hidden a row's scores are zero, which leaves the paper's re-estimated offset.
     offsets[HURDLE] = hurdle.impute(table.iloc[:1], round=False, hidden=list(table))[TARGET].iloc[0]
-    errors = values[blank].sub(problem.truth, axis=0)
+    errors = values[blank].sub(simulated.truth, axis=0)
     measures = pd.DataFrame({"mse": (errors**2).mean(), "offset_mse": (offsets - TRUE_MEAN) ** 2})
     curves = {}
     for name, model in hurdles.items():
@@ -111,10 +113,10 @@ def solve(problem: Problem, progress: Progress = silent) -> Outcome:
             measures.loc[name, measure] = roc_auc_score(blank, chance)
             curves[name, measure] = np.interp(_FALSE_ALARM_RATES, *roc_curve(blank, chance)[:2])
     true_values = table[TARGET].to_numpy(copy=True)
-    true_values[blank] = problem.truth
-    return Outcome(
-        problem.number,
-        problem.case,
+    true_values[blank] = simulated.truth
+    return SetResult(
+        simulated.number,
+        simulated.case,
         gamma,
         measures,
         pd.DataFrame(curves, pd.Index(_FALSE_ALARM_RATES, name="false_alarm_rate")),
@@ -142,35 +144,35 @@ def choose_gamma(table: pd.DataFrame, progress: Progress = silent) -> float:
     return min(errors, key=errors.__getitem__)
 
 
-def by_set(outcomes: Sequence[Outcome]) -> pd.DataFrame:
+def by_set(results: Sequence[SetResult]) -> pd.DataFrame:
     """Every measure, by case, set and method."""
-    return pd.concat({(o.case, o.number): o.measures for o in outcomes}, names=["case", "set", "method"])
+    return pd.concat({(r.case, r.number): r.measures for r in results}, names=["case", "set", "method"])
 
 
-def summary(outcomes: Sequence[Outcome]) -> pd.DataFrame:
+def summary(results: Sequence[SetResult]) -> pd.DataFrame:
     """The paper's Table 1 and its AUCs, by case, measure and method: mean, standard_error and published."""
-    figures = by_set(outcomes).rename_axis(columns="measure").stack().dropna()
+    figures = by_set(results).rename_axis(columns="measure").stack().dropna()
     table = figures.groupby(["case", "measure", "method"], sort=False).agg(mean="mean", standard_error="sem")
     return table.assign(published=[PUBLISHED.get(key, np.nan) for key in table.index]).sort_index(
         level=["case", "measure"], sort_remaining=False, ascending=[False, True]
     )
 
 
-def separation(outcomes: Sequence[Outcome]) -> pd.DataFrame:
+def separation(results: Sequence[SetResult]) -> pd.DataFrame:
     """By MAR set: the overlap ρ(1 − ρ), and each hurdle model's percent gain in MSE over Bayesian PCA."""
     rows = {}
-    for outcome in (outcome for outcome in outcomes if outcome.case == "MAR"):
-        gain = 100 * (1 - outcome.measures["mse"] / outcome.measures.loc[BPCA, "mse"])
-        rows[outcome.number] = {"overlap": outcome.rho * (1 - outcome.rho), **gain[[HURDLE, PROBABILISTIC]]}
+    for result in (result for result in results if result.case == "MAR"):
+        gain = 100 * (1 - result.measures["mse"] / result.measures.loc[BPCA, "mse"])
+        rows[result.number] = {"overlap": result.rho * (1 - result.rho), **gain[[HURDLE, PROBABILISTIC]]}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("set")
 
 
-def mean_roc(outcomes: Sequence[Outcome], case: str) -> pd.DataFrame:
-    """`Outcome.roc`, averaged over the sets of one case."""
-    return pd.concat([outcome.roc for outcome in outcomes if outcome.case == case]).groupby(level=0).mean()
+def mean_roc(results: Sequence[SetResult], case: str) -> pd.DataFrame:
+    """`SetResult.roc`, averaged over the sets of one case."""
+    return pd.concat([result.roc for result in results if result.case == case]).groupby(level=0).mean()
 
 
-def driver_share(outcomes: Sequence[Outcome], nearest: int) -> float:
+def driver_share(results: Sequence[SetResult], nearest: int) -> float:
     """The share of MAR sets in which a true driver of the blanks is among the `nearest` columns."""
-    found = [o.similarity.index[:nearest].isin(DRIVERS).any() for o in outcomes if o.case == "MAR"]
+    found = [r.similarity.index[:nearest].isin(DRIVERS).any() for r in results if r.case == "MAR"]
     return float(np.mean(found))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from lrhurdle.analysis.paper.experiment import CASES, TARGET, Problem
+from lrhurdle.analysis.paper.experiment import CASES, TARGET, SimulatedSet
 from lrhurdle.errors import InputError
 
 _SOURCE = "Give the folder of a clone of github.com/ChrisDienes/hurdle_pca."
@@ -25,15 +25,15 @@ def factory_curves(folder: Path) -> pd.DataFrame | None:
     return _read(path, "k", "hurdle_loss_explained").set_index("k") if path.is_file() else None
 
 
-def stored_problems(folder: Path) -> list[Problem]:
+def stored_sets(folder: Path) -> list[SimulatedSet]:
     """Both cases of each set of the second experiment, by number."""
-    problems = [*_from_reference(folder / "simulation"), *_from_repository(folder)]
-    if not problems:
+    sets = [*_from_reference(folder / "simulation"), *_from_repository(folder)]
+    if not sets:
         raise InputError(f"{folder} has no sets in missing_data/simulated_data or in simulation. {_SOURCE}")
-    return sorted(problems, key=lambda problem: problem.number)
+    return sorted(sets, key=lambda simulated: simulated.number)
 
 
-def _from_reference(folder: Path) -> Iterator[Problem]:
+def _from_reference(folder: Path) -> Iterator[SimulatedSet]:
     gammas = {}
     if (results := folder / "results.csv").is_file():
         gammas = _read(results, "case", "set", "gamma").set_index(["case", "set"])["gamma"].to_dict()
@@ -43,17 +43,19 @@ def _from_reference(folder: Path) -> Iterator[Problem]:
         for case in CASES:
             blank = stored[case.lower()] == 1
             table = complete.assign(**{TARGET: complete[TARGET].mask(blank)})
-            yield Problem(number, case, table, complete[TARGET][blank].to_numpy(), gammas.get((case, number)))
+            yield SimulatedSet(
+                number, case, table, complete[TARGET][blank].to_numpy(), gammas.get((case, number))
+            )
 
 
-def _from_repository(folder: Path) -> Iterator[Problem]:
+def _from_repository(folder: Path) -> Iterator[SimulatedSet]:
     for case in CASES:
         for path in (folder / "missing_data" / "simulated_data").glob(f"{case}_data_*[0-9].csv"):
             number, table = int(path.stem.rpartition("_")[2]), _read(path, TARGET)
             truth = _read(path.with_name(f"{case}_truth_{number}.csv")).iloc[:, 0].to_numpy()
             if len(truth) != table[TARGET].isna().sum():
                 raise InputError(f"The true values do not match the blanks of {path}. {_SOURCE}")
-            yield Problem(number, case, table, truth)
+            yield SimulatedSet(number, case, table, truth)
 
 
 def _read(path: Path, *names: str) -> pd.DataFrame:

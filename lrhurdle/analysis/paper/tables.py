@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from lrhurdle.analysis.paper import experiment as paper
-from lrhurdle.analysis.paper.experiment import BPCA, HURDLE, PROBABILISTIC, Outcome
+from lrhurdle.analysis.paper.experiment import BPCA, HURDLE, PROBABILISTIC, SetResult
 from lrhurdle.phrases import counted
 
 MEANING = (
@@ -24,11 +24,11 @@ def _written(figures: pd.DataFrame, heading: str) -> dict[str, pd.Series]:
     return written
 
 
-def _laid_out(outcomes: Sequence[Outcome], headings: dict[tuple[str, str], str]) -> pd.DataFrame:
-    parts = {key: own.droplevel([0, 1]) for key, own in paper.summary(outcomes).groupby(level=[0, 1])}
+def _laid_out(results: Sequence[SetResult], headings: dict[tuple[str, str], str]) -> pd.DataFrame:
+    parts = {key: own.droplevel([0, 1]) for key, own in paper.summary(results).groupby(level=[0, 1])}
     columns = [_written(parts[key], heading) for key, heading in headings.items()]
     table = pd.concat([pd.DataFrame(own) for own in columns], axis=1).fillna("")
-    order = [method for method in outcomes[0].measures.index if method in table.index]
+    order = [method for method in results[0].measures.index if method in table.index]
     return table.loc[order].rename_axis("Method").reset_index()
 
 
@@ -40,27 +40,27 @@ def published_table() -> pd.DataFrame:
     return pd.DataFrame(columns).rename_axis("Method").reset_index()
 
 
-def table_one(outcomes: Sequence[Outcome]) -> pd.DataFrame:
-    return _laid_out(outcomes, _HEADINGS)
+def table_one(results: Sequence[SetResult]) -> pd.DataFrame:
+    return _laid_out(results, _HEADINGS)
 
 
-def auc_table(outcomes: Sequence[Outcome]) -> pd.DataFrame:
+def auc_table(results: Sequence[SetResult]) -> pd.DataFrame:
     measures = {"auc": "AUC", "masked_auc": "AUC, V1 masked"}
     return _laid_out(
-        outcomes, {(case, key): f"{case} {words}" for case in paper.CASES for key, words in measures.items()}
+        results, {(case, key): f"{case} {words}" for case in paper.CASES for key, words in measures.items()}
     )
 
 
-def table_two(outcome: Outcome) -> pd.DataFrame:
-    table = outcome.similarity.rename(columns={"theta": "θ", "distance": "Distance d"})
+def table_two(result: SetResult) -> pd.DataFrame:
+    table = result.similarity.rename(columns={"theta": "θ", "distance": "Distance d"})
     table["Distance d in the paper's set"] = table.index.map(paper.PUBLISHED_DISTANCES)
     return (
         table.rename(index={paper.TARGET: f"{paper.TARGET} (its values)"}).rename_axis("Column").reset_index()
     )
 
 
-def drivers_sentence(outcomes: Sequence[Outcome]) -> str:
-    two, three = (paper.driver_share(outcomes, nearest) for nearest in (2, 3))
+def drivers_sentence(results: Sequence[SetResult]) -> str:
+    two, three = (paper.driver_share(results, nearest) for nearest in (2, 3))
     return (
         f"V2 or V3 is among the two nearest columns in {two:.0%} of the MAR sets (paper: "
         f"{paper.PUBLISHED_NEAREST[2]:.0%}), and among the three nearest in {three:.0%} (paper: "
@@ -68,9 +68,9 @@ def drivers_sentence(outcomes: Sequence[Outcome]) -> str:
     )
 
 
-def verdict(outcomes: Sequence[Outcome]) -> str:
-    means = paper.summary(outcomes)["mean"].to_dict()
-    count = len({outcome.number for outcome in outcomes})
+def verdict(results: Sequence[SetResult]) -> str:
+    means = paper.summary(results)["mean"].to_dict()
+    count = len({result.number for result in results})
 
     def gain(figures: dict[tuple[str, str, str], float], method: str) -> str:
         change = figures["MAR", "mse", method] / figures["MAR", "mse", BPCA] - 1

@@ -5,7 +5,7 @@ import re
 
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import shown
-from lrhurdle.tables.report import Finding, Fix, ReadReport
+from lrhurdle.tables.report import Fix, ReadFinding, ReadReport
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -83,7 +83,7 @@ def _from_code_page(data: bytes, report: ReadReport) -> tuple[bytes, str]:
             data.decode("utf-8", "surrogateescape"),
         )
         message = "The file is UTF-8 apart from some bytes, which were read as cp1252. Check accented words."
-        report.findings.append(Finding("encoding", message))
+        report.findings.append(ReadFinding("encoding", message))
         return text.encode(), "utf-8"
     encoding, *others = [*(page for page in _likely_pages(words) if _decodes(data, page)), "latin-1"]
     examples = shown((word.decode(encoding, "replace") for word in words), 3)
@@ -92,7 +92,7 @@ def _from_code_page(data: bytes, report: ReadReport) -> tuple[bytes, str]:
         Fix(f"Read as {page}: {shown([words[0].decode(page, 'replace')])}", {"encoding": page})
         for page in others[:3]
     )
-    report.findings.append(Finding("encoding", message, fixes=fixes))
+    report.findings.append(ReadFinding("encoding", message, fixes=fixes))
     return _transcode(data, encoding), encoding
 
 

@@ -15,9 +15,9 @@ from typing import IO
 from lrhurdle.errors import InputError
 from lrhurdle.limits import MEGABYTE, check_shape, check_unpacked_size, check_upload_size, current_limits
 from lrhurdle.phrases import quoted, shown
-from lrhurdle.tables.report import Finding, Fix, ReadReport
+from lrhurdle.tables.report import Fix, ReadFinding, ReadReport
 
-Source = str | os.PathLike[str] | IO[bytes] | bytes
+PathOrBuffer = str | os.PathLike[str] | IO[bytes] | bytes
 
 SUFFIXES = tuple(
     "csv tsv txt tab dat gz zip xlsx xlsm xlsb xls ods parquet sav zsav dta sas7bdat xpt".split()  # noqa: SIM905
@@ -58,7 +58,7 @@ class Payload:
     catalog: bytes | None = None  # SAS keeps value labels in a file of their own.
 
 
-def load(source: Source, sheet: str | int | None, report: ReadReport) -> Payload:
+def load(source: PathOrBuffer, sheet: str | int | None, report: ReadReport) -> Payload:
     data, catalog = bytes_of(source), None
     for _ in range(_DEEPEST_NESTING):
         kind = _format_of(data)
@@ -109,10 +109,10 @@ def report_choice(names: Sequence[str], chosen: str, noun: str, guessed: bool, r
     if guessed and (others := [name for name in names if name != chosen]):
         message = f"The {noun} {quoted(chosen)} was read, and not {shown(others)}."
         fixes = tuple(Fix(f"Read {quoted(name)}", {"sheet": name}) for name in others[:3])
-        report.findings.append(Finding("sheet", message, fixes=fixes))
+        report.findings.append(ReadFinding("sheet", message, fixes=fixes))
 
 
-def bytes_of(source: Source) -> bytes:
+def bytes_of(source: PathOrBuffer) -> bytes:
     if isinstance(source, str | os.PathLike):
         try:
             with Path(source).expanduser().open("rb") as file:

@@ -17,7 +17,7 @@ from lrhurdle.phrases import counted, shown
 from lrhurdle.tables.cells.codes import point_out_codes
 from lrhurdle.tables.formats.sources import Payload, refusing_damage
 from lrhurdle.tables.options import ReadOptions
-from lrhurdle.tables.report import ColumnLog, Finding, ReadReport, located
+from lrhurdle.tables.report import ColumnLog, ReadFinding, ReadReport, located
 
 PROGRAMS = {"spss": "SPSS", "stata": "Stata", "sas": "SAS", "xport": "SAS transport"}
 _NON_ANSWER = re.compile(r"(?i)refus|know|missing|applicable|answer|unknown|skip|\b(dk|na|n/a)\b")
@@ -50,7 +50,7 @@ def read_parquet(data: bytes, report: ReadReport) -> list[StoredColumn]:
         names = [item.name for item in items]
         if nested := set(schema.names) - set(names):
             message = f"Left out, because their cells hold lists or records: {shown(sorted(nested))}."
-            report.findings.append(Finding("columns_left_out", message))
+            report.findings.append(ReadFinding("columns_left_out", message))
         # A long text that is stored once and repeated in every row is measured before it is spelled out.
         texts = [item.name for item in items if _is_text(item.type)]
         table = pq.ParquetFile(pa.BufferReader(data), read_dictionary=texts).read(names if nested else None)

@@ -14,7 +14,7 @@ from lrhurdle.phrases import counted, quoted, shown
 from lrhurdle.tables.cells.tokens import as_mask, unescaped_name
 from lrhurdle.tables.formats.grid import Grid
 from lrhurdle.tables.options import ReadOptions
-from lrhurdle.tables.report import Finding, Fix, ReadReport
+from lrhurdle.tables.report import Fix, ReadFinding, ReadReport
 from lrhurdle.tables.shapes.footers import footer_rows
 from lrhurdle.tables.shapes.headers import Head, kind_of
 
@@ -93,7 +93,7 @@ def unique_names(given: Iterable[object], report: ReadReport, *, quiet: bool = F
         names[name] = position
     if changed and not quiet:
         message = f"Columns with no name, or with the name of an earlier one, are called {shown(changed)}."
-        report.findings.append(Finding("renamed", message, warns=False))
+        report.findings.append(ReadFinding("renamed", message, warns=False))
     return list(names)
 
 
@@ -126,14 +126,14 @@ def _has_header(head: Head, start: int, grid: Grid, options: ReadOptions, report
         taken, other = ("names", "data") if has_header else ("data", "names")
         message = f"The first row ({cells}) could be names or data. It was read as {taken}."
         fix = Fix(f"Read it as {other}", {"header": not has_header})
-        report.findings.append(Finding("header", message, fixes=(fix,)))
+        report.findings.append(ReadFinding("header", message, fixes=(fix,)))
     return has_header
 
 
 def _report_left_out(rows: list[list[str]], place: str, undo: dict, report: ReadReport) -> None:
     if texts := [" ".join(filter(None, row[:20])) for row in rows if any(row)]:
         message = f"Left out as not data, {counted(len(texts), 'row')} {place}: {shown(texts, 3)}."
-        report.findings.append(Finding("rows_left_out", message, fixes=(Fix("Keep them", undo),)))
+        report.findings.append(ReadFinding("rows_left_out", message, fixes=(Fix("Keep them", undo),)))
 
 
 def _find_end(
@@ -171,7 +171,7 @@ def _rows_to_keep(
     elif empty := int((~keep).sum()):
         message = f"Left out as empty: {counted(empty, 'row')} inside the table."
         fix = Fix("Keep them as rows of blanks", {"keep_empty_rows": True})
-        report.findings.append(Finding("rows_left_out", message, fixes=(fix,), count=empty))
+        report.findings.append(ReadFinding("rows_left_out", message, fixes=(fix,), count=empty))
     named = [(position, name) for position, name in enumerate(names) if kind_of(name) == "word"][:20]
     if len(named) > 1:
         repeats = keep.copy()
@@ -181,7 +181,7 @@ def _rows_to_keep(
         if repeats.any() and options.header is None:
             message = f"Left out as repeats of the header: {counted(int(repeats.sum()), 'row')}."
             report.findings.append(
-                Finding("rows_left_out", message, fixes=(Fix("Keep them", {"header": True}),))
+                ReadFinding("rows_left_out", message, fixes=(Fix("Keep them", {"header": True}),))
             )
             keep &= ~repeats
     return keep
@@ -204,7 +204,7 @@ def _check_field_counts(
         and len(pc.unique(grid.columns[0].take(rows))) == len(rows)
     ):
         message = "The header has one name fewer than the rows have fields, so the first field names the row."
-        report.findings.append(Finding("header", message, warns=not grid.quoted_header))
+        report.findings.append(ReadFinding("header", message, warns=not grid.quoted_header))
         return ["", *names[:-1]]
     if beyond.any():
         row = int(rows[beyond.argmax()])
@@ -219,7 +219,7 @@ def _check_field_counts(
             f"Fields are missing from {counted(short.size, 'row')}, first in line {short[0] + 1:,}. "
             "The last columns were left blank there. Check that the file is complete."
         )
-        report.findings.append(Finding("short_rows", message, count=short.size))
+        report.findings.append(ReadFinding("short_rows", message, count=short.size))
     return names
 
 
@@ -230,7 +230,7 @@ def _is_index(name: str, column: pa.ChunkedArray, options: ReadOptions, report: 
         if is_index:
             message = "The first column only numbers the rows, as R and pandas do, and was left out."
             fix = Fix("Keep it", {"index_column": False})
-            report.findings.append(Finding("index_column", message, fixes=(fix,), warns=False))
+            report.findings.append(ReadFinding("index_column", message, fixes=(fix,), warns=False))
     report.index_column = is_index
     return is_index
 

@@ -1,0 +1,82 @@
+"""Small, dense logistic regressions. Callers run hundreds, and scikit-learn's checks cost more than a fit."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, logit
+
+_MAX_STEPS, _MAX_HALVINGS = 50, 40
+
+
+class LogisticFit(NamedTuple):
+    """For n rows and p coefficients."""
+
+    #: p.
+    coefficients: np.ndarray
+    #: n, with the offset.
+    linear_predictor: np.ndarray
+    #: n.
+    probabilities: np.ndarray
+    #: Twice the penalised negative log likelihood.
+    deviance: float
+    #: p × p: of half the deviance, penalty included, at these coefficients.
+    hessian: np.ndarray
+    converged: bool
+
+
+def fit_logistic(
+    design: np.ndarray,
+    outcome: np.ndarray,
+    penalty: float | np.ndarray,
+    *,
+    offset: float | np.ndarray = 0.0,
+    start: np.ndarray | None = None,
+    tolerance: float = 1e-3,
+) -> LogisticFit:
+    """Ridge-penalised logistic regression, by Newton's method with step halving.
+
+    Parameters
+    ----------
+    design : n × p. No intercept is added.
+    outcome : n, each 0 or 1.
+    penalty : above zero; one for all, or one for each coefficient β, which then costs ½ · penalty · β².
+    offset : added to the linear predictor; one for all, or one for each row.
+    start : a warm start. The default is zeros.
+    tolerance : it stops once a full step would lower the deviance by less than about this.
+    """
+    penalty = np.broadcast_to(penalty, design.shape[1])
+
+    def at(coefficients: np.ndarray) -> tuple[np.ndarray, float]:
+        z = design @ coefficients + offset
+        loss = (np.maximum(z, 0) + np.log1p(np.exp(-np.abs(z))) - outcome * z).sum()
+        return z, float(2 * loss + penalty @ coefficients**2)
+
+    coefficients = np.zeros(design.shape[1]) if start is None else start
+    z, deviance = at(coefficients)
+    for steps in range(_MAX_STEPS + 1):
+        probabilities = expit(z)
+        score = design.T @ (outcome - probabilities) - penalty * coefficients
+        hessian = (design.T * (probabilities * (1 - probabilities))) @ design + np.diag(penalty)
+        move = np.linalg.solve(hessian, score)
+        converged = bool(score @ move < tolerance)
+        if converged or steps == _MAX_STEPS:
+            break
+        for _ in range(_MAX_HALVINGS):
+            if (trial := at(coefficients + move))[1] <= deviance:
+                break
+            move /= 2
+        else:
+            break
+        coefficients, (z, deviance) = coefficients + move, trial
+    return LogisticFit(coefficients, z, probabilities, deviance, hessian, converged)
+
+
+def fit_with_intercept(features: np.ndarray, outcome: np.ndarray, ridge: float) -> LogisticFit:
+    """The first coefficient is an intercept, which is all but free. `ridge` is the penalty of each slope."""
+    slopes = np.zeros(features.shape[1])
+    return fit_logistic(
+        np.column_stack([np.ones(len(outcome)), features]),
+        outcome,
+        np.r_[1e-9, slopes + ridge],
+        start=np.r_[logit(np.clip(outcome.mean(), 1e-6, 1 - 1e-6)), slopes],
+    )
