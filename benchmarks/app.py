@@ -62,14 +62,14 @@ def cold_start(browser: Any) -> Iterator[Row]:
     yield "Of that, the first page from a server that is already running", f"{np.median(warm):.1f} s", ""
 
 
-def cached_pages(browser: Any) -> Iterator[Row]:
+def cached_pages(browser: Any, faults: list[str]) -> Iterator[Row]:
     with serve() as (address, process), contextlib.closing(Tab(browser, address)) as tab:
         tab.page.set_default_timeout(1_200_000)
         name = "the factory table" if FACTORY.exists() else "the example of cancelled flights"
         tab.upload(FACTORY) if FACTORY.exists() else tab.click(EXAMPLES["zeros"].title)
         memory, seconds = [], {}
         for page in all_pages():
-            tab.visit(page.name)
+            faults += [f"{page.title}: {error}" for error in tab.visit(page.name).errors]
             memory.append(megabytes(process))
         for page in all_pages():
             seconds[page.title] = tab.page.evaluate(_TIME_A_VISIT, [page.title, page.question])
@@ -120,7 +120,7 @@ def main() -> None:
             sys.exit("This benchmark needs Chromium on PATH.")
         rows = [
             *cold_start(browser),
-            *cached_pages(browser),
+            *cached_pages(browser, faults),
             *many_visitors(browser, Path(folder), faults),
             *many_uploads(browser, Path(folder)),
         ]

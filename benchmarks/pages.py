@@ -26,8 +26,8 @@ from tests.app.drivers import Tab, chromium, serve
 
 TABLES = {"helpmiss": "public/helpmiss.csv", "mouse_gut": "field/mouse_gut.csv.gz"}
 TARGETS = {
-    "helpmiss": {"loss": 2, "compare": 5, "impute": 5},
-    "mouse_gut": {"loss": 8, "compare": 15},
+    "helpmiss": {"upload": 3, "loss": 2, "compare": 5, "impute": 5},
+    "mouse_gut": {"upload": 10, "loss": 8, "compare": 15},
 }
 _PATIENCE_MS = 1_800_000
 # The server is at rest once it uses less than this much CPU in a look of this length.

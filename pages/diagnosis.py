@@ -1,9 +1,12 @@
 import streamlit as st
 
+from lrhurdle.analysis.missingness.findings import MNAR_CAUTION
+from lrhurdle.plots.diagnosis import evidence_by_column
 from lrhurdle.ui import diagnosis as sections
 from lrhurdle.ui.blanks import counted, diagnosed
 from lrhurdle.ui.navigation import halt, open_page
-from lrhurdle.ui.widgets import answer, choose, explain, headline
+from lrhurdle.ui.text import define
+from lrhurdle.ui.widgets import answer, chart, choose, headline
 
 workspace = open_page(__file__)
 counted(workspace)
@@ -12,17 +15,24 @@ if diagnosis is None:
     halt()
 
 headline(diagnosis.sentence())
-explain("MCAR", "MNAR")
-sections.verdicts(diagnosis)
+evidence = st.container()
+st.caption(MNAR_CAUTION, help=define("MCAR", "MAR", "MNAR"))
+name = choose("Column", diagnosis.most_telling_first(), "diagnosed column", help="Type to search.")
+with evidence:
+    chart(evidence_by_column(diagnosis, name), "evidence-by-column")
 
-st.subheader("One column in detail", anchor=False)
-names = diagnosis.most_telling_first()
-labels = {name: f"{name}: {diagnosis.findings[name].status}" for name in names}
-name = choose("Column", names, "diagnosed column", describe=labels.__getitem__)
-answer(diagnosis.findings[name].conclusion)
-st.markdown(f"**What to do.** {diagnosis.findings[name].advice}")
-sections.drivers(workspace, diagnosis, name)
-sections.predictability(diagnosis.findings[name])
-sections.sensitivity(workspace, diagnosis, name)
-sections.paper(workspace, diagnosis, name)
-sections.little(workspace)
+found = diagnosis.findings[name]
+answer(found.gist)
+sections.blank_rate_charts(workspace, diagnosis, name, sections.FIRST_DRIVERS)
+with st.expander("What to do"):
+    sections.advice(found, name)
+if found.drivers:
+    sections.fold("All drivers", sections.drivers, workspace, diagnosis, name)
+if found.rows_used:
+    sections.fold("Predicting the blanks", sections.predictability, found)
+    sections.fold("The paper's view", sections.paper, workspace, diagnosis, name)
+if name in diagnosis.columns and found.n_blank < found.n_rows:
+    sections.fold("If MNAR", sections.sensitivity, workspace, diagnosis, name)
+with st.expander("Every column's figures"):
+    sections.verdicts(diagnosis)
+sections.fold("Little's test", sections.little, workspace)

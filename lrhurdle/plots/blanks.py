@@ -1,6 +1,9 @@
 """Charts of where a table's blanks are. Each stays readable with hundreds of columns."""
 
+from collections.abc import Hashable, Sequence
+
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 
 from lrhurdle.analysis.missingness.overview import Overview
@@ -16,13 +19,17 @@ from lrhurdle.plots.style import (
     translucent,
 )
 
-MOST_BARS, MOST_PATTERNS, MOST_PATTERN_COLUMNS = 30, 15, 25
-_MOST_SEPARATED_LINES = 40
+MOST_COLUMNS, MOST_PATTERNS, MOST_PATTERN_COLUMNS = 30, 15, 25
 
 
-def blanks_by_column(overview: Overview) -> go.Figure:
-    """The emptiest columns."""
-    counts = overview.by_column[overview.by_column["blanks"] > 0].head(MOST_BARS)
+def _shown(overview: Overview, chosen: Sequence[Hashable]) -> pd.Index:
+    """The chosen columns, or else the emptiest."""
+    names = overview.patterns.columns
+    return names[names.isin(chosen)] if chosen else names[:MOST_COLUMNS]
+
+
+def blanks_by_column(overview: Overview, chosen: Sequence[Hashable] = ()) -> go.Figure:
+    counts = overview.by_column[overview.by_column.index.isin(_shown(overview, chosen))]
     figure = new_figure("Share of rows that are blank", "Column", height=max(260, 100 + 19 * len(counts)))
     add_bars(
         figure,
@@ -47,12 +54,14 @@ def blanks_by_row(overview: Overview) -> go.Figure:
     return figure.update_xaxes(tickangle=0, dtick=1 if overview.by_row.index.max() < 12 else None)
 
 
-def blank_matrix(overview: Overview, *, by_pattern: bool = False) -> go.Figure:
+def blank_matrix(
+    overview: Overview, chosen: Sequence[Hashable] = (), *, by_pattern: bool = False
+) -> go.Figure:
     """The table seen from afar: a line for each column with blanks, with the rows from left to right."""
     bands = overview.sorted_bands if by_pattern else overview.bands
     alike = overview.overlap.correlation.index
     order = bands.columns.get_indexer(alike.append(bands.columns[~bands.columns.isin(alike)]))
-    bands = bands.iloc[:, order]
+    bands = bands.iloc[:, order[bands.columns[order].isin(_shown(overview, chosen))]]
     title = "Rows, sorted by their pattern of blanks" if by_pattern else "Row of the table"
     figure = new_figure(title, "Column", height=int(np.clip(110 + 20 * bands.shape[1], 220, 800)))
     figure.add_heatmap(
@@ -63,7 +72,7 @@ def blank_matrix(overview: Overview, *, by_pattern: bool = False) -> go.Figure:
         zmin=0,
         colorscale=[[0, translucent(GREY, 0.12)], [1, translucent(BLUE, 1)]],
         colorbar={"title": {"text": "Blank"}, "tickformat": "~%", "thickness": 12},
-        ygap=1 if bands.shape[1] <= _MOST_SEPARATED_LINES else 0,
+        ygap=1,
         hovertemplate="%{text}: %{z:.0%} blank near row %{x:,.0f}<extra></extra>",
     )
     figure.update_xaxes(showgrid=False, tickformat=",d")
@@ -118,8 +127,9 @@ def upset(overview: Overview) -> go.Figure:
     )
 
 
-def together_map(overview: Overview) -> go.Figure:
-    correlation = overview.overlap.correlation
+def together_map(overview: Overview, chosen: Sequence[Hashable] = ()) -> go.Figure:
+    kept = overview.overlap.correlation.index.isin(_shown(overview, chosen))
+    correlation = overview.overlap.correlation.iloc[kept, kept]
     names = [chart_text(name, 24) for name in correlation.index]
     figure = new_figure("Column", "Column", height=int(np.clip(220 + 20 * len(names), 340, 860)))
     figure.add_heatmap(

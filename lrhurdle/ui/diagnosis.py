@@ -20,14 +20,14 @@ from lrhurdle.progress import Progress
 from lrhurdle.ui.jobs import Job, Result
 from lrhurdle.ui.state import Workspace
 from lrhurdle.ui.text import define, escape
-from lrhurdle.ui.widgets import chart, download_csv, explain, show_table
+from lrhurdle.ui.widgets import chart, download_csv, show_table
 from lrhurdle.ui.work import Uses, attempt
 
-_MOST_PROFILES = 4
+FIRST_DRIVERS, _FURTHER_DRIVERS = range(2), range(2, 4)
 _HEADINGS = {
     "column": "Column",
     "share": "Blank",
-    "status": "Verdict",
+    "mechanism": "Verdict",
     "drivers": "Depends on",
     "strength": "Evidence",
     "p_in_words": "p-value",
@@ -35,6 +35,7 @@ _HEADINGS = {
     "auc_low": "AUC from",
     "auc_high": "AUC to",
     "supervised_auc": "AUC of the trees",
+    "status": "Status",
     "p_value": "p-value, in full",
     "p_uncorrected": "p-value, uncorrected",
     "blanks": "Blanks",
@@ -62,6 +63,13 @@ def _if_possible(
     return result
 
 
+def fold(label: str, section: Callable[..., None], *arguments: Any) -> None:
+    """A section that is only worked out once it is opened."""
+    with (expander := st.expander(label, key=label, on_change="rerun")):
+        if expander.open:
+            section(*arguments)
+
+
 def verdicts(diagnosis: Diagnosis) -> None:
     summary = diagnosis.summary()
     summary = summary.iloc[summary.index.get_indexer(diagnosis.most_telling_first())].reset_index()
@@ -70,7 +78,7 @@ def verdicts(diagnosis: Diagnosis) -> None:
     summary["p_in_words"] = summary["p_value"].dropna().map(lambda p: written_p(p).lstrip("p= "))
     for place, name in enumerate(summary["column"]):
         found = diagnosis.findings[name]
-        if found.drivers and not (found.rules or found.joint or (found.search and found.search.names)):
+        if found.drivers and not found.drivers_stand_out:
             summary.loc[place, "drivers"] = f"perhaps {summary.loc[place, 'drivers']}"
     show_table(
         summary[list(_HEADINGS)].rename(columns=_HEADINGS),
@@ -87,8 +95,35 @@ def verdicts(diagnosis: Diagnosis) -> None:
         st.caption(escape(" ".join(diagnosis.notes)))
 
 
-def drivers(workspace: Workspace, diagnosis: Diagnosis, name: Hashable) -> None:
-    found, table, shown = diagnosis.findings[name], workspace.table, diagnosis.findings[name].drivers
+def blank_rate_charts(workspace: Workspace, diagnosis: Diagnosis, name: Hashable, places: range) -> None:
+    """The share of blanks against the values of the drivers at these places in the ranking."""
+    table, shown = workspace.table, diagnosis.findings[name].drivers[places.start : places.stop]
+    if not shown:
+        return
+    profiles = attempt(
+        f"Counting blanks by driver {places.start + 1}",
+        lambda _: [blank_rates(table[name], table[one], diagnosis.columns.get(one)) for one in shown],
+        on=(name, shown),
+    )
+    for place, side, driver, rates in zip(
+        places, st.columns(len(shown)), shown, profiles or (), strict=False
+    ):
+        with side:
+            chart(plots.rate_profile(rates, name, driver), f"blank-rate-{place + 1}")
+
+
+def _all_rates(workspace: Workspace, diagnosis: Diagnosis, name: Hashable) -> pd.DataFrame:
+    table = workspace.table
+    rates = {
+        str(driver): blank_rates(table[name], table[driver], diagnosis.columns.get(driver))
+        for driver in diagnosis.findings[name].drivers
+    }
+    return pd.concat(rates, names=["driver"]).reset_index("driver").drop(columns="ordered")
+
+
+def advice(found: ColumnDiagnosis, name: Hashable) -> None:
+    st.markdown(escape(found.conclusion))
+    st.markdown(found.advice)
     if found.unseen:
         st.caption(
             escape(
@@ -96,26 +131,18 @@ def drivers(workspace: Workspace, diagnosis: Diagnosis, name: Hashable) -> None:
                 f"{quoted(name)} is blank, or hardly ever where it is not."
             )
         )
+
+
+def drivers(workspace: Workspace, diagnosis: Diagnosis, name: Hashable) -> None:
+    found = diagnosis.findings[name]
     if found.search is None:
         return
-    st.markdown("#### What drives the blanks?")
-    profiles = attempt(
-        "Counting blanks by driver",
-        lambda job: {
-            driver: blank_rates(table[name], table[driver], diagnosis.columns.get(driver))
-            for driver in shown[:_MOST_PROFILES]
-        },
-        on=name,
+    blank_rate_charts(workspace, diagnosis, name, _FURTHER_DRIVERS)
+    st.caption(
+        "In the charts of the share that is blank, bars are 95% intervals. Under MCAR every point would lie "
+        "near the dotted line."
     )
-    if profiles:
-        for index, (driver, rates) in enumerate(profiles.items()):
-            if index % 2 == 0:
-                pair = st.columns(min(len(profiles), 2))
-            with pair[index % 2]:
-                chart(plots.rate_profile(rates, name, driver), f"blank-rate-{index + 1}")
-        st.caption("Bars are 95% intervals. Under MCAR every point would lie near the dotted line.")
-        every = pd.concat([rates.assign(driver=str(driver)) for driver, rates in profiles.items()])
-        download_csv(every[["driver", "group", "rows", "blanks", "share", "low", "high"]], "blank-rates")
+    download_csv(lambda: _all_rates(workspace, diagnosis, name), "blank-rates")
     chart(plots.driver_ranking(found.search), "driver-ranking")
     st.caption(
         "A **driver** still predicts the blanks once the other drivers are known: its blue bar passes the "
@@ -131,7 +158,6 @@ def predictability(found: ColumnDiagnosis) -> None:
     model, trees = found.model_roc, found.trees_roc
     if trees is None:
         return
-    st.markdown("#### How well can the blanks be predicted?")
     curves = {"Hurdle model": model, "Decision trees": trees}
     measured = {label: curve for label, curve in curves.items() if curve}
     text = " ".join(
@@ -155,9 +181,7 @@ def predictability(found: ColumnDiagnosis) -> None:
 
 def sensitivity(workspace: Workspace, diagnosis: Diagnosis, name: Hashable) -> None:
     table, found = workspace.table, diagnosis.findings[name]
-    if name not in diagnosis.columns or found.n_blank == found.n_rows:
-        return
-    st.markdown("#### What if the blanks depend on the missing values themselves?")
+    st.markdown("What if the blanks depend on the missing values themselves?")
     if found.rules:
         st.caption("This treats every blank as a value that exists, which a structural blank may not be.")
     if not has_mean(table[name], diagnosis):
@@ -189,9 +213,6 @@ def sensitivity(workspace: Workspace, diagnosis: Diagnosis, name: Hashable) -> N
 
 def paper(workspace: Workspace, diagnosis: Diagnosis, name: Hashable) -> None:
     table, found, seed = workspace.table, diagnosis.findings[name], workspace.settings.seed
-    if not found.rows_used:
-        return
-    st.markdown("#### The paper's view")
     if not st.toggle("Show its in-sample curve and cosine distances (refits the model many times)"):
         return
     view = _if_possible(
@@ -218,14 +239,13 @@ def paper(workspace: Workspace, diagnosis: Diagnosis, name: Hashable) -> None:
         )
         download_csv(view.distances, "blank-distances")
     st.caption(
-        f"Fitted to {view.n_rows:,} rows and {view.n_columns} columns, with k = {view.k}, γ = {view.gamma:g}."
+        f"Fitted to {view.n_rows:,} rows and {view.n_columns} columns; k = {view.k}, γ = {view.gamma:g}.",
+        help=define("loadings", "distance d", "k", "γ"),
     )
-    explain("loadings", "distance d", "k", "γ")
 
 
 def little(workspace: Workspace) -> None:
     table, used = workspace.table, workspace.settings.columns
-    st.subheader("Little's test of the whole table", anchor=False)
     st.caption(
         "The classic test of MCAR, which reviewers often ask for. It compares the means of the numeric "
         "columns across patterns of blanks. It names no column, and misses a cause that leaves means equal."
@@ -254,5 +274,5 @@ def little(workspace: Workspace) -> None:
         name: "is not in use on the Columns page" for name in table if name not in used
     } | test.left_out
     if left_out:
-        with st.expander(f"Columns left out of Little's test ({len(left_out):,})"):
-            show_table(pd.DataFrame(left_out.items(), columns=["Column", "Why"]), "little-left-out")
+        st.markdown("These columns were left out of it.")
+        show_table(pd.DataFrame(left_out.items(), columns=["Column", "Why"]), "little-left-out")

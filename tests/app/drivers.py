@@ -29,6 +29,7 @@ class App:
 
     def __init__(self):
         self.at = AppTest.from_file(str(ROOT / "app.py"), default_timeout=120).run()
+        self._unfolded = set()
 
     @property
     def visitor(self):
@@ -50,14 +51,26 @@ class App:
 
     def settle(self):
         """Run the page until its work is done. Call it after setting a widget. A crash fails the test."""
-        self.at.run()
+        self._run()
         while self.at.get("progress"):
             for job in self.visitor.jobs.running():
                 assert job.ended.wait(120), "a job did not end"
-            self.at.run()
+            self._run()
         assert not self.at.exception, self.at.exception[0].stack_trace
         assert UNEXPECTED not in self.text, "the page crashed: see the captured log"
         return self
+
+    def _run(self):
+        # AppTest does not send back a fold's state, as a browser does.
+        for key in self._unfolded:
+            self.at.session_state[key] = True
+        self.at.run()
+
+    def unfold(self):
+        """Open the page's folds that do their work only when open, and keep them open."""
+        keys = {fold.key for fold in self.at.expander if fold.key} - self._unfolded
+        self._unfolded |= keys
+        return self.settle() if keys else self
 
     def click(self, label):
         next(button for button in self.at.button if unescaped(button.label) == label).click()
@@ -193,6 +206,20 @@ class Tab:
     def errors(self):
         """The text of each error box, in folds too."""
         return self.page.get_by_test_id("stAlertContentError").all_text_contents()
+
+    @property
+    def words(self):
+        """Those on show outside charts and tables. A closed fold shows only its label."""
+        return self.page.get_by_test_id("stMain").evaluate(
+            r"""main => {
+                const drawn = ['stPlotlyChart', 'stDataFrame', 'stIconMaterial'];
+                const hidden = drawn.flatMap(id => [...main.querySelectorAll(`[data-testid=${id}]`)]);
+                hidden.forEach(element => element.style.display = 'none');
+                const words = main.innerText.split(/\s+/).filter(Boolean);
+                hidden.forEach(element => element.style.display = '');
+                return words;
+            }"""
+        )
 
     @property
     def headline(self):

@@ -29,7 +29,7 @@ EXCUSED = {
 
 
 def check(app, name, kind=None):
-    at, (excused, reason) = app.visit(name).at, EXCUSED.get(kind, ((), ""))
+    at, (excused, reason) = app.visit(name).unfold().at, EXCUSED.get(kind, ((), ""))
     assert not at.error, f"{name}: {app.text}"
     answered = any(re.fullmatch(r"\*\*.+\.\*\*", shown.value) for shown in at.markdown)
     assert answered or name in WAITING or (name in excused and reason in app.text), f"{name}: {app.text}"

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pandas as pd
 
@@ -11,9 +13,12 @@ def test_the_overview_counts_the_blanks_and_names_a_skipped_form(app, public):
 
 def test_the_diagnosis_needs_no_set_up_and_follows_the_chosen_column(app, public):
     text = app.load(public("airquality")).visit("diagnosis").text
+    assert "The blanks in “Ozone” follow recorded values: consistent with MAR" in text and "(MNAR)" in text
+    assert "degrees of freedom" not in text
+    text = app.unfold().text
     assert "Depends on “Month”, so not MCAR" in text and "The filled rows have a mean of 42.13" in text
     assert "χ² = 35.1 with 14 degrees of freedom, p = 0.0014" in text
-    assert list(app.table("Verdict")["Verdict"]) == ["not MCAR", "too few to tell"]
+    assert list(app.table("Verdict")["Verdict"]) == ["consistent with MAR", "unknown"]
     app.at.toggle[0].set_value(True)
     assert "60 bootstrap resamples" in app.settle().text
     app.at.toggle[0].set_value(False)
@@ -27,6 +32,30 @@ def test_a_column_that_is_switched_off_is_no_longer_a_driver(app, public):
     assert "Depends on “Month”" not in app.settle().text and "Not tried as a driver: “Month”" in app.text
 
 
+def test_the_blanks_of_a_wide_table_show_the_emptiest_columns_or_those_sought(app):
+    def drawn():
+        figure = json.loads(app.at.get("plotly_chart")[0].proto.spec)
+        return figure["layout"]["yaxis"]["ticktext"]
+
+    table = pd.DataFrame(np.where(np.tri(60, 50, dtype=bool), 1.0, np.nan)).add_prefix("x")
+    app.load(table).visit("blanks")
+    assert drawn() == [f"x{place}" for place in range(49, 19, -1)]
+    app.at.multiselect[0].set_value(["x1", "x7"])
+    app.settle()
+    assert drawn() == ["x7", "x1"]
+
+
+def test_the_pages_on_blanks_are_short_and_open_on_a_picture(tab, data_dir):
+    for name in ("helpmiss", "riskfactors", "pbc"):
+        tab.visit("data").upload(data_dir / "public" / f"{name}.csv")
+        for page in ("blanks", "diagnosis"):
+            assert 30 < len(tab.visit(page).words) <= 100, (name, page, " ".join(tab.words))
+            picture = tab.page.get_by_test_id("stPlotlyChart").first.bounding_box()
+            assert picture["y"] + picture["height"] < tab.page.viewport_size["height"]
+    tab.page.get_by_text("Little's test", exact=True).click()
+    tab.page.get_by_text("degrees of freedom").wait_for()
+
+
 def test_a_table_without_blanks_says_so_on_both_pages(app):
     app.load(pd.DataFrame({"a": np.arange(9.0), "b": np.arange(9.0) ** 2}))
     for page in ("blanks", "diagnosis"):
@@ -35,6 +64,6 @@ def test_a_table_without_blanks_says_so_on_both_pages(app):
 
 def test_categories_get_bounds_and_littles_test_says_why_it_cannot_run(app):
     table = pd.DataFrame({"pet": ["cat", "dog", "eel", None] * 20, "town": ["a", "b", "c", "d", "e"] * 16})
-    assert "Little's test cannot use" in app.load(table).visit("diagnosis").text
+    assert "Little's test cannot use" in app.load(table).visit("diagnosis").unfold().text
     assert not app.at.error
     assert list(app.table("Level")["If every blank is"]) == [50] * 3

@@ -15,11 +15,6 @@ def apply(app, names, setting, value):
     return app.settle().click("Apply")
 
 
-def with_detail(app):
-    app.at.session_state["column detail"] = True
-    return app.settle()
-
-
 def why(app, name):
     return app.table("Why").set_index("Column").loc[name, "Why"]
 
@@ -72,9 +67,9 @@ def test_level_order_period_censoring_and_binary_loss(app):
         ("dents", "selectbox", "binary_loss", "hinge"),
         ("dents", "checkbox", "censored", True),
     ]:
-        with_detail(app).at.selectbox(key="column in detail").set_value(name)
-        getattr(with_detail(app).at, widget)(key=f"detail {field}").set_value(value)
-        stored = getattr(with_detail(app).workspace.settings.columns[name], field)
+        app.unfold().at.selectbox(key="column in detail").set_value(name)
+        getattr(app.settle().at, widget)(key=f"detail {field}").set_value(value)
+        stored = getattr(app.settle().workspace.settings.columns[name], field)
         assert stored == (tuple(value) if field == "levels" else value)
     assert app.workspace.problems() == {}
 

@@ -83,7 +83,8 @@ def test_a_surveys_skipped_questions_are_structural(public):
     assert "“drink_any” is “No”" in result.loc["drink_days", "verdict"]
     assert (result.loc[["pregnant", "drink_days", "smoke_stop"], "status"] == "structural").all()
     assert result.loc["marital", "verdict"].startswith("Too few blanks to tell")
-    assert (result["p_value"].dropna() >= result["p_uncorrected"].dropna()).all()
+    factors = (result["p_value"] / result["p_uncorrected"]).dropna()
+    assert factors.min() >= 1 and factors.max() >= 5
 
 
 @pytest.mark.parametrize(
@@ -102,6 +103,35 @@ def test_a_rule_is_stated(rng, rule, condition):
     )
     verdict = lh.diagnose_missingness(blanks.blanked(table, V1=rule(table))).loc["V1", "verdict"]
     assert verdict.startswith(f"Structural: always blank when {condition}")
+
+
+def test_the_verdicts_name_the_mechanism_and_keep_the_caution(rng):
+    table = blanks.normal(rng, 600, 5).assign(sex=rng.choice(["f", "m"], 600))
+    driven, rows = blanks.driven(rng, table, blanks.line, 0.8), np.arange(600)
+    diagnosis = diagnose(
+        blanks.blanked(table, V1=driven, V3=table["sex"] == "m", V4=rows % 6 == 0, V5=rows < 2)
+    )
+    result = diagnosis.summary()
+    assert list(result["mechanism"]) == [
+        "consistent with MAR",
+        "structural",
+        "consistent with MCAR",
+        "unknown",
+    ]
+    assert list(result["verdict"].str.contains("consistent with MAR")) == [True, True, False, False]
+    assert result["verdict"].iloc[:3].str.contains("MNAR").all()
+    assert diagnosis.sentence().startswith("The blanks in “V3” and “V1” follow recorded values: consistent")
+    assert "consistent with MCAR" in diagnose(blanks.blanked(table, V4=rows % 6 == 0)).sentence()
+
+
+def test_copies_change_no_figure_and_lead_nothing(public):
+    table = public("helpmiss")
+    plain = table.drop(columns=["sex", "avg_drinks", "max_drinks", "hospitalizations"])
+    expected, diagnosis = lh.diagnose_missingness(plain), diagnose(table.assign(again=table["e2b"] * 7 + 1))
+    pd.testing.assert_frame_equal(diagnosis.summary().drop(index="again"), expected)
+    assert diagnosis.summary().loc["again", "drivers"] == expected.loc["e2b", "drivers"]
+    assert set(diagnosis.most_telling_first()) == set(expected.index)
+    assert any("“sex”" in note and "copy" in note for note in diagnosis.notes)
 
 
 def test_a_steep_trend_is_not_a_rule(rng):

@@ -15,6 +15,7 @@ from lrhurdle.analysis.missingness.predictors import balancing_cells, make_predi
 from lrhurdle.analysis.missingness.profiles import blank_rates
 from lrhurdle.analysis.missingness.sensitivity import level_bounds, mean_shift
 from lrhurdle.plots import blanks as plots
+from lrhurdle.plots.diagnosis import evidence_by_column
 
 
 @pytest.fixture
@@ -75,6 +76,19 @@ def test_the_overviews_charts_stay_small_for_a_wide_table(rng):
     for draw in (plots.blanks_by_column, plots.upset):
         assert len(draw(found).layout.yaxis.ticktext) <= 40
     assert "and 29 more" in plots.upset(found).layout.yaxis.ticktext[0]
+
+
+def test_the_chart_of_evidence_puts_the_flagged_columns_past_its_line(public):
+    diagnosis = diagnose(public("riskfactors"))
+    result, last = diagnosis.summary(), diagnosis.most_telling_first()[-1]
+    figure = evidence_by_column(diagnosis, last)
+    names, line = [label.split()[0] for label in figure.layout.yaxis.ticktext], figure.layout.shapes[0].x0
+    past = {
+        names[y] for dots in figure.data if dots.name for x, y in zip(dots.x, dots.y, strict=True) if x > line
+    }
+    assert past == set(result.index[result["p_value"] < 0.05])
+    assert len(names) == 13 and names[-1] == last
+    assert figure.layout.yaxis2.ticktext[names.index("drink_days")] == "follows drink_any"
 
 
 def test_blank_rates_cover_every_row_with_wilsons_intervals(public):

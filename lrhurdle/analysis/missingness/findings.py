@@ -8,7 +8,7 @@ import numpy as np
 from lrhurdle.analysis.missingness.drivers import Drivers
 from lrhurdle.analysis.missingness.structure import Rule
 from lrhurdle.analysis.roc import Roc
-from lrhurdle.phrases import listing
+from lrhurdle.phrases import listing, quoted
 
 LEVEL = 0.05
 #: With fewer blanks, or fewer filled cells, there is no test.
@@ -23,6 +23,9 @@ STRUCTURAL, NOT_MCAR, NO_EVIDENCE, TOO_FEW, UNTESTABLE = (
     "too few to tell",
     "cannot be tested",
 )
+LIKE_MAR, LIKE_MCAR, UNKNOWN = "consistent with MAR", "consistent with MCAR", "unknown"
+_MECHANISMS = {NOT_MCAR: LIKE_MAR, STRUCTURAL: STRUCTURAL, NO_EVIDENCE: LIKE_MCAR}
+MNAR_CAUTION = "No test can rule out that blanks depend on the missing values themselves (MNAR)."
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,16 @@ class ColumnDiagnosis:
         return TOO_FEW if fewer < _LEAST_TO_REASSURE else NO_EVIDENCE
 
     @property
+    def mechanism(self) -> str:
+        """The status in Rubin's terms. Recorded values can agree with a mechanism, and never prove it."""
+        return _MECHANISMS.get(self.status, UNKNOWN)
+
+    @property
+    def drivers_stand_out(self) -> bool:
+        """If not, `drivers` holds at most the likeliest column."""
+        return bool(self.rules or self.joint or (self.search and self.search.names))
+
+    @property
     def strength(self) -> str:
         """Of the evidence against MCAR."""
         steps = ((0.001, "strong"), (0.01, "moderate"), (LEVEL, "weak"))
@@ -70,6 +83,23 @@ class ColumnDiagnosis:
     @property
     def verdict(self) -> str:
         return f"{self.conclusion} {self.advice}"
+
+    @property
+    def gist(self) -> str:
+        """One short sentence, without figures."""
+        status = self.status
+        if status == STRUCTURAL:
+            return f"It is always blank when {self.rules[0].condition}."
+        if status == NOT_MCAR:
+            cause = (
+                listing(self.drivers, 3) if self.drivers_stand_out else "other columns, but none stands out"
+            )
+            return f"Its blanks depend on {cause}."
+        if status != NO_EVIDENCE:
+            return self._headline()
+        if self.suspect_companions:
+            return f"It goes missing with {quoted(self.suspect_companions[0])}, so treat it alike."
+        return "Its blanks show no link to recorded values."
 
     @property
     def conclusion(self) -> str:
@@ -88,15 +118,15 @@ class ColumnDiagnosis:
         if status == STRUCTURAL:
             rest = [name for name in self.drivers if all(name != rule.column for rule in self.rules)]
             conditions = ", or when ".join(rule.condition for rule in self.rules)
-            text = f"Structural: always blank when {conditions}; so not MCAR ({p_value})."
+            text = f"Structural: always blank when {conditions}; so not MCAR ({p_value}), but {LIKE_MAR}."
             if self.n_structural < self.n_blank:
                 text += f" That accounts for {self.n_structural:,} of the {self.n_blank:,} blanks."
             return text + (f" The others depend on {listing(rest)}." if rest else "")
         if status == NOT_MCAR:
             cause = listing(self.drivers) + " in combination" * (self.joint and len(self.drivers) > 1)
-            if not (self.joint or (self.search and self.search.names)):
+            if not self.drivers_stand_out:
                 cause = f"the other columns (most likely {cause}, though none stands out)"
-            return f"Depends on {cause}, so not MCAR ({self.strength} evidence, {p_value})."
+            return f"Depends on {cause}, so not MCAR ({self.strength} evidence, {p_value}), but {LIKE_MAR}."
         if status == NO_EVIDENCE:
             return f"No evidence against MCAR ({p_value})."
         if status == TOO_FEW:
@@ -113,7 +143,8 @@ class ColumnDiagnosis:
             rest = " Impute only the other blanks." if self.n_structural < self.n_blank else ""
             return (
                 "If the question does not apply to those rows, do not impute them: analyse the column where "
-                f"it applies.{rest} If it does apply, any imputation there is an extrapolation."
+                f"it applies.{rest} If it does apply, any imputation there is an extrapolation. "
+                + MNAR_CAUTION
             )
         if status == NOT_MCAR:
             return (

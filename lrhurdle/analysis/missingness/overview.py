@@ -56,8 +56,8 @@ class Overview:
     def sentence(self) -> str:
         blanks, width, kept = int(self.by_column["blanks"].sum()), len(self.by_column), self.complete_rows
         return (
-            f"Blanks: {blanks:,}, or {_percent(blanks / (self.n_rows * width))} of the cells, in "
-            f"{self.patterns.shape[1]:,} of the {width:,} columns. Dropping every row with a blank would "
+            f"Blanks make up {_percent(blanks / (self.n_rows * width))} of the cells, in "
+            f"{self.patterns.shape[1]:,} of the {width:,} columns, and dropping every row with one would "
             f"keep {kept:,} of the {self.n_rows:,} rows ({_percent(kept / self.n_rows)})."
         )
 

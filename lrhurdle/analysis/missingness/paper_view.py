@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
-from lrhurdle.analysis.missingness.diagnosis import Diagnosis, balanced_sample, value_columns
+from lrhurdle.analysis.missingness.column_tests import balanced_sample, value_columns
+from lrhurdle.analysis.missingness.diagnosis import Diagnosis
 from lrhurdle.analysis.missingness.findings import LEAST_TO_TEST
 from lrhurdle.analysis.roc import Roc
 from lrhurdle.errors import InputError
