@@ -146,7 +146,13 @@ def test_hostile_names_stay_text_on_every_page(tab, tmp_path):
     tab.click("Leave it out")
     keep_the_search_short(tab)
     for page in all_pages():
-        assert tab.visit(page.name).errors == [], page.name
+        tab.visit(page.name)
+        if page.name in ("columns", "diagnosis"):
+            # Their folds are filled only when opened.
+            for fold in main.locator("details:not([open]) > summary").element_handles():
+                fold.click()
+                tab.settle()
+        assert tab.errors == [], page.name
         made = main.locator(
             "img[src*='localhost'], a[href*='localhost'], a[href*='a.test'], a[href='b'], .katex, svg a"
         )
