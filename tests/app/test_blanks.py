@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pandas as pd
+import pytest
 
 
 def test_the_overview_counts_the_blanks_and_names_a_skipped_form(app, public):
@@ -45,13 +46,15 @@ def test_the_blanks_of_a_wide_table_show_the_emptiest_columns_or_those_sought(ap
     assert drawn() == ["x7", "x1"]
 
 
-def test_the_pages_on_blanks_are_short_and_open_on_a_picture(tab, data_dir):
-    for name in ("helpmiss", "riskfactors", "pbc"):
-        tab.visit("data").upload(data_dir / "public" / f"{name}.csv")
-        for page in ("blanks", "diagnosis"):
-            assert 30 < len(tab.visit(page).words) <= 100, (name, page, " ".join(tab.words))
-            picture = tab.page.get_by_test_id("stPlotlyChart").first.bounding_box()
-            assert picture["y"] + picture["height"] < tab.page.viewport_size["height"]
+@pytest.mark.parametrize("name", ["helpmiss", "riskfactors", "pbc"])
+def test_the_pages_on_blanks_are_short_and_open_on_a_picture(tab, data_dir, name):
+    # Not `upload`, which waits for work that these pages do not need.
+    tab.page.locator("input[type=file]").first.set_input_files(data_dir / "public" / f"{name}.csv")
+    tab.page.get_by_role("link", name="Next:").wait_for()
+    for page in ("blanks", "diagnosis"):
+        assert 30 < len(tab.visit(page).words) <= 100, " ".join(tab.words)
+        picture = tab.page.get_by_test_id("stPlotlyChart").first.bounding_box()
+        assert picture["y"] + picture["height"] < tab.page.viewport_size["height"]
     tab.page.get_by_text("Little's test", exact=True).click()
     tab.page.get_by_text("degrees of freedom").wait_for()
 
