@@ -18,7 +18,9 @@ import lrhurdle as lh
 from benchmarks.common import Unavailable
 from benchmarks.speed.measuring import Line, Scale, clocked_fit, shape, show, timed
 from benchmarks.speed.tables import HALF_HURDLES, MIXED, low_rank_table
-from lrhurdle.solvers.problem import Layout, cell_terms
+from lrhurdle.columns.sources import LocalSource
+from lrhurdle.solvers.predictor import cell_terms
+from lrhurdle.solvers.problem import Layout
 from lrhurdle.solvers.rows import Block, Totals, in_threads
 
 RANK, GAMMA = 8, 10.0
@@ -36,8 +38,9 @@ def pca(scale: Scale) -> Iterator[Line]:
         f"scikit-learn's StandardScaler and PCA: {show(theirs)}",
         f"{seconds / theirs:.2f}× its time",
         "within 3×",
-        seconds <= 3 * theirs and gap < 1e-6,
+        seconds <= 3 * theirs,
         f"the shares explained differ by {gap:.0e}.",
+        checks={"the share explained is not PCA's": gap < 1e-6},
     )
 
 
@@ -50,11 +53,12 @@ def sweep(scale: Scale) -> Iterator[Line]:
     table, columns = low_rank_table(scale.size(100_000), 30, 5, MIXED)
     model, stamps = clocked_fit(lh.LowRankHurdle(5, columns, GAMMA, 0, n_jobs=1), table)
     seconds, layout = float(np.mean(np.diff(stamps))), model.encoding_.layout
-    rows = model.encoding_.problem(table).rows
-    coefficients = layout.coefficients(model.coefficients_)
-    z = coefficients[0] + model.transform(table) @ coefficients[1:]
+    rows = LocalSource.of(table, columns).blocks(model.encoding_)
+    coefficients = layout.coefficients(model.coefficients_[:, None])[:, 0]
+    # In single precision, as the sweeps are.
+    z = (coefficients[0] + model.transform(table) @ coefficients[1:]).astype(np.float32)
     borders = np.cumsum([len(block) for block in rows.blocks])
-    by_block = [np.ascontiguousarray(part.T) for part in np.split(z[: borders[-1]], borders[:-1])]
+    by_block = [np.ascontiguousarray(part.T)[:, None] for part in np.split(z, borders[:-1])]
     floor, _ = timed(lambda: rows.visit(_evaluate, by_block, layout=layout))
     yield Line(
         f"One sweep, mixed losses, {shape(table)}, k=5, one thread",
@@ -63,7 +67,8 @@ def sweep(scale: Scale) -> Iterator[Line]:
         f"{seconds / floor:.1f}× its time",
         "within 5×",
         seconds <= 5 * floor,
-        f"the mean of a fit's last {len(stamps) - 1} sweeps, with their line searches.",
+        f"the mean of a fit's last {len(stamps) - 1} sweeps. Both sides work in single precision.",
+        checks={"the fit did not converge": model.converged_},
     )
 
 
@@ -78,9 +83,10 @@ def threads(scale: Scale) -> Iterator[Line]:
         f"one thread: {show(alone)}",
         f"{alone / seconds:.2f}× faster",
         "1.6× faster",
-        alone >= 1.6 * seconds and gap < 1e-9,
+        alone >= 1.6 * seconds,
         f"the objectives differ by {gap:.0e} of their size. "
         f"Plain matrix products gain {_best_gain():.2f}× from a second thread here.",
+        checks={"a second thread changes the objective": gap < 1e-9},
     )
 
 
@@ -132,7 +138,8 @@ def million(scale: Scale) -> Iterator[Line]:
     cost, size = _cost(n_rows, 50), n_rows * 50 * 8
     work = f"{n_rows:,} × 50, half hurdles, k={RANK}, γ={GAMMA:g}"
     ending = f"{'converged' if cost.converged else 'not converged'} in {cost.sweeps} sweeps"
-    yield Line(work, show(cost.seconds), "", ending, "60 s", cost.seconds <= 60 and cost.converged)
+    checks = {"the fit did not converge": cost.converged}
+    yield Line(work, show(cost.seconds), "", ending, "60 s", cost.seconds <= 60, checks=checks)
     yield Line(
         "The same: the process's peak memory, table included",
         f"{cost.peak / 1e6:,.0f} MB",
@@ -140,6 +147,7 @@ def million(scale: Scale) -> Iterator[Line]:
         f"{cost.peak / size:.2f}× the table",
         "within 3×",
         cost.peak <= 3 * size,
+        checks={"the peak is less than the table itself": cost.peak >= size},
     )
 
 
@@ -157,4 +165,5 @@ def tenfold(scale: Scale) -> Iterator[Line]:
             f"{slower:.1f}× the time, {larger:.1f}× the memory",
             "at most 12× each",
             max(slower, larger) <= 12,
+            checks={"a fit did not converge": all(cost.converged for cost in costs)},
         )

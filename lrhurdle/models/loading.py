@@ -19,7 +19,7 @@ from lrhurdle.storage.migrations import migrate
 from lrhurdle.storage.records import ModelCodec
 from lrhurdle.storage.schema import FITTED
 from lrhurdle.tables import ReadOptions
-from lrhurdle.tables.formats.sources import Source, bytes_of
+from lrhurdle.tables.formats.sources import PathOrBuffer, bytes_of
 
 _ESTIMATORS: dict[str, Any] = {
     kind.__name__: kind
@@ -33,12 +33,12 @@ class Saved(NamedTuple):
     reading: ReadOptions
 
 
-def load(source: Source, *, losses: Iterable[Loss | type[Loss]] = ()) -> Any:
+def load(source: PathOrBuffer, *, losses: Iterable[Loss | type[Loss]] = ()) -> Any:
     """The model that `save` wrote, from a path or a binary file. `losses` are any custom losses' classes."""
     return read_saved(source, losses).model
 
 
-def read_saved(source: Source, losses: Iterable[Loss | type[Loss]] = ()) -> Saved:
+def read_saved(source: PathOrBuffer, losses: Iterable[Loss | type[Loss]] = ()) -> Saved:
     document, arrays = unpack(bytes_of(source))
     with refusing_damaged("model"):
         migrate(document)

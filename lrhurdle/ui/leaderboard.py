@@ -1,12 +1,12 @@
 """The Impute page's comparison of methods, which fills in as each one ends."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import streamlit as st
 
 from lrhurdle.analysis.imputation import imputed
-from lrhurdle.analysis.imputation.hurdles import LOW_RANK, Settings
+from lrhurdle.analysis.imputation.hurdles import LOW_RANK
 from lrhurdle.analysis.imputation.leaderboard import Leaderboard
 from lrhurdle.analysis.imputation.methods import AVERAGE, METHODS, PROBABILISTIC, Completion, in_words
 from lrhurdle.analysis.imputation.validation import CrossValidation
@@ -142,7 +142,7 @@ def show_figures(workspace: Workspace, board: Leaderboard, with_blanks: Sequence
     download_csv(ordered.rename_axis("Column").reset_index(), "errors-by-column")
 
 
-def _described(settings: Settings) -> str:
+def _described(settings: Mapping[str, Any]) -> str:
     return ", ".join(f"{word} = {settings[key]:g}" for key, word in _SETTING_NAMES.items() if key in settings)
 
 

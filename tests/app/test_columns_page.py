@@ -25,6 +25,15 @@ def test_reasons_are_shown_also_for_columns_left_out(app):
     assert why(app, "id") == "Left out. Looks like an id or a row number."
 
 
+def test_a_wide_tables_columns_can_be_searched(app):
+    table = pd.concat([counts(seed).add_suffix(f" {seed}") for seed in range(6)], axis=1)
+    box = app.load(table).visit("columns").at.text_input[0]
+    box.set_value("HEAT ")
+    assert app.settle().table("Why")["Column"].tolist() == [f"heat {seed}" for seed in range(6)]
+    app.at.text_input[0].set_value("(")
+    assert "No column's name contains" in app.settle().text
+
+
 def test_one_setting_for_many_columns_survives_a_page_switch(app):
     apply(app.load(counts()).visit("columns"), ["dents", "cracks"], "Hurdle", "Reduced")
     assert app.visit("data").visit("columns").table("Why")["Hurdle"].tolist()[:3] == [
@@ -38,7 +47,8 @@ def test_one_setting_for_many_columns_survives_a_page_switch(app):
 
 
 @pytest.mark.parametrize(
-    ("setting", "value", "cause"), [("Loss", "Poisson", "needs whole numbers"), ("ν", "77", "never occurs")]
+    ("setting", "value", "cause"),
+    [("Loss", "Poisson", "needs whole numbers"), ("Special value (ν)", "77", "never occurs")],
 )
 def test_an_impossible_choice_is_explained_at_its_column(app, setting, value, cause):
     apply(app.load(counts()).visit("columns"), ["heat"], setting, value)
@@ -57,7 +67,7 @@ def test_level_order_period_censoring_and_binary_loss(app):
         ("dents", "selectbox", "binary_loss", "hinge"),
         ("dents", "checkbox", "censored", True),
     ]:
-        app.at.selectbox(key="column in detail").set_value(name)
+        app.unfold().at.selectbox(key="column in detail").set_value(name)
         getattr(app.settle().at, widget)(key=f"detail {field}").set_value(value)
         stored = getattr(app.settle().workspace.settings.columns[name], field)
         assert stored == (tuple(value) if field == "levels" else value)

@@ -4,21 +4,18 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from sklearn.linear_model import LogisticRegression
-from sklearn.metrics import roc_auc_score
 
 from benchmarks import blanks
 from lrhurdle import InputError
 from lrhurdle.analysis.missingness.diagnosis import diagnose, holm
-from lrhurdle.analysis.missingness.logistic import fit_logistic
 from lrhurdle.analysis.missingness.overview import overview
 from lrhurdle.analysis.missingness.paper_view import paper_view
-from lrhurdle.analysis.missingness.permutation import Deals, permutation_test
-from lrhurdle.analysis.missingness.prediction import roc
+from lrhurdle.analysis.missingness.permutation import Permutations, permutation_test
 from lrhurdle.analysis.missingness.predictors import balancing_cells, make_predictors, review
 from lrhurdle.analysis.missingness.profiles import blank_rates
 from lrhurdle.analysis.missingness.sensitivity import level_bounds, mean_shift
 from lrhurdle.plots import blanks as plots
+from lrhurdle.plots.diagnosis import evidence_by_column
 
 
 @pytest.fixture
@@ -30,25 +27,6 @@ def predictors_of(table):
     return make_predictors(table, review(table))[0]
 
 
-def test_logistic_regression_is_scikit_learns(rng):
-    features = rng.standard_normal((300, 3))
-    outcome = features @ [1, -2, 0] + rng.logistic(size=300) > 1
-    peer = LogisticRegression(C=0.5, tol=1e-8).fit(features, outcome)
-    found = fit_logistic(features, outcome, ridge=2.0).coefficients
-    assert found == pytest.approx([*peer.intercept_, *peer.coef_[0]], abs=0.01)
-
-
-def test_the_auc_is_scikit_learns_and_its_interval_a_bootstraps(rng):
-    blank = rng.random(500) < 0.3
-    scores = (blank + rng.standard_normal(500)).round(1)
-    found = roc(scores, blank)
-    assert found.auc == pytest.approx(roc_auc_score(blank, scores))
-    resamples = (rng.choice(scores[kind], (1000, kind.sum())) for kind in (blank, ~blank))
-    aucs = stats.mannwhitneyu(*resamples, axis=1).statistic / (blank.sum() * (~blank).sum())
-    assert (found.low, found.high) == pytest.approx(np.quantile(aucs, [0.025, 0.975]), abs=0.01)
-    assert 0.9 < roc(1.0 * blank, blank).low < 1
-
-
 def test_holms_correction_by_hand():
     assert holm([0.04, np.nan, 0.01, 0.03]) == pytest.approx([0.06, np.nan, 0.03, 0.06], nan_ok=True)
 
@@ -57,8 +35,8 @@ def test_the_permutation_test_holds_its_level_with_few_blanks_and_rare_levels(rn
     predictors = predictors_of(blanks.mixed(rng, 120))
     p_values = np.array(
         [
-            permutation_test(predictors, None, rng.permutation(120) < 7, deals)[0]
-            for deals in [Deals(120, rng)]
+            permutation_test(predictors, None, rng.permutation(120) < 7, permutations)[0]
+            for permutations in [Permutations(120, rng)]
             for _ in range(400)
         ]
     )
@@ -98,6 +76,19 @@ def test_the_overviews_charts_stay_small_for_a_wide_table(rng):
     for draw in (plots.blanks_by_column, plots.upset):
         assert len(draw(found).layout.yaxis.ticktext) <= 40
     assert "and 29 more" in plots.upset(found).layout.yaxis.ticktext[0]
+
+
+def test_the_chart_of_evidence_puts_the_flagged_columns_past_its_line(public):
+    diagnosis = diagnose(public("riskfactors"))
+    result, last = diagnosis.summary(), diagnosis.most_telling_first()[-1]
+    figure = evidence_by_column(diagnosis, last)
+    names, line = [label.split()[0] for label in figure.layout.yaxis.ticktext], figure.layout.shapes[0].x0
+    past = {
+        names[y] for dots in figure.data if dots.name for x, y in zip(dots.x, dots.y, strict=True) if x > line
+    }
+    assert past == set(result.index[result["p_value"] < 0.05])
+    assert len(names) == 13 and names[-1] == last
+    assert figure.layout.yaxis2.ticktext[names.index("drink_days")] == "follows drink_any"
 
 
 def test_blank_rates_cover_every_row_with_wilsons_intervals(public):
