@@ -31,7 +31,7 @@ def test_an_offset_and_unequal_penalties_give_the_minimum_and_its_hessian(start)
     assert fit.coefficients == pytest.approx(peer.x, abs=1e-4)
     assert fit.probabilities == pytest.approx(expit(FEATURES @ peer.x + OFFSET), abs=1e-4)
     slopes = optimize.approx_fprime(peer.x, lambda at: optimize.approx_fprime(at, objective, 1e-4), 1e-4)
-    assert fit.hessian == pytest.approx(slopes, abs=0.02)
+    assert fit.cholesky @ fit.cholesky.T == pytest.approx(slopes, abs=0.02)
 
 
 def test_a_warm_start_that_is_good_enough_is_kept_and_an_unmet_tolerance_is_reported():

@@ -171,7 +171,7 @@ def _similarity(table: pd.DataFrame, fit: Fit, copies: highlights.Copies) -> Ite
 
 
 def _components(table: pd.DataFrame, fit: Fit, progress: Progress) -> Iterator[Section]:
-    model, components = fit.model, range(findings.fit.shown_k)
+    model, components = fit.model, range(fit.shown_k)
     rows = table.iloc[sample_rows(len(table), TRAIT_ROWS)]
     scores = score_rows(model, rows, progress)
     traits = find_traits(model, rows, scores)

@@ -274,7 +274,7 @@ def _balanced(point: Factors, penalties: Penalties) -> Factors:
 
 def with_solved_rows(problem: Problem, penalties: Penalties, loadings: np.ndarray) -> Factors:
     """Good loadings with scores to match, without which the first column step would spoil them."""
-    loadings_here = loadings.astype(_precision(problem, penalties))
+    loadings_here: np.ndarray = loadings.astype(_precision(problem, penalties))
     rows = NewtonRows(problem.layout, loadings_here, penalties.scores, _LEAST_CURVATURE)
     solve: BlockFunction = (
         _rough_rows if penalties.balanced and penalties.gamma else partial(solve_rows, tolerance=1.0)

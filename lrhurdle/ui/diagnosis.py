@@ -20,7 +20,7 @@ from lrhurdle.progress import Progress
 from lrhurdle.ui.jobs import Job, Result
 from lrhurdle.ui.state import Workspace
 from lrhurdle.ui.text import define, escape
-from lrhurdle.ui.widgets import chart, download_csv, show_table
+from lrhurdle.ui.widgets import chart, download_csv, opened_fold, show_table
 from lrhurdle.ui.work import Uses, attempt
 
 FIRST_DRIVERS, _FURTHER_DRIVERS = range(2), range(2, 4)
@@ -65,8 +65,8 @@ def _if_possible(
 
 def fold(label: str, section: Callable[..., None], *arguments: Any) -> None:
     """A section that is only worked out once it is opened."""
-    with (expander := st.expander(label, key=label, on_change="rerun")):
-        if expander.open:
+    if opened := opened_fold(label):
+        with opened:
             section(*arguments)
 
 

@@ -53,11 +53,6 @@ def glossary() -> None:
         )
 
 
-def explain(*terms: str) -> None:
-    """A caption that defines terms of the glossary."""
-    st.caption(define(*terms))
-
-
 def chart(figure: "go.Figure", key: str, **options: Any) -> Any:
     """`options` go to `st.plotly_chart`."""
     config = {"displaylogo": False, "showSendToCloud": False, "toImageButtonOptions": {"filename": key}}
