@@ -1,7 +1,7 @@
 """How a model sees its columns: the scale of each, and the offset and weight of each part.
 
-`KindCode` holds these as arrays of columns × replicas × …, and does the work. `ColumnCode` is one column's share
-of it in plain numbers, for people to read and for model files.
+`KindCode` holds these as arrays of columns × replicas × …, and does the work. `ColumnCode` is one column's
+share of it in plain numbers, for people to read and for model files.
 """
 
 from collections.abc import Callable, Hashable, Sequence

@@ -1,4 +1,4 @@
-"""Columns with like settings form a *kind*, whose cells are one array. This is where pandas is left behind."""
+"""Columns with like settings form a *kind*, whose cells are one array. Here pandas is left behind."""
 
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, field, replace
@@ -33,7 +33,8 @@ class Cells:
     is_nu: np.ndarray
     #: The cells that a model may see; None for all.
     shown: np.ndarray | None = None
-    #: The last scale that was asked for, by its identity, with the values on it. Every rank asks for the same ones.
+    #: The last scale that was asked for, by its identity, with the values on it. Every rank asks for the same
+    #: ones.
     scaled: dict[int, tuple[Any, np.ndarray]] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -66,7 +67,8 @@ class Cells:
 
 
 def marked_rows(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For `Cells.take`: the marked rows of each column and replica, padded alike; and which are no padding."""
+    """For `Cells.take`: the marked rows of each column and replica, padded alike; and which are no
+    padding."""
     counts = np.count_nonzero(mask, axis=2, keepdims=True)
     real = np.arange(max(counts.max(), 1)) < counts
     rows = np.zeros(real.shape, np.intp)

@@ -1,6 +1,7 @@
 """How a column's values become a loss's targets, and how predictions become valid values again.
 
-For one column the fields are numbers. For a kind of column they are arrays of columns × replicas × 1, or × knots.
+For one column the fields are numbers. For a kind of column they are arrays of columns × replicas × 1, or ×
+knots.
 """
 
 from collections.abc import Iterator
@@ -113,7 +114,8 @@ class Support:
         return cls(float(values.min()), float(values.max()), is_whole(values))
 
     def is_code(self, nu: Any) -> Any:
-        """Whether ν lies so far off that it is a code such as 999, which cannot be averaged with the values."""
+        """Whether ν lies so far off that it is a code such as 999, which cannot be averaged with the
+        values."""
         distance = np.maximum(self.low - nu, nu - self.high)
         return (nu != 0) & (distance > np.maximum(self.high - self.low, self.whole))
 

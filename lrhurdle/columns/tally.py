@@ -146,7 +146,8 @@ def quantiles(values: np.ndarray, counts: np.ndarray, shares: Sequence[float]) -
 
 
 def moments(values: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean, and the standard deviation with n - 1, along the last axis, which stays with a length of 1."""
+    """The mean, and the standard deviation with n - 1, along the last axis, which stays with a length of
+    1."""
     n_cells = counts.sum(axis=-1, keepdims=True)
     mean = total(values, counts)[..., None] / n_cells
     deviations = values - mean

@@ -103,8 +103,8 @@ class HurdleModel(HurdleResults):
     def rank_path(
         self, X: Any, *, hidden: Any = None, validate: bool = True, folds: Folds | None = None
     ) -> RankPath:
-        """This estimator's way through the ranks of that table. Given `folds` that another model has used on the
-        same table and columns, it shares their arrays."""
+        """This estimator's way through the ranks of that table. Given `folds` that another model has used on
+        the same table and columns, it shares their arrays."""
         if self.n_components != "auto" and not (
             isinstance(self.n_components, Integral) and int(self.n_components) > 0
         ):

@@ -136,8 +136,9 @@ class _GammaSearch(Validator):
         return replace(best, shifts_offsets=gained and self._shifts_offsets(best, self._last.point))
 
     def _shifts_offsets(self, found: Validation, point: Factors) -> bool:
-        """The paper's offsets are those of each column alone. Under a log link the true ones are lower, and the
-        model spends a whole component on that. It shows when the scores can do without their weakest variation."""
+        """The paper's offsets are those of each column alone. Under a log link the true ones are lower, and
+        the model spends a whole component on that. It shows when the scores can do without their weakest
+        variation."""
         if not (1 < found.rank <= _COUNTED_RANKS and self.plan.penalties.balanced) or self.plan.free_offsets:
             return False
         scores = np.concatenate(point.scores, axis=2, dtype=float)
@@ -187,7 +188,8 @@ class _GammaSearch(Validator):
     def draft(self, validation: Validation, progress: Progress) -> tuple[Solution, list[Prediction] | None]:
         penalties = self.plan.penalties.with_gamma(validation.setting / self._growth)
         if validation.start is None:
-            # A small γ or a constraint leaves many local minima, and a warm start alone may end in a poor one.
+            # A small γ or a constraint leaves many local minima, and a warm start alone may end in a poor
+            # one.
             encoding, multistart = self._on_sample
             return _solution(
                 encoding, multistart.fit(validation.rank, penalties, progress), penalties.gamma

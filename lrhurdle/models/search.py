@@ -21,8 +21,8 @@ RANKS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 20, 25, 30)
 _HIGH_RANK = 12
 #: The loss explained that a higher rank must gain on hidden cells to be worth having.
 SLACK = 0.002
-# A table that bends gives small gains past its true rank. They are passed over if each is at most this share of
-# the last real gain, and if they add up to no more than this.
+# A table that bends gives small gains past its true rank. They are passed over if each is at most this share
+# of the last real gain, and if they add up to no more than this.
 _ELBOW_SHARE, _ELBOW_SLACK = 0.06, 0.015
 
 
@@ -90,7 +90,8 @@ class RankPath:
     def fit(
         self, rank: int, validation: Validation | None, progress: Progress, *, final: bool = True
     ) -> Solution:
-        """All rows. A `final` fit is made ready to predict unobserved cells; any other helps the next rank."""
+        """All rows. A `final` fit is made ready to predict unobserved cells; any other helps the next
+        rank."""
         raise NotImplementedError
 
 
@@ -108,8 +109,8 @@ class Validator:
         raise NotImplementedError
 
     def draft(self, validation: Validation, progress: Progress) -> tuple[Solution, list[Prediction] | None]:
-        """For the rank that was validated last, a fit of the folds' rows that is good enough for a curve, with its
-        predictions of those rows. Without predictions, it is a full fit."""
+        """For the rank that was validated last, a fit of the folds' rows that is good enough for a curve,
+        with its predictions of those rows. Without predictions, it is a full fit."""
         raise NotImplementedError
 
     def _scored(

@@ -132,12 +132,12 @@ def product(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 
 
 def over_slots(by_slot: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    """For each row, the sum over slots: (d × replicas × slots, slots × replicas × rows) → d × replicas × rows."""
+    """For each row, the sum over slots of d × replicas × slots times the cells."""
     return product(by_slot.swapaxes(0, 1), cells)
 
 
 def over_rows(by_row: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    """For each slot, the sum over rows: (d × replicas × rows, slots × replicas × rows) → d × replicas × slots."""
+    """For each slot, the sum over rows of d × replicas × rows times the cells."""
     return product(by_row.swapaxes(0, 1), cells.T)
 
 

@@ -116,8 +116,8 @@ class Multistart:
         warm = None if hint is None else with_solved_rows(problem, penalties, hint)
         if warm is None and lower and lower.rank < rank and penalties.rotatable:
             warm = starts.grown(problem, lower, rank)
-        # Each stage keeps the better half. A warm start stands in for half of the others. Under a penalty that
-        # needs no stages, a hint has no poor minimum to fear.
+        # Each stage keeps the better half. A warm start stands in for half of the others. Under a penalty
+        # that needs no stages, a hint has no poor minimum to fear.
         count = count if warm is None else count // 2 * (hint is None or bool(stages) or effort.starts > 4)
         points = [self._start(rank, penalties, index) for index in range(count)] + ([warm] if warm else [])
         plan = [*stages, penalties]

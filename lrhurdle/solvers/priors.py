@@ -48,11 +48,11 @@ def _divergences(
 def standardised(
     units: np.ndarray, loadings: np.ndarray, moments: np.ndarray, log_determinants: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """The map of (1, x) that centres and whitens the scores and makes the loadings orthogonal; the loadings that
-    go with it; and there the divergence of all posteriors from their priors.
+    """The map of (1, x) that centres and whitens the scores and makes the loadings orthogonal; the loadings
+    that go with it; and there the divergence of all posteriors from their priors.
 
-    The map leaves the likelihood alone, and saves the many sweeps that drifting there would take. `moments` and
-    `log_determinants` are the sums over the rows.
+    The map leaves the likelihood alone, and saves the many sweeps that drifting there would take. `moments`
+    and `log_determinants` are the sums over the rows.
     """
     moments, means = batched.square(moments), gaussians.mean(loadings)
     seconds = rotation.gram(means / np.sqrt(units)) + batched.square(

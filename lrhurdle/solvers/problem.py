@@ -5,10 +5,12 @@ loadings. Slot s reads ``z = offset[s] + slope[s] * loadings[:, vector[s]] @ (1,
 a vector of its own; the two slots of a reduced hurdle share one. Row 0 of the loadings shifts the offset.
 A *part* is the vectors that one loss couples, such as a category's levels.
 
-*Replicas* are fits of the same rows that run side by side, as the folds of a cross-validation do. Each has its
-own observed cells, offsets, weights, scores and loadings, on the middle axis of every array:
+*Replicas* are fits of the same rows that run side by side, as the folds of a cross-validation do. Each has
+its own observed cells, offsets, weights, scores and loadings, on the middle axis of every array:
 
-    cells: slots × replicas × rows      scores: k × replicas × rows      loadings: (1 + k) × replicas × vectors
+    cells: slots × replicas × rows
+    scores: k × replicas × rows
+    loadings: (1 + k) × replicas × vectors
 """
 
 from collections.abc import Callable
@@ -144,8 +146,8 @@ class Problem:
     layout: Layout
     rows: Rows
     n_rows: float
-    #: These three are replicas × slots, from `predictor.constants`. The number of observed cells; the sum of the
-    #: constants that `Loss.evaluate` leaves in; and for a normal slot the sum of its squared targets.
+    #: These three are replicas × slots, from `predictor.constants`. The number of observed cells; the sum of
+    #: the constants that `Loss.evaluate` leaves in; and for a normal slot the sum of its squared targets.
     n_observed: np.ndarray
     floor: np.ndarray
     squares: np.ndarray

@@ -1,7 +1,7 @@
 """Scores and loadings are fixed only up to an invertible k × k matrix. These choose that matrix.
 
-Each function gives M such that M @ scores and inv(M).T @ loadings are the same model. All take and give stacks
-of matrices, one for each replica.
+Each function gives M such that M @ scores and inv(M).T @ loadings are the same model. All take and give
+stacks of matrices, one for each replica.
 """
 
 import numpy as np

@@ -61,7 +61,8 @@ def next_shapes(
     sums: np.ndarray,
     usual: np.ndarray | None,
 ) -> np.ndarray:
-    """The best shape of a normal slot, given its errors; and from `shape_sums` a Newton step for the others."""
+    """The best shape of a normal slot, given its errors; and from `shape_sums` a Newton step for the
+    others."""
     prior_count, prior_squares = (0.0, 0.0) if usual is None else (1.0, 1 / usual)
     best = (problem.n_observed / 2 + prior_count) / (np.maximum(squared_errors, 0.0) + prior_squares + 1e-300)
     found = np.where(problem.layout.marks(lambda group: group.is_normal), best, shapes)

@@ -140,7 +140,8 @@ def step_columns(
     penalty: Callable[[np.ndarray], np.ndarray],
     project: Callable[[np.ndarray], np.ndarray],
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """The vectors' state after one step, the slots' values there, and the slope of steps that only led uphill.
+    """The vectors' state after one step, the slots' values there, and the slope of steps that only led
+    uphill.
 
     `values` are those at `state`. ``values_of(part_of_layout, its_state)`` passes over the table for others.
     """

@@ -12,7 +12,8 @@ def _from_version_1(document: dict[str, Any]) -> None:
         code = tagged["code"]
         code["is_copy"] = False
         for part in filter(None, (code["value"], code["binary"])):
-            # Its weights and its loss explained go with the fitted shape, so its cells are still scored by that.
+            # Its weights and its loss explained go with the fitted shape, so its cells are still scored by
+            # that.
             part["part"]["null_shape"] = None
     fitted["blank_links"] = None
     if refinement := fitted.get("refinement"):

@@ -38,7 +38,8 @@ class _Scored:
             [get_loss(c.loss).domain not in ("categories", "angle") for c in settings], dtype=bool
         )
         is_nu = (values == self.nu) | (values == self.nu.astype(np.float32))
-        # PCA calls a cell ν when that is the nearest value that occurs. For counts this is the paper's "below 0.5".
+        # PCA calls a cell ν when that is the nearest value that occurs. For counts this is the paper's "below
+        # 0.5".
         below = values.max(axis=0, where=~is_nu & (values < self.nu), initial=-np.inf)
         above = values.min(axis=0, where=~is_nu & (values > self.nu), initial=np.inf)
         self.near_nu = [((end + self.nu) / 2)[:, None, None] for end in (below, above)]

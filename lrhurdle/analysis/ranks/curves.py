@@ -116,7 +116,7 @@ def sweep_ranks(
     results = list(rank_path(model, table, ranks, validate=validate, progress=progress))
     for result in results:
         if not result.model.converged_:
-            plain = f"The fit at k = {result.k} did not converge in {result.model.n_iter_} sweeps. Raise max_iter."
+            plain = f"The fit at k = {result.k} did not converge in time. Raise max_iter."
             warnings.warn(
                 getattr(result.model, "convergence_problem", plain), ConvergenceWarning, stacklevel=2
             )

@@ -84,7 +84,8 @@ def beats_commoner_answer(measures: pd.Series) -> bool:
 
 def convergence_warning(fit: Fit) -> str | None:
     if not fit.model.converged_:
-        return f"The fit at k = {fit.k} did not converge, so its results may be {'wrong' if fit.model.stalled_ else 'off'}."
+        doubt = "wrong" if fit.model.stalled_ else "off"
+        return f"The fit at k = {fit.k} did not converge, so its results may be {doubt}."
     if ranks := [str(k) for k, converged in fit.search.curves["converged"].items() if not converged]:
         where = f"k = {' and '.join(ranks)}" if len(ranks) <= 2 else f"{len(ranks)} values of k"
         return f"The fit did not converge at {where}, so the suggested k may be off."

@@ -70,8 +70,8 @@ def measure(
 ) -> np.ndarray:
     """`SUMS` as columns × replicas × sums. What a model cannot predict is NaN.
 
-    `losses` are the model's own and the column average's, as columns × replicas. `chance` is that of ν, and is
-    `certain` if it is only 0 or 1, as PCA's is, so that it has no log loss.
+    `losses` are the model's own and the column average's, as columns × replicas. `chance` is that of ν, and
+    is `certain` if it is only 0 or 1, as PCA's is, so that it has no log loss.
     """
     sums = np.full((*losses[0].shape, len(SUMS)), np.nan)
     sums[..., 0], sums[..., 1] = losses
