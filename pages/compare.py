@@ -8,7 +8,7 @@ from lrhurdle.analysis.fits import RankSearch
 from lrhurdle.analysis.settings import MODELS
 from lrhurdle.ui.comparing import Peers, compared, show_curves, show_linked_maps, show_scores
 from lrhurdle.ui.linked_maps import place_rows
-from lrhurdle.ui.model import fitted, search_of
+from lrhurdle.ui.model import fit_of, fitted, search_of
 from lrhurdle.ui.navigation import open_page
 from lrhurdle.ui.text import define, escape
 from lrhurdle.ui.widgets import headline, opened_fold
@@ -32,7 +32,12 @@ with maps_place:
 
 table, other = workspace.table, next(model for model in MODELS if model != settings.model)
 found: dict[str, RankSearch | None] = {MODELS[settings.model]: fit.search}
-found[MODELS[other]] = search_of(table, replace(settings, model=other), like=fit.search)
+if other == "low_rank":
+    found[MODELS[other]] = search_of(table, replace(settings, model=other), like=fit.search)
+else:
+    # Only a full fit of this model has the last correction of its predictions.
+    rival = fit_of(table, replace(settings, model=other, k=None), like=fit.search)
+    found[MODELS[other]] = rival.search if rival else None
 for label, variant in (
     hurdle_variants(table, settings).items() if st.session_state.get("hurdle variants") else ()
 ):

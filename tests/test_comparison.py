@@ -25,7 +25,7 @@ def peer(label, table, settings, seconds=None, **options):
 
 def compare(table, columns, **options):
     settings = Settings(columns=columns, effort="quick", **{"highest_k": 2} | options)
-    variants = {MODELS[own.model]: own for own in (settings, comparison.other_model(settings))}
+    variants = {MODELS[own.model]: own for own in (settings, replace(settings, model="probabilistic"))}
     variants |= comparison.hurdle_variants(table, settings)
     searches = {label: [*search_ranks(table, variant)][-1] for label, variant in variants.items()}
     return comparison.Comparison(searches | {label: peer(label, table, settings).search for label in PEERS})

@@ -4,6 +4,7 @@ import copy
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -73,7 +74,10 @@ class RankSearch:
 
 @dataclass(frozen=True)
 class Fit:
-    """The search over ranks, and the result at the chosen k on all rows."""
+    """The search over ranks, and the result at the chosen k on all rows.
+
+    Only at the chosen k do the hidden cells' measures include the probabilistic model's refinement.
+    """
 
     search: RankSearch
     chosen: RankResult
@@ -170,10 +174,11 @@ def _fit_rank(search: RankSearch, state: SearchState, k: int, progress: Progress
     if tried is None:
         validations, progress = [path.validator().validate(k, step(progress, 0, 2))], step(progress, 1, 2)
     validation = next(own for own in validations if own.rank == k)
-    solution = path.fit(k, validation, progress)
+    solution = path.fit(k, validation, step(progress, 0, 1.5))
     model = copy.copy(state.estimator).set_params(n_components=k).with_solution(path, solution, validations)
-    if tried is None:
-        return state.measures.result(k, model, solution, validation)
+    if (refined := path.refined(validation, step(progress, 2, 3))) or tried is None:
+        result = state.measures.result(k, model, solution, refined or validation)
+        return replace(result, refined=result.hidden) if refined else result
     return replace(tried, model=model, fitted=state.measures.result(k, model, solution, None).fitted)
 
 
@@ -195,7 +200,13 @@ def fit_chosen(settings: Settings, search: RankSearch, progress: Progress | None
     """At the k of the settings, or else at the suggested one. What the search has done is not done again."""
     assert search.state is not None
     k = search.suggested_k if settings.k is None else min(settings.k, search.state.measures.path.highest_rank)
-    return Fit(search, search.on_all_rows(k) or _fit_rank(search, search.state, k, progress or silent))
+    chosen = search.on_all_rows(k) or _fit_rank(search, search.state, k, progress or silent)
+    # The full fit takes the place of the search's draft, so that a curve passes through the figures quoted.
+    full: dict[str, Any] = {} if search.sampled else {"model": chosen.model, "fitted": chosen.fitted}
+    results = tuple(
+        replace(own, **full, refined=chosen.refined) if own.k == k else own for own in search.results
+    )
+    return Fit(replace(search, results=results), chosen)
 
 
 def fit_table(table: pd.DataFrame, settings: Settings, progress: Progress | None = None) -> Fit:

@@ -79,7 +79,7 @@ def number_matrix(table: pd.DataFrame, names: Sequence[Hashable], *, copy: bool 
     Without `copy` it may be a view, which must not be written to.
     """
     places = places_of(names, table.columns.tolist())
-    typed = (places >= 0) & _has_number_type(table)[places]
+    typed = np.append(_has_number_type(table), False)[places]
     if not copy and len(names) == 1 and typed[0]:
         return as_numbers(table.iloc[:, places[0]])[:, None]
     if typed.all() and len(table) * len(names) <= _PIECE_CELLS:

@@ -29,7 +29,7 @@ def of_rows(encoding: Encoding, predictions: Sequence[Prediction], cells: Sequen
 def _of_kind(prediction: Prediction, cells: Cells) -> list[tuple[np.ndarray, np.ndarray | slice]]:
     """Each feature, as columns × replicas × rows, with the columns that have it."""
     code, unseen, found = prediction.code, cells.unseen, list[tuple[np.ndarray, np.ndarray | slice]]()
-    every, varying = slice(None), code.value.weight[:, 0, 0] > 0
+    every, varying = slice(None), code.value.weight[:, -1, 0] > 0
     if code.kind.nu_is_value:
         found.append((np.where(unseen, prediction.nu_probability, cells.is_nu), every))
     if isinstance(prediction, LevelPrediction) and code.kind.n_levels <= _MOST_LEVELS:

@@ -11,7 +11,7 @@ from lrhurdle.columns.encoding import Encoding
 from lrhurdle.columns.predictions import Prediction
 from lrhurdle.columns.sources import LocalSource, Source
 from lrhurdle.models.blank_links import BlankLinks, find_blank_links
-from lrhurdle.models.folds import Folds
+from lrhurdle.models.folds import Folds, share_explained
 from lrhurdle.models.refinement import MOST_COLUMNS, Refinement, fit_refinement
 from lrhurdle.models.scoring import Scorer, as_likelihoods, column_losses, informs_scores
 from lrhurdle.models.search import RankPath, Solution, Validation, Validator
@@ -55,6 +55,31 @@ class ProbabilisticPath(RankPath):
         super().__init__(source, folds)
         self.options, self.refine, self.encoding = options, refine, source.encoding(options)
         self._on_all: tuple[Problem, _Chain] | None = None
+
+    @property
+    def refines(self) -> bool:
+        return self.refine and 1 < len(self.encoding.names) <= MOST_COLUMNS
+
+    def refined(self, validation: Validation, progress: Progress) -> Validation | None:
+        if validation.fits is None:
+            return None
+        (encoding, loadings, links), folds, threads = validation.fits, self.folds, self.folds.sample.threads
+        scorer, cells = Scorer.of_posterior(encoding, loadings), folds.replicas.cells
+        state = scorer.solve(cells, threads, tolerance=1e-2)
+        unhidden = Scorer.of_posterior(encoding.replica(-1), loadings[:, -1:].astype(float))
+        refinement = fit_refinement(
+            unhidden, folds.sample.cells, state[:, -1:].astype(float), threads, progress, folds.held_out
+        )
+        predictions = scorer.predict(state)
+        predictions = links.apply(encoding, predictions, cells) if links else predictions
+        hidden = folds.hidden_only(refinement.apply(encoding, predictions, cells))
+        losses = folds.losses(hidden)
+        return replace(
+            validation,
+            explained=share_explained(losses, validation.null_losses),
+            predictions=hidden,
+            losses=losses,
+        )
 
     def validator(self) -> Validator:
         return _FoldChain(self)
@@ -102,7 +127,7 @@ class ProbabilisticPath(RankPath):
         if links := find_blank_links(encoding, rows.cells):
             links = links.fitted(encoding, predictions, rows.cells)
             predictions = links.apply(encoding, predictions, rows.cells)
-        if final and self.refine and 1 < width <= MOST_COLUMNS:
+        if final and self.refines:
             few = rows.sample(min(_REFINED_ROWS, _REFINED_CELLS // width))
             state = state if few is rows else scorer.solve(few.cells, few.threads, tolerance=3e-2)
             refinement = fit_refinement(scorer, few.cells, state, few.threads, progress)
@@ -113,6 +138,7 @@ class ProbabilisticPath(RankPath):
 
 class _FoldChain(Validator):
     patience = 2
+    path: ProbabilisticPath
 
     def __init__(self, path: ProbabilisticPath) -> None:
         super().__init__(path)
@@ -128,9 +154,10 @@ class _FoldChain(Validator):
         if self._links:
             self._links = self._links.fitted(scorer.encoding, predictions, cells)
             predictions = self._links.apply(scorer.encoding, predictions, cells)
-        return self._scored(
+        found = self._scored(
             rank, self._tails, predictions, Posterior(point.loadings[:, -1:].copy(), point.shapes[-1:])
         )
+        return replace(found, fits=(scorer.encoding, loadings, self._links)) if self.path.refines else found
 
     @cached_property
     def _unhidden(self) -> Encoding:

@@ -37,7 +37,7 @@ class Refinement:
     #: Of the random Fourier features, which let a correction bend: their number × (features + 1).
     frequencies: np.ndarray
     #: Columns × 3 × terms: corrections of the log-odds of ν, of a yes/no value's log-odds, and of a number.
-    #: An angle uses the last two for its cosine and its sine.
+    #: An angle uses the last two for its cosine and its sine. For several replicas, they are the third axis.
     coefficients: np.ndarray
 
     def terms(self, found: np.ndarray, dtype: type = np.float64) -> np.ndarray:
@@ -52,11 +52,15 @@ class Refinement:
         self, encoding: Encoding, predictions: Sequence[Prediction], cells: Sequence[Cells]
     ) -> list[Prediction]:
         """The predictions, corrected at the cells that the scores have not seen."""
-        (terms,), refined = self.terms(features.of_rows(encoding, predictions, cells)), []
+        terms, refined = self.terms(features.of_rows(encoding, predictions, cells)), []
+        by_replica = self.coefficients.reshape(len(encoding.names), 3, len(terms), -1)
         for prediction, own, places in zip(predictions, cells, encoding.places, strict=True):
-            coefficients, unseen = self.coefficients[places], own.unseen
-            used = coefficients.any(axis=(0, 2))
-            sums = [(coefficients[:, row, 1:] @ terms)[:, None] if used[row] else 0.0 for row in range(3)]
+            coefficients, unseen = by_replica[places], own.unseen
+            used = coefficients.any(axis=(0, 2, 3))
+            sums = [
+                (coefficients[:, row, :, 1:].swapaxes(0, 1) @ terms).swapaxes(0, 1) if used[row] else 0.0
+                for row in range(3)
+            ]
             if (direction := features.direction(prediction)) is not None:
                 angle = np.where(
                     unseen,
@@ -66,18 +70,24 @@ class Refinement:
                 prediction, used[1:] = replace(prediction, mean={**prediction.mean, "value": angle}), False
             for row, role in enumerate(_ROLES):
                 if used[row]:
-                    where = unseen & coefficients[:, row].any(axis=1)[:, None, None]
+                    where = unseen & coefficients[:, row].any(axis=2, keepdims=True)
                     prediction = _with_log_odds(
-                        prediction, role, coefficients[:, row, :1, None], sums[row], where
+                        prediction, role, coefficients[:, row, :, :1], sums[row], where
                     )
             refined.append(replace(prediction, shift=sums[2] * unseen) if used[2] else prediction)
         return refined
 
 
 def fit_refinement(
-    scorer: Scorer, cells: Sequence[Cells], state: np.ndarray, threads: int, progress: Progress
+    scorer: Scorer,
+    cells: Sequence[Cells],
+    state: np.ndarray,
+    threads: int,
+    progress: Progress,
+    held_out: Sequence[np.ndarray] | None = None,
 ) -> Refinement:
-    """From the training rows' cells, and their solved state."""
+    """From the training rows' cells, and their solved state. Given the cells that folds have `held_out`, by
+    kind, each fold gets coefficients that those cells took no part in."""
     encoding = scorer.encoding
     found, width = features.of_rows(encoding, scorer.predict(state), cells)[:, 0], len(encoding.names)
     frequencies = np.random.default_rng(0).standard_normal((_FOURIER_FEATURES, 1 + len(found)))
@@ -85,7 +95,8 @@ def fit_refinement(
     frequencies[:, 0] = np.linspace(0, np.pi, _FOURIER_FEATURES)
     spread = found.std(axis=1)
     spread[spread <= 1e-9 * np.abs(found).max(axis=1)] = np.inf
-    coefficients = np.zeros((width, 3, 2 + len(found) + _FOURIER_FEATURES))
+    folds = held_out or [np.zeros(own.blank.shape, dtype=bool) for own in cells]
+    coefficients = np.zeros((width, 3, folds[0].shape[1], 2 + len(found) + _FOURIER_FEATURES))
     refinement, n_passes = (
         Refinement(found.mean(axis=1), spread, frequencies, coefficients),
         min(width, _MOST_PASSES),
@@ -101,13 +112,18 @@ def fit_refinement(
         start = state.astype(quick.informative.loadings.dtype).repeat(len(passes), 1)
         predictions = quick.predict(quick.solve(left, tolerance=0.3, start=start))
         terms = refinement.terms(features.of_rows(encoding, predictions, left), np.float32)
-        for prediction, own, mask, places in zip(predictions, cells, hidden, encoding.places, strict=True):
+        for prediction, own, mask, places, out in zip(
+            predictions, cells, hidden, encoding.places, folds, strict=True
+        ):
             seen = ~own.unseen[:, 0]
             members = np.flatnonzero(mask.any(axis=1) & (seen.sum(axis=1) >= _LEAST_CELLS))
             if members.size and not (prediction.code.censored or prediction.code.kind.is_copy):
                 replicas = mask.argmax(axis=1)
                 found = _fit_kind(
-                    prediction.of_replicas(replicas), own, {j: terms[replicas[j]] for j in members.tolist()}
+                    prediction.of_replicas(replicas),
+                    own,
+                    {j: terms[replicas[j]] for j in members.tolist()},
+                    out,
                 )
                 coefficients[places[members]] = found[members]
 
@@ -117,13 +133,18 @@ def fit_refinement(
     progress(0.0, "Refining the predictions")
     for index, _ in enumerate(in_threads(fit_passes, batches, threads), 1):
         progress(index / (len(batches) + 1), "Refining the predictions")
-    return refinement
+    return refinement if held_out else replace(refinement, coefficients=coefficients[:, :, 0])
 
 
-def _fit_kind(prediction: Prediction, cells: Cells, terms: dict[int, np.ndarray]) -> np.ndarray:
-    """The coefficients of a kind, of whose columns those in `terms` were hidden from `prediction`."""
+def _fit_kind(
+    prediction: Prediction, cells: Cells, terms: dict[int, np.ndarray], folds: np.ndarray
+) -> np.ndarray:
+    """The coefficients of a kind, of whose columns those in `terms` were hidden from `prediction`.
+
+    The last of the `folds` leaves nothing out.
+    """
     code, seen = prediction.code, ~cells.unseen[:, 0]
-    coefficients = np.zeros((len(code.kind), 3, 1 + len(next(iter(terms.values())))))
+    coefficients = np.zeros((len(code.kind), 3, folds.shape[1], 1 + len(next(iter(terms.values())))))
     for role, part in code.parts.items():
         if part.loss.name != "logistic" or (role == "binary" and code.kind.nu_is_missing):
             continue
@@ -133,11 +154,9 @@ def _fit_kind(prediction: Prediction, cells: Cells, terms: dict[int, np.ndarray]
             if part.weight[j].all():
                 rows, start = known[j, 0] & seen[j], log_odds[j, 0]
                 design = np.vstack([start[rows], basis[:, rows]], dtype=basis.dtype)
-                own[j] = logistic_ridge(design, 1.0 * targets[j, 0, rows], start[rows])
-                sums[j] = own[j, 1:].astype(basis.dtype) @ basis
-        prediction = _with_log_odds(
-            prediction, role, own[:, :1, None], sums, np.ones(known.shape, dtype=bool)
-        )
+                own[j] = logistic_ridge(design, 1.0 * targets[j, 0, rows], start[rows], folds[j][:, rows])
+                sums[j] = own[j, -1, 1:].astype(basis.dtype) @ basis
+        prediction = _with_log_odds(prediction, role, own[:, -1:, :1], sums, np.ones(known.shape, dtype=bool))
     usable, residuals = code.value.weight > 0, {}
     if (direction := features.direction(prediction)) is not None:
         residuals = dict(enumerate(features.on_circle(prediction, cells) - direction, 1))
@@ -147,7 +166,7 @@ def _fit_kind(prediction: Prediction, cells: Cells, terms: dict[int, np.ndarray]
         for j, basis in terms.items():
             if usable[j].all():
                 rows = ~np.isnan(errors[j, 0]) & seen[j]
-                coefficients[j, row, 1:] = ridge(basis[:, rows], errors[j, 0, rows])
+                coefficients[j, row, :, 1:] = ridge(basis[:, rows], errors[j, 0, rows], folds[j][:, rows])
     return coefficients
 
 

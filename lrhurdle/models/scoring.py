@@ -67,7 +67,10 @@ class Scorer:
         start: np.ndarray | None = None,
     ) -> np.ndarray:
         """The rows' state, which starts with their scores."""
-        block, replicas = self.encoding.embed(cells), 1 if start is None else start.shape[1]
+        block, replicas = (
+            self.encoding.embed(cells),
+            self.encoding.layout.n_replicas if start is None else start.shape[1],
+        )
         borders = block_rows(len(block), self.encoding.layout.n_slots * replicas, 2)
         starts = None if start is None else [start[..., rows] for rows in borders]
         rows = LocalRows([block.take(own) for own in borders], threads)

@@ -58,6 +58,8 @@ class Validation:
     start: Any = None
     #: Whether the last component does no more than shift the columns' offsets.
     shifts_offsets: bool = False
+    #: What `RankPath.refined` needs of the folds' fits, if there is anything to refine.
+    fits: Any = None
 
 
 class RankPath:
@@ -93,6 +95,10 @@ class RankPath:
         """All rows. A `final` fit is made ready to predict unobserved cells; any other helps the next
         rank."""
         raise NotImplementedError
+
+    def refined(self, validation: Validation, progress: Progress) -> Validation | None:
+        """The validation with the last correction that a final fit's predictions get, if they get any."""
+        return None
 
 
 class Validator:

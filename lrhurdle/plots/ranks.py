@@ -38,6 +38,12 @@ def rank_figure(
             markers=len(table) < 2,
         )
         values += [hidden - error, hidden + error, table[measure]]
+        if len(final := table.get(f"refined_{measure}", hidden.iloc[:0]).dropna()):
+            marker = {"symbol": "diamond", "size": 12, "color": colour}
+            figure.add_scatter(
+                x=final.index, y=final, name="Final model, hidden", mode="markers", marker=marker
+            )
+            values.append(final)
     first, ranks = next(iter(curves.values())), sorted({k for table in curves.values() for k in table.index})
     level = 0.0 if measure == "loss_explained" else first[f"null_{measure}"].mean()
     marks = dict(sorted((marks or {}).items()))

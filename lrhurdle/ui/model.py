@@ -90,14 +90,20 @@ def _search_job(settings: Settings) -> tuple[str, str]:
 
 
 def fit_of(
-    table: pd.DataFrame, settings: Settings, preview: Callable[[RankSearch], None] | None = None
+    table: pd.DataFrame,
+    settings: Settings,
+    preview: Callable[[RankSearch], None] | None = None,
+    like: RankSearch | None = None,
 ) -> Fit | None:
     """`fit_table` as two jobs, so that another k does not repeat the search. None while they go on."""
-    if (search := search_of(table, settings, preview=preview)) is None:
+    if (search := search_of(table, settings, like=like, preview=preview)) is None:
         return None
     key = _search_job(settings), settings.k or search.suggested_k
     return attempt(
-        "Fitting all rows", lambda job: fit_chosen(settings, search, job.progress), uses="table", on=key
+        f"Finishing {_NAMES[settings.model]}",
+        lambda job: fit_chosen(settings, search, job.progress),
+        uses="table",
+        on=key,
     )
 
 

@@ -9,7 +9,7 @@ import pytest
 
 import lrhurdle as lh
 from lrhurdle.columns.sources import sample_rows
-from lrhurdle.distributed import dask_source
+from lrhurdle.distributed import dask_table
 from lrhurdle.distributed.folders import open_folder, write_folder
 
 
@@ -26,10 +26,10 @@ def test_the_models_do_not_import_dask():
 def test_a_sample_has_the_rows_that_it_has_in_memory(dd, table):
     table, gap = table.assign(row=table.index), "row < 1000 or row > 3500"
     kept = table.query(gap)
-    source = dask_source(dd.from_pandas(table, npartitions=6).query(gap), None, 1)
-    assert source.n_rows == len(kept)
+    source = dask_table(dd.from_pandas(table, npartitions=6).query(gap), None, 1)
+    assert len(source) == len(kept)
     for size in (3, 500, 10_000):
-        assert list(source.sample(size).table.index) == list(kept.index[sample_rows(len(kept), size)])
+        assert list(source.sample(size).index) == list(kept.index[sample_rows(len(kept), size)])
 
 
 @pytest.mark.parametrize(
@@ -76,7 +76,7 @@ def test_a_lazy_result_outlives_a_refit(dd, table):
 def test_a_rare_value_overturns_a_suggestion(dd):
     flags = np.sign(np.arange(200_000) % 3, dtype=float)
     flags[np.setdiff1d(np.arange(100), sample_rows(len(flags), 50_000))[0]] = 2.0
-    source = dask_source(dd.from_pandas(pd.DataFrame({"flag": flags}), npartitions=2), None, 1)
+    source = dask_table(dd.from_pandas(pd.DataFrame({"flag": flags}), npartitions=2), None, 1)
     assert source.suggest()["flag"].loss == lh.suggest_columns(pd.DataFrame({"flag": flags}))["flag"].loss
 
 

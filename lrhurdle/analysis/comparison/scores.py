@@ -93,7 +93,9 @@ class Comparison:
         tables = {}
         for measure in SHARED_MEASURES:
             labels, names = self.shared(measure)
-            folds = {label: self._suggested(label).hidden for label in labels}
+            folds = {
+                label: self._suggested(label).refined or self._suggested(label).hidden for label in labels
+            }
             if nulls := [null for label in labels if (null := self._suggested(label).hidden_null)]:
                 folds[AVERAGE] = nulls[0]
             found = {label: _rates(sums, names, measure) for label, sums in folds.items()}

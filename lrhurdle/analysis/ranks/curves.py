@@ -63,7 +63,7 @@ def rank_path(
 
 def curves(results: Sequence[RankResult], names: Iterable[Hashable] | None = None) -> pd.DataFrame:
     """By k: the fitted measures; and after validation hidden_<measure> with its standard error, and
-    null_<measure> for the column averages.
+    null_<measure> for the column averages. refined_<measure> is there for a rank with `refined` sums.
 
     `names` limits all but the fitted loss explained to those columns.
     """
@@ -76,6 +76,9 @@ def curves(results: Sequence[RankResult], names: Iterable[Hashable] | None = Non
             means, errors = _over_folds(overall_rates(result.hidden, names))
             row |= {f"hidden_{name}": own for name, own in zip(RATES, means, strict=True)}
             row |= {f"hidden_{name}_se": own for name, own in zip(RATES, errors, strict=True)}
+        if result.refined:
+            means, _ = _over_folds(overall_rates(result.refined, names))
+            row |= {f"refined_{name}": own for name, own in zip(RATES, means, strict=True)}
         if result.hidden_null:
             means, _ = _over_folds(overall_rates(result.hidden_null, names))
             row |= {f"null_{name}": own for name, own in zip(RATES[1:], means[1:], strict=True)}

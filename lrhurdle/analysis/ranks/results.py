@@ -32,6 +32,8 @@ class RankResult:
     hidden_null: Sequence[pd.DataFrame] = ()
     #: As `Validation` has it.
     shifts_offsets: bool = False
+    #: `hidden` with the probabilistic model's refinement, at a rank that has been fitted in full.
+    refined: Sequence[pd.DataFrame] = ()
 
 
 class PathMeasures:
