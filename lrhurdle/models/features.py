@@ -15,15 +15,22 @@ _MOST_LEVELS = 8
 
 def of_rows(encoding: Encoding, predictions: Sequence[Prediction], cells: Sequence[Cells]) -> np.ndarray:
     """Features × replicas × rows, in the order of the columns."""
+    return with_owners(encoding, predictions, cells)[0]
+
+
+def with_owners(
+    encoding: Encoding, predictions: Sequence[Prediction], cells: Sequence[Cells]
+) -> tuple[np.ndarray, np.ndarray]:
+    """As `of_rows`, with the place of each feature's column."""
     found, owners = [np.empty((0, *predictions[0].mean["value"].shape[1:]))], [np.empty(0, int)]
     for prediction, own, places in zip(predictions, cells, encoding.places, strict=True):
         if not prediction.code.kind.is_copy:
             for feature, members in _of_kind(prediction, own):
                 found.append(feature[members])
                 owners.append(places[members])
-    joined = np.concatenate(found)
+    joined, places = np.concatenate(found), np.concatenate(owners)
     joined[np.isnan(joined)] = 0.0
-    return joined[np.argsort(np.concatenate(owners), kind="stable")]
+    return joined[np.argsort(places, kind="stable")], np.sort(places)
 
 
 def _of_kind(prediction: Prediction, cells: Cells) -> list[tuple[np.ndarray, np.ndarray | slice]]:

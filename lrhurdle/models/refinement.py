@@ -25,7 +25,7 @@ MOST_COLUMNS = 80
 # Columns are hidden in at most this many passes. As many run side by side as have this many cells in all.
 _MOST_PASSES, _BATCH_CELLS = 16, 250_000
 _ROLES = ("binary", "value")
-_LEAST_CELLS = 30
+_LEAST_CELLS, _TOLERANCE = 30, 0.1
 _FOURIER_FEATURES, _FREQUENCY = 120, 1.5
 
 
@@ -89,7 +89,8 @@ def fit_refinement(
     """From the training rows' cells, and their solved state. Given the cells that folds have `held_out`, by
     kind, each fold gets coefficients that those cells took no part in."""
     encoding = scorer.encoding
-    found, width = features.of_rows(encoding, scorer.predict(state), cells)[:, 0], len(encoding.names)
+    found, owners = features.with_owners(encoding, scorer.predict(state), cells)
+    found, width = found[:, 0], len(encoding.names)
     frequencies = np.random.default_rng(0).standard_normal((_FOURIER_FEATURES, 1 + len(found)))
     frequencies *= _FREQUENCY / np.sqrt(max(len(found), 1))
     frequencies[:, 0] = np.linspace(0, np.pi, _FOURIER_FEATURES)
@@ -103,14 +104,23 @@ def fit_refinement(
     )
     quick = scorer.in_single_precision()
 
+    def without_partners(terms: np.ndarray, place: int) -> np.ndarray:
+        """Columns hidden in the same pass are expectations here and real cells later, so no slope may rest on
+        them."""
+        partners = np.flatnonzero((owners % n_passes == place % n_passes) & (owners != place))
+        if partners.size:
+            terms = terms.copy()
+            terms[1 + partners] = 0.0
+        return terms
+
     def fit_passes(passes: np.ndarray) -> None:
         hidden = [places[:, None] % n_passes == passes for places in encoding.places]
         left = [
             own.hiding(mask[..., None].repeat(state.shape[2], 2))
             for own, mask in zip(cells, hidden, strict=True)
         ]
-        start = state.astype(quick.informative.loadings.dtype).repeat(len(passes), 1)
-        predictions = quick.predict(quick.solve(left, tolerance=0.3, start=start))
+        # From the prior, not from `state`: the regression would magnify any trace of the hidden cell.
+        predictions = quick.predict(quick.solve(left, tolerance=_TOLERANCE, replicas=len(passes)))
         terms = refinement.terms(features.of_rows(encoding, predictions, left), np.float32)
         for prediction, own, mask, places, out in zip(
             predictions, cells, hidden, encoding.places, folds, strict=True
@@ -122,7 +132,7 @@ def fit_refinement(
                 found = _fit_kind(
                     prediction.of_replicas(replicas),
                     own,
-                    {j: terms[replicas[j]] for j in members.tolist()},
+                    {j: without_partners(terms[replicas[j]], places[j]) for j in members.tolist()},
                     out,
                 )
                 coefficients[places[members]] = found[members]

@@ -60,23 +60,15 @@ class Scorer:
         return self.of_posterior(self.encoding, self.complete.loadings.astype(np.float32))
 
     def solve(
-        self,
-        cells: Sequence[Cells],
-        threads: int = 1,
-        tolerance: float | None = None,
-        start: np.ndarray | None = None,
+        self, cells: Sequence[Cells], threads: int = 1, tolerance: float | None = None, replicas: int = 0
     ) -> np.ndarray:
-        """The rows' state, which starts with their scores."""
-        block, replicas = (
-            self.encoding.embed(cells),
-            self.encoding.layout.n_replicas if start is None else start.shape[1],
-        )
-        borders = block_rows(len(block), self.encoding.layout.n_slots * replicas, 2)
-        starts = None if start is None else [start[..., rows] for rows in borders]
+        """The rows' state, which starts with their scores. `replicas` are the cells', if the model has one."""
+        block, layout = self.encoding.embed(cells), self.encoding.layout
+        replicas = replicas or layout.n_replicas
+        borders = block_rows(len(block), layout.n_slots * replicas, 2)
         rows = LocalRows([block.take(own) for own in borders], threads)
-        return np.concatenate(
-            rows.visit(_solve, starts, rows=self.informative, tolerance=tolerance)[0], axis=2
-        )
+        states, _ = rows.visit(_solve, rows=self.informative, tolerance=tolerance, replicas=replicas)
+        return np.concatenate(states, axis=2)
 
     def predict(self, state: np.ndarray) -> list[Prediction]:
         """By kind."""
@@ -88,9 +80,10 @@ class Scorer:
 
 
 def _solve(
-    block: Block, start: np.ndarray | None, *, rows: RowSolver, tolerance: float | None
+    block: Block, *, rows: RowSolver, tolerance: float | None, replicas: int
 ) -> tuple[np.ndarray, Totals]:
-    return rows.solve(block, tolerance, start), ()
+    start = rows.origin(len(block))
+    return rows.solve(block, tolerance, start.repeat(replicas // start.shape[1], 1)), ()
 
 
 def split_by_kind(encoding: Encoding, z: np.ndarray, variance: np.ndarray | None = None) -> list[Prediction]:
