@@ -62,7 +62,7 @@ class Scorer:
     def solve(
         self, cells: Sequence[Cells], threads: int = 1, tolerance: float | None = None, replicas: int = 0
     ) -> np.ndarray:
-        """The rows' state, which starts with their scores. `replicas` are the cells', if the model has one."""
+        """The rows' state, which starts with their scores. One fit can serve the cells' `replicas`."""
         block, layout = self.encoding.embed(cells), self.encoding.layout
         replicas = replicas or layout.n_replicas
         borders = block_rows(len(block), layout.n_slots * replicas, 2)

@@ -105,20 +105,23 @@ class RowSolver:
     def solve(
         self, block: Block, tolerance: float | None = None, start: np.ndarray | None = None
     ) -> np.ndarray:
-        """Each row's best state. A row stops by its own progress, so its neighbours cannot change it."""
+        """Each row's best state. A row stops by its own progress in each replica, so that neither its
+        neighbours nor a cell that only other replicas see can change it."""
         solved = state = self.origin(len(block)) if start is None else start.copy()
         active, terms = np.arange(len(block)), self.terms(block, state)
-        after = self.objective(state, terms)
+        after, going = self.objective(state, terms), np.ones(state.shape[1:], dtype=bool)
         for _ in range(_MAX_SCORING_STEPS):
             state, terms, _ = self.step(block, state, terms)
-            solved[..., active] = state
+            solved[..., active] = state if going.all() else np.where(going, state, solved[..., active])
             before, after = after, self.objective(state, terms)
-            moving = np.flatnonzero((before - after > (tolerance or self.tolerance)).any(axis=0))
-            if not moving.size:
+            going = going & (before - after > (tolerance or self.tolerance))
+            if not (moving := np.flatnonzero(going.any(axis=0))).size:
                 break
             if moving.size < active.size:
                 block = block.take(moving)
-                active, state, terms, after = (own.take(moving, -1) for own in (active, state, terms, after))
+                active, state, terms, after, going = (
+                    own.take(moving, -1) for own in (active, state, terms, after, going)
+                )
         return solved
 
 
