@@ -2,15 +2,15 @@
 
     python -m benchmarks.designs [--simulations 200] [--peers] [--columns skewed] [--designs MCAR]
 
-Each table has four normal columns and one with blanks, which is a monotone function of a normal value that the
-others predict with R² = 0.74. Biases are in standard deviations of the whole column. `--peers` adds
+Each table has four normal columns and one with blanks, which is a monotone function of a normal value that
+the others predict with R² = 0.74. Biases are in standard deviations of the whole column. `--peers` adds
 IterativeImputer with `sample_posterior=True` and miceforest, and needs the benchmarks extra.
 """
 
 import argparse
 import warnings
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -48,7 +48,8 @@ def complete_table(column: str, n_rows: int, rng: np.random.Generator) -> pd.Dat
 
 
 def estimates(a: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """The mean of y and its slope on a, and their squared standard errors. The slope's allows uneven noise."""
+    """The mean of y and its slope on a, and their squared standard errors. The slope's allows uneven
+    noise."""
     a, deviations = a - a.mean(), y - y.mean()
     slope = a @ deviations / (a @ a)
     spread = np.sum((a * (deviations - slope * a) / (1 - a**2 / (a @ a) - 1 / len(a))) ** 2) / (a @ a) ** 2
@@ -83,8 +84,10 @@ def iterative(table: pd.DataFrame, column: str) -> Imputed:
 
     # With one incomplete column, one round is all there is.
     low, high = BOUNDS.get(column, (-np.inf, np.inf))
-    settings = dict(sample_posterior=True, max_iter=1, skip_complete=True, min_value=low, max_value=high)
-    filled = [IterativeImputer(random_state=i, **settings).fit_transform(table) for i in range(IMPUTATIONS)]
+    make = partial(IterativeImputer, sample_posterior=True, max_iter=1, skip_complete=True)
+    filled = [
+        make(random_state=i, min_value=low, max_value=high).fit_transform(table) for i in range(IMPUTATIONS)
+    ]
     return _from_draws(np.array(filled)[:, table["y"].isna(), -1])
 
 
@@ -145,9 +148,7 @@ def main() -> None:
     parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=list(DESIGNS))
     options, faults = parser.parse_args(), []
     warnings.simplefilter("ignore")
-    print(
-        "| Design | Column | Method | Bias of fills | Of draws | Cells covered | Mean | Slope | Impossible draws |"
-    )
+    print("| Design | Column | Method | Bias of fills | Of draws | Cells | Mean | Slope | Impossible |")
     print("|---" * 9 + "|")
     for design, column in ((design, column) for design in options.designs for column in options.columns):
         for method in METHODS:
