@@ -92,7 +92,10 @@ def _column_to_dict(column: "Column") -> dict[str, Any]:
     values = {item.name: getattr(column, item.name) for item in fields(column)}
     if isinstance(column.nu, float) and math.isnan(column.nu):
         values["nu"] = None
-    return values | {"levels": None if column.levels is None else list(column.levels)}
+    return {
+        name: list(value) if isinstance(value, tuple) and name != "nu" else value
+        for name, value in values.items()
+    }
 
 
 def build_model(settings: Settings) -> "HurdleModel":

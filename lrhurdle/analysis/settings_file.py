@@ -15,10 +15,11 @@ from lrhurdle.errors import InputError
 from lrhurdle.phrases import listing
 from lrhurdle.storage import cell_options
 from lrhurdle.storage.archive import check_version, heading, refusing_damaged
+from lrhurdle.storage.migrations import migrate_settings
 from lrhurdle.storage.values import Codec
 from lrhurdle.tables import ReadOptions
 
-FORMAT, FORMAT_VERSION = "lrhurdle settings", 1
+FORMAT, FORMAT_VERSION = "lrhurdle settings", 2
 _LARGEST_BYTES, _MOST_NAMED = 50 * 2**20, 5
 _FOREIGN = "This is not a file of lrhurdle settings. Choose one written by “Download the settings”."
 
@@ -60,6 +61,7 @@ class SavedSettings:
             if document["format"] != FORMAT:
                 raise InputError(_FOREIGN)
             check_version(document, "settings", FORMAT_VERSION)
+            migrate_settings(document)
             values = document["settings"]
             columns = [{key: codec.read(v) for key, v in entry.items()} for entry in values["columns"]]
             _check_keys(values, Settings)

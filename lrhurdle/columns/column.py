@@ -28,6 +28,8 @@ class Column:
     period : the length of a full turn, for the periodic loss. None guesses 2π, 7, 12, 24 or 360.
     censored : ν is a detection limit, and cells recorded as ν lie beyond it. For `ProbabilisticHurdle`.
     side : whether ν goes with values "below" or "above" the others. None reads that from where ν lies.
+    bounds : (low, high), the least and the most that the column can hold. Either end may be None.
+    codes : numbers that stand for "refused", "don't know" and the like. They are never taken as amounts.
     reason : why `suggest_columns` chose these settings.
     """
 
@@ -41,6 +43,8 @@ class Column:
     period: float | None = None
     censored: bool = False
     side: str | None = None
+    bounds: tuple[float | None, float | None] | None = None
+    codes: Sequence[float] = ()
     reason: str = field(default="", compare=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -59,6 +63,18 @@ class Column:
             object.__setattr__(self, "levels", tuple(map(plain, self.levels)))
         if self.censored and self.hurdle is None:
             object.__setattr__(self, "hurdle", "full")
+        object.__setattr__(self, "bounds", _checked_bounds(self.bounds))
+        object.__setattr__(self, "codes", _checked_codes(self.codes))
+        if self.hurdle is not None and self.nu in self.codes:
+            raise InputError(
+                f"{self.nu:g} is both the special value (ν) and a code. Take it off the codes, or drop the hurdle."
+            )
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The bounds, with ∓inf for an open end."""
+        low, high = self.bounds or (None, None)
+        return -math.inf if low is None else low, math.inf if high is None else high
 
     @property
     def nu_is_missing(self) -> bool:
@@ -74,3 +90,33 @@ class Column:
 def plain(value: Any) -> Any:
     """A numpy scalar as the Python one."""
     return value.item() if isinstance(value, np.number | np.bool_ | np.str_) else value
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and not math.isnan(value)
+
+
+def _checked_bounds(bounds: Any) -> tuple[float | None, float | None] | None:
+    """One spelling for equal bounds: an infinite end is None, and so are two open ends."""
+    if bounds is None:
+        return None
+    ends = list(map(plain, bounds)) if isinstance(bounds, tuple | list | np.ndarray) else []
+    if len(ends) != 2 or not all(end is None or _is_number(end) for end in ends):
+        raise InputError(
+            f"The bounds are {bounds!r}. Give (low, high), each a number or None, as in (0, 100)."
+        )
+    low, high = -math.inf if ends[0] is None else ends[0], math.inf if ends[1] is None else ends[1]
+    if low >= high:
+        raise InputError(
+            f"The lower bound, {low:g}, is not below the upper one, {high:g}. Correct one of them."
+        )
+    closed = (None if math.isinf(low) else low, None if math.isinf(high) else high)
+    return None if closed == (None, None) else closed
+
+
+def _checked_codes(codes: Any) -> tuple[float, ...]:
+    listed = isinstance(codes, tuple | list | set | frozenset | range | np.ndarray)
+    numbers = list(map(plain, codes)) if listed else [None]
+    if not all(_is_number(code) and math.isfinite(code) for code in numbers):
+        raise InputError(f"The codes are {codes!r}. Give a list of numbers, as in (98, 99).")
+    return tuple(sorted(set(numbers)))

@@ -123,6 +123,12 @@ class Kind:
         return np.array(numbers, dtype=float)[:, None, None]
 
     @cached_property
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each column's lower and upper bound, with ∓inf for none: columns × 1 × 1."""
+        low, high = np.array([column.limits for column in self.columns], dtype=float).T
+        return low[:, None, None], high[:, None, None]
+
+    @cached_property
     def level_amounts(self) -> np.ndarray | None:
         """Columns × 1 × levels, if the levels and any ν are numbers or booleans."""
         if (

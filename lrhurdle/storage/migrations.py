@@ -1,10 +1,23 @@
-"""From the document of an older model file to today's."""
+"""From the document of an older model file or settings file to today's."""
 
 from typing import Any
+
+_COLUMN_FIELDS_OF_VERSION_2: dict[str, Any] = {"bounds": None, "codes": []}
+
+
+def _extend_columns(stored: Any) -> None:
+    """Columns stand among the parameters and in the fitted parts alike."""
+    if isinstance(stored, dict):
+        if stored.keys() == {"column"}:
+            stored["column"] |= _COLUMN_FIELDS_OF_VERSION_2
+        stored = list(stored.values())
+    for part in stored if isinstance(stored, list) else ():
+        _extend_columns(part)
 
 
 def _from_version_1(document: dict[str, Any]) -> None:
     fitted = document["fitted"]
+    _extend_columns(document)
     if "encoding" not in fitted:
         return
     fitted["stalled"] = False
@@ -23,3 +36,10 @@ def migrate(document: dict[str, Any]) -> None:
     """In place."""
     for step in [_from_version_1][document["version"] - 1 :]:
         step(document)
+
+
+def migrate_settings(document: dict[str, Any]) -> None:
+    """In place."""
+    if document["version"] == 1:
+        settings = document["settings"]
+        settings["columns"] = [_COLUMN_FIELDS_OF_VERSION_2 | entry for entry in settings["columns"]]

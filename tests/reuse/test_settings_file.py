@@ -37,7 +37,7 @@ def test_a_file_that_notepad_saved_again_is_read(saved, encoding):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda document: document.update(version=2), "newer lrhurdle"),
+        (lambda document: document.update(version=3), "newer lrhurdle"),
         (lambda document: document.update(format="lrhurdle model"), "not a file of lrhurdle settings"),
         (lambda document: document.pop("reading"), "damaged"),
         (lambda document: document.update(settings=[]), "damaged"),
@@ -59,7 +59,7 @@ def test_a_cut_file_is_refused_and_a_slip_of_the_keyboard_is_placed(saved):
         with pytest.raises(lh.InputError):
             SavedSettings.from_bytes(data[:length])
     with pytest.raises(lh.InputError, match="line 4"):
-        SavedSettings.from_bytes(data.replace(b'"version": 1,', b'"version": 1'))
+        SavedSettings.from_bytes(data.replace(b'"version": 2,', b'"version": 2'))
     with pytest.raises(lh.InputError, match="not in UTF-8"):
         SavedSettings.from_bytes(data.replace(b"heat", "höhe".encode("cp1252")))
 
