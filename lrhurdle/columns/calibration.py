@@ -1,7 +1,7 @@
 """From the tallies of a kind of column to its code: the scales, and the paper's offsets and weights."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from lrhurdle.columns.codes import KindCode, Part, by_slot, expanded
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.kinds import Kind
+from lrhurdle.columns.relearning import Relearned
 from lrhurdle.columns.scales import Linear, Support, Warp
 from lrhurdle.columns.tally import Tallies, moments, quantiles
 from lrhurdle.columns.warps import fit_warp
@@ -35,6 +36,8 @@ class EncodingOptions:
     warp: str | None = None
     #: The columns that keep their own likelihood all the same.
     exact: frozenset[Hashable] = frozenset()
+    #: By column, what was learned given the other columns.
+    relearned: Mapping[Hashable, Relearned] = field(default_factory=dict)
 
     def warp_of(self, kind: Kind) -> str | None:
         return None if kind.names[0] in self.exact else self.warp
@@ -56,12 +59,23 @@ def calibrate(kind: Kind, tallies: Tallies, options: EncodingOptions) -> KindCod
     # What a replica does not see cannot overflow its sums.
     values = values if counts.all() or kind.levels else values.clip(support.low, support.high)
     loss, scale = _loss_and_scale(kind, values, counts, support, options)
+    relearned = {j: options.relearned[n] for j, n in enumerate(kind.names) if n in options.relearned}
+    for place, own in relearned.items():
+        if own.warp and isinstance(scale, Warp):
+            scale.values[place], scale.targets[place], scale.doubt[place] = (
+                own.warp.values,
+                own.warp.targets,
+                own.warp.doubt,
+            )
+            vars(scale).pop("sizes", None)
+        if own.reach:
+            support.low[place], support.high[place] = own.reach
     targets = values if scale is None else scale.forward(values)
     if isinstance(loss, Censored):
         targets = np.concatenate([np.maximum(targets, 0.0), np.zeros(n_values.shape)], axis=2)
         counts = np.concatenate([counts, tallies.n_nu], axis=2)
     value, own_support = (
-        _unweighted_part(loss, targets, counts, varies, options),
+        _unweighted_part(loss, targets, counts, varies, options, relearned),
         None if kind.levels else support,
     )
     if kind.hurdle is None or isinstance(loss, Censored):
@@ -70,7 +84,7 @@ def calibrate(kind: Kind, tallies: Tallies, options: EncodingOptions) -> KindCod
     states = np.concatenate([n_values, tallies.n_nu], axis=2)
     has_both = (n_values > 0) & (tallies.n_nu > 0)
     binary_loss = _as_likelihood(get_loss(kind.settings.binary_loss, BINARY_LOSSES), options)
-    binary = _unweighted_part(binary_loss, np.array([[[0.0, 1.0]]]), states, has_both, options)
+    binary = _unweighted_part(binary_loss, np.array([[[0.0, 1.0]]]), states, has_both, options, {})
     if kind.hurdle == "reduced":
         distance = _distance_above_nu(kind, scale, value, values, counts)
         tie = binary_loss.tie if isinstance(binary_loss, Binary) else Binary().tie
@@ -220,9 +234,17 @@ def _adapted(
 
 
 def _unweighted_part(
-    loss: Loss, targets: np.ndarray, counts: np.ndarray, varies: np.ndarray, options: EncodingOptions
+    loss: Loss,
+    targets: np.ndarray,
+    counts: np.ndarray,
+    varies: np.ndarray,
+    options: EncodingOptions,
+    relearned: Mapping[int, Relearned],
 ) -> Part:
     loss, offset = _adapted(loss, targets, counts, options.offset)
+    for place, own in relearned.items():
+        if own.cuts is not None:
+            loss.own_parameters()["cuts"][place] = own.cuts
     a = expanded(loss, np.broadcast_to(targets, counts.shape))
     z = np.broadcast_to(by_slot(offset), a.shape)
     null_shape = loss.shape if options.probabilistic and not loss.shape_is_precision else None

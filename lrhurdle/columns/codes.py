@@ -99,6 +99,12 @@ class KindCode(_Parts):
             targets = np.where(observed, targets, 0.0 if self.scale is None else 1.0)
         return expanded(loss, targets), observed
 
+    def with_drawn_scale(self, rng: np.random.Generator) -> "KindCode":
+        in_doubt = isinstance(self.scale, Warp) and self.scale.doubt.any()
+        return (
+            replace(self, scale=self.scale.drawn(rng)) if in_doubt and isinstance(self.scale, Warp) else self
+        )
+
     def replica(self, index: int) -> "KindCode":
         return combined([self], lambda arrays: arrays[0][:, [index]], self.kind)
 
@@ -106,7 +112,9 @@ class KindCode(_Parts):
         """Of the first replica."""
         kind, scale = self.kind, _plain(self.scale, place)
         if isinstance(self.scale, Warp):
-            scale = Warp(*(own[: self.scale.sizes[place, 0, 0]] for own in (scale.values, scale.targets)))
+            scale = Warp(
+                *(own[: self.scale.sizes[place, 0, 0]] for own in (scale.values, scale.targets, scale.doubt))
+            )
         value, binary, support = (_plain(own, place) for own in (self.value, self.binary, self.support))
         scale = kind.levels[place] if kind.levels else scale
         return ColumnCode(kind.names[place], kind.columns[place], scale, value, binary, support, kind.is_copy)
@@ -117,7 +125,10 @@ class KindCode(_Parts):
             scale = None if isinstance(code.scale, Levels) else code.scale
             if isinstance(scale, Warp):
                 scale = Warp(
-                    *(np.pad(own, (0, KNOTS - len(own)), "edge") for own in (scale.values, scale.targets))
+                    *(
+                        np.pad(own, (0, KNOTS - len(own)), "edge")
+                        for own in (scale.values, scale.targets, scale.doubt)
+                    )
                 )
             return cls(kind, scale, code.value, code.binary, code.support)
 
@@ -156,7 +167,7 @@ def combined(records: Sequence[Any], combine: Callable[[list[Any]], np.ndarray],
     )
 
 
-_VECTORS = {"offset", "cuts", "values", "targets"}
+_VECTORS = {"offset", "cuts", "values", "targets", "doubt"}
 
 
 def _plain(record: Any, place: int) -> Any:

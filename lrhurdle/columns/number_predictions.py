@@ -1,8 +1,10 @@
 """Predictions of measurements, amounts, counts and angles."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from lrhurdle.columns.predictions import Prediction
 from lrhurdle.columns.scales import Linear, Support, Warp
@@ -11,6 +13,7 @@ from lrhurdle.losses import Censored, Quadratic
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(13)
 _WEIGHTS /= _WEIGHTS.sum()
 _EVEN_CHANCES = (np.arange(40) + 0.5) / 40
+_HALVINGS = 26
 
 
 def _mean_over_chances(quantile: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
@@ -109,6 +112,11 @@ class NumberPrediction(Prediction):
         else:
             means = scale.backward(self.expected_target("value"))
             means = means if self.code.kind.domain == "real" else self._within_range(means)
+        if self._is_cut and not isinstance(loss, Censored):
+            lowest, highest = self._allowed_chances
+            cut = _mean_over_chances(lambda chance: self._within_range(self._cut_quantile(chance)))
+            means = np.where(highest - lowest < 0.999, cut, means)
+        means = means if loss.domain == "angle" else means.clip(*self.code.kind.bounds)
         return self._or_constant(means)
 
     def _transformed_mean(self, sd: np.ndarray, wanted: np.ndarray | None) -> np.ndarray:
@@ -146,17 +154,62 @@ class NumberPrediction(Prediction):
         mirrored = isinstance(self.code.scale, Linear) and self.code.scale.spread < 0
         return np.where(mirrored, 1 - chance, chance).clip(1e-9, 1 - 1e-9)
 
+    def _uncut_quantile(self, chance: np.ndarray) -> np.ndarray:
+        return self._scale.backward(self.code.value.loss.quantile(*self.moments(), self._on_targets(chance)))
+
+    def chance_below(self, values: np.ndarray) -> np.ndarray:
+        """That a cell which is not ν lies below `values`, were there no bounds."""
+        (z, variance), loss, scale = self.moments(), self.code.value.loss, self._scale
+        if isinstance(loss, Quadratic):
+            finite = np.isfinite(values) & ((values > 0) | (not (isinstance(scale, Linear) and scale.log)))
+            targets = scale.forward(np.where(finite, values, self._support.high))
+            chances = self._on_targets(special.ndtr((targets - z) / np.sqrt(variance + 0.5 / loss.shape)))
+            return np.where(finite, chances, values > 0)
+        # Other losses have only their quantiles.
+        chances = np.full(z.shape, 0.5)
+        for halving in range(2, _HALVINGS):
+            chances += np.where(self._uncut_quantile(chances) < values, 1.0, -1.0) / 2**halving
+        return chances
+
+    @property
+    def _is_cut(self) -> bool:
+        low, high = self.code.kind.bounds
+        bounded = bool(np.isfinite(low).any() or np.isfinite(high).any())
+        return bounded and self.variance is not None and self.code.value.loss.domain != "angle"
+
+    @cached_property
+    def _allowed_chances(self) -> list[np.ndarray]:
+        """Those of the two bounds. A whole number stands for all that is rounded to it."""
+        (low, high), whole = self.code.kind.bounds, self._support.whole
+        ends = np.where(whole, np.ceil(low) - 0.5, low), np.where(whole, np.floor(high) + 0.5, high)
+        return [self.chance_below(end) for end in ends]
+
+    def _cut_quantile(self, chance: np.ndarray) -> np.ndarray:
+        """Of the distribution within the column's bounds, so that no value piles up on one."""
+        if not self._is_cut:
+            return self._uncut_quantile(chance)
+        lowest, highest = self._allowed_chances
+        return self._uncut_quantile(lowest + (highest - lowest) * chance).clip(*self.code.kind.bounds)
+
     def _other_quantile(self, chance: np.ndarray) -> np.ndarray:
         """These may pass the range seen, but not the column's domain, its sign or a floor or ceiling ν."""
         loss, support, nu = self.code.value.loss, self._support, self.code.kind.nu
-        values = self._scale.backward(loss.quantile(*self.moments(), self._on_targets(chance)))
+        values, (floor, ceiling) = self._cut_quantile(chance), self.code.kind.bounds
         if loss.domain == "angle":
             values = self._valid(self._wrapped(values), support.whole)
         elif not self.code.censored:
             above_zero = np.where(support.whole, 1.0, support.low / 2)
             low = np.select(
-                [nu < support.low, support.low > 0, support.low == 0], [support.low, above_zero, 0.0], -np.inf
+                [
+                    nu < support.low,
+                    np.isfinite(floor) & (loss.domain == "real"),
+                    support.low > 0,
+                    support.low == 0,
+                ],
+                [support.low, floor, above_zero, 0.0],
+                -np.inf,
             )
-            high = np.where(nu > support.high, support.high, np.inf)
-            values = np.where(support.whole, np.rint(values), values).clip(low, high)
+            high = np.where(nu > support.high, support.high, ceiling)
+            values = values.clip(low, high)
+            values = np.where(support.whole, np.rint(values).clip(np.ceil(low), np.floor(high)), values)
         return self._or_constant(values)

@@ -70,6 +70,13 @@ class Prediction:
         z = self.mean[role]
         return z, np.zeros_like(z) if self.variance is None else self.variance[role]
 
+    def without_own_cell(self, cells: Cells) -> np.ndarray:
+        """The mean of the value's z as the rest of the row gives it. It is exact for a normal column."""
+        (z, variance), (targets, observed) = self.moments(), self.code.targets(cells, "value")
+        _, gradient, curvature = self.code.value.loss.expected(z, variance, targets)
+        pull = gradient * variance / np.maximum(1 - curvature * variance, 1e-6)
+        return np.where(observed & ~cells.unseen, z + pull, z)
+
     def expected_target(self, role: str) -> np.ndarray:
         """Of one part: a chance, a mean, or a chance for each level."""
         loss = self.code.parts[role].loss

@@ -39,6 +39,8 @@ class Warp:
 
     values: np.ndarray
     targets: np.ndarray
+    #: By how much each target is in doubt, as one standard deviation of a shift that they all share.
+    doubt: np.ndarray
 
     @cached_property
     def sizes(self) -> np.ndarray:
@@ -49,6 +51,15 @@ class Warp:
 
     def backward(self, targets: np.ndarray) -> np.ndarray:
         return self._extended(targets, self.targets, self.values)
+
+    def drawn(self, rng: np.random.Generator) -> "Warp":
+        """A line that the data allow as well as this one."""
+        moved = self.targets + self.doubt * rng.standard_normal((len(self.doubt), 1, 1))
+        steps = np.maximum(np.diff(moved), np.diff(self.targets) / 5)
+        targets = np.cumsum(np.concatenate([moved[..., :1], steps], axis=2), axis=2)
+        # Where it had to be kept rising, the best-known knot stays in place.
+        anchor = np.abs(self.targets).argmin(axis=2, keepdims=True)
+        return Warp(self.values, targets + np.take_along_axis(moved - targets, anchor, 2), self.doubt)
 
     def _extended(self, x: np.ndarray, knots: np.ndarray, heights: np.ndarray) -> np.ndarray:
         x = np.broadcast_to(x, (*np.broadcast_shapes(x.shape[:2], knots.shape[:2]), x.shape[2]))

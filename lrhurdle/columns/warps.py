@@ -34,9 +34,9 @@ def fit_warp(values: np.ndarray, counts: np.ndarray, tails: str) -> Linear | War
     lone = (knots[..., :1] == knots[..., -1:]) * (np.arange(KNOTS) > 0)
     knots, blend = knots + lone * np.maximum(np.abs(knots) / 2, 1.0), blend + lone
     standard = _standardising(
-        Warp(knots, blend).forward(values.clip(knots[..., :1], knots[..., -1:])), counts
+        Warp(knots, blend, 0 * blend).forward(values.clip(knots[..., :1], knots[..., -1:])), counts
     )
-    return Warp(knots, standard.forward(blend))
+    return Warp(knots, standard.forward(blend), np.zeros(blend.shape))
 
 
 def _knots(scores: np.ndarray, occurs: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Collection, Hashable, Iterator, Sequence
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -134,12 +135,14 @@ class ProbabilisticHurdle(HurdleModel):
         rng = self._rng() if random_state is None else np.random.default_rng(random_state)
         loadings = self._widened_posterior(table)
         draws = [self.encoding_.layout.coefficients(gaussians.draw(loadings, rng)) for _ in range(m)]
+        scales = [[code.with_drawn_scale(rng) for code in self.encoding_.kinds] for _ in range(m)]
 
         def predict(scorer: Scorer, cells: list[Cells]) -> Iterator[list[Prediction]]:
             state = scorer.solve(cells, self._threads)
-            for coefficients in draws:
+            for coefficients, codes in zip(draws, scales, strict=True):
                 z, _ = linear_predictor(self.encoding_.layout, None, coefficients, gaussians.draw(state, rng))
-                yield split_by_kind(self.encoding_, z, np.broadcast_to(0.0, z.shape))
+                predictions = split_by_kind(self.encoding_, z, np.broadcast_to(0.0, z.shape))
+                yield [replace(own, code=code) for own, code in zip(predictions, codes, strict=True)]
 
         def values(prediction: Prediction, at_limit: np.ndarray) -> list[np.ndarray]:
             return [_quantile(prediction, at_limit, rng.uniform(1e-9, 1, at_limit.shape))]

@@ -11,9 +11,10 @@ from lrhurdle.columns.encoding import Encoding
 from lrhurdle.columns.predictions import Prediction
 from lrhurdle.columns.sources import LocalSource, Source
 from lrhurdle.models.blank_links import BlankLinks, find_blank_links
-from lrhurdle.models.folds import Folds, share_explained
+from lrhurdle.models.folds import Folds, share_explained, validation_rows
+from lrhurdle.models.pilot import relearned_scales
 from lrhurdle.models.refinement import MOST_COLUMNS, Refinement, fit_refinement
-from lrhurdle.models.scoring import Scorer, as_likelihoods, column_losses, informs_scores
+from lrhurdle.models.scoring import Scorer, as_likelihoods, column_losses, informative, informs_scores
 from lrhurdle.models.search import RankPath, Solution, Validation, Validator
 from lrhurdle.progress import Progress, step
 from lrhurdle.solvers import gaussians, rotation, starts
@@ -33,7 +34,7 @@ class _Chain:
     """Fits rank after rank of a problem in memory, each from the one before."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.informative = problem, _informative(problem)
+        self.problem, self.informative = problem, informative(problem)[0]
         self.last: Descent[Posterior] | None = None
 
     def fit(
@@ -54,6 +55,13 @@ class ProbabilisticPath(RankPath):
     def __init__(self, options: EncodingOptions, refine: bool, source: Source, folds: Folds | None) -> None:
         super().__init__(source, folds)
         self.options, self.refine, self.encoding = options, refine, source.encoding(options)
+        if options.warp:
+            sample = source.sample(validation_rows(len(source.names)))
+            if found := relearned_scales(sample, self.encoding, options.warp):
+                self.options, self.encoding = (
+                    replace(options, relearned=found),
+                    source.encoding(replace(options, relearned=found)),
+                )
         self._on_all: tuple[Problem, _Chain] | None = None
 
     @property
@@ -102,7 +110,7 @@ class ProbabilisticPath(RankPath):
             start = replace(chain.fit(rank, _LARGE_TOLERANCE, step(fitting, 0, 2), start).point, scores=None)
             rest = step(fitting, 1, 2)
             descent = infer(
-                _informative(problem), start, max_sweeps=300, tolerance=_LARGE_TOLERANCE, progress=rest
+                informative(problem)[0], start, max_sweeps=300, tolerance=_LARGE_TOLERANCE, progress=rest
             )
         shapes, loadings = _with_copies(problem, descent.point, *_with_indicators(problem, descent.point))
         encoding = self.encoding.with_shapes(shapes)
@@ -175,10 +183,6 @@ class _FoldChain(Validator):
             predictions = links.apply(encoding, predictions, cells)
         losses = column_losses(encoding, predictions, cells)
         return _solution(encoding, _signed(loadings), descent, losses, links), predictions
-
-
-def _informative(problem: Problem) -> Problem:
-    return replace(problem, layout=as_likelihoods(problem.layout)).select(informs_scores)[0]
 
 
 def _with_indicators(problem: Problem, point: Posterior) -> tuple[np.ndarray, np.ndarray]:

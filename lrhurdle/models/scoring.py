@@ -11,7 +11,7 @@ from lrhurdle.columns.level_predictions import LevelPrediction
 from lrhurdle.columns.number_predictions import NumberPrediction
 from lrhurdle.columns.predictions import Prediction
 from lrhurdle.solvers.newton import NewtonRows
-from lrhurdle.solvers.problem import Group, Layout
+from lrhurdle.solvers.problem import Group, Layout, Problem
 from lrhurdle.solvers.regularisers import Regulariser
 from lrhurdle.solvers.rows import Block, LocalRows, Totals, block_rows
 from lrhurdle.solvers.steps import RowSolver
@@ -28,6 +28,11 @@ def informs_scores(group: Group) -> bool:
 
 def as_likelihoods(layout: Layout) -> Layout:
     return replace(layout, weight=1.0 * (layout.weight > 0))
+
+
+def informative(problem: Problem) -> tuple[Problem, np.ndarray, np.ndarray]:
+    """What the probabilistic model's scores are fitted to, with its slots and vectors among all."""
+    return replace(problem, layout=as_likelihoods(problem.layout)).select(informs_scores)
 
 
 @dataclass(frozen=True)

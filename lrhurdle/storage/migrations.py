@@ -24,6 +24,10 @@ def _from_version_1(document: dict[str, Any]) -> None:
     for _, tagged in fitted["encoding"]["encoding"]["codes"]["mapping"]:
         code = tagged["code"]
         code["is_copy"] = False
+        if warp := code["scale"].get("warp"):
+            warp["doubt"] = {
+                "array": {"type": "float64", "values": [0.0] * len(warp["targets"]["array"]["values"])}
+            }
         for part in filter(None, (code["value"], code["binary"])):
             # Its weights and its loss explained go with the fitted shape, so its cells are still scored by
             # that.

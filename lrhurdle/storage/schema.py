@@ -11,7 +11,7 @@ RECORDS: dict[str, tuple[type, str]] = {
     "column": (Column, "loss hurdle nu balance binary_loss levels period censored side bounds codes reason"),
     "part": (Part, "loss offset weight null_loss tie null_shape"),
     "linear": (Linear, "centre spread log"),
-    "warp": (Warp, "values targets"),
+    "warp": (Warp, "values targets doubt"),
     "levels": (Levels, "levels"),
     "support": (Support, "low high whole"),
 }
