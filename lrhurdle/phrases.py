@@ -17,6 +17,12 @@ def listing(names: Iterable[Hashable], most: int = 6) -> str:
     return " and ".join(filter(None, [", ".join(quotes[:-1]), *quotes[-1:]]))
 
 
+def numbers_in_words(numbers: Iterable[float]) -> str:
+    """7, 8 and 9."""
+    texts = [f"{number:.12g}" for number in numbers]
+    return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
+
+
 def shown(texts: Iterable[object], most: int = 5) -> str:
     """The first few distinct texts, as examples: “a”, “b”, …"""
     distinct = list(dict.fromkeys(map(str, texts)))

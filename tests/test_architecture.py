@@ -11,6 +11,7 @@ LAYERS = [
     "progress",
     "version",
     "limits",
+    "sentinels",
     "tables",
     "losses",
     "solvers",

@@ -99,6 +99,8 @@ class SavedSettings:
             column = saved[name]
             if (problem := column_problem(table[name], column)) is None:
                 columns[name] = column
+            elif column.bounds and not column_problem(table[name], unbounded := replace(column, bounds=None)):
+                columns[name], problems[name] = unbounded, f"{problem} For now it has no bounds."
             elif column.hurdle and not column_problem(table[name], plain := _without_hurdle(column)):
                 columns[name], problems[name] = plain, f"{problem} For now it has no hurdle."
             else:

@@ -1,6 +1,7 @@
 """Whether a column's settings fit its cells."""
 
 from collections.abc import Hashable
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -33,7 +34,7 @@ def column_problem(cells: pd.Series, column: Column) -> str | None:
 
 def check_column(name: Hashable, column: Column, cells: Tally) -> None:
     problem = (
-        _hurdle_problem(column, cells) or _value_problem(column, cells) or _censoring_problem(column, cells)
+        _hurdle_problem(column, cells) or _value_problem(column, cells) or _censoring_problem(column, cells) or _bounds_problem(column, cells)
     )
     if problem:
         raise InputError(f"Column {quoted(name)}: {problem}")
@@ -47,6 +48,9 @@ def check_kind(table: pd.DataFrame, kind: Kind, cells: Cells) -> None:
     doubtful |= kind.settings.censored or (
         kind.hurdle == "reduced" and kind.domain in ("categories", "angle")
     )
+    if any(column.bounds for column in kind.columns):
+        low, high = kind.bounds
+        doubtful |= bool(kind.levels) or ((cells.values < low) | (cells.values > high)).any(axis=2)
     for name, column, doubt in zip(kind.names, kind.columns, doubtful[:, 0].tolist(), strict=True):
         if doubt or column.levels is not None:
             check_column(name, column, tally(table[name], column))
@@ -62,6 +66,8 @@ def _hurdle_problem(column: Column, cells: Tally) -> str | None:
     if not len(cells.values):
         if cells.n_nu and not column.nu_is_missing:
             return f"every value is ν = {quoted(column.nu)}, so there is nothing to model. Leave it out."
+        if column.codes:
+            return "every cell is blank or a code, so there is nothing to model. Correct the codes."
         return "every cell is blank, so there is nothing to model. Leave it out."
     if column.hurdle and not cells.n_nu:
         if column.nu_is_missing:
@@ -112,4 +118,23 @@ def _censoring_problem(column: Column, cells: Tally) -> str | None:
             f"values lie on both sides of the detection limit {column.nu:g}. "
             "Say on which side the censored cells lie, or switch censoring off."
         )
+    return None
+
+
+def _bounds_problem(column: Column, cells: Tally) -> str | None:
+    if column.bounds is None:
+        return None
+    values = cells.values
+    if values.dtype == object and not all(isinstance(level, Real) for level in values):
+        return "bounds need a column of numbers. Remove them."
+    # A detection limit is a value of the column, though any other ν may be a code.
+    values, (low, high) = np.append(values, [column.nu] * column.censored).astype(float), column.limits
+    for side, bound, value, sign in (("lower", low, values.min(), -1), ("upper", high, values.max(), 1)):
+        # A bound typed as 0.1 must hold a 0.1 that was stored in single precision.
+        with np.errstate(over="ignore"):
+            if sign * value > sign * bound and value != float(np.float32(bound)):
+                return (
+                    f"it holds {value:.12g}, beyond its {side} bound of {bound:.12g}. "
+                    "Move the bound, correct the cell, or list that value among the codes."
+                )
     return None

@@ -67,7 +67,8 @@ class Column:
         object.__setattr__(self, "codes", _checked_codes(self.codes))
         if self.hurdle is not None and self.nu in self.codes:
             raise InputError(
-                f"{self.nu:g} is both the special value (ν) and a code. Take it off the codes, or drop the hurdle."
+                f"{self.nu:g} is both the special value (ν) and a code. "
+                "Take it off the codes, or drop the hurdle."
             )
 
     @property

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lrhurdle.columns.coded import coded_cells, uncoded
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import is_plain, number_matrix, positions
 from lrhurdle.columns.scales import Levels, in_domain
@@ -33,6 +34,8 @@ class Cells:
     is_nu: np.ndarray
     #: The cells that a model may see; None for all.
     shown: np.ndarray | None = None
+    #: The blanks that hold a code in the table; None for none.
+    coded: np.ndarray | None = None
     #: The last scale that was asked for, by its identity, with the values on it. Every rank asks for the same ones.
     scaled: dict[int, tuple[Any, np.ndarray]] = field(default_factory=dict, init=False, repr=False)
 
@@ -49,7 +52,8 @@ class Cells:
 
     def __getitem__(self, index: tuple[slice | np.ndarray, ...]) -> "Cells":
         values, blank, is_nu = (own[index] for own in (self.values, self.blank, self.is_nu))
-        return Cells(values, blank, is_nu, None if self.shown is None else self.shown[index])
+        shown, coded = (None if own is None else own[index] for own in (self.shown, self.coded))
+        return Cells(values, blank, is_nu, shown, coded)
 
     def take(self, rows: np.ndarray) -> "Cells":
         """Other rows of each column and replica, whether shown or not."""
@@ -159,7 +163,7 @@ class Kind:
         return np.where(cells.is_nu, self.nu, values) if self.nu_is_value else values
 
     def read(self, table: pd.DataFrame, hidden: Hidden | None = None) -> Cells:
-        """A column that the table lacks is blank and hidden."""
+        """A column that the table lacks is blank and hidden. A code is read as a blank."""
         masks = (
             {place: hidden[name] for place, name in enumerate(self.names) if name in hidden} if hidden else {}
         )
@@ -167,12 +171,16 @@ class Kind:
         values, blank, is_nu = (
             own[:, None] for own in (self._levels if self.levels else self._numbers)(table)
         )
+        coded = None
+        if any(column.codes for column in self.columns):
+            coded = coded_cells(table, self.names, self.columns)[:, None]
+            values, blank = np.where(coded, np.nan, values), blank | coded
         shown = np.ones(blank.shape, dtype=bool) if masks or absent else None
         if shown is not None:
             for place, mask in masks.items():
                 shown[place] = ~mask
             shown[absent] = False
-        return Cells(values, blank, blank if self.nu_is_missing else is_nu, shown)
+        return Cells(values, blank, blank if self.nu_is_missing else is_nu, shown, coded)
 
     def _at_nu(self, numbers: np.ndarray) -> np.ndarray:
         if not self.nu_is_value:
@@ -229,7 +237,8 @@ def kind_key(name: Hashable, column: Column, levels: Levels | None) -> Hashable:
 def find_levels(cells: pd.Series, column: Column) -> Levels:
     """A column's levels in their order, without ν. If it has no other, ν stands in."""
     special = column.hurdle is not None and not column.nu_is_missing
-    found = [level for level in level_counts(cells, column.levels) if not (special and level == column.nu)]
+    counts = level_counts(uncoded(cells, column), column.levels)
+    found = [level for level in counts if not (special and level == column.nu)]
     return Levels(tuple(found) or (column.nu,))
 
 

@@ -16,7 +16,13 @@ _SCALES = [
     "xs|s|small|m|medium|l|large|xl|xxl",
     "i|ii|iii|iv|v",
 ]
-_RANGE = re.compile(r"(<|>|≤|≥|under|over)?=?[$€£]?(\d+(?:\.\d+)?)k?(?:(?:-|–|to)[$€£]?\d+(?:\.\d+)?k?|\+)?")
+_UNITS = {"": 1.0, "k": 1e3, "thousand": 1e3, "m": 1e6, "mn": 1e6, "million": 1e6, "bn": 1e9, "billion": 1e9}
+_AMOUNT = r"[$€£¥₹]?(\d+(?:\.\d+)?)(thousand|million|billion|mn|bn|k|m|)[$€£¥₹%]?"
+_BELOW, _ABOVE = "<=?|≤|under|below|lessthan|upto", ">=?|≥|over|above|morethan|atleast"
+_BAND = re.compile(
+    rf"(?:({_BELOW})|({_ABOVE}))?{_AMOUNT}(?:(?:-|–|—|to)(?:{_BELOW})?{_AMOUNT})?"
+    r"(?:((?:or|and)(?:less|under|below|fewer))|(\+|plus|(?:or|and)(?:more|over|above|up|older)))?"
+)
 
 
 def rating_order(levels: list[Any]) -> list[Any] | None:
@@ -29,8 +35,17 @@ def rating_order(levels: list[Any]) -> list[Any] | None:
             places = [words.index(key) for key in keys]
             break
     else:
-        bands = [band for key in keys if (band := _RANGE.fullmatch(key))]
+        bands = [band for key in keys if (band := _BAND.fullmatch(key))]
         if len(bands) < len(keys) or all(key.isdigit() for key in keys):
             return None
-        places = [(float(band[2]), band[1] not in ("<", "≤", "under")) for band in bands]
+        places = list(map(_band_place, bands))
     return [levels[i] for i in sorted(range(len(levels)), key=places.__getitem__)]
+
+
+def _band_place(band: re.Match[str]) -> tuple[float, int]:
+    """The first amount, and then whether the band lies below it, starts at it or lies above it."""
+    below, above, start, unit, end, end_unit, or_less, or_more = band.groups()
+    # In "10-25k" the unit serves both ends, and in "500-1k" it does not.
+    if not unit and end and float(start) <= float(end):
+        unit = end_unit
+    return float(start) * _UNITS[unit], -1 if below or or_less else 2 if above or or_more else int(bool(end))

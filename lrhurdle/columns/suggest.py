@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from lrhurdle.columns.bounds import plain_bounds
 from lrhurdle.columns.checks import column_problem
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import as_floats, as_frame, is_numeric, is_plain
@@ -17,7 +18,8 @@ from lrhurdle.columns.ratings import rating_order
 from lrhurdle.columns.summaries import LEAST_CELLS, MOST_RATING_STEPS, Spread, Summary, summarise
 from lrhurdle.columns.tally import level_counts
 from lrhurdle.errors import InputError
-from lrhurdle.phrases import quoted
+from lrhurdle.phrases import counted, numbers_in_words, quoted
+from lrhurdle.sentinels import HIGH_CODES, LOW_CODES
 
 _MOST_CATEGORIES = 60
 # A smaller share of blanks leaves a hurdle's "is it ν?" part little to learn.
@@ -25,7 +27,7 @@ _LEAST_BLANK_SHARE = 0.02
 _SAMPLE_ROWS, _PIECE_CELLS = 50_000, 60_000
 _ALL_BLANK = "Every cell is blank."
 
-_WORD, _CAMEL = re.compile(r"[a-z]+"), re.compile(r"(?<=[a-z])(?=[A-Z])")
+_WORD, _CAMEL = re.compile(r"[a-z]+|%"), re.compile(r"(?<=[a-z])(?=[A-Z])")
 _ID_WORDS = {"id", "uid", "uuid", "key", "index", "idx", "serial", "row", "rownames", "unnamed", "seqn"}
 _CODE_WORDS = {"zip", "zipcode", "postcode", "postal", "state", "site", "region", "code", "fips", "group"}
 _PERIODS = {"hour": 24.0, "hr": 24.0, "angle": 360.0, "direction": 360.0, "dir": 360.0, "bearing": 360.0,
@@ -67,17 +69,47 @@ def _review(table: pd.DataFrame, limits: Mapping[Hashable, dict[str, Any]]) -> d
     for places in (numeric[start : start + size] for start in range(0, len(numeric), size)):
         numbers = as_floats(table.take(places, axis=1)).T
         own_limits = [limits.get(names[place]) for place in places]
+        words = [_words(names[place]) for place in places]
         summaries = summarise(
-            numbers, np.array([limit["limit"] if limit else np.nan for limit in own_limits])
+            numbers,
+            np.array([limit["limit"] if limit else np.nan for limit in own_limits]),
+            np.array(list(map(_names_labels, words))),
         )
-        for place, summary, limit in zip(places, summaries, own_limits, strict=True):
-            found = _review_numbers(summary, _words(names[place]), limit)
-            reviews[names[place]] = _with_any_blanks(found, summary.values.n_cells, len(table))
+        for place, summary, own, limit in zip(places, summaries, words, own_limits, strict=True):
+            found = _review_numbers(summary, own, limit)
+            if isinstance(found, Column):
+                found = _with_codes(_with_bounds(found, summary, own), summary)
+            n_present = summary.values.n_cells + summary.n_coded
+            reviews[names[place]] = _with_any_blanks(found, n_present, len(table))
     return {name: reviews[name] for name in names}
 
 
 def _words(name: Hashable) -> set[str]:
     return set(_WORD.findall(_CAMEL.sub(" ", str(name)).lower()))
+
+
+def _names_labels(words: set[str]) -> bool:
+    return bool(words & _CODE_WORDS) and not words & {"count", "size", "n", "number", "total"}
+
+
+def _with_bounds(found: Column, summary: Summary, words: set[str]) -> Column:
+    rest, limit = summary.rest, found.nu if found.censored else summary.rest.low
+    bounds = plain_bounds(min(rest.low, limit), max(rest.high, limit), summary.ceiling, words)
+    if bounds is None or found.has_levels or found.period:
+        return found
+    # A spike just past the bound is a value, and no code.
+    if found.hurdle and not bounds[0] <= found.nu <= bounds[1] and found.nu not in HIGH_CODES | LOW_CODES:
+        return found
+    why = "name" if math.isnan(summary.ceiling) else "values"
+    return replace(found, bounds=bounds, reason=f"{found.reason} From 0 to {bounds[1]}, to judge by its {why}.")
+
+
+def _with_codes(found: Column, summary: Summary) -> Column:
+    if not summary.codes:
+        return found
+    verb = "look like codes" if len(summary.codes) > 1 else "looks like a code"
+    reason = f"{numbers_in_words(summary.codes)} {verb}, in {counted(summary.n_coded, 'cell')}. {found.reason}"
+    return replace(found, codes=summary.codes, reason=reason)
 
 
 def _review_others(cells: pd.Series, present: pd.Series) -> Column | str | None:
@@ -154,7 +186,7 @@ def _review_numbers(summary: Summary, words: set[str], limit: dict[str, Any] | N
         return Column("logistic", reason="Two values.")
     if values.whole and _is_id(values, words):
         return "Looks like an id or a row number."
-    if values.whole and words & _CODE_WORDS and not words & {"count", "size", "n", "number", "total"}:
+    if values.whole and _names_labels(words):
         if values.n_distinct > _MOST_CATEGORIES:
             return f"Looks like a code, with {values.n_distinct:,} values: too many categories to learn from."
         if values.n_distinct <= values.n_cells / 3:

@@ -1,18 +1,21 @@
 """What the suggestions need to know of columns of numbers, worked out for many at once."""
 
-import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from lrhurdle.columns.bounds import ceilings
+from lrhurdle.columns.code_search import find_codes, may_have_codes
+from lrhurdle.sentinels import HIGH_CODES, LOW_CODES
 from lrhurdle.columns.tally import count_values
 
 MOST_RATING_STEPS = 7
 #: Fewer cells than this leave a hurdle's "is it ν?" part little to learn.
 LEAST_CELLS = 8
 _LEAST_SPIKE_SHARE = 0.05
-_CODE = re.compile(r"-1|-?(9+|9+[78]|8{2,}|7{2,})")
+# Alone, and with no scale to go by, the other short codes look too much like values.
+_LONE_CODES = [*HIGH_CODES, 9.0, *(code for code in LOW_CODES if code == -1 or code <= -9)]
 
 
 class Spread(NamedTuple):
@@ -34,29 +37,52 @@ class Spread(NamedTuple):
 
 class Summary(NamedTuple):
     infinite: bool
+    #: Without the codes.
     values: Spread
     #: The value that is far more common than the column's shape explains, or its detection limit; else NaN.
     spike: float
     #: Without the spike.
     rest: Spread
+    #: The `ceilings` of the rest.
+    ceiling: float
+    codes: tuple[float, ...]
+    n_coded: int
 
 
-def summarise(numbers: np.ndarray, limits: np.ndarray) -> Iterator[Summary]:
-    """From columns × rows, with NaN for blanks. `limits` has NaN for a column without one."""
+def summarise(numbers: np.ndarray, limits: np.ndarray, labels: np.ndarray) -> Iterator[Summary]:
+    """From columns × rows, with NaN for blanks. `limits` has NaN for a column without one.
+
+    `labels` marks the columns whose numbers may all be labels, among which no code is sought.
+    """
     infinite = np.isinf(numbers).any(axis=1)
     values, counts = count_values(np.where(infinite[:, None], np.nan, numbers), None, merge=True)
     values, counts = _compacted(values[:, 0], counts[:, 0])
     with np.errstate(all="ignore"):
-        spread = _spread(values, counts)
-        at_limit = ((values == limits[:, None]) & (counts > 0)).any(axis=1)
-        spikes = np.where(at_limit, limits, _spikes(values, counts, spread))
-        rest = (
-            spread
-            if np.isnan(spikes).all()
-            else _spread(*_compacted(values, counts * (values != spikes[:, None])))
-        )
-    each = (map(Spread, *(np.asarray(field).tolist() for field in own)) for own in (spread, rest))
-    return map(Summary, infinite.tolist(), next(each), spikes.tolist(), next(each))
+        spread, spikes = _shape(values, counts, limits)
+        codes, n_coded = [tuple[float, ...]()] * len(values), np.zeros(len(values), int)
+        for place in np.flatnonzero(may_have_codes(values[:, 0], values[:, -1]) & ~labels).tolist():
+            occurs = (counts[place] > 0) & (values[place] != limits[place])
+            found = find_codes(values[place, occurs], counts[place, occurs]) if occurs.any() else ()
+            # A single code that stands out is the column's ν, so that the model can say who gets it.
+            if found and found != (spikes[place],):
+                coded = np.isin(values[place], found)
+                codes[place], n_coded[place] = found, counts[place, coded].sum()
+                counts[place, coded] = 0
+        if n_coded.any():
+            values, counts = _compacted(values, counts)
+            spread, spikes = _shape(values, counts, limits)
+        rest = spread
+        if not np.isnan(spikes).all():
+            values, counts = _compacted(values, counts * (values != spikes[:, None]))
+            rest = _spread(values, counts)
+    whole, rests = (map(Spread, *(np.asarray(field).tolist() for field in own)) for own in (spread, rest))
+    tops = ceilings(values, counts).tolist()
+    return map(Summary, infinite.tolist(), whole, spikes.tolist(), rests, tops, codes, n_coded.tolist())
+
+
+def _shape(values: np.ndarray, counts: np.ndarray, limits: np.ndarray) -> tuple[Spread, np.ndarray]:
+    spread, at_limit = _spread(values, counts), ((values == limits[:, None]) & (counts > 0)).any(axis=1)
+    return spread, np.where(at_limit, limits, _spikes(values, counts, spread))
 
 
 def _compacted(values: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -102,8 +128,7 @@ def _spikes(values: np.ndarray, counts: np.ndarray, spread: Spread) -> np.ndarra
         at, gap = values[columns, end], np.abs(values[columns, end] - values[columns, near])
         width = np.abs(values[columns, near] - values[columns, far])
         apart = (size > 3) & (counts[columns, end] >= 2) & (gap > width / 2)
-        is_code = np.zeros(len(values), dtype=bool)
-        is_code[apart] = [bool(_CODE.fullmatch(f"{value:.10g}")) for value in at[apart].tolist()]
+        is_code = apart & np.isin(at, _LONE_CODES)
         rules.append((is_code | (apart & (gap > width) & common[columns, end]), at))
     rating = (size <= MOST_RATING_STEPS) & (spread.variance < spread.mean)
     excess = (size > 3) & (shares[:, 0] > 1.1 * np.exp(-spread.mean)) & ~rating

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lrhurdle.columns.coded import uncoded
 from lrhurdle.columns.column import Column, plain
 from lrhurdle.columns.frames import as_numbers, is_plain
 from lrhurdle.losses.base import total
@@ -14,7 +15,7 @@ from lrhurdle.losses.base import total
 
 @dataclass(frozen=True)
 class Tally:
-    """The cells of a column. `values` leaves out blanks and ν, may repeat, and holds levels in order."""
+    """The cells of a column. `values` leaves out blanks, codes and ν, may repeat, and holds levels in order."""
 
     values: np.ndarray
     counts: np.ndarray
@@ -24,6 +25,7 @@ class Tally:
 
 
 def tally(cells: pd.Series, column: Column) -> Tally:
+    cells = uncoded(cells, column)
     if column.has_levels:
         found = level_counts(cells, column.levels)
         values, counts = object_array(list(found)), np.array(list(found.values()), dtype=float)

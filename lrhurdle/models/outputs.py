@@ -12,30 +12,6 @@ from lrhurdle.columns.scales import is_whole
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import quoted
 
-# Each column that is replaced by itself costs time in proportion to the table's width.
-_FEW_COLUMNS = 30
-_OBJECTS = pd.array([None], dtype=object).dtype
-
-
-def with_columns(table: pd.DataFrame, columns: Mapping[Hashable, Any]) -> pd.DataFrame:
-    """A copy of the table with these columns in place of its own."""
-    arrays = {name: cells.array if isinstance(cells, pd.Series) else cells for name, cells in columns.items()}
-    if len(arrays) <= _FEW_COLUMNS:
-        result = table.copy(deep=False)
-        for name, cells in arrays.items():
-            result.isetitem(table.columns.get_loc(name), cells)
-        return result
-    places = positions(table, list(arrays))
-    others = np.setdiff1d(np.arange(table.shape[1]), places)
-    # pandas would take an array of objects that are all text for its own type of text.
-    typed = (
-        pd.Series(cells, dtype=object) if cells.dtype == _OBJECTS else cells for cells in arrays.values()
-    )
-    parts = [pd.DataFrame(dict(enumerate(typed))), table.take(others, axis=1).reset_index(drop=True)]
-    result = pd.concat(parts, axis=1, ignore_index=True).take(np.argsort([*places, *others]), axis=1)
-    result.index, result.columns, result.attrs = table.index, table.columns, table.attrs
-    return result
-
 
 def filled(cells: pd.Series, where: np.ndarray, values: np.ndarray) -> pd.Series:
     """The column with `values` at `where`, in its own type if that can hold them."""

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.encoding import Encoding
-from lrhurdle.columns.frames import name_index
+from lrhurdle.columns.frames import name_index, with_columns
 from lrhurdle.columns.kinds import Cells, Hidden, marked_rows
 from lrhurdle.columns.predictions import Prediction
 from lrhurdle.columns.sources import LocalSource, hidden_cells
@@ -149,7 +149,7 @@ class HurdleResults(TableEstimator):
         table = self._new_table(table)
         values = self._read_cells(table, hidden, lambda prediction, _: prediction.reconstruction())
         present = {name: own for name, own in values.items() if name in table.columns}
-        return outputs.with_columns(
+        return with_columns(
             table, {name: outputs.like(table, name, own) for name, own in present.items()}
         )
 
@@ -201,7 +201,8 @@ class HurdleResults(TableEstimator):
     def _fillable(self, table: pd.DataFrame, cells: Sequence[Cells]) -> list[np.ndarray]:
         masks = []
         for code, own in zip(self.encoding_.kinds, cells, strict=True):
-            mask = own.blank | (code.censored and own.is_nu) | (own.shown is not None and ~own.shown)
+            blank = own.blank if own.coded is None else own.blank & ~own.coded
+            mask = blank | (code.censored and own.is_nu) | (own.shown is not None and ~own.shown)
             masks.append(mask & np.array([name in table.columns for name in code.kind.names])[:, None, None])
         return masks
 
@@ -258,7 +259,7 @@ class HurdleResults(TableEstimator):
             name: (table[name], mask, np.concatenate(pieces[name], axis=1)) for name, mask in masks.items()
         }
         return [
-            outputs.with_columns(
+            with_columns(
                 table, {n: outputs.filled(c, mask, v[i]) for n, (c, mask, v) in joined.items()}
             )
             for i in range(count)

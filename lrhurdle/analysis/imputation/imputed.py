@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from lrhurdle.columns.coded import uncoded
 from lrhurdle.analysis.imputation.hurdles import LEVEL
 from lrhurdle.analysis.imputation.methods import Completion, only_at
 from lrhurdle.columns.column import Column
@@ -38,6 +39,8 @@ def blanks_left(
 
 def distributions(cells: pd.Series, was_filled: np.ndarray, column: Column) -> pd.DataFrame:
     """The share of observed and of filled cells in each level or range of values, by its label."""
+    has_value = uncoded(cells, column).notna().to_numpy()
+    cells, was_filled = cells[has_value], was_filled[has_value]
     if column.has_levels:
         counts = level_counts(cells, column.levels)
         common = set(sorted(counts, key=lambda level: -counts[level])[:_BARS])

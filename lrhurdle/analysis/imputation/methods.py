@@ -20,7 +20,7 @@ from lrhurdle.analysis.imputation.hurdles import (
 )
 from lrhurdle.analysis.imputation.peers import AVERAGE, PEERS, Peer
 from lrhurdle.columns.checks import check_column
-from lrhurdle.columns.frames import as_frame
+from lrhurdle.columns.frames import as_frame, with_columns
 from lrhurdle.columns.sources import Columns, sample_rows
 from lrhurdle.columns.suggest import suggest_columns
 from lrhurdle.columns.tally import tally
@@ -29,7 +29,7 @@ from lrhurdle.limits import check_fit_memory
 from lrhurdle.models.baselines.matrix import EncodedTable
 from lrhurdle.models.folds import validation_rows
 from lrhurdle.models.hurdle import HurdleModel
-from lrhurdle.models.outputs import filled, with_columns
+from lrhurdle.models.outputs import filled
 from lrhurdle.phrases import listing, quoted
 from lrhurdle.progress import Progress, silent, step
 from lrhurdle.solvers.rows import single_threaded_blas

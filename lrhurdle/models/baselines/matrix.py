@@ -1,7 +1,7 @@
 """A mixed table as standardised numbers, for imputers that know nothing else, and back to valid values.
 
 Cells are rows × columns of floats: a number is itself, and a level is its place among the column's levels.
-Slots are what an imputer sees: one or more for each column.
+A code is a blank. Slots are what an imputer sees: one or more for each column.
 """
 
 from collections.abc import Hashable, Mapping
@@ -12,6 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from lrhurdle.columns.coded import without_codes
 from lrhurdle.columns.calibration import guess_period
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import as_numbers, number_matrix
@@ -82,11 +83,12 @@ class EncodedTable:
     is_nu: np.ndarray
     levels: Mapping[Hashable, Levels]
     codings: _Codings
+    columns: Mapping[Hashable, Column]
 
     @classmethod
     def of(cls, table: pd.DataFrame, columns: Mapping[Hashable, Column]) -> Self:
         """For columns that each have a value."""
-        names = list(columns)
+        names, table = list(columns), without_codes(table, columns)
         levels = {name: _levels(table[name], column) for name, column in columns.items() if column.has_levels}
         cells, codings = _read(table, names, levels), list[tuple[str, int, float, float]]()
         is_nu = np.zeros_like(cells, dtype=bool)
@@ -106,7 +108,7 @@ class EncodedTable:
                 codings.append(("coded", 2, nu, 1) if coded else ("number", 1, nu, 1))
             else:
                 codings.append(("number", 1, np.nan, 1))
-        return cls(names, cells, is_nu, levels, _Codings(*map(np.array, zip(*codings, strict=True))))
+        return cls(names, cells, is_nu, levels, _Codings(*map(np.array, zip(*codings, strict=True))), columns)
 
     def hiding(self, hidden: np.ndarray) -> Self:
         return replace(self, cells=np.where(hidden, np.nan, self.cells))
@@ -116,7 +118,7 @@ class EncodedTable:
 
     def read(self, table: pd.DataFrame) -> np.ndarray:
         """The cells of another table with these columns."""
-        return _read(table, self.names, self.levels)
+        return _read(without_codes(table, self.columns), self.names, self.levels)
 
     def values(self, place: int, cells: np.ndarray) -> np.ndarray:
         """Some cells of one column, as the table holds them."""

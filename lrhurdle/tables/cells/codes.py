@@ -4,28 +4,9 @@ import re
 
 import numpy as np
 
+from lrhurdle.sentinels import HIGH_CODES, LOW_CODES
 from lrhurdle.phrases import counted, shown
 from lrhurdle.tables.report import ColumnLog, located
-
-_HIGH_CODES = {float(10**digits - less) for digits in range(2, 10) for less in (1, 2, 3)}
-_HIGH_CODES |= {float(digit * count) for digit in "78" for count in range(2, 7)} | {
-    99.9,
-    99.99,
-    999.9,
-    9999.9,
-}
-_LOW_CODES = {-code for code in _HIGH_CODES} | {
-    -1.0,
-    -2.0,
-    -3.0,
-    -7.0,
-    -8.0,
-    -9.0,
-    -999.25,
-    -999.99,
-    -32768.0,
-}
-
 
 _SERIAL_DAYS = (32_874, 51_136)  # 1990 to 2039.
 _DATE_NAME = re.compile(r"(?i)date|datum|fecha|day|dob|born|birth|start|_(at|on)$|[a-z]{3}ed$")
@@ -55,7 +36,7 @@ def screen_numbers(values: np.ndarray, log: ColumnLog) -> np.ndarray:
         text = "its numbers could be dates, as a spreadsheet counts them. They were read as numbers."
         fix = log.fix("Read them as dates", "types", "date")
         log.add("serial_dates", text, fix, warns=_DATE_NAME.search(log.name) is not None)
-    if low in _LOW_CODES or high in _HIGH_CODES:
+    if low in LOW_CODES or high in HIGH_CODES:
         kept = log.options.keep_tokens.get(log.name, ())
         limit = (log.detection_limit or {}).get("limit")
         noted = {v for finding in log.findings if finding.kind == "suspected_code" for v in finding.values}
@@ -84,9 +65,9 @@ def point_out_codes(values: np.ndarray, codes: list[float], why: str, log: Colum
 def _suspected_codes(values: np.ndarray) -> list[float]:
     levels, counts = np.unique(values[np.isfinite(values)], return_counts=True)
     start, stop = 0, len(levels)
-    while start < stop and levels[start] in _LOW_CODES:
+    while start < stop and levels[start] in LOW_CODES:
         start += 1
-    while stop > start and levels[stop - 1] in _HIGH_CODES:
+    while stop > start and levels[stop - 1] in HIGH_CODES:
         stop -= 1
     if start == stop:
         return [float(level) for level in levels if abs(level) >= 999]
