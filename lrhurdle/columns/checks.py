@@ -34,7 +34,10 @@ def column_problem(cells: pd.Series, column: Column) -> str | None:
 
 def check_column(name: Hashable, column: Column, cells: Tally) -> None:
     problem = (
-        _hurdle_problem(column, cells) or _value_problem(column, cells) or _censoring_problem(column, cells) or _bounds_problem(column, cells)
+        _hurdle_problem(column, cells)
+        or _value_problem(column, cells)
+        or _censoring_problem(column, cells)
+        or _bounds_problem(column, cells)
     )
     if problem:
         raise InputError(f"Column {quoted(name)}: {problem}")

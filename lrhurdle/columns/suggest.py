@@ -101,14 +101,18 @@ def _with_bounds(found: Column, summary: Summary, words: set[str]) -> Column:
     if found.hurdle and not bounds[0] <= found.nu <= bounds[1] and found.nu not in HIGH_CODES | LOW_CODES:
         return found
     why = "name" if math.isnan(summary.ceiling) else "values"
-    return replace(found, bounds=bounds, reason=f"{found.reason} From 0 to {bounds[1]}, to judge by its {why}.")
+    return replace(
+        found, bounds=bounds, reason=f"{found.reason} From 0 to {bounds[1]}, to judge by its {why}."
+    )
 
 
 def _with_codes(found: Column, summary: Summary) -> Column:
     if not summary.codes:
         return found
     verb = "look like codes" if len(summary.codes) > 1 else "looks like a code"
-    reason = f"{numbers_in_words(summary.codes)} {verb}, in {counted(summary.n_coded, 'cell')}. {found.reason}"
+    reason = (
+        f"{numbers_in_words(summary.codes)} {verb}, in {counted(summary.n_coded, 'cell')}. {found.reason}"
+    )
     return replace(found, codes=summary.codes, reason=reason)
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from lrhurdle.columns.bounds import ceilings
 from lrhurdle.columns.code_search import find_codes, may_have_codes
-from lrhurdle.sentinels import HIGH_CODES, LOW_CODES
 from lrhurdle.columns.tally import count_values
+from lrhurdle.sentinels import HIGH_CODES, LOW_CODES
 
 MOST_RATING_STEPS = 7
 #: Fewer cells than this leave a hurdle's "is it ν?" part little to learn.

@@ -1,13 +1,12 @@
 """From a model's numbers to the tables that a user gets."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lrhurdle.columns.encoding import Encoding
-from lrhurdle.columns.frames import positions
 from lrhurdle.columns.scales import is_whole
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import quoted

@@ -149,9 +149,7 @@ class HurdleResults(TableEstimator):
         table = self._new_table(table)
         values = self._read_cells(table, hidden, lambda prediction, _: prediction.reconstruction())
         present = {name: own for name, own in values.items() if name in table.columns}
-        return with_columns(
-            table, {name: outputs.like(table, name, own) for name, own in present.items()}
-        )
+        return with_columns(table, {name: outputs.like(table, name, own) for name, own in present.items()})
 
     @lazy_for_dask
     def nu_probability(self, table: Any, *, hidden: Any = None) -> pd.DataFrame:
@@ -259,9 +257,7 @@ class HurdleResults(TableEstimator):
             name: (table[name], mask, np.concatenate(pieces[name], axis=1)) for name, mask in masks.items()
         }
         return [
-            with_columns(
-                table, {n: outputs.filled(c, mask, v[i]) for n, (c, mask, v) in joined.items()}
-            )
+            with_columns(table, {n: outputs.filled(c, mask, v[i]) for n, (c, mask, v) in joined.items()})
             for i in range(count)
         ]
 

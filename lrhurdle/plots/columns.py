@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from lrhurdle.columns.tally import level_counts
-from lrhurdle.columns.coded import is_coded
 from lrhurdle.analysis.profile import histogram
 from lrhurdle.analysis.ranks.measures import nu_cells
+from lrhurdle.columns.coded import is_coded
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.edits import nu_text
+from lrhurdle.columns.tally import level_counts
 from lrhurdle.plots.style import BLUE, GREY, ORANGE, chart_text, named_ticks, new_figure
 
 

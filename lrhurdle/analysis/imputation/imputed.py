@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lrhurdle.columns.coded import uncoded
 from lrhurdle.analysis.imputation.hurdles import LEVEL
 from lrhurdle.analysis.imputation.methods import Completion, only_at
+from lrhurdle.columns.coded import uncoded
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import as_numbers
 from lrhurdle.columns.scales import is_whole

@@ -12,8 +12,8 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from lrhurdle.columns.coded import without_codes
 from lrhurdle.columns.calibration import guess_period
+from lrhurdle.columns.coded import without_codes
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import as_numbers, number_matrix
 from lrhurdle.columns.scales import Levels, Support

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from lrhurdle.sentinels import HIGH_CODES, LOW_CODES
 from lrhurdle.phrases import counted, shown
+from lrhurdle.sentinels import HIGH_CODES, LOW_CODES
 from lrhurdle.tables.report import ColumnLog, located
 
 _SERIAL_DAYS = (32_874, 51_136)  # 1990 to 2039.
