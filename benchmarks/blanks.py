@@ -135,6 +135,52 @@ def small_contrast(rng: Rng) -> pd.DataFrame:
     return blanked(table, V1=driven(rng, pd.DataFrame({"V2": contrast / contrast.std()}), line, 0.7))
 
 
+def visits(rng: Rng, sizes: np.ndarray) -> tuple[pd.DataFrame, np.ndarray]:
+    """Rows for each patient, who accounts for 70% of each column's variance; and each row's patient.
+
+    V2 and V3 are the same at every visit, and V4 drifts from one visit to the next.
+    """
+    patient = np.repeat(np.arange(len(sizes)), sizes)
+    own = normal(rng, len(sizes), 6).iloc[patient].reset_index(drop=True)
+    table = 0.84 * own + 0.55 * normal(rng, len(patient), 6)
+    return table.assign(
+        V2=own["V2"],
+        V3=np.array(list("abc"))[np.digitize(own["V3"], [0, 1.2])],
+        V4=table["V4"].groupby(patient).cumsum(),
+        V5=np.exp(1.5 * table["V5"]),
+        patient=[f"P{number:03d}" for number in patient],
+    ), patient
+
+
+def repeated(rng: Rng, lacking: str, equal: bool, n_groups: int = 60) -> pd.DataFrame:
+    """Six rows a patient, or a skewed number with about that mean. `lacking` says how V1 goes missing."""
+    sizes = np.full(n_groups, 6) if equal else np.ceil(rng.lognormal(1.3, 0.9, n_groups)).astype(int)
+    table, patient = visits(rng, sizes)
+    luck, own = rng.logistic(size=len(table)), rng.logistic(size=n_groups)[patient]
+    blank = {
+        "whole": own > 1,
+        "correlated": 1.5 * own + luck > 2,
+        "independent": luck > 1.4,
+        "by patient": 2 * table["V2"] + own > 1.4,
+        "by visit": table["V6"] + luck > 1.4,
+    }[lacking]
+    return blanked(table, V1=blank)
+
+
+REPEATED = {
+    f"{label}, {'equal' if equal else 'unequal'} groups": Case(
+        partial(repeated, lacking=lacking, equal=equal, n_groups=n_groups), drivers
+    )
+    for label, lacking, n_groups, drivers in (
+        ("Whole patients lack it", "whole", 60, ()),
+        ("Blanks correlated within a patient", "correlated", 60, ()),
+        ("Independent blanks", "independent", 60, ()),
+        ("A cause in the patient", "by patient", 100, ("V2",)),
+        ("A cause in the visit", "by visit", 60, ("V6",)),
+    )
+    for equal in (True, False)
+}
+
 MCAR = {
     "100 rows, 5% blank": Case(partial(at_random, values=normal, n=100, share=0.05)),
     "100 rows, 50% blank": Case(partial(at_random, values=normal, n=100, share=0.5)),

@@ -1,6 +1,6 @@
 """False alarms, power and speed of `diagnose_missingness`, beside Little's test on the same tables.
 
-python -m benchmarks.missingness [--tables 200] [--keep results.json] [mcar] [power] [paper] [time]
+python -m benchmarks.missingness [--tables 200] [--keep results.json] [mcar] [power] [paper] [groups] [auc] [time]
 """
 
 import argparse
@@ -12,10 +12,14 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 import lrhurdle as lh
-from benchmarks.blanks import MCAR, NOT_MCAR, Case, at_random, normal
+from benchmarks.blanks import MCAR, NOT_MCAR, REPEATED, Case, at_random, normal
 from benchmarks.common import DATA, exit_if_wrong, faults_among
+from lrhurdle.analysis.missingness.prediction import out_of_fold
+from lrhurdle.analysis.overview.blanks import check_blanks
+from lrhurdle.solvers.logistic import fit_with_intercept
 
 
 def outcome(table: pd.DataFrame, drivers: tuple[str, ...], k: int | None, seed: int) -> dict[str, float]:
@@ -30,6 +34,7 @@ def outcome(table: pd.DataFrame, drivers: tuple[str, ...], k: int | None, seed: 
         "flagged": (result["p_value"] < 0.05).any(),
         "below_01": (result["p_value"] < 0.01).any(),
         "little": little,
+        "quick": "not random" in (check_blanks(table, lh.suggest_columns(table)).finding or ""),
         "first": set(first["drivers"][: len(drivers)]) == set(drivers) if drivers else np.nan,
         "only": set(first["drivers"]) == set(drivers) if drivers else np.nan,
         "auc": first["auc"],
@@ -75,6 +80,18 @@ def show(rows: dict[str, dict], headings: dict[str, str]) -> None:
         print(f"| {name} | " + " | ".join(cells) + " |", flush=True)
 
 
+def auc_coverage(n_blank: int, shift: float, n_tables: int) -> float:
+    """Of the AUC that the fitted rule has on new rows. Of four scores, the first is higher by `shift` in blanks."""
+    rng, blank, covered = np.random.default_rng(0), np.arange(max(100, 5 * n_blank)) < n_blank, 0
+    for _ in range(n_tables):
+        scores = rng.standard_normal((len(blank), 4)) + np.outer(blank, [shift, 0, 0, 0])
+        slopes = fit_with_intercept(scores, blank, ridge=1.0).coefficients[1:]
+        true = ndtr(shift * slopes[0] / np.linalg.norm(slopes) / np.sqrt(2))
+        roc = out_of_fold(scores, blank, rng)
+        covered += roc.low <= true <= roc.high
+    return covered / n_tables
+
+
 def timings() -> None:
     rng = np.random.default_rng(0)
     wide = normal(rng, 100_000, 100)
@@ -96,7 +113,7 @@ def timings() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["mcar", "power", "paper", "time"])
+    parser.add_argument("parts", nargs="*", default=["mcar", "power", "paper", "groups", "auc", "time"])
     parser.add_argument("--tables", type=int, default=200, help="tables for each row")
     parser.add_argument("--keep", type=Path, help="a file of finished rows, to go on from")
     options = parser.parse_args()
@@ -126,6 +143,26 @@ def main() -> None:
         show({"The 30 MAR sets": mar, "The 30 MCAR sets": mcar}, power)
         checks["the drivers of the paper's MAR sets are missed"] = mar["first"] >= 0.9
         checks["the paper's MCAR sets are flagged"] = mcar["flagged"] <= 0.2
+    if "groups" in options.parts:
+        rows = rows_of(REPEATED)
+        null = pd.DataFrame([rows[name] for name, case in REPEATED.items() if not case.drivers]).mean()
+        headings = {"flagged": "Flagged", "first": "Driver first", "covers_half": "Interval holds 0.5"}
+        rows["All without a cause"] = null.to_dict()
+        show(rows, headings | {"quick": "Quick check", "little": "Little's test"})
+        most = 0.05 + 3 * np.sqrt(0.05 * 0.95 / (6 * options.tables))
+        checks["repeated rows raise too many false alarms"] = null["flagged"] <= most
+        found = np.mean([rows[name]["flagged"] for name, case in REPEATED.items() if case.drivers])
+        checks["causes are missed among repeated rows"] = found >= 0.85
+    if "auc" in options.parts:
+        shifts = {"none": 0.0, "moderate": 0.75, "strong": 1.8}
+        rows = {
+            f"{count} blanks": {
+                key: auc_coverage(count, shift, 5 * options.tables) for key, shift in shifts.items()
+            }
+            for count in (5, 10, 30, 200)
+        }
+        show(rows, {"none": "No link", "moderate": "Best AUC 0.7", "strong": "Best AUC 0.9"})
+        checks["the AUC's interval is too narrow"] = pd.DataFrame(rows).to_numpy().mean() >= 0.92
     if "time" in options.parts:
         timings()
     exit_if_wrong(faults_among(checks))

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
+from scipy.special import expit, logit, stdtrit
 from scipy.stats import rankdata
 from sklearn.metrics import roc_curve
 
 from lrhurdle.analysis.ranks.measures import nu_cells
+from lrhurdle.columns.groups import Groups
 from lrhurdle.columns.sources import sample_rows
 from lrhurdle.models.hurdle import HurdleModel
 
@@ -25,15 +26,23 @@ class Roc:
     auc: float
     #: DeLong's standard error, which takes the model as given. Infinite with a single cell of either kind.
     error: float
-    #: The ends of a 95% interval, from that error on the logit scale.
+    #: The ends of a 95% interval, from that error and Student's t, on the logit scale.
     low: float
     high: float
 
     @classmethod
-    def of(cls, positive: np.ndarray, scores: np.ndarray, *, cross_validated: bool = False) -> "Roc":
+    def of(
+        cls,
+        positive: np.ndarray,
+        scores: np.ndarray,
+        *,
+        cross_validated: bool = False,
+        groups: Groups | None = None,
+    ) -> "Roc":
         """With `cross_validated` scores, two rows meet twice: once on either side of the training set.
 
-        That doubles the variance where there is little to learn, so the error allows for double.
+        That doubles the variance where there is little to learn, so the error allows for double. With `groups`
+        it is Obuchowski's error for clustered rows, unless that is the smaller.
         """
         false_alarms, hits, _ = roc_curve(positive, scores)
         shown = np.unique(np.linspace(0, len(hits) - 1, _MOST_POINTS).round().astype(int))
@@ -42,12 +51,22 @@ class Roc:
         # For each cell, the share of the other kind that it outranks.
         wins = [(ranks[kind] - rankdata(scores[kind])) / (~kind).sum() for kind in (positive, ~positive)]
         variance = sum(won.var(ddof=1) / len(won) if len(won) > 1 else np.inf for won in wins)
+        cases = min(map(len, wins))
+        if groups is not None:
+            cases = groups.independent(positive)
+            pulls = np.empty(len(scores))
+            pulls[positive] = (wins[0] - wins[0].mean()) / len(wins[0])
+            pulls[~positive] = (wins[1].mean() - wins[1]) / len(wins[1])
+            clustered = (np.bincount(groups.codes, pulls) ** 2).sum()
+            variance = max(variance, clustered * cases / (cases - 1) if cases > 1 else np.inf)
         auc, error = float(wins[0].mean()), float(np.sqrt(variance * (2 if cross_validated else 1)))
         if 0 < auc < 1:
-            low, high = expit(logit(auc) + np.array([-1.96, 1.96]) * error / (auc * (1 - auc)))
+            # The error is itself estimated, mostly from the rarer kind.
+            reach = stdtrit(max(cases - 1, 1), 0.975) * error / (auc * (1 - auc))
+            low, high = expit([logit(auc) - reach, logit(auc) + reach])
         else:
             # A perfect split has no spread to measure. This many independent pairs all fell the same way.
-            bound = 0.025 ** (1 / min(map(len, wins)))
+            bound = 0.025 ** (1 / cases)
             low, high = (bound, 1.0) if auc else (0.0, 1 - bound)
         return cls(points, auc, error, float(low), float(high))
 

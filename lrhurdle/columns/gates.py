@@ -1,6 +1,5 @@
 """The columns whose answers could decide that another question is not asked."""
 
-import re
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -11,15 +10,12 @@ from pandas.api import types
 
 from lrhurdle.columns.column import plain
 from lrhurdle.columns.frames import is_numeric
+from lrhurdle.columns.names import AGES, PLACES, SOURCES, SUBJECTS, TIMES, name_words
 
 MOST_LEVELS = 12
 _GLANCE = 50
-_AGES = {"age", "ages", "alter", "edad", "idade", "leeftijd", "âge", "età", "years", "grade"}
-# These say when or where a row was recorded. What was not measured there still has a value.
-_OCCASIONS = {
-    "year", "yr", "month", "week", "day", "date", "time", "wave", "visit", "round", "period", "cycle",
-    "batch", "site", "centre", "center", "study", "cohort", "plate", "run", "lab", "country", "school", "id",
-}  # fmt: skip
+# These say when, where or of whom a row was recorded. What was not measured there still has a value.
+_OCCASIONS = TIMES | SOURCES | PLACES | SUBJECTS | {"id"}
 
 
 @dataclass(frozen=True)
@@ -32,11 +28,6 @@ class Gate:
     ordered: bool
     #: Whether a rule is a limit on it, as on an age, and not a choice among its levels.
     limits: bool = False
-
-
-def name_words(name: Hashable) -> list[str]:
-    """The words of “PatientID” or “age_at_entry”, in lower case."""
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).lower())
 
 
 def as_dates(cells: pd.Series) -> pd.Series:
@@ -52,7 +43,7 @@ def find_gates(table: pd.DataFrame, occasions: bool) -> Iterator[Gate]:
         if is_occasion and not occasions:
             continue
         if is_numeric(cells) and not types.is_bool_dtype(cells):
-            gate = _of_numbers(cells, is_occasion or not _AGES.isdisjoint(words))
+            gate = _of_numbers(cells, is_occasion or not AGES.isdisjoint(words))
         else:
             gate = _of_levels(cells) or (_of_dates(cells) if occasions else None)
         if gate and len(gate.values) > 1:

@@ -10,6 +10,7 @@ from scipy.special import betaln
 
 from lrhurdle.columns.frames import positions
 from lrhurdle.columns.gates import Gate, as_dates, find_gates
+from lrhurdle.columns.groups import Groups, find_groups
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import listing, quoted
 
@@ -65,12 +66,17 @@ class SkipRule:
 
 
 def find_skip_rules(
-    table: pd.DataFrame, names: Iterable[Hashable] | None = None, *, occasions: bool = False
+    table: pd.DataFrame,
+    names: Iterable[Hashable] | None = None,
+    *,
+    occasions: bool = False,
+    groups: Hashable = None,
 ) -> list[SkipRule]:
     """The rules of the columns in `names`, or of all; each column's widest first. Any column can be a gate.
 
     With `occasions`, a date, a year, a batch or a site can be one too. Such blanks follow a rule, but their
-    values exist and can be filled.
+    values exist and can be filled. `groups` is as in `find_groups`: a few subjects with many rows each are
+    little evidence of a rule.
     """
     names = list(table.columns if names is None else names)
     places = positions(table, names)
@@ -85,10 +91,13 @@ def find_skip_rules(
     blank, gates = np.ascontiguousarray(blank[:, asked]), list(find_gates(table, occasions))
     level = np.log(_COINCIDENCE / max(sum(min(len(gate.values), 20) for gate in gates), 1))
     chances = np.array([_screen(gate, blank) for gate in gates]).reshape(len(gates), len(asked))
-    rules = []
-    for index in np.flatnonzero((chances < level).any(axis=0)):
+    ruled = np.flatnonzero((chances < level).any(axis=0))
+    rules, found = [], find_groups(table, groups) if len(ruled) else None
+    if found:
+        chances[[gate.name == found.name for gate in gates]] = np.inf
+    for index in ruled:
         likely = [gates[place] for place in np.flatnonzero(np.isfinite(chances[:, index]))]
-        rules += _rules(names[asked[index]], blank[:, index].copy(), likely, level)
+        rules += _rules(names[asked[index]], blank[:, index].copy(), likely, level, found)
     return rules
 
 
@@ -144,7 +153,9 @@ class _Candidate:
         return np.append(self.closed, False)[self.gate.codes]
 
 
-def _rules(name: Hashable, blank: np.ndarray, gates: list[Gate], level: float) -> list[SkipRule]:
+def _rules(
+    name: Hashable, blank: np.ndarray, gates: list[Gate], level: float, groups: Groups | None
+) -> list[SkipRule]:
     """The widest rule, then the widest in the rows that it leaves, and so on.
 
     Each is judged at the end, on the rows that the others leave: one rule's blanks would blur another's edge.
@@ -152,7 +163,7 @@ def _rules(name: Hashable, blank: np.ndarray, gates: list[Gate], level: float) -
     chosen: list[_Candidate] = []
     left = np.ones(len(blank), dtype=bool)
     while len(chosen) < _MOST_RULES:
-        found = [own for gate in gates for own in _candidates(gate, blank, left, level)]
+        found = [own for gate in gates for own in _candidates(gate, blank, left, level, groups)]
         if not found:
             break
         chosen.append(max(found, key=lambda own: (own.rows & left & blank).sum()))
@@ -177,7 +188,9 @@ def _tally(gate: Gate, blank: np.ndarray, among: np.ndarray) -> tuple[np.ndarray
     return rows, blanks
 
 
-def _candidates(gate: Gate, blank: np.ndarray, left: np.ndarray, level: float) -> Iterator[_Candidate]:
+def _candidates(
+    gate: Gate, blank: np.ndarray, left: np.ndarray, level: float, groups: Groups | None
+) -> Iterator[_Candidate]:
     rows, blanks = _tally(gate, blank, left)
     if gate.limits:
         found = [
@@ -192,7 +205,10 @@ def _candidates(gate: Gate, blank: np.ndarray, left: np.ndarray, level: float) -
         found = [_Candidate(gate, closed)]
     for own in found:
         size, n_blank = rows[own.closed].sum(), blanks[own.closed].sum()
-        if size >= _LEAST_ROWS and _log_chance(size, n_blank, rows.sum(), blanks.sum()) < level:
+        if size < _LEAST_ROWS:
+            continue
+        effect = groups.take(left).design_effect(own.rows[left]) if groups else 1.0
+        if _log_chance(size, n_blank, rows.sum(), blanks.sum()) / effect < level:
             yield own
 
 

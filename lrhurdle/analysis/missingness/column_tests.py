@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Hashable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -14,8 +14,7 @@ from lrhurdle.analysis.missingness.findings import (
     LEVEL,
     ColumnDiagnosis,
 )
-from lrhurdle.analysis.missingness.overview import name_index, unpacked
-from lrhurdle.analysis.missingness.permutation import Permutations, permutation_test
+from lrhurdle.analysis.missingness.permutation import GroupPermutations, Permutations, permutation_test
 from lrhurdle.analysis.missingness.prediction import ExtraTreesTest, out_of_fold
 from lrhurdle.analysis.missingness.predictors import (
     BLANK,
@@ -24,10 +23,14 @@ from lrhurdle.analysis.missingness.predictors import (
     make_predictors,
     review,
 )
-from lrhurdle.analysis.missingness.structure import find_rules
+from lrhurdle.analysis.missingness.questions import Question
+from lrhurdle.analysis.missingness.sampling import balanced_sample, grouped_sample
 from lrhurdle.columns.checks import column_problem
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.copies import find_copies
+from lrhurdle.columns.frames import name_index, positions
+from lrhurdle.columns.groups import Groups
+from lrhurdle.columns.skips import SkipRule, find_skip_rules
 from lrhurdle.columns.sources import Columns
 from lrhurdle.errors import InputError
 from lrhurdle.models.probabilistic import ProbabilisticHurdle
@@ -40,29 +43,38 @@ _MOST_COMPONENTS = 8
 _TREES_SHARE = 0.25
 
 
+@dataclass(frozen=True)
+class _Sample:
+    """The rows on which a question is tested, and the other columns in them."""
+
+    rows: np.ndarray
+    blank: np.ndarray
+    others: list[Predictor]
+    groups: Groups | None
+
+
 class ColumnTests:
     """What the tests of all columns share: sampled rows, predictors, model and permutations."""
 
     def __init__(
         self,
         table: pd.DataFrame,
-        bits: list[np.ndarray],
-        with_blanks: list[Hashable],
+        questions: list[Question],
         columns: Columns | None,
+        groups: Groups | None,
         rng: np.random.Generator,
     ) -> None:
-        self.table, self.bits, self.rng = table, bits, rng
+        self.table, self.groups, self.rng = table, groups, rng
         self.notes: list[str] = []
         self.model: ProbabilisticHurdle | None = None
-        self.joint_drivers: dict[int, list[Hashable]] = {}
+        self.joint_drivers: dict[Question, list[Hashable]] = {}
         size = min(len(table), int(np.clip(_MOST_CELLS // table.shape[1], _LEAST_ROWS, _MOST_ROWS)))
-        order = rng.permutation(len(table))
-        samples = [balanced_sample(unpacked(packed, len(table)), order, size) for packed in bits]
-        self.pooled = np.unique(np.concatenate([order[:size], *samples]))
+        self.size, self.order = size, rng.permutation(len(table))
+        self.samples = {question: self._draw(question) for question in questions}
+        self.pooled = np.unique(np.concatenate([self.order[:size], *self.samples.values()]))
         self.pool = table.iloc[self.pooled]
-        self.samples = [np.searchsorted(self.pooled, rows) for rows in samples]
-        self.model_rows = np.sort(order[:size])
-        self.permutations = Permutations(size, rng)
+        self.model_rows = np.sort(self.order[:size])
+        self._last: tuple[object, Permutations] | None = None
         if size < len(table):
             self.notes.append(
                 f"Each column was tested on {size:,} of the {len(table):,} rows, drawn at random but with "
@@ -72,12 +84,14 @@ class ColumnTests:
         reviews = review(self.pool)
         usable = [name for name, found in reviews.items() if isinstance(found, Column)]
         # A copy would count twice in the model, and stand beside its original among the drivers.
+        with_blanks = [name for question in questions for name in question.columns]
         self.copies = find_copies(self.pool, dict.fromkeys([*(columns or ()), *usable, *with_blanks]))
         if columns is not None:
             reviews = {**reviews, **dict.fromkeys(usable, "Left out by choice."), **columns}
         reviews |= dict.fromkeys(self.copies, "A copy of another column adds nothing.")
-        self.columns = {name: found for name, found in reviews.items() if isinstance(found, Column)}
-        self.predictors, left_out = make_predictors(self.pool, reviews)
+        self.reviews = {name: found for name, found in reviews.items() if not groups or name != groups.name}
+        self.columns = {name: found for name, found in self.reviews.items() if isinstance(found, Column)}
+        self.predictors, left_out = make_predictors(self.pool, self.reviews)
         for reason in dict.fromkeys(left_out.values()):
             names = [name for name in left_out if left_out[name] == reason]
             self.notes.append(f"Not tried as a driver: {listing(names)}. {reason}")
@@ -96,81 +110,111 @@ class ColumnTests:
         except InputError as error:
             self.notes.append(f"There is no hurdle model, and so no AUC from it. {error}")
 
-    def _case(self, index: int, block: list[Hashable]) -> tuple[np.ndarray, np.ndarray, list[Predictor]]:
-        """The block's blanks in the whole table and in its sample, and the other columns in that sample."""
-        rows, whole = self.samples[index], unpacked(self.bits[index], len(self.table))
-        return whole, whole[self.pooled[rows]], [p.take(rows) for p in self.predictors if p.name not in block]
+    def _draw(self, question: Question) -> np.ndarray:
+        order = self.order[question.among[self.order]]
+        if self.groups is None:
+            return balanced_sample(question.blank, order, self.size)
+        return grouped_sample(question.blank, order, self.size, self.groups)
 
-    def test(self, index: int, block: list[Hashable]) -> ColumnDiagnosis:
-        whole, blank, others = self._case(index, block)
-        found = ColumnDiagnosis(len(whole), int(whole.sum()))
-        if min(blank.sum(), (~blank).sum()) < LEAST_TO_TEST:
+    def _sample(self, question: Question) -> _Sample:
+        if question in self.samples:
+            rows = self.samples[question]
+            places = np.searchsorted(self.pooled, rows)
+            predictors = [predictor.take(places) for predictor in self.predictors]
+        else:
+            rows = self._draw(question)
+            predictors = make_predictors(self.table.iloc[rows], self.reviews)[0]
+        others = [predictor for predictor in predictors if predictor.name not in question.columns]
+        return _Sample(rows, question.blank[rows], others, self.groups and self.groups.take(rows))
+
+    def _permutations(self, sample: _Sample) -> Permutations:
+        """The last ones serve again if they fit, as they do for every column of most tables."""
+        groups = sample.groups
+        shape = len(sample.rows) if groups is None else groups.codes.tobytes()
+        if self._last is None or self._last[0] != shape:
+            drawn = (
+                GroupPermutations(groups, self.rng) if groups else Permutations(len(sample.rows), self.rng)
+            )
+            self._last = shape, drawn
+        return self._last[1]
+
+    def test(self, question: Question) -> ColumnDiagnosis:
+        whole, among = question.blank, question.among
+        found = ColumnDiagnosis(int(among.sum()), int(whole.sum()), n_aside=int((~among).sum()))
+        if min(found.n_blank, found.n_rows - found.n_blank) < LEAST_TO_TEST:
             return found
-        hidden = balancing_cells(others, blank, self.rng)
-        balanced = [replace(p, bins=np.where(hidden.get(p.name, False), BLANK, p.bins)) for p in others]
+        sample = self._sample(question)
+        blank, groups = sample.blank, sample.groups
+        if groups:
+            found = replace(found, n_independent=groups.independent(blank))
+            if found.n_cases < LEAST_TO_TEST:
+                return found
+        hidden = balancing_cells(sample.others, blank, self.rng, groups)
+        balanced = [
+            replace(p, bins=np.where(hidden.get(p.name, False), BLANK, p.bins)) for p in sample.others
+        ]
         usable = [predictor for predictor in balanced if _varies(predictor)]
         unseen = [p.name for p in balanced if p.name in hidden and not _varies(p)]
         if not usable:
             return replace(found, unseen=unseen)
-        scores = self._scores(index, hidden | {name: np.ones_like(blank) for name in block + unseen})
-        trees = ExtraTreesTest(usable, blank, self.rng)
-        by_permutation, pair = permutation_test(usable, scores, blank, self.permutations)
+        hidden |= {name: np.ones_like(blank) for name in (*question.columns, *unseen)}
+        scores = self._scores(sample.rows, hidden)
+        trees = ExtraTreesTest(usable, blank, self.rng, groups)
+        by_permutation, pair = permutation_test(usable, scores, blank, self._permutations(sample))
         if pair or trees.p_value < min(by_permutation, _TREES_SHARE * LEVEL):
-            self.joint_drivers[index] = pair or trees.relied_on()
+            self.joint_drivers[question] = pair or trees.relied_on()
         return replace(
             found,
             rows_used=len(blank),
             p_uncorrected=min(1.0, by_permutation / (1 - _TREES_SHARE), trees.p_value / _TREES_SHARE),
-            model_roc=None if scores is None else out_of_fold(scores, blank, self.rng),
+            model_roc=None if scores is None else out_of_fold(scores, blank, self.rng, groups),
             trees_roc=trees.roc,
             unseen=unseen,
         )
 
-    def _scores(self, index: int, hidden: dict[Hashable, np.ndarray]) -> np.ndarray | None:
+    def _scores(self, rows: np.ndarray, hidden: dict[Hashable, np.ndarray]) -> np.ndarray | None:
         if self.model is None:
             return None
         with warnings.catch_warnings():
             # Rows outside the model's sample may hold levels that it has not seen. They count as blanks.
             warnings.simplefilter("ignore", UserWarning)
-            return self.model.transform(self.pool.iloc[self.samples[index]], hidden=hidden)
+            return self.model.transform(self.table.iloc[rows], hidden=hidden)
 
-    def explain(self, index: int, block: list[Hashable], found: ColumnDiagnosis) -> ColumnDiagnosis:
-        whole, blank, others = self._case(index, block)
-        others = [p for p in others if p.name not in found.unseen and _varies(p)]
-        search = find_drivers(others, blank)
-        # The search has no say in a rule: a gate question's own follow-up can crowd it out there.
-        gates = search.ranking.index[search.ranking["driver"] | (search.ranking["alone"] > search.threshold)]
-        rules, left = find_rules(
-            self.pool.iloc[self.samples[index], self.pool.columns.get_indexer(gates)], self.columns, blank
-        )
-        if rules and len(blank) < len(whole):
-            named = name_index(dict.fromkeys(rule.column for rule in rules))
-            rules, left = find_rules(
-                self.table.iloc[:, self.table.columns.get_indexer(named)], self.columns, whole
-            )
-            left = left[self.pooled[self.samples[index]]]
-        if rules:
-            rest = [p.take(left) for p in others if _varies(p.take(left))]
-            enough = rest and min(blank[left].sum(), (~blank[left]).sum()) >= LEAST_TO_TEST
-            further = find_drivers(rest, blank[left]).names if enough else []
-            drivers = list(dict.fromkeys([*(rule.column for rule in rules), *further]))
-            return replace(found, drivers=drivers, search=search, rules=rules)
-        jointly = [] if search.names else self.joint_drivers.get(index, [])
+    def explain(self, question: Question, found: ColumnDiagnosis) -> ColumnDiagnosis:
+        sample = self._sample(question)
+        others = [p for p in sample.others if p.name not in found.unseen and _varies(p)]
+        effect = sample.groups.design_effect(sample.blank) if sample.groups else 1.0
+        search = find_drivers(others, sample.blank, effect)
+        jointly = [] if search.names else self.joint_drivers.get(question, [])
         drivers = search.names or jointly or [search.ranking.index[0]]
         return replace(found, drivers=drivers, search=search, joint=bool(jointly))
+
+    def skip_rules(self, questions: list[Question]) -> dict[Question, list[SkipRule]]:
+        """Those of the questions that have any, from all rows. The gates are the possible drivers."""
+        names = [
+            *(predictor.name for predictor in self.predictors),
+            *([self.groups.name] if self.groups else []),
+        ]
+        # A column's blanks and each of its codes can have rules of their own, so each question is a column.
+        marks = pd.DataFrame(
+            {own: np.where(own.blank, np.float32("nan"), np.float32(0)) for own in questions}
+        )
+        table = self.table.take(positions(self.table, names), axis=1).reset_index(drop=True)
+        table.columns = name_index(names)
+        found = find_skip_rules(
+            pd.concat([table, marks], axis=1),
+            questions,
+            occasions=True,
+            groups=self.groups.name if self.groups else False,
+        )
+        by_question = {own: [rule for rule in found if rule.column is own] for own in questions}
+        return {own: rules for own, rules in by_question.items() if rules}
 
 
 def value_columns(rows: pd.DataFrame, columns: Columns) -> dict[Hashable, Column]:
     """The settings without their hurdles on blanks, for the columns that these rows can support."""
     plain = {name: replace(c, hurdle=None, nu=0) if c.nu_is_missing else c for name, c in columns.items()}
     return {name: column for name, column in plain.items() if not column_problem(rows[name], column)}
-
-
-def balanced_sample(blank: np.ndarray, order: np.ndarray, size: int) -> np.ndarray:
-    """`size` random rows, of which the rarer kind gets half if it has so many: rare blanks are all kept."""
-    rarer, commoner = sorted((order[blank[order]], order[~blank[order]]), key=len)
-    rarer = rarer[: size // 2]
-    return np.sort(np.concatenate([rarer, commoner[: size - len(rarer)]]))
 
 
 def _varies(predictor: Predictor) -> bool:

@@ -1,7 +1,7 @@
 """For each column with blanks: do they depend on the other columns' values, and on which?"""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
 
@@ -19,13 +19,16 @@ from lrhurdle.analysis.missingness.findings import (
     UNTESTABLE,
     ColumnDiagnosis,
 )
-from lrhurdle.analysis.missingness.overview import blank_bits, name_index, overlap
+from lrhurdle.analysis.missingness.overview import name_index, overlap
+from lrhurdle.analysis.missingness.profiles import blank_rates
+from lrhurdle.analysis.missingness.questions import Codes, Question, find_codes, find_questions, without_codes
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import as_frame
+from lrhurdle.columns.groups import Groups, find_groups
 from lrhurdle.columns.sources import Columns
 from lrhurdle.errors import InputError
 from lrhurdle.models.probabilistic import ProbabilisticHurdle
-from lrhurdle.phrases import listing
+from lrhurdle.phrases import listing, quoted
 from lrhurdle.progress import Progress, silent, step
 
 _NO_BLANKS = "The table has no blanks."
@@ -46,13 +49,33 @@ class Diagnosis:
     notes: list[str]
     #: Each column that repeats another, with that other.
     copies: dict[Hashable, Hashable]
+    #: The column, the code and the rows behind each finding.
+    questions: dict[Hashable, Question] = field(default_factory=dict)
+    codes: Codes = field(default_factory=dict)
+    groups: Groups | None = None
+
+    def answers(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The table as it was diagnosed, with blanks for its codes."""
+        return without_codes(table, self.codes)
+
+    def rates(self, table: pd.DataFrame, name: Hashable, driver: Hashable) -> pd.DataFrame:
+        """`blank_rates` of a finding. Beside a skip rule's gate, only the rows that were asked count."""
+        question, rules = self.questions[name], self.findings[name].rules
+        answers, among = self.answers(table), question.among
+        if all(rule.gate != driver for rule in rules):
+            for rule in rules:
+                among &= ~rule.applies(answers)
+        target = pd.Series(np.where(question.blank[among], np.nan, 0.0))
+        groups = self.groups and self.groups.take(among)
+        return blank_rates(target, answers[driver][among], self.columns.get(driver), groups)
 
     def most_telling_first(self) -> list[Hashable]:
         """The columns by their evidence against MCAR, and then by their blanks. Copies are left out."""
         order = {
             name: (np.nan_to_num(f.p_uncorrected, nan=2), -f.n_blank) for name, f in self.findings.items()
         }
-        return sorted((name for name in order if name not in self.copies), key=order.__getitem__)
+        originals = (name for name in order if self.questions[name].columns[0] not in self.copies)
+        return sorted(originals, key=order.__getitem__)
 
     def sentence(self) -> str:
         """The whole table's verdict, which is that of the columns with the most to tell."""
@@ -79,7 +102,7 @@ class Diagnosis:
         for found in self.findings.values():
             model, trees = found.model_roc, found.trees_roc
             rows.append(
-                (found.n_blank, found.n_blank / found.n_rows, found.status, found.strength)
+                (found.n_blank, found.share, found.status, found.strength)
                 + (found.p_value, found.p_uncorrected)
                 + ((model.auc, model.low, model.high) if model else (np.nan,) * 3)
                 + (trees.auc if trees else np.nan, list(found.drivers), list(found.together))
@@ -96,6 +119,7 @@ def diagnose_missingness(
     *,
     columns: Columns | None = None,
     n_components: int | None = None,
+    groups: Hashable = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
     """A row for each column with blanks: are they missing completely at random (MCAR), and if not, why?
@@ -105,17 +129,20 @@ def diagnose_missingness(
     random_state : seeds the folds, the permutations and the sample of a large table.
     columns : ``{name: Column}``, the columns that blanks may depend on. None means all that are usable.
     n_components : the hurdle model's rank. None is half the number of columns, and at most 8.
+    groups : the column of ids, if several rows are of one patient, school or the like. Tests, folds and
+        intervals then go by group. None looks for a repeated id and names it in the notes; False means none.
 
     Returns
     -------
     A DataFrame with `verdict` (in sentences); `mechanism` (such as "consistent with MAR"), `status` and
     `strength` (in a few words); `p_value`, which is corrected across columns, and `p_uncorrected`; the
     model's out-of-fold `auc`, `auc_low` and `auc_high`; `supervised_auc`; the lists `drivers` (strongest
-    first) and `together`; `blanks`, `share` and `rows_used`.
+    first) and `together`; `blanks`, `share` and `rows_used`. Each of a column's `codes` has a row of its
+    own, such as "q1 = 98".
     A number that cannot be computed is NaN, and the verdict or ``attrs["notes"]`` says why.
     """
     return diagnose(
-        table, random_state, columns=columns, n_components=n_components, progress=progress
+        table, random_state, columns=columns, n_components=n_components, groups=groups, progress=progress
     ).summary()
 
 
@@ -125,43 +152,95 @@ def diagnose(
     *,
     columns: Columns | None = None,
     n_components: int | None = None,
+    groups: Hashable = None,
     progress: Progress | None = None,
 ) -> Diagnosis:
     """`diagnose_missingness`, with the curves, the rankings and the model kept."""
     table, progress = as_frame(table), progress or silent
     _check_settings(table, columns, n_components)
-    bits, n_rows = blank_bits(table), len(table)
-    if not bits:
+    repeated, codes = find_groups(table, groups), find_codes(table, columns)
+    if not (questions := find_questions(table, codes)):
         return Diagnosis({}, {}, None, [_NO_BLANKS], {})
     # Columns that are blank in exactly the same rows pose one question, and are tested and counted once.
     by_pattern: dict[bytes, list[Hashable]] = {}
-    for name, packed in bits.items():
-        by_pattern.setdefault(packed.tobytes(), []).append(name)
-    blocks = list(by_pattern.values())
+    for name, question in questions.items():
+        by_pattern.setdefault(question.pattern, []).append(name)
+    blocks = {
+        replace(questions[names[0]], columns=tuple(questions[name].columns[0] for name in names)): names
+        for names in by_pattern.values()
+    }
+    if codes and columns is not None:
+        columns = {name: replace(column, codes=()) for name, column in columns.items()}
     rng = np.random.default_rng(check_random_state(random_state).randint(2**31))
-    tests = ColumnTests(table, [bits[block[0]] for block in blocks], list(bits), columns, rng)
+    tests = ColumnTests(without_codes(table, codes), list(blocks), columns, repeated, rng)
     tests.fit_model(n_components, step(progress, 0, 5, "Fitting the hurdle model"))
+    judged = _judged(tests, list(blocks), lambda done, text: progress(0.2 + 0.65 * done, text))
+    judged |= _with_rules(
+        tests, judged, lambda done, _: progress(0.85 + 0.15 * done, "Looking at skip rules")
+    )
 
-    tested = []
-    for index, block in enumerate(blocks):
-        progress(0.2 + 0.55 * index / len(blocks), f"Testing column {index + 1} of {len(blocks)}")
-        tested.append(tests.test(index, block))
-    corrected, together, findings = holm([found.p_uncorrected for found in tested]), overlap(bits, n_rows), {}
-    for index, block in enumerate(blocks):
-        progress(0.75 + 0.25 * index / len(blocks), "Looking for drivers")
-        found = replace(tested[index], p_value=float(corrected[index]))
-        if found.p_value < LEVEL:
-            found = tests.explain(index, block, found)
-        for name in block:
-            others = [other for other in together.companions(name) if other not in tests.copies]
-            findings[name] = replace(found, together=others)
+    together = overlap({name: question.blank_bits for name, question in questions.items()}, len(table))
+    findings = {}
+    for block, names in blocks.items():
+        for name in names:
+            others = [
+                own for own in together.companions(name) if questions[own].columns[0] not in tests.copies
+            ]
+            rules = [replace(rule, column=name) for rule in judged[block].rules]
+            findings[name] = replace(judged[block], together=others, rules=rules)
     for name, found in findings.items():
         suspects = [other for other in found.together if findings[other].p_value < LEVEL]
         findings[name] = replace(found, suspect_companions=suspects)
     progress(1.0, "Done")
-    return Diagnosis(
-        {name: findings[name] for name in bits}, tests.columns, tests.model, tests.notes, tests.copies
-    )
+    findings, notes = {name: findings[name] for name in questions}, _notes(repeated, questions) + tests.notes
+    return Diagnosis(findings, tests.columns, tests.model, notes, tests.copies, questions, codes, repeated)
+
+
+def _judged(
+    tests: ColumnTests, questions: list[Question], progress: Progress
+) -> dict[Question, ColumnDiagnosis]:
+    """Each question's test, corrected for their number, and the drivers of those that are not MCAR."""
+    tested, judged = [], {}
+    for index, question in enumerate(questions):
+        progress(0.7 * index / len(questions), f"Testing column {index + 1} of {len(questions)}")
+        tested.append(tests.test(question))
+    for index, p_value in enumerate(holm([found.p_uncorrected for found in tested])):
+        progress(0.7 + 0.3 * index / len(questions), "Looking for drivers")
+        found = replace(tested[index], p_value=float(p_value))
+        judged[questions[index]] = tests.explain(questions[index], found) if p_value < LEVEL else found
+    return judged
+
+
+def _with_rules(
+    tests: ColumnTests, judged: dict[Question, ColumnDiagnosis], progress: Progress
+) -> dict[Question, ColumnDiagnosis]:
+    """The findings that skip rules explain, each with a fresh diagnosis of the rows that were asked."""
+    suspects = [question for question, found in judged.items() if found.p_value < LEVEL]
+    rules = tests.skip_rules(suspects) if suspects else {}
+    asked = [
+        question.without(np.logical_or.reduce([rule.applies(tests.table) for rule in own]))
+        for question, own in rules.items()
+    ]
+    found = {}
+    for (question, own), rest in zip(rules.items(), _judged(tests, asked, progress).values(), strict=True):
+        drivers = dict.fromkeys([*(rule.gate for rule in own), *rest.drivers * rest.drivers_stand_out])
+        found[question] = replace(judged[question], rules=own, rest=rest, drivers=list(drivers), joint=False)
+    return found
+
+
+def _notes(groups: Groups | None, questions: dict[Hashable, Question]) -> list[str]:
+    notes = []
+    if groups:
+        notes.append(
+            f"Rows with the same {quoted(groups.name)} are taken as one group's, so tests, folds and intervals "
+            f"go by its {groups.count:,} groups. It is not tried as a driver."
+        )
+    if coded := [name for name, question in questions.items() if question.code is not None]:
+        notes.append(
+            f"A code stands for a missing answer, and its cells are the blanks of a finding such as "
+            f"{quoted(coded[0])}. Each code is compared with the rows that have an answer."
+        )
+    return notes
 
 
 def holm(p_values: list[float]) -> np.ndarray:

@@ -32,9 +32,12 @@ class Drivers:
     threshold: float
 
 
-def find_drivers(predictors: list[Predictor], blank: np.ndarray) -> Drivers:
-    """Stepwise logistic regression, with a curve for each number and an effect for each level."""
-    search, everyone = _Stepwise(predictors, blank), range(len(predictors))
+def find_drivers(predictors: list[Predictor], blank: np.ndarray, design_effect: float = 1.0) -> Drivers:
+    """Stepwise logistic regression, with a curve for each number and an effect for each level.
+
+    Its statistics are divided by the `design_effect` of repeated rows.
+    """
+    search, everyone = _Stepwise(predictors, blank, design_effect), range(len(predictors))
     threshold = float(np.log10(len(predictors) / _LEVEL))
     chosen: list[int] = []
     tried: set[int] = set()
@@ -65,7 +68,8 @@ def find_drivers(predictors: list[Predictor], blank: np.ndarray) -> Drivers:
 class _Stepwise:
     """Each comparison uses the rows in which all its columns are filled in, so their blanks play no part."""
 
-    def __init__(self, predictors: list[Predictor], blank: np.ndarray) -> None:
+    def __init__(self, predictors: list[Predictor], blank: np.ndarray, design_effect: float) -> None:
+        self.design_effect = design_effect
         self.blank, self.filled = blank, [predictor.filled for predictor in predictors]
         self.bases = [p.basis() * np.sqrt(p.filled.sum()) for p in predictors]
         self.forms = [p.forms(basis.shape[1]) for p, basis in zip(predictors, self.bases, strict=True)]
@@ -97,7 +101,7 @@ class _Stepwise:
 
     def _minus_log_p(self, statistic: float, column: int, form: str) -> float:
         """-log10 of the chi-squared p-value, less the price of having chosen among the column's forms."""
-        df, statistic = self.forms[column][form], max(statistic, 0.0)
+        df, statistic = self.forms[column][form], max(statistic, 0.0) / self.design_effect
         share = _FORM_SHARES[form] / sum(_FORM_SHARES[other] for other in self.forms[column])
         # Past the range of a float, each further unit of the statistic divides the p-value by about √e.
         beyond = max(statistic - 1200, 0.0)

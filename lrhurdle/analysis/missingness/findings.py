@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from lrhurdle.analysis.missingness.drivers import Drivers
-from lrhurdle.analysis.missingness.structure import Rule
 from lrhurdle.analysis.roc import Roc
-from lrhurdle.phrases import listing, quoted
+from lrhurdle.columns.skips import SkipRule
+from lrhurdle.phrases import counted, listing, quoted
 
 LEVEL = 0.05
 #: With fewer blanks, or fewer filled cells, there is no test.
@@ -30,8 +30,13 @@ MNAR_CAUTION = "No test can rule out that blanks depend on the missing values th
 
 @dataclass(frozen=True)
 class ColumnDiagnosis:
+    #: The rows that are compared: the blank and the answered.
     n_rows: int
     n_blank: int
+    #: The table's other rows, which hold another code or were not asked.
+    n_aside: int = 0
+    #: With repeated rows, the independent cases that the rarer kind of cell amounts to.
+    n_independent: int | None = None
     #: The rows that the tests saw; 0 if there was no test.
     rows_used: int = 0
     p_uncorrected: float = np.nan
@@ -44,7 +49,9 @@ class ColumnDiagnosis:
     search: Drivers | None = None
     #: Whether the drivers were found as a pair or by the trees, and none shows an effect by itself.
     joint: bool = False
-    rules: list[Rule] = field(default_factory=list)
+    rules: list[SkipRule] = field(default_factory=list)
+    #: The diagnosis of the rows that the rules leave.
+    rest: "ColumnDiagnosis | None" = None
     together: list[Hashable] = field(default_factory=list)
     #: Those of `together` that are not MCAR.
     suspect_companions: list[Hashable] = field(default_factory=list)
@@ -53,11 +60,21 @@ class ColumnDiagnosis:
 
     @property
     def n_structural(self) -> int:
-        return sum(rule.n_rows for rule in self.rules)
+        return self.n_blank - self.rest.n_blank if self.rest else 0
+
+    @property
+    def share(self) -> float:
+        return self.n_blank / (self.n_rows + self.n_aside)
+
+    @property
+    def n_cases(self) -> int:
+        """Of the rarer kind, blank or filled."""
+        fewer = min(self.n_blank, self.n_rows - self.n_blank)
+        return fewer if self.n_independent is None else self.n_independent
 
     @property
     def status(self) -> str:
-        fewer = min(self.n_blank, self.n_rows - self.n_blank)
+        fewer = self.n_cases
         if self.p_value < LEVEL:
             return STRUCTURAL if self.rules else NOT_MCAR
         if fewer == 0 or (fewer >= LEAST_TO_TEST and not self.rows_used):
@@ -89,7 +106,7 @@ class ColumnDiagnosis:
         """One short sentence, without figures."""
         status = self.status
         if status == STRUCTURAL:
-            return f"It is always blank when {self.rules[0].condition}."
+            return f"It is always blank when {self.rules[0].condition}{self._gist_of_rest()}."
         if status == NOT_MCAR:
             cause = (
                 listing(self.drivers, 3) if self.drivers_stand_out else "other columns, but none stands out"
@@ -100,6 +117,12 @@ class ColumnDiagnosis:
         if self.suspect_companions:
             return f"It goes missing with {quoted(self.suspect_companions[0])}, so treat it alike."
         return "Its blanks show no link to recorded values."
+
+    def _gist_of_rest(self) -> str:
+        more = ", among other rules" * (len(self.rules) > 1)
+        if self.rest is None or self.rest.status not in (NOT_MCAR, NO_EVIDENCE):
+            return more
+        return f"{more}; its other blanks {'look' if self.rest.status == NO_EVIDENCE else 'are not'} random"
 
     @property
     def conclusion(self) -> str:
@@ -116,12 +139,15 @@ class ColumnDiagnosis:
     def _headline(self) -> str:
         status, p_value, n_filled = self.status, written_p(self.p_value), self.n_rows - self.n_blank
         if status == STRUCTURAL:
-            rest = [name for name in self.drivers if all(name != rule.column for rule in self.rules)]
             conditions = ", or when ".join(rule.condition for rule in self.rules)
             text = f"Structural: always blank when {conditions}; so not MCAR ({p_value}), but {LIKE_MAR}."
-            if self.n_structural < self.n_blank:
-                text += f" That accounts for {self.n_structural:,} of the {self.n_blank:,} blanks."
-            return text + (f" The others depend on {listing(rest)}." if rest else "")
+            if self.rest is None or not self.rest.n_blank:
+                return text
+            others = self.rest._headline()
+            return (
+                f"{text} That accounts for {self.n_structural:,} of the {self.n_blank:,} blanks. "
+                f"As for the other {self.rest.n_blank:,}: {others[0].lower()}{others[1:]}"
+            )
         if status == NOT_MCAR:
             cause = listing(self.drivers) + " in combination" * (self.joint and len(self.drivers) > 1)
             if not self.drivers_stand_out:
@@ -131,6 +157,8 @@ class ColumnDiagnosis:
             return f"No evidence against MCAR ({p_value})."
         if status == TOO_FEW:
             kind = "blanks" if self.n_blank <= n_filled else "filled cells"
+            if self.n_cases < min(self.n_blank, n_filled):
+                return f"Too few groups to tell: the {kind} amount to {counted(self.n_cases, 'independent case')}."
             return f"Too few {kind} to tell: {min(self.n_blank, n_filled):,} in {self.n_rows:,} rows."
         if not n_filled:
             return "Cannot be tested: every cell is blank."

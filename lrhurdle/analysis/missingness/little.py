@@ -11,7 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy.stats import chi2
 
+from lrhurdle.analysis.missingness.questions import find_codes, without_codes
 from lrhurdle.columns.frames import as_frame, as_numbers
+from lrhurdle.columns.groups import find_groups
+from lrhurdle.columns.sources import Columns
 from lrhurdle.errors import InputError
 from lrhurdle.limits import check_fit_memory
 from lrhurdle.models.baselines.numeric import mean_and_sd, why_unusable
@@ -36,6 +39,8 @@ class LittleTest:
     columns: list[Hashable]
     left_out: dict[Hashable, str]
     cautions: list[str]
+    #: The column by which rows repeat, if any. The p-value then cannot be relied on.
+    groups: Hashable = None
 
 
 class _Patterns(NamedTuple):
@@ -47,9 +52,19 @@ class _Patterns(NamedTuple):
     pattern_of_row: np.ndarray
 
 
-def little_test(table: Any, *, progress: Progress | None = None) -> LittleTest:
-    """Little's test on the standardised numeric columns. Raises `InputError` if it cannot be computed."""
+def little_test(
+    table: Any, *, columns: Columns | None = None, groups: Hashable = None, progress: Progress | None = None
+) -> LittleTest:
+    """Little's test on the standardised numeric columns. Raises `InputError` if it cannot be computed.
+
+    With `columns`, only those are used. Their codes, or else the suggested ones, count as blanks. `groups` is
+    as in `diagnose_missingness`, but the test cannot allow for repeated rows, and only warns of them.
+    """
     table = as_frame(table)
+    repeated = find_groups(table, groups)
+    if columns is not None:
+        table = table.loc[:, [name in columns for name in table.columns]]
+    table = without_codes(table, find_codes(table, columns))
     has_blanks = [name for name, values in table.items() if values.isna().any()]
     if not has_blanks:
         raise InputError("The table has no blanks, so there is nothing for Little's test to examine.")
@@ -76,9 +91,14 @@ def little_test(table: Any, *, progress: Progress | None = None) -> LittleTest:
     statistic = _statistic(patterns, mean, covariance)
     skewed = [name for name, skew in zip(ordered, skewness, strict=True) if abs(skew) > 1]
     cautions = _cautions(patterns, skewed, [name for name in has_blanks if name in left_out], converged)
-    return LittleTest(
-        statistic, df, float(chi2.sf(statistic, df)), len(patterns.sizes), names, left_out, cautions
-    )
+    if repeated:
+        cautions.insert(
+            0,
+            f"The test assumes independent rows, but rows repeat by {quoted(repeated.name)}, so its p-value can "
+            "be far too small. Rely on the diagnosis by column, which goes by group.",
+        )
+    p_value, name = float(chi2.sf(statistic, df)), repeated.name if repeated else None
+    return LittleTest(statistic, df, p_value, len(patterns.sizes), names, left_out, cautions, name)
 
 
 def _unusable_columns(table: pd.DataFrame) -> dict[Hashable, str]:

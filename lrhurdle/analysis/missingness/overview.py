@@ -88,8 +88,8 @@ def overview(table: Any, *, progress: Progress | None = None) -> Overview:
     per_row, keys = np.zeros(n_rows, dtype=np.int64), np.zeros(n_rows, dtype=np.uint64)
     # A pattern's key is the sum of its columns' random 64-bit numbers, which spares sorting wide rows.
     salts = np.random.default_rng(0).integers(2**64, size=len(bits), dtype=np.uint64)
-    for salt, packed in zip(salts, bits.values(), strict=True):
-        rows = np.flatnonzero(unpacked(packed, n_rows))
+    for salt, own in zip(salts, bits.values(), strict=True):
+        rows = np.flatnonzero(unpacked(own, n_rows))
         per_row[rows] += 1
         keys[rows] += salt
     _, first, pattern, sizes = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
@@ -129,9 +129,13 @@ def blank_bits(table: pd.DataFrame) -> dict[Hashable, np.ndarray]:
     for name, cells in table.items():
         blank = cells.isna().to_numpy()
         if blank.any():
-            packed = np.packbits(blank)
-            bits[name] = np.pad(packed, (0, -len(packed) % 8)).view(np.uint64)
+            bits[name] = packed(blank)
     return bits
+
+
+def packed(rows: np.ndarray) -> np.ndarray:
+    bits = np.packbits(rows)
+    return np.pad(bits, (0, -len(bits) % 8)).view(np.uint64)
 
 
 def unpacked(bits: np.ndarray, n_rows: int) -> np.ndarray:

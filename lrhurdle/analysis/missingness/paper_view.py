@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
-from lrhurdle.analysis.missingness.column_tests import balanced_sample, value_columns
+from lrhurdle.analysis.missingness.column_tests import value_columns
 from lrhurdle.analysis.missingness.diagnosis import Diagnosis
 from lrhurdle.analysis.missingness.findings import LEAST_TO_TEST
+from lrhurdle.analysis.missingness.sampling import balanced_sample
 from lrhurdle.analysis.roc import Roc
 from lrhurdle.errors import InputError
 from lrhurdle.models.low_rank import LowRankHurdle
@@ -46,6 +47,7 @@ def paper_view(
     found, rng = diagnosis.findings[name], np.random.default_rng(random_state)
     if min(found.n_blank, found.n_rows - found.n_blank) < LEAST_TO_TEST:
         raise InputError(f"{quoted(name)} has too few blank or filled cells for the paper's model.")
+    table = diagnosis.answers(table)[diagnosis.questions[name].among]
     order = rng.permutation(len(table))
     rows = table.iloc[balanced_sample(table[name].isna().to_numpy(), order, _MOST_ROWS)]
     usable = value_columns(rows, diagnosis.columns)

@@ -12,10 +12,13 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from lrhurdle.analysis.missingness.predictors import Predictor
+from lrhurdle.columns.groups import Groups
 
 # The share of the error rate that each family of statistics gets. Any shares give a valid test.
 _SHARES = {"trend": 0.25, "quadratic": 0.15, "any": 0.1, "pair": 0.1, "all columns": 0.2, "low rank": 0.2}
 _PERMUTATIONS, _TAIL, _MOST_PAIRED = 999, 50, 25
+# Groups swap blanks with those of about their size: within this ratio, but among at least this many.
+_LIKE_SIZE, _LEAST_ALIKE = 1.5, 10
 
 
 class Permutations:
@@ -31,10 +34,54 @@ class Permutations:
             order[:] = self._rng.permutation(self._n_rows)
         return orders
 
-    def sums(self, contrasts: np.ndarray, blank: np.ndarray) -> np.ndarray:
-        """The contrasts' sums over the blank rows: the real ones in the first row, then the permuted."""
+    def squares(self, contrasts: np.ndarray, blank: np.ndarray) -> np.ndarray:
+        """The contrasts' sums over the blank rows, standardised and squared. The real ones are the first row."""
         permuted = np.vstack([blank, self._orders < blank.sum()], dtype=np.float32)
-        return permuted @ contrasts.astype(np.float32)
+        return (permuted @ contrasts.astype(np.float32)) ** 2 / blank.var()
+
+
+class GroupPermutations(Permutations):
+    """Each group takes the blanks of another of about its size, from a random row on and round again.
+
+    That keeps the likeness of a group's rows, and runs of blanks in them. The random start breaks any link to
+    what changes within a group, such as the visit.
+    """
+
+    def __init__(self, groups: Groups, rng: np.random.Generator) -> None:
+        super().__init__(len(groups.codes), rng)
+        self._codes = groups.codes
+
+    @cached_property
+    def _orders(self) -> np.ndarray:
+        """For each row, the row whose blank it takes."""
+        codes, sizes = self._codes, np.bincount(self._codes)
+        members, starts = np.argsort(codes, kind="stable"), np.cumsum(sizes) - sizes
+        turn = np.argsort(members) - starts[codes]
+        donors = np.tile(np.arange(len(sizes)), (_PERMUTATIONS, 1))
+        for alike in _by_size(sizes):
+            donors[:, alike] = self._rng.permuted(donors[:, alike], axis=1)
+        orders = np.empty((_PERMUTATIONS, len(codes)), dtype=np.int32)
+        for order, donor in zip(orders, donors, strict=True):
+            first, giver = self._rng.integers(sizes[donor]), donor[codes]
+            order[:] = members[starts[giver] + (first[codes] + turn) % sizes[giver]]
+        return orders
+
+    def squares(self, contrasts: np.ndarray, blank: np.ndarray) -> np.ndarray:
+        """A contrast between groups varies more than one within them, so each is scaled by its own spread."""
+        sums = np.vstack([blank, blank[self._orders]], dtype=np.float32) @ contrasts.astype(np.float32)
+        return (sums - sums.mean(axis=0)) ** 2 / np.maximum(sums.var(axis=0), 1e-6)
+
+
+def _by_size(sizes: np.ndarray) -> list[np.ndarray]:
+    """The groups in sets of like size. A small group's share of blanks and its means both vary more."""
+    sets, left = [], np.argsort(sizes, kind="stable")
+    while len(left):
+        limit = max(_LIKE_SIZE * sizes[left[0]], sizes[left[:_LEAST_ALIKE][-1]])
+        count = int(np.searchsorted(sizes[left], limit, side="right"))
+        count = count if len(left) - count >= _LEAST_ALIKE else len(left)
+        sets.append(left[:count])
+        left = left[count:]
+    return sets
 
 
 def permutation_test(
@@ -54,7 +101,7 @@ def permutation_test(
     products = _products(predictors, bases)
     blocks += [({"pair": 1}, product) for product in products.values()]
 
-    squares = permutations.sums(np.hstack([basis for _, basis in blocks]), blank) ** 2 / blank.var()
+    squares = permutations.squares(np.hstack([basis for _, basis in blocks]), blank)
     families, start = defaultdict(list), 0
     for forms, basis in blocks:
         for family, width in forms.items():

@@ -10,47 +10,61 @@ from sklearn.tree import ExtraTreeRegressor
 
 from lrhurdle.analysis.missingness.predictors import Predictor
 from lrhurdle.analysis.roc import Roc
+from lrhurdle.columns.groups import Groups
 from lrhurdle.solvers.logistic import fit_with_intercept
 
 _MODEL_FOLDS, _TREE_FOLDS, _TREES = 5, 3, 20
 _TREE_ROWS = 1_500
 
 
-def _folds(blank: np.ndarray, count: int, rng: np.random.Generator) -> list[np.ndarray]:
-    """Each fold's rows, with the blanks spread evenly."""
-    turn = np.empty(len(blank), dtype=int)
-    turn[np.lexsort((rng.random(len(blank)), blank))] = np.arange(len(blank)) % count
-    return [turn == fold for fold in range(count)]
+def _folds(
+    blank: np.ndarray, count: int, rng: np.random.Generator, groups: Groups | None
+) -> list[np.ndarray]:
+    """Each fold's rows, with the blanks spread evenly. A group stays in one fold."""
+    codes = np.arange(len(blank)) if groups is None else groups.codes
+    shares = np.bincount(codes, blank) / np.bincount(codes)
+    turn = np.empty(len(shares), dtype=int)
+    turn[np.lexsort((rng.random(len(shares)), shares))] = np.arange(len(shares)) % count
+    return [turn[codes] == fold for fold in range(min(count, len(shares)))]
 
 
-def out_of_fold(scores: np.ndarray, blank: np.ndarray, rng: np.random.Generator) -> Roc:
+def out_of_fold(
+    scores: np.ndarray, blank: np.ndarray, rng: np.random.Generator, groups: Groups | None = None
+) -> Roc:
     """The hurdle's "is it blank?" part on the model's row scores, with its loadings fitted on other rows."""
     predicted = np.empty(len(blank))
-    for held in _folds(blank, _MODEL_FOLDS, rng):
+    for held in _folds(blank, _MODEL_FOLDS, rng, groups):
         slopes = fit_with_intercept(scores[~held], blank[~held], ridge=1.0).coefficients[1:]
         # Without the intercept, which is lowest for the fold that holds the most blanks.
         predicted[held] = scores[held] @ slopes
-    return Roc.of(blank, predicted, cross_validated=True)
+    return Roc.of(blank, predicted, cross_validated=True, groups=groups)
 
 
 class ExtraTreesTest:
     """Randomised trees, which need no link between a driver and the other columns, and see interactions."""
 
-    def __init__(self, predictors: list[Predictor], blank: np.ndarray, rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        predictors: list[Predictor],
+        blank: np.ndarray,
+        rng: np.random.Generator,
+        groups: Groups | None = None,
+    ) -> None:
         self._names, self._blank, self._rng = [p.name for p in predictors], blank, rng
         self._fits: list[tuple[list[ExtraTreeRegressor], np.ndarray, np.ndarray]] = []
         bins = np.column_stack([_drawn_in(predictor, rng) for predictor in predictors])
         predicted, p_values = np.empty(len(blank)), []
-        for held in _folds(blank, _TREE_FOLDS, rng):
+        for held in _folds(blank, _TREE_FOLDS, rng, groups):
             features = bins.astype(np.float32)
             for place in (place for place, p in enumerate(predictors) if not p.ordered):
                 features[:, place] = _level_ranks(bins[:, place], blank, ~held)
             trees = _grow(features[~held], blank[~held], rng)
             predicted[held] = _chances(trees, features[held])
-            p_values.append(float(ndtr(-self._rank_sum(predicted[held], blank[held]))))
+            # The rank test needs independent rows.
+            p_values.append(1.0 if groups else float(ndtr(-self._rank_sum(predicted[held], blank[held]))))
             predicted[held] -= blank[~held].mean()
             self._fits.append((trees, features[held], blank[held]))
-        self.roc = Roc.of(blank, predicted, cross_validated=True)
+        self.roc = Roc.of(blank, predicted, cross_validated=True, groups=groups)
         # Each fold's own test is valid. The folds share training rows, so only Bonferroni may join them.
         self.p_value = min(1.0, _TREE_FOLDS * min(p_values))
 

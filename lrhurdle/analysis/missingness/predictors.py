@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import is_numeric
+from lrhurdle.columns.groups import Groups
 from lrhurdle.columns.suggest import review_columns
 from lrhurdle.errors import InputError
 
@@ -135,7 +136,7 @@ def _by_level(name: Hashable, cells: pd.Series) -> Predictor:
 
 
 def balancing_cells(
-    predictors: list[Predictor], blank: np.ndarray, rng: np.random.Generator
+    predictors: list[Predictor], blank: np.ndarray, rng: np.random.Generator, groups: Groups | None = None
 ) -> dict[Hashable, np.ndarray]:
     """The cells to hide so that other columns' blanks say nothing about `blank`.
 
@@ -144,7 +145,11 @@ def balancing_cells(
     """
     donors = np.empty(len(blank), dtype=int)
     for kind in (blank, ~blank):
-        donors[kind] = rng.permutation(np.resize(rng.permutation(np.flatnonzero(~kind)), kind.sum()))
+        others = np.flatnonzero(~kind)
+        if groups is None:
+            donors[kind] = rng.permutation(np.resize(rng.permutation(others), kind.sum()))
+        else:
+            donors[kind] = _from_one_group(groups.take(kind), others, groups.take(others), rng)
     hidden = {}
     for predictor in predictors:
         own = ~predictor.filled
@@ -152,3 +157,11 @@ def balancing_cells(
         if abs(own[blank].mean() - own[~blank].mean()) > _LINKED * error:
             hidden[predictor.name] = own | own[donors]
     return hidden
+
+
+def _from_one_group(takers: Groups, rows: np.ndarray, givers: Groups, rng: np.random.Generator) -> np.ndarray:
+    """One of `rows` for each taker's row, the same group's for a whole group: blanks stay as bunched as they are."""
+    sizes = np.bincount(givers.codes)
+    giver = rng.permutation(np.resize(rng.permutation(givers.count), takers.count))[takers.codes]
+    places = (np.cumsum(sizes) - sizes)[giver] + rng.integers(sizes[giver])
+    return rows[np.argsort(givers.codes, kind="stable")[places]]

@@ -5,14 +5,18 @@ import pandas as pd
 
 from lrhurdle.analysis.missingness.predictors import ordered_values, written
 from lrhurdle.columns.column import Column
+from lrhurdle.columns.groups import Groups
 
 _MOST_GROUPS, _ROWS_PER_RANGE = 12, 25
 
 
-def blank_rates(target: pd.Series, driver: pd.Series, column: Column | None = None) -> pd.DataFrame:
+def blank_rates(
+    target: pd.Series, driver: pd.Series, column: Column | None = None, repeated: Groups | None = None
+) -> pd.DataFrame:
     """For each `group` of the driver's values: its `rows`, the target's `blanks` there, and their `share`.
 
     `low` and `high` are Wilson's 95% interval. `ordered` is false for categories and for the driver's blanks.
+    With `repeated` rows, the interval is that of the fewer independent rows which they amount to.
     """
     values = ordered_values(driver, column)
     groups, labels = _levels(driver) if values is None else _ranges(driver, values)
@@ -21,11 +25,16 @@ def blank_rates(target: pd.Series, driver: pd.Series, column: Column | None = No
     rates = pd.DataFrame({"group": [*labels, "(blank)"], "rows": rows, "blanks": blanks.astype(int)})
     rates = rates.assign(ordered=[values is not None] * len(labels) + [False])[rows > 0]
     rows, blanks, z = rates["rows"], rates["blanks"], 1.96
+    shares = blanks / rows
+    if repeated is not None:
+        blank = target.isna().to_numpy()
+        centred = blank - blank.mean()
+        between = pd.Series(centred).groupby([groups, repeated.codes]).sum().pow(2).groupby(level=0).sum()
+        effect = (between / pd.Series(centred**2).groupby(groups).sum()).fillna(1).clip(lower=1)
+        rows, blanks = rows / effect, blanks / effect
     centre = (blanks + z**2 / 2) / (rows + z**2)
     reach = z * np.sqrt(blanks * (rows - blanks) / rows + z**2 / 4) / (rows + z**2)
-    rates = rates.assign(
-        share=blanks / rows, low=(centre - reach).clip(0), high=(centre + reach).clip(None, 1)
-    )
+    rates = rates.assign(share=shares, low=(centre - reach).clip(0), high=(centre + reach).clip(None, 1))
     return rates.reset_index(drop=True)
 
 

@@ -48,6 +48,7 @@ def mean_shift(table: pd.DataFrame, diagnosis: Diagnosis, name: Hashable) -> Mea
         raise InputError(
             f"{quoted(name)} is not among the model's numbers, so it has no imputed values to shift."
         )
+    table = diagnosis.answers(table)
     values = as_numbers(table[name])
     blank = np.flatnonzero(np.isnan(values))
     with warnings.catch_warnings():

@@ -12,8 +12,10 @@ import pandas as pd
 
 from lrhurdle.analysis.missingness.diagnosis import Diagnosis
 from lrhurdle.analysis.missingness.findings import NO_EVIDENCE
+from lrhurdle.analysis.missingness.questions import find_codes, without_codes
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import is_numeric
+from lrhurdle.columns.groups import Groups, find_groups
 from lrhurdle.columns.sources import sample_rows
 from lrhurdle.phrases import quoted
 
@@ -29,10 +31,13 @@ class QuickCheck(NamedTuple):
     needs_diagnosis: bool = False
 
 
-def check_blanks(table: pd.DataFrame, columns: Mapping[Hashable, Column]) -> QuickCheck:
+def check_blanks(
+    table: pd.DataFrame, columns: Mapping[Hashable, Column], groups: Hashable = None
+) -> QuickCheck:
+    table = without_codes(table, find_codes(table, columns))
     if not (n_with_blanks := sum(cells.hasnans for _, cells in table.items())):
         return QuickCheck()
-    if drivers := blank_drivers(table, columns):
+    if drivers := blank_drivers(table, columns, find_groups(table, groups)):
         return QuickCheck(_drivers_finding(drivers))
     if n_with_blanks * table.shape[1] <= _MOST_PAIRS:
         return QuickCheck(needs_diagnosis=True)
@@ -55,9 +60,12 @@ def diagnosis_finding(diagnosis: Diagnosis) -> str:
     return "The table is not enough to tell whether its blanks are random."
 
 
-def blank_drivers(table: pd.DataFrame, columns: Mapping[Hashable, Column]) -> dict[Hashable, Hashable]:
+def blank_drivers(
+    table: pd.DataFrame, columns: Mapping[Hashable, Column], groups: Groups | None = None
+) -> dict[Hashable, Hashable]:
     """The quick check: each column whose blanks plainly follow another, with that other, clearest first."""
-    rows = table.iloc[sample_rows(len(table), max(_MOST_CELLS // len(columns), _LEAST_ROWS))][list(columns)]
+    sampled = sample_rows(len(table), max(_MOST_CELLS // len(columns), _LEAST_ROWS))
+    rows = table.iloc[sampled][[name for name in columns if not groups or name != groups.name]]
     blank = rows.isna().to_numpy()
     tested = np.flatnonzero(np.minimum(blank.sum(axis=0), (~blank).sum(axis=0)) >= _LEAST_BLANKS)
     if not len(tested):
@@ -72,6 +80,9 @@ def blank_drivers(table: pd.DataFrame, columns: Mapping[Hashable, Column]) -> di
     variance = drawn * (n_filled - drawn) / n_filled * (centred**2).sum(axis=0) / np.maximum(n_filled - 1, 1)
     # Bernstein's bound in place of the normal tail, which a rare level or a few blanks would break.
     surprise = sums**2 / np.maximum(2 * (variance + np.abs(centred).max(axis=0) * sums / 3), 1e-12)
+    if groups:
+        groups = groups.take(sampled)
+        surprise /= np.array([[groups.design_effect(blank[:, place])] for place in tested])
     best = surprise.max(axis=1)
     return {
         rows.columns[tested[place]]: owners[surprise[place].argmax()]
