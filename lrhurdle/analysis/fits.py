@@ -13,6 +13,7 @@ from lrhurdle.analysis.ranks.curves import RankResult, best_rank, curves, rank_p
 from lrhurdle.analysis.ranks.measures import overall_rates
 from lrhurdle.analysis.ranks.results import PathMeasures
 from lrhurdle.analysis.settings import Settings, build_model
+from lrhurdle.columns.coded import without_codes
 from lrhurdle.columns.frames import number_matrix, numeric_columns, positions
 from lrhurdle.columns.sources import sample_rows
 from lrhurdle.columns.suggest import suggest_columns
@@ -233,7 +234,7 @@ def pca_columns(table: pd.DataFrame, settings: Settings) -> list[Hashable]:
         for n, c in settings.columns.items()
         if numeric[n] and get_loss(c.loss).domain not in ("categories", "angle")
     ]
-    matrix = number_matrix(rows, names)
+    matrix = number_matrix(without_codes(rows, settings.columns), names)
     varies = np.fmin.reduce(matrix, axis=0) < np.fmax.reduce(matrix, axis=0)
     return [name for name, own in zip(names, varies, strict=True) if own]
 

@@ -1,6 +1,7 @@
 """Next week's table under this week's model: read as the old one was, then scored or filled in."""
 
 from collections.abc import Callable, Hashable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -51,8 +52,12 @@ def score_rows(model: Any, table: pd.DataFrame, progress: Progress | None = None
     return np.vstack(in_chunks(model.transform, table, progress, "Scoring the rows"))
 
 
-def fill_rows(model: Any, table: pd.DataFrame, progress: Progress | None = None) -> pd.DataFrame:
-    return pd.concat(in_chunks(model.impute, table, progress, "Filling the blanks"))
+def fill_rows(
+    model: Any, table: pd.DataFrame, progress: Progress | None = None, *, keep_skipped: bool = False
+) -> pd.DataFrame:
+    """Only a hurdle model has skip rules to keep."""
+    impute = partial(model.impute, keep_skipped=True) if keep_skipped else model.impute
+    return pd.concat(in_chunks(impute, table, progress, "Filling the blanks"))
 
 
 def component_names(count: int) -> list[str]:

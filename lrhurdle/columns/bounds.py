@@ -15,7 +15,7 @@ _WINDOW, _LEAST_CELLS, _LEAST_SHARE, _LEAST_DISTINCT = 0.05, 12, 0.03, 20
 
 
 def ceilings(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """For columns × rising values: 1 or 100 if the values run from 0 up against it and stop there, else NaN."""
+    """For columns × rising values: 1 or 100 if they run from 0 up against it and stop there, else NaN."""
     found = np.full(len(values), np.nan)
     for top in (1.0, 100.0):
         low, high = values[:, 0] / top, values[:, -1] / top

@@ -13,6 +13,7 @@ from lrhurdle.columns.checks import check_kind, check_levels
 from lrhurdle.columns.codes import KindCode, combined
 from lrhurdle.columns.encoding import Encoding
 from lrhurdle.columns.kinds import Cells, Columns, Hidden, Kind, find_levels, group_by_kind
+from lrhurdle.columns.rules import TableRules, find_rules
 from lrhurdle.errors import InputError
 from lrhurdle.limits import check_embedded_width, check_fit_memory
 from lrhurdle.phrases import listing
@@ -42,6 +43,9 @@ class Source(Protocol):
 
     @property
     def kinds(self) -> Sequence[Kind]: ...
+
+    @property
+    def rules(self) -> TableRules: ...
 
     def sample(self, most_rows: int) -> "LocalSource":
         """Random rows in memory, always the same ones; the source itself if it is in memory and no larger."""
@@ -104,6 +108,10 @@ class LocalSource:
     def cells(self) -> Sequence[Cells]:
         """By kind. Every fold, rank and model that works on these rows shares them."""
         return self.replicated or [kind.read(self.table, self.hidden) for kind in self.kinds]
+
+    @cached_property
+    def rules(self) -> TableRules:
+        return find_rules(self.table, self.columns, self.hidden)
 
     @property
     def _keeps_cells(self) -> bool:

@@ -15,7 +15,7 @@ from lrhurdle.losses.base import total
 
 @dataclass(frozen=True)
 class Tally:
-    """The cells of a column. `values` leaves out blanks, codes and ν, may repeat, and holds levels in order."""
+    """A column's cells. `values` leaves out blanks, codes and ν, may repeat, and holds levels in order."""
 
     values: np.ndarray
     counts: np.ndarray

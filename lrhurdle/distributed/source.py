@@ -3,6 +3,7 @@
 import pickle
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import cloudpickle
@@ -17,6 +18,7 @@ from lrhurdle.columns.column import Column
 from lrhurdle.columns.encoding import Encoding
 from lrhurdle.columns.frames import as_frame
 from lrhurdle.columns.kinds import Columns, Kind, group_by_kind
+from lrhurdle.columns.rules import TableRules, find_rules
 from lrhurdle.columns.scales import Levels
 from lrhurdle.columns.sources import LocalSource, sample_rows
 from lrhurdle.columns.suggest import suggest_columns
@@ -128,6 +130,10 @@ class DaskSource:
     @property
     def n_rows(self) -> int:
         return len(self.table)
+
+    @cached_property
+    def rules(self) -> TableRules:
+        return find_rules(self.table.first_look(), self.columns)
 
     def sample(self, most_rows: int) -> LocalSource:
         if (size := min(most_rows, self.n_rows)) not in self._samples:

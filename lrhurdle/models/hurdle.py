@@ -36,6 +36,7 @@ class HurdleModel(HurdleResults):
     - `converged_`, `n_iter_`, and `objective_history_`, which has the sweeps that were kept;
     - `stalled_`: whether a fit that did not converge found no step downhill, as with a wrong gradient;
     - `validation_`: the hidden cells' loss explained at each rank tried, or None if nothing was chosen;
+    - `rules_`: the skipped questions, sums and copies that were found, to which filled values keep;
     - `validation_rows_`: on how many rows that was measured.
     """
 
@@ -137,6 +138,7 @@ class HurdleModel(HurdleResults):
         model, (left, total) = copy.copy(self), solution.losses
         model.__dict__.update(solution.own)
         model._remember_columns(path.source.names)
+        model.rules_ = path.source.rules
         model.encoding_, model.coefficients_ = solution.encoding, solution.coefficients
         model.n_components_, model.n_iter_ = len(solution.coefficients) - 1, len(solution.descent.history)
         model.objective_history_ = np.array(solution.descent.history)

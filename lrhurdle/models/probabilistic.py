@@ -99,12 +99,13 @@ class ProbabilisticHurdle(HurdleModel):
         return self.refinement_.apply(self.encoding_, predictions, cells)
 
     def interval(
-        self, table: Any, level: float = 0.95, *, hidden: Any = None
+        self, table: Any, level: float = 0.95, *, hidden: Any = None, keep_skipped: bool = False
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The table twice: with the lower, and with the upper end of each cell that `impute` fills.
 
         An interval for an angle runs upwards from the lower end and may wrap round. One for a category spans
-        the levels in their sorted order.
+        the levels in their sorted order. A sum narrows the intervals of its columns, and with `keep_skipped`
+        a question that did not apply stays blank.
         """
         if not 0 < level < 1:
             raise InputError(f"level is {level!r}. Give a share between 0 and 1, such as 0.95.")
@@ -120,13 +121,18 @@ class ProbabilisticHurdle(HurdleModel):
                 np.where(shifted & (point > upper), point, upper),
             ]
 
-        lower, upper = self._fill(self._new_table(table), hidden, 2, self._once, ends)
-        return lower, upper
+        table = self._new_table(table)
+        lower, upper = self._fill(table, hidden, 2, self._once, ends)
+        rules = self._consistency(table, hidden, keep_skipped)
+        return rules.intervals(lower, upper, lambda: self.own_fills(table, hidden, [True, False]))
 
-    def sample(self, table: Any, m: int = 20, *, random_state: Any = None) -> list[pd.DataFrame]:
+    def sample(
+        self, table: Any, m: int = 20, *, random_state: Any = None, keep_skipped: bool = False
+    ) -> list[pd.DataFrame]:
         """`m` completed tables, each from its own draw of the loadings, the scores and the noise.
 
         Analyse each, and combine the results with `pool`. `random_state` defaults to the model's.
+        Each keeps to `rules_`, as `impute` does.
         """
         if not isinstance(m, Integral) or m < 1:
             raise InputError(f"m is {m!r}. Give the number of tables, such as 20.")
@@ -145,7 +151,9 @@ class ProbabilisticHurdle(HurdleModel):
             return [_quantile(prediction, at_limit, rng.uniform(1e-9, 1, at_limit.shape))]
 
         # One chunk after another, so that they take their random numbers in the same order every time.
-        return copy.copy(self).set_params(n_jobs=1)._fill(table, None, m, predict, values)
+        tables = copy.copy(self).set_params(n_jobs=1)._fill(table, None, m, predict, values)
+        rules = self._consistency(table, None, keep_skipped)
+        return [rules.applied(own, rng=rng) for own in tables]
 
     def _widened_posterior(self, table: pd.DataFrame) -> np.ndarray:
         """The fit's covariance of loadings takes the scores as known. Learning from uncertain scores is like

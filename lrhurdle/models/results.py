@@ -13,11 +13,13 @@ from lrhurdle.columns.encoding import Encoding
 from lrhurdle.columns.frames import name_index, with_columns
 from lrhurdle.columns.kinds import Cells, Hidden, marked_rows
 from lrhurdle.columns.predictions import Prediction
+from lrhurdle.columns.rules import TableRules
 from lrhurdle.columns.sources import LocalSource, hidden_cells
 from lrhurdle.distributed import is_dask_table, lazy_for_dask
 from lrhurdle.errors import InputError
 from lrhurdle.models import outputs
 from lrhurdle.models.base import TableEstimator
+from lrhurdle.models.consistency import Consistency
 from lrhurdle.models.folds import Folds
 from lrhurdle.models.scoring import Scorer
 from lrhurdle.phrases import listing, quoted
@@ -34,6 +36,7 @@ _CHUNK_CELLS = 600_000
 class HurdleResults(TableEstimator):
     n_jobs: int | None
     encoding_: Encoding
+    rules_: TableRules
     #: (1 + k) × vectors. Row 0 shifts the offsets.
     coefficients_: np.ndarray
 
@@ -209,7 +212,8 @@ class HurdleResults(TableEstimator):
         return self._by_name(joined, only_marked=True)
 
     def _announce_blanks_left(self, table: pd.DataFrame) -> None:
-        left_out = table.loc[:, [name not in self.encoding_.columns for name in table.columns]]
+        reached = {*self.encoding_.columns, *(rule.column for rule in self.rules_.copies)}
+        left_out = table.loc[:, [name not in reached for name in table.columns]]
         if skipped := list(left_out.columns[left_out.isna().any()]):
             warnings.warn(f"Blanks stay in {listing(skipped)}, which the model leaves out.", stacklevel=4)
 
@@ -265,21 +269,33 @@ class HurdleResults(TableEstimator):
         yield self.predictions(scorer, cells)
 
     @lazy_for_dask
-    def impute(self, table: Any, *, round: bool = True, hidden: Any = None) -> pd.DataFrame:
+    def impute(
+        self, table: Any, *, round: bool = True, hidden: Any = None, keep_skipped: bool = False
+    ) -> pd.DataFrame:
         """The table with its blanks filled by the valid value nearest to the expected one.
 
         With ``round=False`` numbers keep their expected values. All other cells come back as they were.
+        Fills keep to the sums and copies in `rules_`. With `keep_skipped`, a question that did not apply
+        stays blank.
         """
+        table = self._new_table(table)
+        rules = self._consistency(table, hidden, keep_skipped)
+        completed, *expected = self.own_fills(table, hidden, [round, False] if rules.has_sums else [round])
+        return rules.applied(completed, on_scale=round, expected=next(iter(expected), None))
+
+    def _consistency(self, table: pd.DataFrame, hidden: Any, keep_skipped: bool) -> Consistency:
+        return Consistency(self.rules_, table, hidden_cells(hidden, table), keep_skipped)
+
+    def own_fills(self, table: pd.DataFrame, hidden: Any, rounded: Sequence[bool]) -> list[pd.DataFrame]:
+        """The model's own fills, before any rule: a table for each entry of `rounded`."""
 
         def values(prediction: Prediction, at_limit: np.ndarray) -> list[np.ndarray]:
-            imputed = prediction.imputation(valid=round)
-            return [
-                np.where(at_limit, prediction.beyond_limit(), imputed)
-                if prediction.code.censored
-                else imputed
-            ]
+            imputed = [prediction.imputation(valid=valid) for valid in rounded]
+            if prediction.code.censored:
+                return [np.where(at_limit, prediction.beyond_limit(), own) for own in imputed]
+            return imputed
 
-        return self._fill(self._new_table(table), hidden, 1, self._once, values)[0]
+        return self._fill(table, hidden, len(rounded), self._once, values)
 
     def similarity(self, column: Hashable, *, part: str | None = None) -> pd.DataFrame:
         """θ and the distance d from one vector of loadings to each other one, nearest first.

@@ -21,6 +21,8 @@ def _from_version_1(document: dict[str, Any]) -> None:
     if "encoding" not in fitted:
         return
     fitted["stalled"] = False
+    no_rules: dict[str, Any] = {name: {"tuple": []} for name in ("skips", "sums", "copies", "open_levels")}
+    fitted["rules"] = {"table_rules": no_rules | {name: {"mapping": []} for name in ("terms", "codes")}}
     for _, tagged in fitted["encoding"]["encoding"]["codes"]["mapping"]:
         code = tagged["code"]
         code["is_copy"] = False

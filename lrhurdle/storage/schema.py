@@ -1,8 +1,13 @@
 """What a model file holds. docs/model-format.md describes every name here, and a test sees to that."""
 
+from lrhurdle.columns.balancing import Term
 from lrhurdle.columns.codes import ColumnCode, Part
 from lrhurdle.columns.column import Column
+from lrhurdle.columns.copy_rules import CopyRule
+from lrhurdle.columns.rules import TableRules
 from lrhurdle.columns.scales import Levels, Linear, Support, Warp
+from lrhurdle.columns.skips import SkipRule
+from lrhurdle.columns.sums import SumRule
 from lrhurdle.losses import BINARY_LOSSES, LOSSES, Censored
 
 #: By tag, a class and the fields that are stored. An estimator adds its own as `stored_records`.
@@ -14,13 +19,18 @@ RECORDS: dict[str, tuple[type, str]] = {
     "warp": (Warp, "values targets"),
     "levels": (Levels, "levels"),
     "support": (Support, "low high whole"),
+    "table_rules": (TableRules, "skips sums copies open_levels terms codes"),
+    "skip_rule": (SkipRule, "column gate levels at_most at_least"),
+    "sum_rule": (SumRule, "parts totals constant tolerance"),
+    "copy_rule": (CopyRule, "column original labels slope intercept whole low high"),
+    "term": (Term, "low high step origin mean sd"),
 }
 
 BUILT_IN_LOSSES = {**LOSSES, **BINARY_LOSSES, Censored.name: Censored}
 
 _COMMON = "table_columns n_components loss_explained converged n_iter"
 _HURDLE = f"{_COMMON} encoding coefficients column_loss_explained objective_history stalled"
-_HURDLE += " validation validation_rows"
+_HURDLE += " validation validation_rows rules"
 _NUMERIC = f"{_COMMON} columns left_out mean scale components offsets"
 _PPCA = f"{_NUMERIC} noise_variance loading_covariance"
 

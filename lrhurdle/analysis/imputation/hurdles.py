@@ -9,6 +9,7 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from lrhurdle.columns.frames import number_matrix
+from lrhurdle.columns.rules import TableRules
 from lrhurdle.columns.sources import Columns
 from lrhurdle.models.baselines.matrix import EncodedTable
 from lrhurdle.models.hurdle import HurdleModel
@@ -74,6 +75,8 @@ def predict_hidden(
     for index, mask in enumerate(masks):
         hidden = dict(zip(encoded.names, mask.T, strict=True))
         model = fit_hurdle(table, method, columns, settings, step(progress, index, len(masks)), hidden)
+        # Every method's fill gets the same sums afterwards, so none is judged with their help.
+        model.rules_ = TableRules()
         cells = encoded.read(model.impute(table, hidden=mask | np.isnan(encoded.cells)))
         chances, interval = model.nu_probability(table, hidden=hidden), None
         if isinstance(model, ProbabilisticHurdle) and numbers:

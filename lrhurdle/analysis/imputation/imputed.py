@@ -3,14 +3,14 @@
 import io
 import warnings
 import zipfile
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from lrhurdle.analysis.imputation.hurdles import LEVEL
-from lrhurdle.analysis.imputation.methods import Completion, only_at
+from lrhurdle.analysis.imputation.methods import Completion, only_at, with_rules
 from lrhurdle.columns.coded import uncoded
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import as_numbers
@@ -26,7 +26,7 @@ _BARS, _CHANCE_BINS, _LEAST_IN_BIN = 24, 10, 20
 
 
 def blanks_left(
-    table: pd.DataFrame, columns: Mapping[Hashable, Column], reviews: Mapping[Hashable, Column | str]
+    table: pd.DataFrame, columns: Collection[Hashable], reviews: Mapping[Hashable, Column | str]
 ) -> pd.DataFrame:
     """Columns whose blanks no method fills: column, blanks, reason. `reviews` is from `review_columns`."""
     rows = []
@@ -107,6 +107,15 @@ def calibration_sentence(label: str, groups: pd.DataFrame) -> str:
     return f"{text}, so {'they can be taken at face value' if gap < 0.03 else 'read them as rough guides'}."
 
 
+def settings_of(name: Hashable, columns: Mapping[Hashable, Column], completion: Completion) -> Column:
+    """Those of a filled column. A copy outside the model is read as numbers or as categories."""
+    if name in columns:
+        return columns[name]
+    rule = next(rule for rule in completion.rules.copies if rule.column == name)
+    as_levels = rule.labels or columns[rule.original].has_levels
+    return Column("multinomial" if rule.labels else "ordinal" if as_levels else "quadratic")
+
+
 def _probabilistic(completion: Completion) -> ProbabilisticHurdle:
     assert isinstance(completion.model, ProbabilisticHurdle)
     return completion.model
@@ -116,7 +125,9 @@ def beyond_limits(table: pd.DataFrame, completion: Completion) -> Completion:
     """The probabilistic model's completion, with censored cells replaced by values beyond their limits."""
     model = _probabilistic(completion)
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        return replace(completion, table=model.impute(table), masks=model.to_fill(table))
+        completed, expected = model.own_fills(table, None, [True, False])
+    done = replace(completion, table=completed, masks=model.to_fill(table))
+    return with_rules(table, done, model.rules_, completion.keep_skipped, expected)
 
 
 def intervals(table: pd.DataFrame, completion: Completion) -> pd.DataFrame:
@@ -126,9 +137,12 @@ def intervals(table: pd.DataFrame, completion: Completion) -> pd.DataFrame:
     """
     model, parts = _probabilistic(completion), []
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        lower, upper = model.interval(table, LEVEL)
+        lower, upper = model.interval(table, LEVEL, keep_skipped=completion.keep_skipped)
     for name, mask in completion.masks.items():
-        ordered = get_loss(model.columns_[name].loss).domain not in ("categories", "angle")
+        ordered = get_loss(settings_of(name, model.columns_, completion).loss).domain not in (
+            "categories",
+            "angle",
+        )
         sources = {"filled": completion.table} | ({"lower": lower, "upper": upper} if ordered else {})
         cells = {key: source[name][mask].to_numpy(dtype=object) for key, source in sources.items()}
         parts.append(pd.DataFrame({"row": np.flatnonzero(mask) + 1, "column": str(name), **cells}))
@@ -142,12 +156,14 @@ def imputations_zip(
     check_fit_memory(8 * m * len(table) * (len(completion.masks) + table.shape[1] / 2))
     progress(0.0, "Drawing")
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        draws = _probabilistic(completion).sample(table, m)
+        draws = _probabilistic(completion).sample(table, m, keep_skipped=completion.keep_skipped)
+    # Where a gate is blank, whether its question is skipped differs from draw to draw.
+    masks = dict(completion.masks)
+    for name in (rule.column for rule in (*completion.rules.skips, *completion.rules.copies)):
+        masks[name] = masks.get(name, False) | table[name].isna().to_numpy()
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for number, draw in enumerate(draws, 1):
             progress(number / m, f"Writing table {number}")
-            archive.writestr(
-                f"imputation-{number:03d}.csv", to_csv_bytes(only_at(completion.masks, table, draw))
-            )
+            archive.writestr(f"imputation-{number:03d}.csv", to_csv_bytes(only_at(masks, table, draw)))
     return packed.getvalue()

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -21,12 +21,14 @@ from lrhurdle.analysis.imputation.hurdles import (
 from lrhurdle.analysis.imputation.peers import AVERAGE, PEERS, Peer
 from lrhurdle.columns.checks import check_column
 from lrhurdle.columns.frames import as_frame, with_columns
+from lrhurdle.columns.rules import TableRules, find_rules
 from lrhurdle.columns.sources import Columns, sample_rows
 from lrhurdle.columns.suggest import suggest_columns
 from lrhurdle.columns.tally import tally
 from lrhurdle.errors import InputError
 from lrhurdle.limits import check_fit_memory
 from lrhurdle.models.baselines.matrix import EncodedTable
+from lrhurdle.models.consistency import Consistency
 from lrhurdle.models.folds import validation_rows
 from lrhurdle.models.hurdle import HurdleModel
 from lrhurdle.models.outputs import filled
@@ -49,6 +51,13 @@ class Completion:
     #: The fit, if the method is a hurdle model.
     model: HurdleModel | None = None
     converged: bool = True
+    #: What the filled values keep to. Its skip rules count only with `keep_skipped`.
+    rules: TableRules = field(default_factory=TableRules)
+    keep_skipped: bool = False
+    #: How many blanks were left because their question did not apply.
+    n_skipped: int = 0
+    #: What to say of rows whose recorded cells break a sum.
+    broken_sums: Sequence[str] = ()
 
     @property
     def count(self) -> int:
@@ -69,11 +78,13 @@ def complete(
     *,
     settings: Settings | None = None,
     progress: Progress | None = None,
+    keep_skipped: bool = False,
 ) -> Completion:
     """The table with the blanks of `columns` filled by valid values, and every other cell as it was.
 
     `method` is one of `METHODS`. What `settings` leaves open, such as k, is chosen on hidden cells. A fit
-    that does not converge gives a `ConvergenceWarning`.
+    that does not converge gives a `ConvergenceWarning`. Every method keeps to the table's sums and copies,
+    and with `keep_skipped` leaves a question that did not apply blank.
     """
     table = as_frame(table)
     columns = checked_columns(table, columns)
@@ -81,7 +92,9 @@ def complete(
         raise InputError(
             f"There is no method {quoted(method)}. Choose from {listing(METHODS, len(METHODS))}."
         )
-    done = fill(table, method, columns, settings or {}, progress or silent)
+    done = fill(table, method, columns, settings or {}, progress or silent, keep_skipped)
+    for message in done.broken_sums:
+        warnings.warn(message, stacklevel=2)
     if not done.converged:
         warnings.warn(not_converged([method]), ConvergenceWarning, stacklevel=2)
     return done
@@ -110,21 +123,61 @@ def checked_columns(table: pd.DataFrame, columns: Columns | None) -> Columns:
 
 
 def fill(
-    table: pd.DataFrame, method: str, columns: Columns, settings: Settings, progress: Progress
+    table: pd.DataFrame,
+    method: str,
+    columns: Columns,
+    settings: Settings,
+    progress: Progress,
+    keep_skipped: bool = False,
 ) -> Completion:
     """`complete` for checked inputs. The caller reports `converged`."""
     if method in HURDLES:
-        return fill_by_model(table, fit_hurdle(table, method, columns, settings, progress))
+        return fill_by_model(table, fit_hurdle(table, method, columns, settings, progress), keep_skipped)
     with single_threaded_blas():
-        return _fill_by_peer(table, PEERS[method], columns, settings, progress)
+        done = _fill_by_peer(table, PEERS[method], columns, settings, progress)
+        return with_rules(table, done, find_rules(table, columns), keep_skipped)
 
 
-def fill_by_model(table: pd.DataFrame, model: HurdleModel) -> Completion:
+def fill_by_model(table: pd.DataFrame, model: HurdleModel, keep_skipped: bool = False) -> Completion:
     """By a hurdle model that was fitted to this table."""
     masks = _blanks(table, model.columns_)
     # Without the other columns, of whose blanks the model would warn.
-    completed = only_at(masks, table, model.impute(table[list(model.columns_)], hidden=masks))
-    return Completion(completed, masks, chosen_settings(model), model, model.converged_)
+    rounded = [True, False] if model.rules_.sums else [True]
+    completed, *expected = model.own_fills(table[list(model.columns_)], masks, rounded)
+    done = Completion(
+        only_at(masks, table, completed), masks, chosen_settings(model), model, model.converged_
+    )
+    return with_rules(table, done, model.rules_, keep_skipped, *expected)
+
+
+def with_rules(
+    table: pd.DataFrame,
+    done: Completion,
+    rules: TableRules,
+    keep_skipped: bool,
+    expected: pd.DataFrame | None = None,
+) -> Completion:
+    """A method's own completion, brought into line with the rules."""
+    consistency = Consistency(rules, table, {}, keep_skipped)
+    completed, masks, n_skipped = (
+        consistency.applied(done.table, expected=expected, warn=False),
+        dict(done.masks),
+        0,
+    )
+    for name in dict.fromkeys(rule.column for rule in (*rules.skips, *rules.copies)):
+        blank = completed[name].isna().to_numpy()
+        masks[name] = (table[name].isna().to_numpy() | masks.get(name, False)) & ~blank
+        n_skipped += int(blank.sum()) * keep_skipped
+    masks = {name: masks[name] for name in table.columns if name in masks and masks[name].any()}
+    return replace(
+        done,
+        table=completed,
+        masks=masks,
+        rules=rules,
+        keep_skipped=keep_skipped,
+        n_skipped=n_skipped,
+        broken_sums=tuple(consistency.broken),
+    )
 
 
 def _fill_by_peer(

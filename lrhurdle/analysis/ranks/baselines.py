@@ -8,6 +8,7 @@ import pandas as pd
 
 from lrhurdle.analysis.ranks.measures import Truth, as_tables, measure, standard_deviations
 from lrhurdle.analysis.ranks.results import MEASURED_ROWS, RankResult
+from lrhurdle.columns.coded import without_codes
 from lrhurdle.columns.frames import name_index, number_matrix, numeric_columns, positions
 from lrhurdle.columns.kinds import Columns, marked_rows
 from lrhurdle.columns.predictions import temper
@@ -91,6 +92,7 @@ def baseline_path(
     progress: Progress | None = None,
 ) -> Iterator[RankResult]:
     """`columns` says which value is each column's ν. The `copies` of other columns stay out of the folds."""
+    table = without_codes(table, columns)
     usable, chosen = (
         numeric_columns(table) & ~table.isna().to_numpy().all(axis=0),
         set(table.columns if model.use is None else model.use),

@@ -1,0 +1,68 @@
+"""How a copy's cells follow from its original's."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lrhurdle.columns.column import Column, plain
+from lrhurdle.columns.frames import is_numeric
+from lrhurdle.columns.scales import is_whole
+from lrhurdle.columns.tally import object_array
+from lrhurdle.phrases import quoted
+
+_MOST_LABELS, _MOST_NUMBER_LABELS = 1_000, 60
+
+
+@dataclass(frozen=True)
+class CopyRule:
+    """`column` relabels `original` by the pairs in `labels`. Without any, it is slope × original + intercept."""
+
+    column: Hashable
+    original: Hashable
+    labels: tuple[tuple[Any, Any], ...] = ()
+    slope: float = 1.0
+    intercept: float = 0.0
+    whole: bool = False
+    low: float = -np.inf
+    high: float = np.inf
+
+    def sentence(self) -> str:
+        return f"{quoted(self.column)} is a copy of {quoted(self.original)}."
+
+    def values(self, original: pd.Series, on_scale: bool = True) -> np.ndarray:
+        """NaN where the original is blank, or has a label that was never seen."""
+        if self.labels:
+            labels = dict(self.labels)
+            return object_array([labels.get(cell, np.nan) for cell in original.astype(object).fillna(np.nan)])
+        numbers = pd.to_numeric(original, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+        numbers = (self.slope * numbers + self.intercept).clip(self.low, self.high)
+        return np.rint(numbers) if self.whole and on_scale else numbers
+
+
+def copy_rule(cells: pd.Series, original: pd.Series, column: Column | None) -> CopyRule | None:
+    """For a pair that `find_copies` gave. None if the labels are too many, or are no text or numbers."""
+    recorded = cells.notna().to_numpy()
+    cells, original, line = cells[recorded], original[recorded], None
+    if is_numeric(cells) and is_numeric(original) and not isinstance(plain(cells.iloc[0]), bool):
+        x, y = original.to_numpy(dtype=float), cells.to_numpy(dtype=float)
+        slope = float(f"{np.cov(x, y)[0, 1] / x.var(ddof=1):.12g}")
+        intercept = float(f"{np.median(y - slope * x):.12g}")
+        intercept *= abs(intercept) > 1e-9 * y.std()
+        low, high = column.limits if column else (-np.inf, np.inf)
+        low = 0.0 if low == -np.inf and y.min() >= 0 else low
+        line = CopyRule(cells.name, original.name, (), slope, float(intercept), is_whole(y), low, high)
+        if np.abs(slope * x + intercept - y).max() < 1e-9 * y.std():
+            return line
+    if original.nunique() > (_MOST_NUMBER_LABELS if line else _MOST_LABELS):
+        return line
+    pairs = tuple(dict.fromkeys(zip(map(plain, original), map(plain, cells), strict=True)))
+    # Measurements have values between those seen, for which labels would have no answer.
+    if line and (
+        len(pairs) > original.nunique() or np.corrcoef(x, y)[0, 1] ** 2 > 0.995 and len(pairs) >= 10
+    ):
+        return line
+    is_plain = all(isinstance(label, str | int | float) for pair in pairs for label in pair)
+    return CopyRule(cells.name, original.name, pairs) if is_plain else None

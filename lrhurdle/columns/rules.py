@@ -1,0 +1,119 @@
+"""The rules that a table's rows obey: skipped questions, sums and copies."""
+
+from collections import Counter
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lrhurdle.columns.balancing import Term
+from lrhurdle.columns.coded import coded_cells
+from lrhurdle.columns.column import Column, plain
+from lrhurdle.columns.copies import find_copies
+from lrhurdle.columns.copy_rules import CopyRule, copy_rule
+from lrhurdle.columns.frames import as_floats, numeric_columns, positions
+from lrhurdle.columns.kinds import Columns, Hidden
+from lrhurdle.columns.scales import Support
+from lrhurdle.columns.skips import SkipRule, find_skip_rules
+from lrhurdle.columns.sums import SumRule, find_sum_rules
+from lrhurdle.losses import get_loss
+
+_SAMPLE_CELLS, _LEAST_ROWS, _MOST_ROWS = 500_000, 1_000, 20_000
+# In a wider table, copies are sought only among the columns that have blanks.
+_NARROW = 60
+
+
+@dataclass(frozen=True)
+class TableRules:
+    """What a fit found in its table, and keeps to when it fills blanks."""
+
+    skips: tuple[SkipRule, ...] = ()
+    sums: tuple[SumRule, ...] = ()
+    copies: tuple[CopyRule, ...] = ()
+    #: For each skip rule, the commonest level of its gate among the rows that answered; None for a limit.
+    open_levels: tuple[Any, ...] = ()
+    #: For each column of a sum, what it can hold.
+    terms: Mapping[Hashable, Term] = field(default_factory=dict)
+    #: For each column of a sum or a copy's original, the numbers that are no amounts, if it has any.
+    codes: Mapping[Hashable, tuple[float, ...]] = field(default_factory=dict)
+
+    def sentences(self) -> list[str]:
+        """Each rule in plain words."""
+        return [rule.sentence() for rules in (self.skips, self.sums, self.copies) for rule in rules]
+
+
+def find_rules(table: pd.DataFrame, columns: Columns, hidden: Hidden | None = None) -> TableRules:
+    """Those that bear on `columns`, from a sample of a large table. `hidden` cells are not looked at."""
+    size, hidden = min(max(_SAMPLE_CELLS // table.shape[1], _LEAST_ROWS), _MOST_ROWS), hidden or {}
+    if len(table) > size:
+        rows = np.sort(np.random.default_rng(0).choice(len(table), size, replace=False))
+        table, hidden = table.iloc[rows], {name: mask[rows] for name, mask in hidden.items()}
+    n_blank = dict(zip(table.columns, table.isna().to_numpy().sum(axis=0).tolist(), strict=True))
+    # A blank that means "too low to detect" is no skipped question.
+    asked = [n for n, c in columns.items() if n_blank[n] and not (c.censored and c.nu_is_missing)]
+    skips = find_skip_rules(table, asked) if asked else []
+    copies = _copy_rules(table, columns, {name: n for name, n in n_blank.items() if name not in hidden})
+    sums, terms, codes = _sum_rules(table, columns, hidden, {rule.column for rule in copies})
+    codes |= {
+        rule.original: tuple(columns[rule.original].codes)
+        for rule in copies
+        if columns[rule.original].codes and not rule.labels
+    }
+    levels = tuple(_open_level(table, rule) for rule in skips)
+    return TableRules(tuple(skips), tuple(sums), tuple(copies), levels, terms, codes)
+
+
+def _open_level(table: pd.DataFrame, rule: SkipRule) -> Any:
+    answered = table[rule.gate][table[rule.column].notna().to_numpy() & ~rule.applies(table)].dropna()
+    return plain(answered.value_counts().index[0]) if rule.levels and len(answered) else None
+
+
+def _copy_rules(table: pd.DataFrame, columns: Columns, n_blank: Mapping[Hashable, int]) -> list[CopyRule]:
+    alike = Counter(n_blank.values())
+    names = [name for name, n in n_blank.items() if alike[n] > 1 and (n or len(n_blank) <= _NARROW)]
+    # A column of the model comes first, and so is the original.
+    copies = find_copies(table, sorted(names, key=lambda name: name not in columns))
+    found = (
+        copy_rule(table[copy], table[original], columns.get(copy))
+        for copy, original in copies.items()
+        if original in columns
+    )
+    return [rule for rule in found if rule]
+
+
+def _can_be_added(column: Column | None) -> bool:
+    return column is None or not (column.censored or get_loss(column.loss).domain in ("categories", "angle"))
+
+
+def _sum_rules(
+    table: pd.DataFrame, columns: Columns, hidden: Hidden, copies: set[Hashable]
+) -> tuple[list[SumRule], dict[Hashable, Term], dict[Hashable, tuple[float, ...]]]:
+    """A column outside the model counts too: a recorded total still binds its parts."""
+    numeric = table.columns[numeric_columns(table)]
+    names = [name for name in numeric if name not in copies and _can_be_added(columns.get(name))]
+    if len(names) < 2:
+        return [], {}, {}
+    left_out = Column()
+    settings = [columns.get(name, left_out) for name in names]
+    numbers, codes = np.array(as_floats(table.take(positions(table, names), axis=1)), order="F"), {}
+    numbers[coded_cells(table, names, settings).T] = np.nan
+    for name, column, own in zip(names, settings, numbers.T, strict=True):
+        if name in hidden:
+            own[hidden[name]] = np.nan
+        codes[name] = tuple(column.codes)
+        if (
+            column.hurdle
+            and isinstance(column.nu, int | float)
+            and column.nu != 0
+            and not column.nu_is_missing
+        ):
+            others = own[(own != column.nu) & ~np.isnan(own)]
+            if len(others) and Support.of(others).is_code(column.nu):
+                codes[name] += (column.nu,)
+                own[own == column.nu] = np.nan
+    rules = [rule for rule in find_sum_rules(numbers, names) if rule.signs.keys() & columns.keys()]
+    used = {name for rule in rules for name in rule.signs}
+    terms = {name: Term.of(numbers[:, i], settings[i]) for i, name in enumerate(names) if name in used}
+    return rules, terms, {name: codes[name] for name in terms if codes[name]}
