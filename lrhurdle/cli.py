@@ -103,6 +103,11 @@ def _parser() -> argparse.ArgumentParser:
     fit.add_argument(
         "--settings", type=Path, metavar="JSON", help="settings from the app; the options above overrule them"
     )
+    for flag, value, meaning in (
+        ("--bounds", "COLUMN=LOW:HIGH", "the least and the most that a column can hold, such as score=0:100"),
+        ("--codes", "COLUMN=CODES", "numbers that are no amounts, such as q1=98,99; q1= for none"),
+    ):
+        fit.add_argument(flag, action="append", default=[], metavar=value, help=f"{meaning}; can be repeated")
 
     apply = command("apply", "score a table with a saved model, or fill in its blanks")
     apply.add_argument("model", type=Path, metavar="MODEL", help="a file from `lrhurdle fit` or from the app")
@@ -112,6 +117,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     apply.add_argument(
         "--impute", action="store_true", help="give the table with its blanks filled, not scores"
+    )
+    apply.add_argument(
+        "--keep-skipped", action="store_true", help="with --impute, leave questions that did not apply blank"
     )
     apply.add_argument(
         "--fail-on-drift",

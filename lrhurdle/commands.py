@@ -4,7 +4,7 @@ import json
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields, replace
 from functools import partial
@@ -19,11 +19,14 @@ from lrhurdle.analysis.fits import fit_table
 from lrhurdle.analysis.reuse import fill_rows, read_alike, score_rows, scores_table, with_model_names
 from lrhurdle.analysis.settings import MODELS, Settings, build_model
 from lrhurdle.analysis.settings_file import SavedSettings
+from lrhurdle.columns.column import Column
+from lrhurdle.columns.edits import edited, parse_bounds, plain_column
+from lrhurdle.columns.suggest import suggest_columns
 from lrhurdle.distributed.folders import open_folder, write_folder
 from lrhurdle.errors import InputError
 from lrhurdle.models.hurdle import HurdleModel
 from lrhurdle.models.loading import read_saved
-from lrhurdle.phrases import listing, quoted
+from lrhurdle.phrases import listing, numbers_in_words, quoted
 from lrhurdle.progress import Progress
 from lrhurdle.storage import model_bytes
 from lrhurdle.tables import ReadOptions, read_with_report, to_csv_bytes, write_atomically, write_table
@@ -52,12 +55,18 @@ def fit(options: Namespace) -> int:
         if saved and in_memory:
             settings, notes = replace(saved, settings=settings).on_table(table)
             _warn(*notes)
+        if edits := bool(options.bounds or options.codes):
+            rows = table if in_memory else _spread_sample(table)
+            columns = settings.columns if saved else suggest_columns(rows)
+            settings = replace(settings, columns=_with_column_options(columns, rows, options))
         with progress_bar(options.quiet) as progress:
             if saved and in_memory:
                 # The app's own path, for its very numbers.
                 model = fit_table(table, settings, progress).model
             else:
-                model = build_model(settings).set_params(columns=dict(settings.columns) if saved else None)
+                model = build_model(settings).set_params(
+                    columns=dict(settings.columns) if saved or edits else None
+                )
                 model.fit(table, progress=progress)
     write_atomically(output, model_bytes(model, reading))
     if settings.k and model.n_components_ < settings.k:
@@ -70,7 +79,42 @@ def fit(options: Namespace) -> int:
     )
     if left_out := [name for name in model.table_columns_ if name not in model.encoding_.columns]:
         say(f"Left out: {listing(left_out, 12)}.", sys.stdout)
+    found = [*_codes_and_bounds(model.columns_), *model.rules_.sentences()]
+    for line in found[:_MOST_DOUBTS] + [f"And {len(found) - _MOST_DOUBTS} more."] * (
+        len(found) > _MOST_DOUBTS
+    ):
+        say(line, sys.stdout)
     return 0
+
+
+def _with_column_options(
+    columns: Mapping[Hashable, Column], table: pd.DataFrame, options: Namespace
+) -> dict[Hashable, Column]:
+    changed, names = dict(columns), {str(name): name for name in table.columns}
+    for field in ("codes", "bounds"):
+        for text in getattr(options, field):
+            label, equals, value = text.rpartition("=")
+            if not equals or label not in names:
+                raise InputError(
+                    f"--{field} {quoted(text)} must start with COLUMN=, for one of {listing(names)}."
+                )
+            cells = table[name := names[label]]
+            change = {field: parse_bounds(value) if field == "bounds" else value}
+            changed[name] = edited(changed.get(name) or plain_column(cells), cells, change)
+    return changed
+
+
+def _codes_and_bounds(columns: Mapping[Hashable, Column]) -> Iterator[str]:
+    """A sentence for each list of codes and each pair of bounds, with all the columns that have it."""
+    found: dict[str, list[Hashable]] = {}
+    for name, column in columns.items():
+        if column.codes:
+            found.setdefault(f"Taken for codes, not amounts: {numbers_in_words(column.codes)}", []).append(
+                name
+            )
+        if column.bounds:
+            found.setdefault("Bounds: {:g} to {:g}".format(*column.limits), []).append(name)
+    return (f"{text} in {listing(names)}." for text, names in found.items())
 
 
 def apply(options: Namespace) -> int:
@@ -82,16 +126,25 @@ def apply(options: Namespace) -> int:
     model, reading = read_saved(options.model)
     if options.fail_on_drift and not isinstance(model, HurdleModel):
         raise InputError(f"Drift is not measured for {type(model).__name__}. Leave out --fail-on-drift.")
+    if options.keep_skipped and not (options.impute and isinstance(model, HurdleModel)):
+        raise InputError("--keep-skipped is for --impute with a hurdle model. Add that, or leave it out.")
+    if options.impute and not options.keep_skipped and isinstance(model, HurdleModel) and model.rules_.skips:
+        _warn(f"{model.rules_.skips[0].sentence()} Such blanks are filled, unless you add --keep-skipped.")
+    fill = partial(fill_rows, keep_skipped=options.keep_skipped)
     with _table(options, reading) as (table, _):
         table = with_model_names(table, model)
         with progress_bar(options.quiet) as progress, warnings.catch_warnings():
             # `find_gaps` says these once for the whole table, and not once for each run of rows.
             warnings.filterwarnings("ignore", "The table lacks|Column .* holds")
             if is_folder:
-                write_folder(_lazy_result(model, table, options.impute), options.output)
+                write_folder(_lazy_result(model, table, options.impute, options.keep_skipped), options.output)
                 table = _spread_sample(table)
             else:
-                result = (fill_rows if options.impute else _scores_and_ids)(model, table, progress)
+                result = (
+                    fill(model, table, progress)
+                    if options.impute
+                    else _scores_and_ids(model, table, progress)
+                )
             drift = check_drift(model, table) if isinstance(model, HurdleModel) else None
     if not is_folder:
         _write(result, options.output)
@@ -162,11 +215,11 @@ def _read_option(text: str) -> tuple[str, Any]:
         return name, value.replace("\\t", "\t")
 
 
-def _lazy_result(model: Any, table: Any, impute: bool) -> Any:
+def _lazy_result(model: Any, table: Any, impute: bool, keep_skipped: bool) -> Any:
     if not isinstance(model, HurdleModel):
         raise InputError(f"{type(model).__name__} cannot take a folder. Apply it to one file at a time.")
     if impute:
-        return model.impute(table)
+        return model.impute(table, keep_skipped=keep_skipped)
     # One step, since Dask may merge small files in one branch of a graph and not in another.
     score = partial(_scores_and_ids, model.set_params(n_jobs=1))
     return table.map_partitions(score, meta=score(table._meta))

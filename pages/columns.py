@@ -27,7 +27,7 @@ with st.container():
 
 with st.expander("Change many columns at once"):
     bulk_editor(workspace)
-title = "One column in detail: histogram, level order, period, detection limit"
+title = "One column in detail: histogram, codes, bounds, level order, detection limit"
 with (fold := st.expander(title, key="column detail", on_change="rerun")):
     if fold.open:
         from lrhurdle.plots.columns import histogram_figure  # Deferred: its imports take a second.

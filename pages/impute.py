@@ -30,6 +30,9 @@ with st.container():
     imputing.show_cautions(workspace, board, method, done)
 with st.container():
     if done:
+        imputing.show_rules(done)
+with st.container():
+    if done and done.masks:
         with st.expander("Filled values"):
             imputing.show_filled_values(workspace, done)
     if (uncertain := done if method == PROBABILISTIC else fitted) and uncertain.masks:

@@ -64,6 +64,9 @@ show_table(
 )
 if scored.fill:
     download_csv(scored.fill, "new-rows-filled", "Download the rows with their blanks filled")
+    if (rules := getattr(model, "rules_", None)) and rules.skips:
+        told = " ".join(rule.sentence() for rule in rules.skips[:MOST_DOUBTS])
+        st.caption("Questions that did not apply stay blank.", help=escape(told))
 if drift is None or scored.misfits is None or not drift.columns["cells"].any():
     halt()
 

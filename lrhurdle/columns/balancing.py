@@ -15,6 +15,8 @@ from lrhurdle.losses import get_loss
 # A cell that stays unknown, such as a code, takes up nearly all of a gap. A fill at its floor takes little.
 _UNKNOWN_WEIGHT, _FLOOR_WEIGHT = 1e5, 1e-3
 _PIECE_CELLS = 500_000
+# Each easing leaves a cell at least this share of its distance from a bound.
+_EASINGS, _EASED_SHARE = 6, 0.5
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,7 @@ class Balance:
         unknown = np.isnan(values)
         start = np.where(unknown, self.mean, np.where(free, values.clip(self.low, self.high), values))
         weights = np.where(unknown, _UNKNOWN_WEIGHT * (self.sd**2).max(), free * self._variances(start))
-        moved, stepped = self._projected(start, weights), free & ~unknown & (step > 0)
+        moved, stepped = self._projected(*self._eased(start, weights)), free & ~unknown & (step > 0)
         loose, unit = stepped.copy(), np.where(step > 0, step, 1.0)
         # One cell of each row is rounded at a time, and the others make up for it.
         while (rows := np.flatnonzero(loose.any(axis=1))).size:
@@ -131,6 +133,19 @@ class Balance:
             return scale * weighted
         return (np.linalg.pinv(normal * scale, 1e-13, hermitian=True) * scale) @ weighted
 
+    def _eased(self, values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Cells that would pass a bound go part of the way and then resist, so that none pile up on it."""
+        values, weights, rows = values.copy(), weights.copy(), np.arange(len(values))
+        for _ in range(_EASINGS):
+            own = values[rows]
+            moved = own + np.einsum("ir,irj->ij", self._gaps(own), self._gains(weights[rows]))
+            outside = (weights[rows] > 0) & ((moved < self.low) | (moved > self.high))
+            bound = moved.clip(self.low, self.high)
+            values[rows] = np.where(outside, bound + _EASED_SHARE * (own - bound), own)
+            weights[rows] *= np.where(outside, _EASED_SHARE**2, 1.0)
+            rows = rows[outside.any(axis=1)]
+        return values, weights
+
     def _projected(self, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Weighted least squares. A cell that passes a bound is held there, and the rest move again."""
         values, weights, rows = values.copy(), weights.copy(), np.arange(len(values))
@@ -145,7 +160,7 @@ class Balance:
         return values
 
     def _programmed(self, start: np.ndarray, movable: np.ndarray, step: np.ndarray) -> np.ndarray | None:
-        """The least absolute change, for the rare row in which holding cells at their bounds leads nowhere."""
+        """The least absolute change, for the rare row in which holding cells at their bounds fails."""
         unit, origin = np.where(step > 0, step, 1.0), np.where(step > 0, self.origin, 0.0)
         low, high = (np.where(movable, end, start) for end in (self.low, self.high))
         width, gaps = len(start), self._gaps(origin)
@@ -187,13 +202,17 @@ class Balance:
         # The model's side of the point that is longer stays so, unless it is the sum that spreads the doubt.
         below = np.divide(point - lower, upper - lower, out=np.full(point.shape, 0.5), where=errors > 0)
         below = 0.5 + (below.clip(0, 1) - 0.5) * (1 - own)
-        width, rounding = factor * np.sqrt(errors), self.tolerances @ np.abs(self.signs)
+        # The errors of one row are not independent, as is assumed here, so a narrowing counts by half.
+        width, rounding = (
+            np.maximum(factor, np.sqrt(factor)) * np.sqrt(errors),
+            self.tolerances @ np.abs(self.signs),
+        )
         ends = moved - np.maximum(below * width, rounding), moved + np.maximum((1 - below) * width, rounding)
         least, most = self._possible(moved, free | unknown)
         unit = np.where(self.step > 0, self.step, 1.0)
         lower, upper = (
-            np.where(self.step > 0, self.origin + unit * np.rint((end - self.origin) / unit), end)
-            for end in (np.maximum(ends[0], least), np.minimum(ends[1], most))
+            np.where(self.step > 0, self.origin + unit * np.rint((end - self.origin) / unit + outwards), end)
+            for end, outwards in ((np.maximum(ends[0], least), -0.3), (np.minimum(ends[1], most), 0.3))
         )
         return np.minimum(lower, moved), np.maximum(upper, moved)
 

@@ -68,9 +68,15 @@ def _short_codes(values: np.ndarray, counts: np.ndarray) -> int:
         return 0
     if size == 1 and (values[-1] == 7 or (values[-1] == 8 and n_empty < 2)):
         return 0
+    # What starts at 0 and has several steps may be a count, with a few strays or one large family.
+    if values[0] == 0 and len(values) - size > 3 and (values[-1] != 9 or n_cells < 4):
+        return 0
     # A count's tail would go on falling as it did over its last step.
     before, last = counts[-size - 2 : -size]
     expected = last * (min(last / before, 1.0) ** np.arange(1, n_empty + 1)).sum()
+    if size > 1 and values[0] == 1:
+        # Were they all steps of one scale, the empty step would be about as common as its neighbours.
+        expected = max(expected, min(last, n_cells / size))
     if values[0] == 0 and counts.argmax() == 0:
         expected /= 3  # Counts of rare things have stray high values.
     return size if last >= 3 and _gap_is_clear(size, n_cells, n_empty, expected) else 0

@@ -18,7 +18,7 @@ _MOST_LABELS, _MOST_NUMBER_LABELS = 1_000, 60
 
 @dataclass(frozen=True)
 class CopyRule:
-    """`column` relabels `original` by the pairs in `labels`. Without any, it is slope × original + intercept."""
+    """`column` relabels `original` by the pairs in `labels`, or else is slope × original + intercept."""
 
     column: Hashable
     original: Hashable

@@ -1,5 +1,6 @@
 """Changing a column's settings as a person types them."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,8 +10,12 @@ import pandas as pd
 
 from lrhurdle.columns.column import Column, plain
 from lrhurdle.columns.frames import is_numeric
+from lrhurdle.columns.suggest import suggest_with_codes
+from lrhurdle.errors import InputError
+from lrhurdle.phrases import quoted
 
 _BLANK_WORDS = ("missing", "blank", "blanks", "nan", "na")
+_LONGEST_RUN = 1_000
 
 
 def nu_text(nu: Any) -> str:
@@ -36,6 +41,40 @@ def parse_nu(text: str, cells: pd.Series) -> Any:
     return np.nan if text.casefold() in _BLANK_WORDS else text
 
 
+def codes_text(column: Column) -> str:
+    return ", ".join(map(nu_text, column.codes))
+
+
+def parse_codes(text: str) -> list[float]:
+    """From numbers between commas or spaces. "-9 to -7" is a run of whole ones."""
+    codes: list[float] = []
+    plain_text = re.sub(r"\s*(?:\bto\b|\.\.)\s*", ":", text.replace("−", "-"))
+    for word in re.findall(r"[^,;\s]+", re.sub(r"\band\b", ",", plain_text)):
+        try:
+            first, *last = sorted(map(float, word.split(":", 1)))
+            codes += range(int(first), int(last[0]) + 1)[:_LONGEST_RUN] if last else [_whole_if_so(first)]
+        except (ValueError, OverflowError):
+            raise InputError(
+                f"The code {quoted(word)} is not a number. List numbers with commas between, as in 98, 99."
+            ) from None
+    return codes
+
+
+def parse_bounds(text: str) -> tuple[float | None, float | None]:
+    """From LOW:HIGH, where either end may be empty."""
+    try:
+        low, high = (_whole_if_so(float(end)) if end.strip() else None for end in text.split(":"))
+    except ValueError:
+        raise InputError(
+            f"The bounds {quoted(text)} are not LOW:HIGH. Write 0:100, or 0: for no top."
+        ) from None
+    return low, high
+
+
+def _whole_if_so(number: float) -> float:
+    return int(number) if number.is_integer() else number
+
+
 def likely_nu(cells: pd.Series) -> Any:
     """For a hurdle switched on without a ν: zero, or else the blanks, or else the commonest value."""
     if is_numeric(cells) and (cells == 0).any():
@@ -48,9 +87,31 @@ def plain_column(cells: pd.Series) -> Column:
     return Column("quadratic" if is_numeric(cells) else "multinomial")
 
 
+def _with_codes(column: Column, cells: pd.Series, codes: list[float]) -> Column:
+    """A code stops being ν. Settings that were suggested under the old codes are suggested afresh."""
+    hurdle: dict[str, Any] = {"hurdle": None, "censored": False} if column.nu in codes else {}
+    changed = replace(column, codes=codes, **hurdle)
+    before, after = (_suggested(cells, own) for own in (column, changed))
+    if before is None or after is None or replace(before, bounds=column.bounds) != column:
+        return changed
+    return replace(after, bounds=after.bounds if before.bounds == column.bounds else column.bounds)
+
+
+def _suggested(cells: pd.Series, column: Column) -> Column | None:
+    return suggest_with_codes(cells, column.codes) if is_numeric(cells) else None
+
+
 def edited(column: Column, cells: pd.Series, changes: Mapping[str, Any]) -> Column:
-    """`column` with changes to its fields, and what they imply. `nu` is text; empty ends the hurdle."""
+    """`column` with changes to its fields, and what they imply. `nu` is text; empty ends the hurdle.
+
+    `codes` is text too, and `low` and `high` each change one bound.
+    """
     changes = dict(changes)
+    if changes.keys() & {"low", "high"}:
+        low, high = column.bounds or (None, None)
+        changes["bounds"] = changes.pop("low", low), changes.pop("high", high)
+    if "codes" in changes:
+        column = _with_codes(column, cells, parse_codes(changes.pop("codes") or ""))
     if "nu" in changes:
         if text := (changes.pop("nu") or "").strip():
             changes = {"hurdle": column.hurdle or "full", "nu": parse_nu(text, cells), "side": None} | changes
@@ -58,6 +119,8 @@ def edited(column: Column, cells: pd.Series, changes: Mapping[str, Any]) -> Colu
             changes["hurdle"] = None
     elif column.hurdle is None and (changes.get("hurdle") or changes.get("censored")) and column.nu == 0:
         changes["nu"] = likely_nu(cells)
+    if changes.get("hurdle", column.hurdle) and "nu" in changes:
+        changes["codes"] = [code for code in column.codes if code != changes["nu"]]
     if changes.get("hurdle", "kept") is None:
         changes["censored"] = False
     return replace(column, **changes)

@@ -20,9 +20,11 @@ from lrhurdle.columns.skips import SkipRule, find_skip_rules
 from lrhurdle.columns.sums import SumRule, find_sum_rules
 from lrhurdle.losses import get_loss
 
-_SAMPLE_CELLS, _LEAST_ROWS, _MOST_ROWS = 500_000, 1_000, 20_000
+_SAMPLE_CELLS, _LEAST_ROWS, _MOST_ROWS = 400_000, 1_000, 20_000
 # In a wider table, copies are sought only among the columns that have blanks.
 _NARROW = 60
+# Under this many blanks no skip rule is found, and a gate's numbers are ages or small counts.
+_LEAST_SKIPPED, _LARGEST_GATE = 10, 150
 
 
 @dataclass(frozen=True)
@@ -39,9 +41,14 @@ class TableRules:
     #: For each column of a sum or a copy's original, the numbers that are no amounts, if it has any.
     codes: Mapping[Hashable, tuple[float, ...]] = field(default_factory=dict)
 
-    def sentences(self) -> list[str]:
+    def sentences(self, *, skips: bool = True) -> list[str]:
         """Each rule in plain words."""
-        return [rule.sentence() for rules in (self.skips, self.sums, self.copies) for rule in rules]
+        copies = {frozenset((rule.column, rule.original)): rule for rule in reversed(self.copies)}
+        return (
+            [rule.sentence() for rule in self.skips if skips]
+            + [rule.sentence() for rule in self.sums]
+            + [rule.sentence() for rule in reversed(copies.values())]
+        )
 
 
 def find_rules(table: pd.DataFrame, columns: Columns, hidden: Hidden | None = None) -> TableRules:
@@ -52,17 +59,37 @@ def find_rules(table: pd.DataFrame, columns: Columns, hidden: Hidden | None = No
         table, hidden = table.iloc[rows], {name: mask[rows] for name, mask in hidden.items()}
     n_blank = dict(zip(table.columns, table.isna().to_numpy().sum(axis=0).tolist(), strict=True))
     # A blank that means "too low to detect" is no skipped question.
-    asked = [n for n, c in columns.items() if n_blank[n] and not (c.censored and c.nu_is_missing)]
-    skips = find_skip_rules(table, asked) if asked else []
+    asked = [
+        n for n, c in columns.items() if n_blank[n] >= _LEAST_SKIPPED and not (c.censored and c.nu_is_missing)
+    ]
+    skips = find_skip_rules(_with_likely_gates(table, asked), asked) if asked else []
     copies = _copy_rules(table, columns, {name: n for name, n in n_blank.items() if name not in hidden})
-    sums, terms, codes = _sum_rules(table, columns, hidden, {rule.column for rule in copies})
+    sums, terms, codes = _sum_rules(table, columns, hidden, copies)
+    # A copy in a sum takes its original's fill, and hands back what the sum has made of it.
+    handed_back = (
+        copy_rule(table[rule.original], table[rule.column], columns[rule.original])
+        for rule in copies
+        if rule.column in terms and rule.original not in terms
+    )
+    copies += filter(None, list(handed_back))
     codes |= {
         rule.original: tuple(columns[rule.original].codes)
         for rule in copies
-        if columns[rule.original].codes and not rule.labels
+        if rule.original in columns and columns[rule.original].codes and not rule.labels
     }
     levels = tuple(_open_level(table, rule) for rule in skips)
     return TableRules(tuple(skips), tuple(sums), tuple(copies), levels, terms, codes)
+
+
+def _with_likely_gates(table: pd.DataFrame, asked: list[Hashable]) -> pd.DataFrame:
+    """Of a wide table, without the measurements, each of which would be looked at by itself."""
+    if table.shape[1] <= 3 * _NARROW:
+        return table
+    numeric, measured = numeric_columns(table), np.zeros(table.shape[1], dtype=bool)
+    numbers = as_floats(table.iloc[:100, numeric])
+    measured[numeric] = (np.floor(numbers) < numbers).any(axis=0) | (np.fmin.reduce(numbers) > _LARGEST_GATE)
+    measured[positions(table, asked)] = False
+    return table.iloc[:, ~measured]
 
 
 def _open_level(table: pd.DataFrame, rule: SkipRule) -> Any:
@@ -88,11 +115,11 @@ def _can_be_added(column: Column | None) -> bool:
 
 
 def _sum_rules(
-    table: pd.DataFrame, columns: Columns, hidden: Hidden, copies: set[Hashable]
+    table: pd.DataFrame, columns: Columns, hidden: Hidden, copies: list[CopyRule]
 ) -> tuple[list[SumRule], dict[Hashable, Term], dict[Hashable, tuple[float, ...]]]:
     """A column outside the model counts too: a recorded total still binds its parts."""
     numeric = table.columns[numeric_columns(table)]
-    names = [name for name in numeric if name not in copies and _can_be_added(columns.get(name))]
+    names = [name for name in numeric if _can_be_added(columns.get(name))]
     if len(names) < 2:
         return [], {}, {}
     left_out = Column()
@@ -113,7 +140,12 @@ def _sum_rules(
             if len(others) and Support.of(others).is_code(column.nu):
                 codes[name] += (column.nu,)
                 own[own == column.nu] = np.nan
-    rules = [rule for rule in find_sum_rules(numbers, names) if rule.signs.keys() & columns.keys()]
+    pairs = [{rule.column, rule.original} for rule in copies]
+    rules = [
+        rule
+        for rule in find_sum_rules(numbers, names)
+        if rule.signs.keys() & columns.keys() and set(rule.signs) not in pairs
+    ]
     used = {name for rule in rules for name in rule.signs}
     terms = {name: Term.of(numbers[:, i], settings[i]) for i, name in enumerate(names) if name in used}
     return rules, terms, {name: codes[name] for name in terms if codes[name]}

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from pandas.api import types
 
 from lrhurdle.columns.bounds import plain_bounds
 from lrhurdle.columns.checks import column_problem
+from lrhurdle.columns.coded import uncoded
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import as_floats, as_frame, is_numeric, is_plain
 from lrhurdle.columns.ratings import rating_order
@@ -53,6 +54,16 @@ def review_columns(table: Any) -> dict[Hashable, Column | str]:
         not isinstance(found, Column) or bool(column_problem(table[n], found)) for n, found in reviews.items()
     ]
     return reviews | _review(table.loc[:, doubtful], limits)
+
+
+def suggest_with_codes(cells: pd.Series, codes: Sequence[float]) -> Column | None:
+    """For a column of numbers whose codes are given, and not sought. None if it is not worth modelling."""
+    numbers, words = as_floats(uncoded(cells, Column(codes=codes)).to_frame()).T, _words(cells.name)
+    (summary,) = summarise(numbers, np.array([np.nan]), np.array([True]))
+    if isinstance(found := _review_numbers(summary, words, None), str):
+        return None
+    found = _with_any_blanks(_with_bounds(found, summary, words), int(cells.notna().sum()), len(cells))
+    return replace(found, codes=codes) if isinstance(found, Column) else None
 
 
 def _review(table: pd.DataFrame, limits: Mapping[Hashable, dict[str, Any]]) -> dict[Hashable, Column | str]:

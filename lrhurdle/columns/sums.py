@@ -13,8 +13,10 @@ MOST_COLUMNS = 150
 # With few complete rows the covariance comes from EM, which is affordable up to this width.
 _MOST_EM_COLUMNS, _EM_ROWS, _EM_STEPS = 50, 250, 12
 _LEAST_ROWS, _MOST_ROWS, _RUN_MARGIN, _MOST_DECIMALS = 10, 2_000, 12, 8
-_RIDGE, _EXACT, _MOST_UNEXPLAINED, _LEAST_T = 1e-11, 1e-8, 0.25, 4.0
-# The share of rows that may break a rule, as typing slips do; and the chance of a rule among unrelated columns.
+_RIDGE, _LEAST_T, _MOST_ADDED = 1e-11, 4.0, 4
+# Shares of a column's variance that a regression leaves.
+_EXACT, _ROUNDED, _MOST_UNEXPLAINED = 1e-8, 1e-3, 0.25
+# The share of rows that may break a rule, as slips do, and the chance of a rule among unrelated columns.
 _SLIPS, _COINCIDENCE = 0.02, 1e-4
 # A sum that holds only up to rounding must leave this small a share of its columns' spread.
 _MOST_ROUNDING = 0.15
@@ -43,7 +45,7 @@ class SumRule:
 
 
 def find_sum_rules(numbers: np.ndarray, names: Sequence[Hashable]) -> list[SumRule]:
-    """From rows × columns with NaN for blanks. Regressions propose the rules, and the rows then judge them."""
+    """From rows × columns with NaN for blanks. Regressions propose the rules, and the rows judge them."""
     low, high = np.fmin.reduce(numbers, axis=0), np.fmax.reduce(numbers, axis=0)
     recorded = np.count_nonzero(numbers == numbers, axis=0)
     usable = np.flatnonzero((low < high) & (low > -1e100) & (high < 1e100) & (recorded >= _LEAST_ROWS))
@@ -51,7 +53,9 @@ def find_sum_rules(numbers: np.ndarray, names: Sequence[Hashable]) -> list[SumRu
         return []
     search = _Search(numbers if len(usable) == len(names) else numbers[:, usable], [names[i] for i in usable])
     if len(usable) <= MOST_COLUMNS and (found := list(search.by_regression())):
-        return found
+        # Two sums that merely equal each other are believed only as two ways to split a known total.
+        known = [set(rule.parts) for rule in found if len(rule.totals) < 2]
+        return [rule for rule in found if set(rule.parts) in known or set(rule.totals) in known]
     return search.by_runs()
 
 
@@ -67,21 +71,62 @@ class _Search:
         while start < len(kept):
             weights, t, unexplained = _regressions(covariance[np.ix_(kept, kept)], n_rows)
             for row in (start + np.flatnonzero(unexplained[start:] < _MOST_UNEXPLAINED)).tolist():
-                size = np.abs(weights[row])
-                members = np.flatnonzero((t[row] > _LEAST_T) & (size > 0.3) & (size < 3))
-                columns = places[kept][members]
-                rule = self._judged(columns, np.sign(weights[row, members]))
-                if rule is None and by_em:
-                    rule = self._refitted(columns)
-                if rule or unexplained[row] < _EXACT:
+                own = np.flatnonzero(t[row] > _LEAST_T)
+                rule, spent = self._tried(places[kept][own], weights[row, own], unexplained[row], by_em)
+                if spent is not None:
                     yield from [rule] if rule else []
-                    # Of an average and its items, it is the average that would hide the items' total.
-                    start = row if rule else int(np.argmax(size * (t[row] > _LEAST_T)))
-                    del kept[start]
-                    start = max(start, 1)
+                    start = max(int(own[spent]), 1)
+                    del kept[own[spent]]
                     break
             else:
                 return
+
+    def _tried(
+        self, columns: np.ndarray, weights: np.ndarray, unexplained: float, refit: bool
+    ) -> tuple[SumRule | None, int | None]:
+        """The rule that a regression points to, and which of its columns to set aside, if any."""
+        size = np.abs(weights)
+        near = (size > 0.3) & (size < 3)
+        if rule := self._completed(columns[near], np.sign(weights[near])):
+            return rule, len(columns) - 1
+        if refit and len(columns) > 1:
+            # EM is slow to rid a regression of bystanders. The rows that have all its columns do it at once.
+            rows = self._complete(columns)
+            if len(rows) >= len(columns) + 5 and (rows.std(axis=0) > 0).all():
+                weights, t, left = (own[-1] for own in _regressions(np.cov(rows.T), len(rows)))
+                own = np.flatnonzero(t > _LEAST_T)
+                if left < _MOST_UNEXPLAINED / 2:
+                    rule, spent = self._tried(columns[own], weights[own], left, False)
+                    return rule, None if spent is None else int(own[spent])
+        # Of an average and its items, it is the average that would hide the items' total.
+        if size.max() > 1.5 and unexplained < _ROUNDED:
+            return None, int(size.argmax())
+        return None, len(columns) - 1 if unexplained < _EXACT else None
+
+    def _completed(self, columns: np.ndarray, signs: np.ndarray) -> SumRule | None:
+        """A small or rare part escapes a regression, but accounts for what is left over."""
+        for _ in range(_MOST_ADDED if len(columns) > 1 else 0):
+            rows = np.flatnonzero(~self.blank[:, columns].any(axis=1))[:_MOST_ROWS]
+            if len(rows) < _LEAST_ROWS:
+                return None
+            terms = self.numbers[np.ix_(rows, columns)] * signs
+            sums = terms.sum(axis=1, keepdims=True)
+            sums -= np.median(sums)
+            if np.abs(sums).mean() > _MOST_ROUNDING * np.sqrt(terms.var(axis=0).sum()):
+                return None
+            others, seen = self.numbers[rows], ~self.blank[rows]
+            others = np.where(seen, others, 0.0)
+            others = (others - others.sum(axis=0) / np.maximum(seen.sum(axis=0), 1)) * seen
+            before, shared = (sums**2 * seen).sum(axis=0), (sums * others).sum(axis=0)
+            gains = (2 * np.abs(shared) - (others**2).sum(axis=0)) / np.where(before > 0, before, np.inf)
+            gains[columns] = gains[seen.sum(axis=0) < _LEAST_ROWS] = 0.0
+            if gains.max() < 0.5:
+                break
+            columns, signs = (
+                np.append(columns, gains.argmax()),
+                np.append(signs, -np.sign(shared[gains.argmax()])),
+            )
+        return self._judged(columns, signs)
 
     def by_runs(self) -> list[SumRule]:
         """Neighbouring columns, with a few others at either end. This needs no more rows than columns."""
@@ -128,18 +173,8 @@ class _Search:
     def _complete(self, columns: np.ndarray) -> np.ndarray:
         return self.numbers[np.ix_(np.flatnonzero(~self.blank[:, columns].any(axis=1))[:_MOST_ROWS], columns)]
 
-    def _refitted(self, columns: np.ndarray) -> SumRule | None:
-        """EM is slow to rid a regression of bystanders. The rows that have all of these columns do it at once."""
-        if len(columns) < 3 or len(rows := self._complete(columns)) < len(columns) + 5:
-            return None
-        if not (rows.std(axis=0) > 0).all():
-            return None
-        weights, t, _ = (own[-1] for own in _regressions(np.cov(rows.T), len(rows)))
-        members = (t > _LEAST_T) & (np.abs(weights) > 0.5)
-        return None if members.all() else self._judged(columns[members], np.sign(weights[members]))
-
     def _judged(self, columns: np.ndarray, signs: np.ndarray) -> SumRule | None:
-        """The rule, if it holds in the rows that have all of those columns, and chance cannot explain that."""
+        """The rule, if it holds in the rows that have all of those columns, beyond chance."""
         signs = -signs if signs.sum() < 0 else signs
         if (signs > 0).sum() < 2 or len(rows := self._complete(columns) * signs) < _LEAST_ROWS:
             return None
@@ -154,7 +189,7 @@ class _Search:
         if (gaps > noise).mean() > _SLIPS:
             # Rounding errors cancel in part, so a long sum stays far inside its worst case.
             tolerance += min(steps.sum() / 2, 4 * np.sqrt((steps**2).sum() / 12)) + 5 * noise
-            error, sd = np.sqrt((gaps[gaps <= tolerance] ** 2).mean()), rows.std(axis=0)
+            error, sd = np.sqrt((np.minimum(gaps, tolerance) ** 2).mean()), rows.std(axis=0)
             if (
                 error > _MOST_ROUNDING * spread
                 or error > 0.5 * np.median(sd)
@@ -162,6 +197,9 @@ class _Search:
             ):
                 return None
         constant = _roundest(float(middle), max(noise, tolerance / 3))
+        # Near misses are believed of a plain total only: elsewhere they are as likely a close correlation.
+        if tolerance > noise and (signs < 0).sum() + bool(constant) > 1:
+            return None
         holds = np.abs(sums - constant) <= tolerance
         shuffled = np.random.default_rng(0).permuted(rows, axis=0).sum(axis=1)
         by_chance = ((np.abs(shuffled - constant) <= tolerance).sum() + 1) / (len(rows) + 1)

@@ -51,9 +51,10 @@ class Consistency:
         rng: np.random.Generator | None = None,
         warn: bool = True,
     ) -> pd.DataFrame:
-        """`expected` has the fills before rounding, which tell the sums which way to round. `rng` is for draws."""
+        """`expected`, the fills before rounding, tells the sums which way to round. `rng` is for draws."""
         if self.keep_skipped:
             completed = self._without_skipped(self._with_open_gates(completed))
+        completed = self._with_copies(completed, on_scale, in_sums=True)
         for balance, unrecorded in self._balances:
             values = self._amounts(completed, balance)
             free = unrecorded & ~np.isnan(values)
@@ -70,8 +71,9 @@ class Consistency:
     def _report(self, balance: Balance, rows: np.ndarray, warn: bool) -> None:
         others = f" and {counted(len(rows) - 1, 'other')}" * (len(rows) > 1)
         message = (
-            f"{' '.join(rule.sentence() for rule in balance.rules[:3])} The recorded cells of row {rows[0] + 1:,}"
-            f"{others} rule that out, so the filled values only come as near as they can. Check those cells."
+            f"{' '.join(rule.sentence() for rule in balance.rules[:3])} The recorded cells of row "
+            f"{rows[0] + 1:,}{others} rule that out, so the filled values only come as near as they can. "
+            "Check those cells."
         )
         if message not in self.broken:
             self.broken.append(message)
@@ -82,11 +84,19 @@ class Consistency:
         self, lower: pd.DataFrame, upper: pd.DataFrame, fills: Callable[[], Sequence[pd.DataFrame]]
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The ends that go with the `applied` fills. `fills` gives those, and the same before rounding."""
-        ends = [lower, upper]
+        ends = self._copied_ends(lower, upper, in_sums=True)
         if self.has_sums or (self.keep_skipped and self.rules.skips):
             completed, expected = fills()
-            ends = self._narrowed(ends, completed, self.applied(completed, expected=expected))
-        lower, upper = (self._with_copies(own, True) for own in ends)
+            ends = self._narrowed(
+                ends,
+                self._with_copies(completed, True, in_sums=True),
+                self.applied(completed, expected=expected),
+            )
+        lower, upper = self._copied_ends(*ends)
+        return lower, upper
+
+    def _copied_ends(self, *ends: pd.DataFrame, in_sums: bool = False) -> list[pd.DataFrame]:
+        lower, upper = (self._with_copies(own, True, in_sums=in_sums) for own in ends)
         for name in (rule.column for rule in self.rules.copies if rule.column in lower.columns):
             # A copy can fall as its original rises.
             if is_numeric(lower[name]) and is_numeric(upper[name]):
@@ -95,7 +105,7 @@ class Consistency:
                     with_columns(own, {name: own[name].mask(swap, other[name].array)})
                     for own, other in ((lower, upper), (upper, lower))
                 )
-        return lower, upper
+        return [lower, upper]
 
     def _narrowed(
         self, ends: list[pd.DataFrame], point: pd.DataFrame, moved: pd.DataFrame
@@ -161,9 +171,10 @@ class Consistency:
             completed = with_columns(completed, blanked)
         return completed
 
-    def _with_copies(self, completed: pd.DataFrame, on_scale: bool) -> pd.DataFrame:
+    def _with_copies(self, completed: pd.DataFrame, on_scale: bool, *, in_sums: bool = False) -> pd.DataFrame:
+        """Those `in_sums` are filled before the sums are balanced, and the others after."""
         copies = {}
-        for rule in self.rules.copies:
+        for rule in (rule for rule in self.rules.copies if (rule.column in self.rules.terms) == in_sums):
             if rule.original not in completed.columns or not (wanted := self._unrecorded(rule.column)).any():
                 continue
             cells, original = completed[rule.column], completed[rule.original]

@@ -32,6 +32,10 @@ hurdles = [name for name, column in columns.items() if column.hurdle]
 auc = {name: column_roc(model, table, name).masked.auc for name in hurdles}  # The ROC page.
 print("Masked AUC:", {name: round(value, 3) for name, value in auc.items()})
 """
+_IMPUTE = """
+filled = model.impute(table, keep_skipped=True)  # Questions that did not apply stay blank.
+print(*model.rules_.sentences(), sep="\\n")
+"""
 _EXPLORE = """
 similarity = model.similarity({first})  # The Similarity page.
 print(similarity.head(10).round(3).to_string())
@@ -66,6 +70,7 @@ def python_script(
         f"settings = Settings({', '.join(['columns=columns', *chosen])})\n"
         "fit = fit_table(table, settings)  # Tries each k on hidden cells, as the app does.\n"
         f"{_RESULTS.format(estimator=estimator)}{_ROC * bool(hurdles)}{_EXPLORE.format(first=first)}"
+        f"{_IMPUTE * any(table[name].hasnans for name in settings.columns)}"
     )
     needed = {
         "import datetime": "datetime.",

@@ -6,8 +6,10 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from lrhurdle.columns.coded import uncoded
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.edits import edited, nu_text, plain_column
+from lrhurdle.columns.edits import codes_text, edited, nu_text, plain_column
+from lrhurdle.columns.frames import is_numeric
 from lrhurdle.columns.tally import level_counts
 from lrhurdle.errors import InputError
 from lrhurdle.losses import BINARY_LOSSES, LOSSES, get_loss
@@ -55,6 +57,8 @@ def as_changes(cells: Mapping[str, Any]) -> dict[str, Any]:
         "Loss": ("loss", lambda label: LOSS_NAMES.get(label, "quadratic")),
         "Hurdle": ("hurdle", HURDLES.get),
         NU: ("nu", lambda text: text),
+        "Codes": ("codes", lambda text: text),
+        "Bounds": ("bounds", lambda ends: ends),
         "Balance": ("balance", lambda number: None if pd.isna(number) else number),
     }
     return {readers[heading][0]: readers[heading][1](value) for heading, value in cells.items()}
@@ -66,7 +70,15 @@ def reason(workspace: Workspace, name: Hashable, problem: str | None) -> str:
         return f"⚠ {problem.split('”: ', 1)[-1]}"
     if isinstance(review, str):
         return f"Left out. {review}" if column is None else f"Your choice. {review}"
+    if column and (column.codes, column.bounds) != (review.codes, review.bounds):
+        return f"Your choice. {_codes_and_bounds(column)}"
     return review.reason if column == review else f"Your choice. {review.reason}"
+
+
+def _codes_and_bounds(column: Column) -> str:
+    ends = zip(("At least", "At most"), column.bounds or (None, None), strict=True)
+    bounds = [f"{word} {nu_text(end)}." for word, end in ends if end is not None]
+    return " ".join([f"Codes: {codes_text(column) or 'none'}.", *(bounds or ["No bounds."])])
 
 
 def bulk_editor(workspace: Workspace) -> None:
@@ -75,11 +87,23 @@ def bulk_editor(workspace: Workspace) -> None:
     names = st.multiselect("Columns", everything, format_func=str, placeholder="All that are in use", key=key)
     with st.container(horizontal=True, vertical_alignment="bottom"):
         heading = st.selectbox(
-            "Setting", ["Loss", "Hurdle", NU, "Balance", "Use"], width=180, key="bulk setting"
+            "Setting",
+            ["Loss", "Hurdle", NU, "Codes", "Bounds", "Balance", "Use"],
+            width=180,
+            key="bulk setting",
         )
         value: Any
         if heading == NU:
             value = st.text_input("New value", "0", help="A value, or the word missing.", width=260)
+        elif heading == "Codes":
+            value = st.text_input("New value", placeholder="None. For example: 98, 99", width=260)
+        elif heading == "Bounds":
+            value = tuple(
+                st.number_input(
+                    f"{word} possible", value=None, format="%g", placeholder="No bound", width=160
+                )
+                for word in ("Least", "Most")
+            )
         elif heading == "Balance":
             value = st.number_input(
                 "New value", 0.0, value=None, placeholder="The special value's odds", width=260
@@ -91,6 +115,8 @@ def bulk_editor(workspace: Workspace) -> None:
                 "New value", LOSS_NAMES if heading == "Loss" else HURDLES, width=260, key=f"bulk {heading}"
             )
         chosen = names or (everything if value is True else list(workspace.settings.columns))
+        if heading in ("Codes", "Bounds") and not names:
+            chosen = [name for name in chosen if is_numeric(workspace.table[name])]
         st.button(
             "Apply",
             type="primary",
@@ -110,6 +136,34 @@ def detail_editor(workspace: Workspace, name: Hashable) -> None:
 
         bound(widget, label, current, store, key=f"detail {field}", **options)
 
+    if is_numeric(cells := workspace.table[name]) or column.codes or column.bounds:
+        meaning = (
+            "Numbers that stand for “refused”, “don't know” and the like. They are never taken as amounts, "
+            "and stay as they are in a completed table."
+        )
+        setting(
+            st.text_input,
+            "Codes",
+            "codes",
+            codes_text(column),
+            placeholder="None. For example: 98, 99",
+            help=meaning,
+        )
+    if column.bounds or not (column.has_levels or domain == "angle"):
+        ends = zip(
+            st.columns(2), ("low", "high"), ("Least", "Most"), column.bounds or (None, None), strict=True
+        )
+        for place, field, word, end in ends:
+            setting(
+                place.number_input,
+                f"{word} possible",
+                field,
+                None if end is None else float(end),
+                value=None,
+                format="%g",
+                placeholder="No bound",
+                help="Filled values, draws and intervals stay within the bounds.",
+            )
     if column.hurdle:
         labels = {key: loss.label for key, loss in BINARY_LOSSES.items()}
         advice = "Logistic suits nearly always. A reduced hurdle with the decay is ZIFA."
@@ -153,7 +207,7 @@ def detail_editor(workspace: Workspace, name: Hashable) -> None:
             help=turn,
         )
     if domain in ("ordered", "binary"):
-        levels = list(level_counts(workspace.table[name], column.levels))
+        levels = list(level_counts(uncoded(cells, column), column.levels))
         if len(levels) <= _MOST_ORDERED_LEVELS:
             order = levels if column.levels is None else [level for level in levels if level in column.levels]
             moving = "To move a level to the end, remove it and add it again."

@@ -28,7 +28,8 @@ from lrhurdle.ui.text import define, escape
 from lrhurdle.ui.widgets import chart, choose, download_csv, show_table
 from lrhurdle.ui.work import attempt, compute
 
-_MOSTLY_BLANK = 0.5
+_MOSTLY_BLANK, _MOST_RULES = 0.5, 50
+_FILL_SKIPPED = "fill skipped questions"
 _POOLING_NOTE = """Run your analysis on each of the tables, then combine the estimates and their squared
 standard errors by Rubin's rules. In Python, for the mean of a column:
 
@@ -40,9 +41,14 @@ print(pooled.estimate, pooled.lower, pooled.upper)
 ```"""
 
 
+def _keeps_skipped() -> bool:
+    return not st.session_state.get(_FILL_SKIPPED, False)
+
+
 def filled_by(workspace: Workspace, method: str) -> Completion | str | None:
     """The completed table, or why the method cannot make one. None while the work goes on."""
     table, columns, k = workspace.table, workspace.settings.columns, workspace.settings.k
+    keep = _keeps_skipped()
     if method == PROBABILISTIC:
         # The fit that the other pages show.
         settings = replace(workspace.settings, model="probabilistic")
@@ -50,20 +56,25 @@ def filled_by(workspace: Workspace, method: str) -> Completion | str | None:
             return None
         return attempt(
             "Filling the blanks",
-            lambda _: fill_by_model(table, fit.model),
+            lambda _: fill_by_model(table, fit.model, keep),
             uses="table",
-            on=settings.fingerprint(),
+            on=(settings.fingerprint(), keep),
         )
 
     def work(job: Job[Any]) -> Completion | str:
         try:
             return fill(
-                table, method, checked_columns(table, columns), {"n_components": k} if k else {}, job.progress
+                table,
+                method,
+                checked_columns(table, columns),
+                {"n_components": k} if k else {},
+                job.progress,
+                keep,
             )
         except InputError as error:
             return str(error)
 
-    return attempt(f"Filling the blanks with {method}", work, uses="columns", on=k)
+    return attempt(f"Filling the blanks with {method}", work, uses="columns", on=(k, keep))
 
 
 def with_limits(workspace: Workspace, ours: Completion) -> Completion:
@@ -74,7 +85,10 @@ def with_limits(workspace: Workspace, ours: Completion) -> Completion:
     ):
         label = "Estimating values beyond the limits"
         return compute(
-            label, lambda job: imputed.beyond_limits(table, ours), uses="columns", on=ours.settings
+            label,
+            lambda job: imputed.beyond_limits(table, ours),
+            uses="columns",
+            on=(ours.settings, ours.keep_skipped),
         )
     return ours
 
@@ -92,6 +106,9 @@ def offer_completion(workspace: Workspace, ours: Completion | str) -> tuple[str,
         st.warning(escape(f"{method} cannot fill this table. {done}"))
     if not isinstance(done, Completion):
         return method, None
+    if not done.masks and done.n_skipped:
+        st.caption("Every blank is a question that did not apply, so none was filled.")
+        return method, done
     if not done.masks:
         st.caption(
             "The modelled columns have no blanks; the probabilistic hurdle can estimate cells at a limit."
@@ -101,7 +118,8 @@ def offer_completion(workspace: Workspace, ours: Completion | str) -> tuple[str,
         download_csv(done.table, "completed", "Download the completed table")
         download_csv(done.mask, "filled-cells", "Download the mask")
     st.caption(
-        f"{method} filled {counted(done.count, 'cell')} in {counted(len(done.masks), 'column')}.",
+        f"{method} filled {counted(done.count, 'cell')} in {counted(len(done.masks), 'column')}."
+        + _rules_note(done),
         help="Each has a value that its column can hold. Every other cell, and the order of rows and "
         "columns, is as it was. The mask is true where a cell was filled.",
     )
@@ -110,11 +128,33 @@ def offer_completion(workspace: Workspace, ours: Completion | str) -> tuple[str,
     return method, done
 
 
+def _rules_note(done: Completion) -> str:
+    blanks = "blanks stay, where" if done.n_skipped > 1 else "blank stays, where"
+    note = f" {done.n_skipped:,} {blanks} the question did not apply." * bool(done.n_skipped)
+    return note + " Columns that add up still do." * bool(done.rules.sums and not done.broken_sums)
+
+
+def show_rules(done: Completion) -> None:
+    """One fold, if the table has any."""
+    if not (sentences := done.rules.sentences()):
+        return
+    with st.expander(f"{counted(len(sentences), 'rule')} found in the table"):
+        more = [f"There are {len(sentences) - _MOST_RULES:,} more."] * (len(sentences) > _MOST_RULES)
+        st.markdown("\n".join(f"- {escape(own)}" for own in sentences[:_MOST_RULES] + more))
+        if done.rules.skips:
+            st.checkbox(
+                "Fill the skipped questions too",
+                key=_FILL_SKIPPED,
+                persist_state="session",
+                help="Tick this if those values exist and were only not collected.",
+            )
+
+
 def show_cautions(
     workspace: Workspace, board: Leaderboard | None, method: str, done: Completion | None
 ) -> None:
     """One fold, if there is anything to put in it."""
-    cautions, masks = [], done.masks if done else {}
+    cautions, masks = list(done.broken_sums) if done else [], done.masks if done else {}
     if board and method != AVERAGE and method in board.errors and (unhelped := board.unhelped(method, masks)):
         cautions.append(
             f"In {listing(unhelped)}, {method} did no better than the column's average on hidden cells."
@@ -126,7 +166,8 @@ def show_cautions(
             f"Over half of the cells were filled in {listing(sparse)}. If a blank there means “does not "
             "apply”, no value is right: leave the column out on the Columns page."
         )
-    left = imputed.blanks_left(workspace.table, workspace.settings.columns, workspace.reviews)
+    copies = [rule.column for rule in done.rules.copies] if done else []
+    left = imputed.blanks_left(workspace.table, {*workspace.settings.columns, *copies}, workspace.reviews)
     if len(left):
         cautions.append(
             f"Blanks will stay in {listing(left['column'])}: only columns in the model are filled."
@@ -145,7 +186,9 @@ def show_filled_values(workspace: Workspace, done: Completion) -> None:
     columns = workspace.settings.columns
     by_count = sorted(done.masks, key=lambda name: -done.masks[name].sum())
     name = choose("Compare observed and filled values of", by_count, "imputed column")
-    shares = imputed.distributions(done.table[name], done.masks[name], columns[name])
+    shares = imputed.distributions(
+        done.table[name], done.masks[name], imputed.settings_of(name, columns, done)
+    )
     chart(plots.observed_and_filled(shares, name), "observed-and-filled")
     st.caption(
         "Filled values are best guesses, so they spread less than observed ones. A shift is no fault if the "
@@ -176,7 +219,7 @@ def offer_uncertainty(workspace: Workspace, board: Leaderboard | None, method: s
             "Drawing multiple imputations",
             lambda job: imputed.imputations_zip(table, done, m, job.progress),
             uses="columns",
-            on=(m, done.count, done.settings),
+            on=(m, done.count, done.settings, done.keep_skipped),
         )
         if packed is not None:
             label, icon = f"Download the {m} tables (zip)", ":material/download:"

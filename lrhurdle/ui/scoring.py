@@ -87,7 +87,8 @@ def score_new_rows(saved: Saved, rows: Upload | pd.DataFrame, progress: Progress
     table = with_model_names(table, model)
     scores = scores_table(score_rows(model, table, step(progress, 0, 2)), table)
     has_blanks = any(table[name].hasnans for name in model.columns_ if name in table.columns)
-    fill = (lambda: fill_rows(model, table)) if has_blanks else None
+    keep = isinstance(model, HurdleModel)
+    fill = (lambda: fill_rows(model, table, keep_skipped=keep)) if has_blanks else None
     if not isinstance(model, HurdleModel):
         return Scored(scores, fill, doubts, find_gaps(model, table))
     misfits = worst_rows(model, table, step(progress, 1, 2))

@@ -12,6 +12,7 @@ from lrhurdle.analysis.comparison.maps import first_plane
 from lrhurdle.analysis.fits import RankSearch, baseline_ranks, pca_columns, search_rows
 from lrhurdle.analysis.reuse import score_rows
 from lrhurdle.analysis.settings import Settings
+from lrhurdle.columns.coded import without_codes
 from lrhurdle.errors import InputError
 from lrhurdle.models.baselines.linear import StandardPCA
 from lrhurdle.models.baselines.numeric import NumericEstimator
@@ -57,6 +58,7 @@ def run_peer(
     """
     peer = replace(earlier or Peer(), out_of_time=False)
     try:
+        table = without_codes(table, settings.columns)
         model = peer_model(label, table, settings)
         if peer.plane is None:
             with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):

@@ -8,6 +8,7 @@ import pandas as pd
 from pandas.api import types
 
 from lrhurdle.analysis.ranks.measures import nu_cells
+from lrhurdle.columns.coded import is_coded
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.copies import find_copies
 from lrhurdle.columns.edits import nu_text
@@ -82,6 +83,9 @@ def _measures(cells: pd.Series, column: Column | None) -> Iterator[tuple[str, np
     counted = ~(blank := pd.isna(cells.array))
     if blank.any():
         yield "share blank", blank
+    if column and (coded := is_coded(cells, column)).any():
+        yield "share that is a code", np.where(blank, np.nan, coded)
+        blank, counted = blank | coded, counted & ~coded
     domain = get_loss(column.loss).domain if column else None
     if is_numeric(cells) and not types.is_bool_dtype(cells) and domain not in ("categories", "binary"):
         measure = MEAN

@@ -112,7 +112,7 @@ def settings_of(name: Hashable, columns: Mapping[Hashable, Column], completion: 
     if name in columns:
         return columns[name]
     rule = next(rule for rule in completion.rules.copies if rule.column == name)
-    as_levels = rule.labels or columns[rule.original].has_levels
+    as_levels = rule.labels or columns.get(rule.original, Column()).has_levels
     return Column("multinomial" if rule.labels else "ordinal" if as_levels else "quadratic")
 
 

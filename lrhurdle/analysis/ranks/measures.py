@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from lrhurdle.columns.coded import uncoded
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import as_numbers, is_numeric
 from lrhurdle.columns.kinds import Cells, Kind
@@ -101,8 +102,8 @@ def is_measurable(cells: pd.Series, column: Column) -> bool:
 
 
 def nu_cells(cells: pd.Series, column: Column) -> tuple[np.ndarray, np.ndarray]:
-    """For a hurdle column: which cells are ν, and for which that is known."""
-    blank = cells.isna().to_numpy()
+    """For a hurdle column: which cells are ν, and for which that is known. A code counts as a blank."""
+    blank = uncoded(cells, column).isna().to_numpy()
     if column.nu_is_missing:
         return blank, np.ones(len(cells), dtype=bool)
     if column.has_levels:
