@@ -18,6 +18,7 @@ class Case(NamedTuple):
     #: What the blanks of V1 depend on; empty under MCAR, or where no few columns are the cause.
     drivers: tuple[str, ...] = ()
     k: int | None = None
+    weights: str | None = None
 
 
 def normal(rng: Rng, n: int, width: int = 10) -> pd.DataFrame:
@@ -180,6 +181,50 @@ REPEATED = {
     )
     for equal in (True, False)
 }
+
+
+def surveyed(rng: Rng, design: str, n: int = 600) -> pd.DataFrame:
+    """A sample with the `weight` that makes it stand for its population. V1 is blank in 20% of the latter."""
+    people = normal(rng, 20 * n, 6)
+    caused = design in ("cause", "hidden cause")
+    blank = driven(rng, people, line, 0.7) if caused else rng.random(len(people)) < 0.2
+    high = people["V2"].to_numpy() > 0
+    chance = (
+        rng.lognormal(0, 0.7, len(people))
+        * {
+            "unrelated": 1,
+            "cause": 1,
+            "by value": np.exp(line(people)),
+            "heavy blanks": np.where(blank, 0.4, 1),
+            "light blanks": np.where(blank, 3, 1),
+            "made link": np.where(blank & high, 3, 1),
+            # The inverse of the odds that `driven` gives, so that the sample itself shows no link.
+            "hidden cause": np.where(
+                blank, np.exp(-_slope_and_intercept(line, 0.7, 0.2)[0] * line(people)), 1
+            ),
+        }[design]
+    )
+    chance = np.minimum(chance * n / chance.sum(), 1)
+    return blanked(people, V1=blank).assign(weight=1 / chance)[rng.random(len(people)) < chance]
+
+
+def weighted_visits(rng: Rng) -> pd.DataFrame:
+    table = repeated(rng, "correlated", equal=False, n_groups=100)
+    return table.assign(weight=rng.lognormal(0, 0.7, 100)[pd.factorize(table["patient"])[0]])
+
+
+WEIGHTED = {
+    label: Case(partial(surveyed, design=design), drivers, weights="weight")
+    for label, design, drivers in (
+        ("Weights unrelated to anything", "unrelated", ()),
+        ("Weights that follow a column", "by value", ()),
+        ("Rows with blanks undersampled", "heavy blanks", ()),
+        ("Rows with blanks oversampled", "light blanks", ()),
+        ("A link that only the sampling made", "made link", ()),
+        ("A cause", "cause", ("V2",)),
+        ("A cause that the sampling hides", "hidden cause", ("V2",)),
+    )
+} | {"Weights and unequal groups": Case(weighted_visits, weights="weight")}
 
 MCAR = {
     "100 rows, 5% blank": Case(partial(at_random, values=normal, n=100, share=0.05)),

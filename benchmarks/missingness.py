@@ -1,6 +1,8 @@
 """False alarms, power and speed of `diagnose_missingness`, beside Little's test on the same tables.
 
-python -m benchmarks.missingness [--tables 200] [--keep results.json] [mcar] [power] [paper] [groups] [auc] [time]
+python -m benchmarks.missingness [--tables 200] [--keep results.json] [PART ...]
+
+The parts are mcar, power, paper, groups, weights, auc, rules and time.
 """
 
 import argparse
@@ -15,26 +17,29 @@ import pandas as pd
 from scipy.special import ndtr
 
 import lrhurdle as lh
-from benchmarks.blanks import MCAR, NOT_MCAR, REPEATED, Case, at_random, normal
+from benchmarks.blanks import MCAR, NOT_MCAR, REPEATED, WEIGHTED, Case, at_random, normal
 from benchmarks.common import DATA, exit_if_wrong, faults_among
 from lrhurdle.analysis.missingness.prediction import out_of_fold
 from lrhurdle.analysis.overview.blanks import check_blanks
 from lrhurdle.solvers.logistic import fit_with_intercept
 
 
-def outcome(table: pd.DataFrame, drivers: tuple[str, ...], k: int | None, seed: int) -> dict[str, float]:
+def outcome(
+    table: pd.DataFrame, drivers: tuple[str, ...], k: int | None, seed: int, weights: str | None = None
+) -> dict[str, float]:
     """A table counts as flagged if any of its columns is."""
-    result = lh.diagnose_missingness(table, random_state=seed, n_components=k)
+    result = lh.diagnose_missingness(table, random_state=seed, n_components=k, weights=weights)
     first = result.loc["V1"]
     try:
-        little = lh.little_test(table).p_value < 0.05
+        little = lh.little_test(table, weights=weights).p_value < 0.05
     except lh.InputError:
         little = False
     return {
         "flagged": (result["p_value"] < 0.05).any(),
         "below_01": (result["p_value"] < 0.01).any(),
         "little": little,
-        "quick": "not random" in (check_blanks(table, lh.suggest_columns(table)).finding or ""),
+        "quick": "not random"
+        in (check_blanks(table, lh.suggest_columns(table), None, weights).finding or ""),
         "first": set(first["drivers"][: len(drivers)]) == set(drivers) if drivers else np.nan,
         "only": set(first["drivers"]) == set(drivers) if drivers else np.nan,
         "auc": first["auc"],
@@ -46,7 +51,7 @@ def outcome(table: pd.DataFrame, drivers: tuple[str, ...], k: int | None, seed: 
 def simulated(name: str, case: Case, n_tables: int) -> pd.DataFrame:
     tables = (case.make(np.random.default_rng([zlib.crc32(name.encode()), i])) for i in range(n_tables))
     return pd.DataFrame(
-        [outcome(table, case.drivers, case.k, i) for i, table in enumerate(tables)], dtype=float
+        [outcome(table, case.drivers, case.k, i, case.weights) for i, table in enumerate(tables)], dtype=float
     )
 
 
@@ -81,7 +86,7 @@ def show(rows: dict[str, dict], headings: dict[str, str]) -> None:
 
 
 def auc_coverage(n_blank: int, shift: float, n_tables: int) -> float:
-    """Of the AUC that the fitted rule has on new rows. Of four scores, the first is higher by `shift` in blanks."""
+    """Of the AUC that the fitted rule has on new rows. One score in four is higher by `shift` in blanks."""
     rng, blank, covered = np.random.default_rng(0), np.arange(max(100, 5 * n_blank)) < n_blank, 0
     for _ in range(n_tables):
         scores = rng.standard_normal((len(blank), 4)) + np.outer(blank, [shift, 0, 0, 0])
@@ -113,7 +118,9 @@ def timings() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["mcar", "power", "paper", "groups", "auc", "time"])
+    parser.add_argument(
+        "parts", nargs="*", default=["mcar", "power", "paper", "groups", "weights", "auc", "rules", "time"]
+    )
     parser.add_argument("--tables", type=int, default=200, help="tables for each row")
     parser.add_argument("--keep", type=Path, help="a file of finished rows, to go on from")
     options = parser.parse_args()
@@ -143,16 +150,18 @@ def main() -> None:
         show({"The 30 MAR sets": mar, "The 30 MCAR sets": mcar}, power)
         checks["the drivers of the paper's MAR sets are missed"] = mar["first"] >= 0.9
         checks["the paper's MCAR sets are flagged"] = mcar["flagged"] <= 0.2
-    if "groups" in options.parts:
-        rows = rows_of(REPEATED)
-        null = pd.DataFrame([rows[name] for name, case in REPEATED.items() if not case.drivers]).mean()
+    for part, cases in (("groups", REPEATED), ("weights", WEIGHTED)):
+        if part not in options.parts:
+            continue
+        rows = rows_of(cases)
+        null = pd.DataFrame([rows[name] for name, case in cases.items() if not case.drivers])
         headings = {"flagged": "Flagged", "first": "Driver first", "covers_half": "Interval holds 0.5"}
-        rows["All without a cause"] = null.to_dict()
-        show(rows, headings | {"quick": "Quick check", "little": "Little's test"})
-        most = 0.05 + 3 * np.sqrt(0.05 * 0.95 / (6 * options.tables))
-        checks["repeated rows raise too many false alarms"] = null["flagged"] <= most
-        found = np.mean([rows[name]["flagged"] for name, case in REPEATED.items() if case.drivers])
-        checks["causes are missed among repeated rows"] = found >= 0.85
+        headings |= {"quick": "Quick check"} if part == "groups" else {}
+        show(rows | {"All without a cause": null.mean().to_dict()}, headings | {"little": "Little's test"})
+        most = 0.05 + 3 * np.sqrt(0.05 * 0.95 / (len(null) * options.tables))
+        checks[f"{part} raise too many false alarms"] = null["flagged"].mean() <= most
+        found = np.mean([rows[name]["flagged"] for name, case in cases.items() if case.drivers])
+        checks[f"causes are missed with {part}"] = found >= 0.85
     if "auc" in options.parts:
         shifts = {"none": 0.0, "moderate": 0.75, "strong": 1.8}
         rows = {

@@ -123,6 +123,14 @@ def _parser() -> argparse.ArgumentParser:
     _add_table(diagnose, folders=False)
     diagnose.add_argument("-o", "--output", type=Path, help=f"also write all the figures to {_FORMATS}")
     diagnose.add_argument("--seed", type=seed, default=0, help="of the folds and permutations; default: 0")
+    grouping = diagnose.add_mutually_exclusive_group()
+    grouping.add_argument(
+        "--groups", metavar="COLUMN", help="the ids of repeated rows; default: look for them"
+    )
+    grouping.add_argument(
+        "--no-groups", dest="groups", action="store_const", const=False, help="take all rows as independent"
+    )
+    diagnose.add_argument("--weights", metavar="COLUMN", help="survey or frequency weights")
     return parser
 
 

@@ -113,7 +113,9 @@ def diagnose(options: Namespace) -> int:
     if options.output:
         _check_table_output(options.output, options.table)
     with _table(options, ReadOptions()) as (table, _), progress_bar(options.quiet) as progress:
-        found = diagnose_missingness(table, options.seed, progress=progress)
+        found = diagnose_missingness(
+            table, options.seed, groups=options.groups, weights=options.weights, progress=progress
+        )
     if options.output:
         write_table(found.rename_axis("column").reset_index(), options.output)
     lines = [f"{name}: {verdict}" for name, verdict in found["verdict"].items()]

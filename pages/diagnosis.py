@@ -3,18 +3,20 @@ import streamlit as st
 from lrhurdle.analysis.missingness.findings import MNAR_CAUTION
 from lrhurdle.plots.diagnosis import evidence_by_column
 from lrhurdle.ui import diagnosis as sections
-from lrhurdle.ui.blanks import counted, diagnosed
+from lrhurdle.ui.blanks import diagnosed, say_none
 from lrhurdle.ui.navigation import halt, open_page
 from lrhurdle.ui.text import define
 from lrhurdle.ui.widgets import answer, chart, choose, headline
 
 workspace = open_page(__file__)
-counted(workspace)
 diagnosis = diagnosed(workspace)
 if diagnosis is None:
     halt()
+if not diagnosis.findings:
+    say_none()
 
 headline(diagnosis.sentence())
+sections.note_groups(diagnosis)
 evidence = st.container()
 st.caption(MNAR_CAUTION, help=define("MCAR", "MAR", "MNAR"))
 name = choose("Column", diagnosis.most_telling_first(), "diagnosed column", help="Type to search.")
@@ -30,9 +32,11 @@ if found.drivers:
     sections.fold("All drivers", sections.drivers, workspace, diagnosis, name)
 if found.rows_used:
     sections.fold("Predicting the blanks", sections.predictability, found)
+if found.rows_used and diagnosis.questions[name].code is None:
     sections.fold("The paper's view", sections.paper, workspace, diagnosis, name)
 if name in diagnosis.columns and found.n_blank < found.n_rows:
     sections.fold("If MNAR", sections.sensitivity, workspace, diagnosis, name)
 with st.expander("Every column's figures"):
     sections.verdicts(diagnosis)
 sections.fold("Little's test", sections.little, workspace)
+sections.fold("Repeated rows", sections.choose_groups, workspace)

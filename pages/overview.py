@@ -24,7 +24,10 @@ from_model, from_table = words.container(key="findings"), words.container(key="m
 with from_table:
     on_blanks = st.container()
     with on_blanks:
-        blanks = compute("Checking the blanks", lambda _: check_blanks(table, columns), uses="columns")
+        groups = workspace.settings.groups
+        blanks = compute(
+            "Checking the blanks", lambda _: check_blanks(table, columns, groups), uses="columns", on=groups
+        )
         if blanks.finding:
             link("diagnosis", escape(blanks.finding))
     warn_of_totals(workspace)

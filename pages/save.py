@@ -33,7 +33,7 @@ with results:
         lambda job: report_html(table, settings, fit, origin, GLOSSARY, job.progress).encode(
             errors="replace"
         ),
-        on=(origin, [column.reason for column in settings.columns.values()]),
+        on=(origin, settings.groups, [column.reason for column in settings.columns.values()]),
     )
     if report is not None:
         download("Download the report", report, f"{stem}-report.html", "text/html", type="primary")

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy.special import expit, logit, stdtrit
-from scipy.stats import rankdata
 from sklearn.metrics import roc_curve
 
+from lrhurdle.analysis.design import SIMPLE, Design
 from lrhurdle.analysis.ranks.measures import nu_cells
-from lrhurdle.columns.groups import Groups
 from lrhurdle.columns.sources import sample_rows
 from lrhurdle.models.hurdle import HurdleModel
 
@@ -37,29 +36,22 @@ class Roc:
         scores: np.ndarray,
         *,
         cross_validated: bool = False,
-        groups: Groups | None = None,
+        design: Design = SIMPLE,
     ) -> "Roc":
         """With `cross_validated` scores, two rows meet twice: once on either side of the training set.
 
-        That doubles the variance where there is little to learn, so the error allows for double. With `groups`
+        That doubles the variance where there is little to learn, so the error allows for double. With groups
         it is Obuchowski's error for clustered rows, unless that is the smaller.
         """
-        false_alarms, hits, _ = roc_curve(positive, scores)
+        false_alarms, hits, _ = roc_curve(positive, scores, sample_weight=design.weights)
         shown = np.unique(np.linspace(0, len(hits) - 1, _MOST_POINTS).round().astype(int))
         points = pd.DataFrame({"false_alarm_rate": false_alarms[shown], "hit_rate": hits[shown]})
-        ranks = rankdata(scores)
-        # For each cell, the share of the other kind that it outranks.
-        wins = [(ranks[kind] - rankdata(scores[kind])) / (~kind).sum() for kind in (positive, ~positive)]
-        variance = sum(won.var(ddof=1) / len(won) if len(won) > 1 else np.inf for won in wins)
-        cases = min(map(len, wins))
-        if groups is not None:
-            cases = groups.independent(positive)
-            pulls = np.empty(len(scores))
-            pulls[positive] = (wins[0] - wins[0].mean()) / len(wins[0])
-            pulls[~positive] = (wins[1].mean() - wins[1]) / len(wins[1])
-            clustered = (np.bincount(groups.codes, pulls) ** 2).sum()
-            variance = max(variance, clustered * cases / (cases - 1) if cases > 1 else np.inf)
-        auc, error = float(wins[0].mean()), float(np.sqrt(variance * (2 if cross_validated else 1)))
+        auc, terms = _auc_and_terms(positive, scores, design.weighted(np.ones(len(scores))))
+        variance = sum(_unbiased(terms[kind] @ terms[kind], kind.sum()) for kind in (positive, ~positive))
+        cases = design.cases(positive)
+        if not design.is_simple:
+            variance = max(variance, _unbiased(design.variance(terms), cases))
+        error = float(np.sqrt(variance * (2 if cross_validated else 1)))
         if 0 < auc < 1:
             # The error is itself estimated, mostly from the rarer kind.
             reach = stdtrit(max(cases - 1, 1), 0.975) * error / (auc * (1 - auc))
@@ -69,6 +61,24 @@ class Roc:
             bound = 0.025 ** (1 / cases)
             low, high = (bound, 1.0) if auc else (0.0, 1 - bound)
         return cls(points, auc, error, float(low), float(high))
+
+
+def _auc_and_terms(positive: np.ndarray, scores: np.ndarray, weights: np.ndarray) -> tuple[float, np.ndarray]:
+    """The weighted AUC, and what each row adds to its error."""
+    place = np.unique(scores, return_inverse=True)[1]
+    shares, wins = np.empty(len(scores)), np.empty(len(scores))
+    for kind in (positive, ~positive):
+        shares[kind] = weights[kind] / weights[kind].sum()
+        # For each cell of the other kind, the share of this kind that it outranks.
+        tied = np.bincount(place, weights * kind)
+        below = np.cumsum(tied)
+        wins[~kind] = ((below - tied / 2) / below[-1])[place[~kind]]
+    auc = float(np.average(wins[positive], weights=weights[positive]))
+    return auc, shares * (np.where(positive, wins, 1 - wins) - auc)
+
+
+def _unbiased(variance: float, cases: int) -> float:
+    return variance * cases / (cases - 1) if cases > 1 else np.inf
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,8 @@ class Settings:
     paper_units: bool = False
     effort: str = "default"
     seed: int = 0
+    #: As in `diagnose_missingness`: the column of repeated ids, None to look for one, or False for none.
+    groups: Hashable = None
 
     def __post_init__(self) -> None:
         self._require("model", self.model in list(MODELS), " or ".join(MODELS))
@@ -46,6 +48,7 @@ class Settings:
         is_number = isinstance(self.gamma, int | float) and 0 <= self.gamma < math.inf
         self._require("gamma", is_number or self.gamma == "auto", "a number from 0 up, or “auto”")
         self._require("seed", type(self.seed) is int and 0 <= self.seed < 2**32, "a whole number from 0 up")
+        self._require("groups", isinstance(self.groups, Hashable), "a column's name, null or false")
         for name in ("offset", "scale", "paper_units"):
             self._require(name, isinstance(getattr(self, name), bool), "true or false")
         from lrhurdle.solvers.multistart import EFFORTS
@@ -81,7 +84,7 @@ class Settings:
     def fingerprint(self) -> str:
         """Equal for settings that give equal fits, whatever reasons their columns carry."""
         columns = [(name, _column_fingerprint(column)) for name, column in self.columns.items()]
-        return json.dumps(vars(self) | {"columns": columns}, default=repr)
+        return json.dumps(vars(self) | {"columns": columns, "groups": None}, default=repr)
 
 
 def _column_fingerprint(column: "Column") -> str:

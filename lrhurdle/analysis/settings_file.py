@@ -11,8 +11,9 @@ import pandas as pd
 from lrhurdle.analysis.settings import Settings
 from lrhurdle.columns.checks import column_problem
 from lrhurdle.columns.column import Column
+from lrhurdle.columns.groups import usable_choice
 from lrhurdle.errors import InputError
-from lrhurdle.phrases import listing
+from lrhurdle.phrases import listing, quoted
 from lrhurdle.storage import cell_options
 from lrhurdle.storage.archive import check_version, heading, refusing_damaged
 from lrhurdle.storage.migrations import migrate_settings
@@ -43,6 +44,7 @@ class SavedSettings:
     def to_bytes(self) -> bytes:
         codec, values = Codec(), self.settings.to_dict()
         values["columns"] = [{key: codec.write(v) for key, v in entry.items()} for entry in values["columns"]]
+        values["groups"] = codec.write(values["groups"])
         document = heading(FORMAT, FORMAT_VERSION) | {
             "settings": values,
             "left_out": codec.write(self.left_out),
@@ -68,7 +70,7 @@ class SavedSettings:
             for entry in columns:
                 _check_keys(entry.keys() - {"name"}, Column)
             return cls(
-                Settings.from_dict(values | {"columns": columns}),
+                Settings.from_dict(values | {"columns": columns, "groups": codec.read(values.get("groups"))}),
                 list(dict.fromkeys(codec.read(document["left_out"]))),
                 ReadOptions(**document["reading"]),
                 document["file_digest"],
@@ -105,7 +107,11 @@ class SavedSettings:
                 columns[name], problems[name] = plain, f"{problem} For now it has no hurdle."
             else:
                 problems[name] = f"{problem} For now it is left out."
-        return replace(self.settings, columns=columns), notes + _shortened(problems)
+        if (groups := usable_choice(table, self.settings.groups)) is not self.settings.groups:
+            notes.append(
+                f"Rows do not repeat by {quoted(self.settings.groups)} here, so an id is looked for."
+            )
+        return replace(self.settings, columns=columns, groups=groups), notes + _shortened(problems)
 
 
 def _parsed(data: bytes) -> Any:

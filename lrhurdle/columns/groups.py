@@ -42,12 +42,15 @@ class Groups:
         return min(max(len(np.unique(self.codes[own])), int(own.sum() / effect)) for own in (marked, ~marked))
 
 
-def find_groups(table: pd.DataFrame, groups: Hashable = None) -> Groups | None:
-    """The groups of the column that `groups` names. None or True looks for a repeated id; False gives none."""
+def find_groups(table: pd.DataFrame, groups: Hashable = None, *, but: Hashable = None) -> Groups | None:
+    """The groups of the column that `groups` names. False gives none.
+
+    None or True looks for a repeated id, in any column `but` one.
+    """
     if groups is False:
         return None
     if groups is None or groups is True:
-        found = [ranked for _, cells in table.items() if (ranked := _as_id(cells))]
+        found = [ranked for name, cells in table.items() if name != but and (ranked := _as_id(cells))]
         return max(found, key=lambda ranked: (ranked[0], ranked[1].count))[1] if found else None
     if not types.is_hashable(groups):
         raise InputError("groups must be one column's name. Join several ids into one column first.")
@@ -62,6 +65,19 @@ def find_groups(table: pd.DataFrame, groups: Hashable = None) -> Groups | None:
             "Name a column of ids, such as the patient or the school, or go without groups."
         )
     return chosen if chosen.count < len(table) else None
+
+
+def can_group(table: pd.DataFrame, name: Hashable) -> bool:
+    """Whether the table has this column, and it puts some rows together in enough groups."""
+    try:
+        return find_groups(table, name) is not None
+    except InputError:
+        return False
+
+
+def usable_choice(table: pd.DataFrame, groups: Hashable) -> Hashable:
+    """A choice of `groups` that was made for another table, or None if it does not suit this one."""
+    return groups if groups is None or isinstance(groups, bool) or can_group(table, groups) else None
 
 
 def _groups_of(cells: pd.Series) -> Groups | None:
@@ -104,7 +120,7 @@ def _as_id(cells: pd.Series) -> tuple[int, Groups] | None:
 
 
 def _looks_like_ids(cells: pd.Series, is_number: bool, in_runs: bool, sizes: np.ndarray) -> bool:
-    """Numbers that count the groups off; labels such as P001; or names whose rows are laid out as a panel's."""
+    """Numbers that count the groups off; labels such as P001; or names laid out as a panel's are."""
     even = np.bincount(sizes).max() >= 0.8 * len(sizes)
     if is_number:
         counted_off = cells.min() in (0, 1) and cells.max() <= len(sizes)

@@ -99,7 +99,7 @@ def _evidence(p_value: Any) -> Any:
 
 
 def _share(found: ColumnDiagnosis) -> str:
-    share = found.n_blank / found.n_rows
+    share = found.share
     return "&lt;1%" if share < 0.01 else "&gt;99%" if 0.99 < share < 1 else f"{share:.0%}"
 
 
@@ -164,7 +164,7 @@ def driver_ranking(search: Drivers) -> go.Figure:
 
 
 def rate_profile(rates: pd.DataFrame, target: Hashable, driver: Hashable) -> go.Figure:
-    """From `blank_rates`. The dotted line is the share in the whole table."""
+    """From `blank_rates`. The dotted line is the share in all its rows."""
     figure = new_figure(chart_text(driver), f"Share of {chart_text(target, 20)} that is blank", height=340)
     for ordered, part in rates.groupby("ordered"):
         figure.add_scatter(
@@ -178,7 +178,7 @@ def rate_profile(rates: pd.DataFrame, target: Hashable, driver: Hashable) -> go.
             customdata=part[["blanks", "rows"]].to_numpy(),
             hovertemplate="%{customdata[0]:,} of %{customdata[1]:,} rows<extra></extra>",
         )
-    figure.add_hline(rates["blanks"].sum() / rates["rows"].sum(), line={"color": GREY, "dash": "dot"})
+    figure.add_hline(np.average(rates["share"], weights=rates["weight"]), line={"color": GREY, "dash": "dot"})
     figure.update_xaxes(
         range=[-0.5, len(rates) - 0.5], tickangle=-45 * (len(rates) > 3), **named_ticks(rates["group"], 26)
     )

@@ -18,7 +18,6 @@ from lrhurdle.analysis.explore.selection import number_text
 from lrhurdle.analysis.fits import Fit
 from lrhurdle.analysis.honoured import unhonoured
 from lrhurdle.analysis.missingness.diagnosis import diagnose
-from lrhurdle.analysis.missingness.profiles import blank_rates
 from lrhurdle.analysis.profile import profile
 from lrhurdle.analysis.ranks import breakdown, findings, highlights
 from lrhurdle.analysis.redundancy import copies_sentence
@@ -202,14 +201,19 @@ def _misfits(table: pd.DataFrame, fit: Fit, progress: Progress) -> Section:
 
 def _blanks(table: pd.DataFrame, settings: Settings, progress: Progress) -> Iterator[Section]:
     diagnosis = diagnose(
-        table, settings.seed, columns=settings.columns, n_components=settings.k, progress=progress
+        table,
+        settings.seed,
+        columns=settings.columns,
+        n_components=settings.k,
+        groups=settings.groups,
+        progress=progress,
     )
     if not diagnosis.findings:
         return
     found = {name: diagnosis.findings[name] for name in diagnosis.most_telling_first()}
     verdicts = pd.DataFrame(
         [
-            (name, own.n_blank / own.n_rows, own.model_roc.auc if own.model_roc else np.nan, own.conclusion)
+            (name, own.share, own.model_roc.auc if own.model_roc else np.nan, own.conclusion)
             for name, own in found.items()
         ],
         columns=["Column", "Blanks", "AUC", "Verdict"],
@@ -219,9 +223,9 @@ def _blanks(table: pd.DataFrame, settings: Settings, progress: Progress) -> Iter
     name, first = next(iter(found.items()))
     if first.drivers:
         driver = first.drivers[0]
-        rates = blank_rates(table[name], table[driver], diagnosis.columns.get(driver))
+        rates = diagnosis.rates(table, name, driver)
         body.append(rate_profile(rates, name, driver))
-    body.append(" ".join([methods.DIAGNOSIS, *diagnosis.notes]))
+    body.append(" ".join([methods.diagnosis(diagnosis.design.is_simple), *diagnosis.notes]))
     yield Section("Are the blanks random?", diagnosis.sentence(), body, ("MCAR", "MNAR", "AUC"))
 
 

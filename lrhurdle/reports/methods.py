@@ -18,11 +18,15 @@ REFERENCES = (
     "Udell, M., Horn, C., Zadeh, R. and Boyd, S. (2016). Generalized low rank models. Foundations and Trends "
     "in Machine Learning 9(1), 1–118.",
 )
-DIAGNOSIS = (
-    "Each column's blanks were tested against the other columns' values by a permutation test and by "
-    "randomised trees on held-out rows. The p-values have Holm's correction across columns. Drivers come "
-    "from stepwise logistic regression. The AUC is the hurdle model's, out of fold."
-)
+
+
+def diagnosis(with_trees: bool) -> str:
+    trees = " and by randomised trees on held-out rows" * with_trees
+    return (
+        f"Each column's blanks were tested against the other columns' values by a permutation test{trees}. "
+        "The p-values have Holm's correction across columns. Drivers come from stepwise logistic regression. "
+        "The AUC is the hurdle model's, out of fold."
+    )
 
 
 def methods_paragraph(table: pd.DataFrame, settings: Settings, fit: Fit) -> str:

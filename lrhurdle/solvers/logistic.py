@@ -32,6 +32,7 @@ def fit_logistic(
     penalty: float | np.ndarray,
     *,
     offset: float | np.ndarray = 0.0,
+    weights: float | np.ndarray = 1.0,
     start: np.ndarray | None = None,
     tolerance: float = 1e-3,
 ) -> LogisticFit:
@@ -43,6 +44,7 @@ def fit_logistic(
     outcome : n, each 0 or 1.
     penalty : above zero; one for all, or one for each coefficient β, which then costs ½ · penalty · β².
     offset : added to the linear predictor; one for all, or one for each row.
+    weights : of each row's loss.
     start : a warm start. The default is zeros.
     tolerance : it stops once a full step would lower the deviance by less than about this.
     """
@@ -50,15 +52,15 @@ def fit_logistic(
 
     def at(coefficients: np.ndarray) -> tuple[np.ndarray, float]:
         z = (design @ coefficients.astype(design.dtype)).astype(float, copy=False) + offset
-        loss = (np.maximum(z, 0) + np.log1p(np.exp(-np.abs(z))) - outcome * z).sum()
+        loss = (weights * (np.maximum(z, 0) + np.log1p(np.exp(-np.abs(z))) - outcome * z)).sum()
         return z, float(2 * loss + penalty @ coefficients**2)
 
     coefficients = np.zeros(design.shape[1]) if start is None else start
     z, deviance = at(coefficients)
     for steps in range(_MAX_STEPS + 1):
         probabilities = expit(z)
-        score = design.T @ (outcome - probabilities).astype(design.dtype) - penalty * coefficients
-        scaled = design.T * np.sqrt(probabilities * (1 - probabilities)).astype(design.dtype)
+        score = design.T @ (weights * (outcome - probabilities)).astype(design.dtype) - penalty * coefficients
+        scaled = design.T * np.sqrt(weights * probabilities * (1 - probabilities)).astype(design.dtype)
         hessian = (scaled @ scaled.T).astype(float, copy=False)
         # Rounding must not cost the matrix its definiteness.
         hessian.flat[:: len(hessian) + 1] = (
@@ -79,12 +81,15 @@ def fit_logistic(
     return LogisticFit(coefficients, z, probabilities, deviance, factor, converged)
 
 
-def fit_with_intercept(features: np.ndarray, outcome: np.ndarray, ridge: float) -> LogisticFit:
+def fit_with_intercept(
+    features: np.ndarray, outcome: np.ndarray, ridge: float, weights: np.ndarray | None = None
+) -> LogisticFit:
     """The first coefficient is an intercept, which is all but free. `ridge` is the penalty of each slope."""
     slopes = np.zeros(features.shape[1])
     return fit_logistic(
         np.column_stack([np.ones(len(outcome)), features]),
         outcome,
         np.r_[1e-9, slopes + ridge],
+        weights=1.0 if weights is None else weights,
         start=np.r_[logit(np.clip(outcome.mean(), 1e-6, 1 - 1e-6)), slopes],
     )

@@ -1,5 +1,7 @@
 """What the two pages on blanks share."""
 
+from typing import NoReturn
+
 import streamlit as st
 
 from lrhurdle.analysis.missingness.diagnosis import Diagnosis, diagnose
@@ -15,11 +17,15 @@ def counted(workspace: Workspace) -> Overview:
     table = workspace.table
     found = compute("Counting the blanks", lambda job: overview(table, progress=job.progress), uses="table")
     if found.complete_rows == found.n_rows:
-        headline("This table has no blanks.")
-        st.caption("If a code such as −999 stands for a blank, the Data page can turn it into one.")
-        link("data", "Look for such codes, or open the example with blanks, on the **Data** page")
-        halt()
+        say_none()
     return found
+
+
+def say_none() -> NoReturn:
+    headline("This table has no blanks.")
+    st.caption("If a code such as −999 stands for a blank, the Data page can turn it into one.")
+    link("data", "Look for such codes, or open the example with blanks, on the **Data** page")
+    halt()
 
 
 def diagnosed(workspace: Workspace) -> Diagnosis | None:
@@ -28,8 +34,13 @@ def diagnosed(workspace: Workspace) -> Diagnosis | None:
     return attempt(
         "Diagnosing the blanks",
         lambda job: diagnose(
-            table, settings.seed, columns=settings.columns, n_components=settings.k, progress=job.progress
+            table,
+            settings.seed,
+            columns=settings.columns,
+            n_components=settings.k,
+            groups=settings.groups,
+            progress=job.progress,
         ),
         uses="columns",
-        on=(settings.k, settings.seed),
+        on=(settings.k, settings.seed, settings.groups),
     )

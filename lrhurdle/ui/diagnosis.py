@@ -11,8 +11,8 @@ from lrhurdle.analysis.missingness.findings import LEVEL, ColumnDiagnosis, writt
 from lrhurdle.analysis.missingness.little import little_test
 from lrhurdle.analysis.missingness.paper_view import paper_view
 from lrhurdle.analysis.missingness.predictors import written
-from lrhurdle.analysis.missingness.profiles import blank_rates
 from lrhurdle.analysis.missingness.sensitivity import has_mean, level_bounds, mean_shift
+from lrhurdle.columns.groups import can_group
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import listing, quoted
 from lrhurdle.plots import diagnosis as plots
@@ -20,7 +20,7 @@ from lrhurdle.progress import Progress
 from lrhurdle.ui.jobs import Job, Result
 from lrhurdle.ui.state import Workspace
 from lrhurdle.ui.text import define, escape
-from lrhurdle.ui.widgets import chart, download_csv, opened_fold, show_table
+from lrhurdle.ui.widgets import bound, chart, download_csv, opened_fold, show_table
 from lrhurdle.ui.work import Uses, attempt
 
 FIRST_DRIVERS, _FURTHER_DRIVERS = range(2), range(2, 4)
@@ -70,6 +70,38 @@ def fold(label: str, section: Callable[..., None], *arguments: Any) -> None:
             section(*arguments)
 
 
+def note_groups(diagnosis: Diagnosis) -> None:
+    if groups := diagnosis.design.groups:
+        st.caption(
+            escape(f"Rows repeat by {quoted(groups.name)}, so the tests go by its {groups.count:,} groups."),
+            help="Change this under **Repeated rows**, below.",
+        )
+
+
+def choose_groups(workspace: Workspace) -> None:
+    table, current = workspace.table, workspace.settings.groups
+    names = attempt("Looking for ids", lambda _: [n for n in table if can_group(table, n)], uses="table")
+    if names is None:
+        return
+    # The options are places, since a column named 0 would equal False.
+    choices, labels = (
+        [None, False, *names],
+        ["Look for an id", "None: rows are independent", *map(str, names)],
+    )
+    is_named = current is not None and not isinstance(current, bool) and current in names
+    bound(
+        st.selectbox,
+        "Column that says which rows belong together",
+        2 + names.index(current) if is_named else int(current is False),
+        lambda place: workspace.change(groups=choices[place]),
+        options=range(len(choices)),
+        format_func=labels.__getitem__,
+        key="groups",
+        help="Several rows of one patient, household or school are not separate evidence. "
+        "Counting them so raises false alarms.",
+    )
+
+
 def verdicts(diagnosis: Diagnosis) -> None:
     summary = diagnosis.summary()
     summary = summary.iloc[summary.index.get_indexer(diagnosis.most_telling_first())].reset_index()
@@ -102,8 +134,8 @@ def blank_rate_charts(workspace: Workspace, diagnosis: Diagnosis, name: Hashable
         return
     profiles = attempt(
         f"Counting blanks by driver {places.start + 1}",
-        lambda _: [blank_rates(table[name], table[one], diagnosis.columns.get(one)) for one in shown],
-        on=(name, shown),
+        lambda _: [diagnosis.rates(table, name, one) for one in shown],
+        on=(name, shown, workspace.settings.groups),
     )
     for place, side, driver, rates in zip(
         places, st.columns(len(shown)), shown, profiles or (), strict=False
@@ -114,11 +146,8 @@ def blank_rate_charts(workspace: Workspace, diagnosis: Diagnosis, name: Hashable
 
 def _all_rates(workspace: Workspace, diagnosis: Diagnosis, name: Hashable) -> pd.DataFrame:
     table = workspace.table
-    rates = {
-        str(driver): blank_rates(table[name], table[driver], diagnosis.columns.get(driver))
-        for driver in diagnosis.findings[name].drivers
-    }
-    return pd.concat(rates, names=["driver"]).reset_index("driver").drop(columns="ordered")
+    rates = {str(driver): diagnosis.rates(table, name, driver) for driver in diagnosis.findings[name].drivers}
+    return pd.concat(rates, names=["driver"]).reset_index("driver").drop(columns=["ordered", "weight"])
 
 
 def advice(found: ColumnDiagnosis, name: Hashable) -> None:
@@ -189,10 +218,14 @@ def sensitivity(workspace: Workspace, diagnosis: Diagnosis, name: Hashable) -> N
             "This column has no mean. Whatever the blanks hide, each level's share lies in this range."
         )
         headings = ["Level", "Share of filled cells", "If no blank is this level", "If every blank is"]
-        bounds = level_bounds(table[name]).set_axis(headings, axis=1)
+        bounds = level_bounds(diagnosis.answers(table)[name], diagnosis.design).set_axis(headings, axis=1)
         show_table(bounds, "level-bounds", formats=dict.fromkeys(headings[1:], "percent"))
         return
-    shift = _if_possible("Imputing the column", lambda _: mean_shift(table, diagnosis, name), on=name)
+    shift = _if_possible(
+        "Imputing the column",
+        lambda _: mean_shift(table, diagnosis, name),
+        on=(name, workspace.settings.groups),
+    )
     if shift is None:
         return
     observed, imputed, low, high, sd = (
@@ -218,7 +251,7 @@ def paper(workspace: Workspace, diagnosis: Diagnosis, name: Hashable) -> None:
     view = _if_possible(
         "Fitting the paper's model",
         lambda progress: paper_view(table, diagnosis, name, random_state=seed, progress=progress),
-        on=name,
+        on=(name, workspace.settings.groups),
     )
     if view is None:
         return
@@ -245,24 +278,25 @@ def paper(workspace: Workspace, diagnosis: Diagnosis, name: Hashable) -> None:
 
 
 def little(workspace: Workspace) -> None:
-    table, used = workspace.table, workspace.settings.columns
+    table, used, groups = workspace.table, workspace.settings.columns, workspace.settings.groups
     st.caption(
         "The classic test of MCAR, which reviewers often ask for. It compares the means of the numeric "
         "columns across patterns of blanks. It names no column, and misses a cause that leaves means equal."
     )
-    names = [name for name in table.columns if name in used]
-    if not names:
+    if not used:
         st.info("No column is in use. Choose some on the Columns page.")
         return
     test = _if_possible(
         "Little's test",
-        lambda progress: little_test(table.iloc[:, table.columns.get_indexer(names)], progress=progress),
-        uses="table",
-        on=names,
+        lambda progress: little_test(table, columns=used, groups=groups, progress=progress),
+        uses="columns",
+        on=groups,
     )
     if test is None:
         return
     finding = "Evidence against MCAR" if test.p_value < LEVEL else "No evidence against MCAR"
+    if test.groups is not None:
+        finding = "Not valid for repeated rows"
     st.markdown(
         f"**{finding}:** χ² = {test.statistic:,.1f} with {test.df:,} degrees of freedom, "
         f"{escape(written_p(test.p_value))}, on {len(test.columns):,} columns and "

@@ -81,13 +81,17 @@ class Workspace:
 
     def inherit(self, earlier: "Workspace") -> None:
         """Keep what was chosen for an earlier reading of the file, where the cells are still the same."""
+        from lrhurdle.columns.groups import usable_choice  # Deferred, as above.
+
         columns = {}
         for name, cells in self.table.items():
             same = name in earlier.table and cells.equals(earlier.table[name])
             source = earlier if same and self.reviews[name] == earlier.reviews[name] else self
             if name in source.settings.columns:
                 columns[name] = source.settings.columns[name]
-        self.settings = replace(earlier.settings, columns=columns)
+        self.settings = replace(
+            earlier.settings, columns=columns, groups=usable_choice(self.table, earlier.settings.groups)
+        )
 
     def change(self, **changes: Any) -> None:
         """Set fields of the settings."""

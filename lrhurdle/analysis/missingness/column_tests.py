@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
+from lrhurdle.analysis.design import Design
 from lrhurdle.analysis.missingness.drivers import find_drivers
 from lrhurdle.analysis.missingness.findings import (
     LEAST_TO_TEST,
@@ -29,7 +30,6 @@ from lrhurdle.columns.checks import column_problem
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.copies import find_copies
 from lrhurdle.columns.frames import name_index, positions
-from lrhurdle.columns.groups import Groups
 from lrhurdle.columns.skips import SkipRule, find_skip_rules
 from lrhurdle.columns.sources import Columns
 from lrhurdle.errors import InputError
@@ -50,7 +50,7 @@ class _Sample:
     rows: np.ndarray
     blank: np.ndarray
     others: list[Predictor]
-    groups: Groups | None
+    design: Design
 
 
 class ColumnTests:
@@ -61,10 +61,10 @@ class ColumnTests:
         table: pd.DataFrame,
         questions: list[Question],
         columns: Columns | None,
-        groups: Groups | None,
+        design: Design,
         rng: np.random.Generator,
     ) -> None:
-        self.table, self.groups, self.rng = table, groups, rng
+        self.table, self.design, self.groups, self.rng = table, design, design.groups, rng
         self.notes: list[str] = []
         self.model: ProbabilisticHurdle | None = None
         self.joint_drivers: dict[Question, list[Hashable]] = {}
@@ -81,7 +81,7 @@ class ColumnTests:
                 "enough blank and filled ones. The counts of blanks are those of the whole table."
             )
 
-        reviews = review(self.pool)
+        reviews = {name: found for name, found in review(self.pool).items() if name not in design.columns}
         usable = [name for name, found in reviews.items() if isinstance(found, Column)]
         # A copy would count twice in the model, and stand beside its original among the drivers.
         with_blanks = [name for question in questions for name in question.columns]
@@ -89,7 +89,7 @@ class ColumnTests:
         if columns is not None:
             reviews = {**reviews, **dict.fromkeys(usable, "Left out by choice."), **columns}
         reviews |= dict.fromkeys(self.copies, "A copy of another column adds nothing.")
-        self.reviews = {name: found for name, found in reviews.items() if not groups or name != groups.name}
+        self.reviews = {name: found for name, found in reviews.items() if name not in design.columns}
         self.columns = {name: found for name, found in self.reviews.items() if isinstance(found, Column)}
         self.predictors, left_out = make_predictors(self.pool, self.reviews)
         for reason in dict.fromkeys(left_out.values()):
@@ -125,11 +125,11 @@ class ColumnTests:
             rows = self._draw(question)
             predictors = make_predictors(self.table.iloc[rows], self.reviews)[0]
         others = [predictor for predictor in predictors if predictor.name not in question.columns]
-        return _Sample(rows, question.blank[rows], others, self.groups and self.groups.take(rows))
+        return _Sample(rows, question.blank[rows], others, self.design.take(rows))
 
     def _permutations(self, sample: _Sample) -> Permutations:
         """The last ones serve again if they fit, as they do for every column of most tables."""
-        groups = sample.groups
+        groups = sample.design.groups
         shape = len(sample.rows) if groups is None else groups.codes.tobytes()
         if self._last is None or self._last[0] != shape:
             drawn = (
@@ -140,16 +140,16 @@ class ColumnTests:
 
     def test(self, question: Question) -> ColumnDiagnosis:
         whole, among = question.blank, question.among
-        found = ColumnDiagnosis(int(among.sum()), int(whole.sum()), n_aside=int((~among).sum()))
+        found = ColumnDiagnosis(int(among.sum()), int(whole.sum()), self.design.mean(whole))
         if min(found.n_blank, found.n_rows - found.n_blank) < LEAST_TO_TEST:
             return found
         sample = self._sample(question)
-        blank, groups = sample.blank, sample.groups
-        if groups:
-            found = replace(found, n_independent=groups.independent(blank))
+        blank, design = sample.blank, sample.design
+        if not design.is_simple:
+            found = replace(found, n_independent=design.cases(blank))
             if found.n_cases < LEAST_TO_TEST:
                 return found
-        hidden = balancing_cells(sample.others, blank, self.rng, groups)
+        hidden = balancing_cells(sample.others, blank, self.rng, design.groups)
         balanced = [
             replace(p, bins=np.where(hidden.get(p.name, False), BLANK, p.bins)) for p in sample.others
         ]
@@ -159,15 +159,17 @@ class ColumnTests:
             return replace(found, unseen=unseen)
         hidden |= {name: np.ones_like(blank) for name in (*question.columns, *unseen)}
         scores = self._scores(sample.rows, hidden)
-        trees = ExtraTreesTest(usable, blank, self.rng, groups)
-        by_permutation, pair = permutation_test(usable, scores, blank, self._permutations(sample))
+        trees = ExtraTreesTest(usable, blank, self.rng, design)
+        by_permutation, pair = permutation_test(
+            usable, scores, blank, self._permutations(sample), design.weights
+        )
         if pair or trees.p_value < min(by_permutation, _TREES_SHARE * LEVEL):
             self.joint_drivers[question] = pair or trees.relied_on()
         return replace(
             found,
             rows_used=len(blank),
             p_uncorrected=min(1.0, by_permutation / (1 - _TREES_SHARE), trees.p_value / _TREES_SHARE),
-            model_roc=None if scores is None else out_of_fold(scores, blank, self.rng, groups),
+            model_roc=None if scores is None else out_of_fold(scores, blank, self.rng, design),
             trees_roc=trees.roc,
             unseen=unseen,
         )
@@ -183,8 +185,7 @@ class ColumnTests:
     def explain(self, question: Question, found: ColumnDiagnosis) -> ColumnDiagnosis:
         sample = self._sample(question)
         others = [p for p in sample.others if p.name not in found.unseen and _varies(p)]
-        effect = sample.groups.design_effect(sample.blank) if sample.groups else 1.0
-        search = find_drivers(others, sample.blank, effect)
+        search = find_drivers(others, sample.blank, sample.design)
         jointly = [] if search.names else self.joint_drivers.get(question, [])
         drivers = search.names or jointly or [search.ranking.index[0]]
         return replace(found, drivers=drivers, search=search, joint=bool(jointly))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_random_state
 
+from lrhurdle.analysis.design import SIMPLE, Design, find_design
 from lrhurdle.analysis.missingness.column_tests import ColumnTests
 from lrhurdle.analysis.missingness.findings import (
     LEVEL,
@@ -21,10 +22,10 @@ from lrhurdle.analysis.missingness.findings import (
 )
 from lrhurdle.analysis.missingness.overview import name_index, overlap
 from lrhurdle.analysis.missingness.profiles import blank_rates
-from lrhurdle.analysis.missingness.questions import Codes, Question, find_codes, find_questions, without_codes
+from lrhurdle.analysis.missingness.questions import Question, coded_columns, find_questions
+from lrhurdle.columns.coded import without_codes
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import as_frame
-from lrhurdle.columns.groups import Groups, find_groups
 from lrhurdle.columns.sources import Columns
 from lrhurdle.errors import InputError
 from lrhurdle.models.probabilistic import ProbabilisticHurdle
@@ -51,12 +52,13 @@ class Diagnosis:
     copies: dict[Hashable, Hashable]
     #: The column, the code and the rows behind each finding.
     questions: dict[Hashable, Question] = field(default_factory=dict)
-    codes: Codes = field(default_factory=dict)
-    groups: Groups | None = None
+    #: The settings of the columns that have codes.
+    coded: Columns = field(default_factory=dict)
+    design: Design = SIMPLE
 
     def answers(self, table: pd.DataFrame) -> pd.DataFrame:
         """The table as it was diagnosed, with blanks for its codes."""
-        return without_codes(table, self.codes)
+        return without_codes(table, self.coded)
 
     def rates(self, table: pd.DataFrame, name: Hashable, driver: Hashable) -> pd.DataFrame:
         """`blank_rates` of a finding. Beside a skip rule's gate, only the rows that were asked count."""
@@ -66,8 +68,7 @@ class Diagnosis:
             for rule in rules:
                 among &= ~rule.applies(answers)
         target = pd.Series(np.where(question.blank[among], np.nan, 0.0))
-        groups = self.groups and self.groups.take(among)
-        return blank_rates(target, answers[driver][among], self.columns.get(driver), groups)
+        return blank_rates(target, answers[driver][among], self.columns.get(driver), self.design.take(among))
 
     def most_telling_first(self) -> list[Hashable]:
         """The columns by their evidence against MCAR, and then by their blanks. Copies are left out."""
@@ -120,6 +121,7 @@ def diagnose_missingness(
     columns: Columns | None = None,
     n_components: int | None = None,
     groups: Hashable = None,
+    weights: Hashable = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
     """A row for each column with blanks: are they missing completely at random (MCAR), and if not, why?
@@ -131,6 +133,8 @@ def diagnose_missingness(
     n_components : the hurdle model's rank. None is half the number of columns, and at most 8.
     groups : the column of ids, if several rows are of one patient, school or the like. Tests, folds and
         intervals then go by group. None looks for a repeated id and names it in the notes; False means none.
+    weights : the column of survey or frequency weights, all above zero. Tests, drivers, AUCs and shares then
+        describe the weighted population. Only their ratios count: large weights are no extra evidence.
 
     Returns
     -------
@@ -142,7 +146,13 @@ def diagnose_missingness(
     A number that cannot be computed is NaN, and the verdict or ``attrs["notes"]`` says why.
     """
     return diagnose(
-        table, random_state, columns=columns, n_components=n_components, groups=groups, progress=progress
+        table,
+        random_state,
+        columns=columns,
+        n_components=n_components,
+        groups=groups,
+        weights=weights,
+        progress=progress,
     ).summary()
 
 
@@ -153,12 +163,14 @@ def diagnose(
     columns: Columns | None = None,
     n_components: int | None = None,
     groups: Hashable = None,
+    weights: Hashable = None,
     progress: Progress | None = None,
 ) -> Diagnosis:
     """`diagnose_missingness`, with the curves, the rankings and the model kept."""
     table, progress = as_frame(table), progress or silent
     _check_settings(table, columns, n_components)
-    repeated, codes = find_groups(table, groups), find_codes(table, columns)
+    design = find_design(table, groups, weights)
+    codes = {name: own for name, own in coded_columns(table, columns).items() if name not in design.columns}
     if not (questions := find_questions(table, codes)):
         return Diagnosis({}, {}, None, [_NO_BLANKS], {})
     # Columns that are blank in exactly the same rows pose one question, and are tested and counted once.
@@ -172,7 +184,7 @@ def diagnose(
     if codes and columns is not None:
         columns = {name: replace(column, codes=()) for name, column in columns.items()}
     rng = np.random.default_rng(check_random_state(random_state).randint(2**31))
-    tests = ColumnTests(without_codes(table, codes), list(blocks), columns, repeated, rng)
+    tests = ColumnTests(without_codes(table, codes), list(blocks), columns, design, rng)
     tests.fit_model(n_components, step(progress, 0, 5, "Fitting the hurdle model"))
     judged = _judged(tests, list(blocks), lambda done, text: progress(0.2 + 0.65 * done, text))
     judged |= _with_rules(
@@ -192,8 +204,11 @@ def diagnose(
         suspects = [other for other in found.together if findings[other].p_value < LEVEL]
         findings[name] = replace(found, suspect_companions=suspects)
     progress(1.0, "Done")
-    findings, notes = {name: findings[name] for name in questions}, _notes(repeated, questions) + tests.notes
-    return Diagnosis(findings, tests.columns, tests.model, notes, tests.copies, questions, codes, repeated)
+    findings, notes = (
+        {name: findings[name] for name in questions},
+        _notes(design, weights, questions) + tests.notes,
+    )
+    return Diagnosis(findings, tests.columns, tests.model, notes, tests.copies, questions, codes, design)
 
 
 def _judged(
@@ -228,13 +243,15 @@ def _with_rules(
     return found
 
 
-def _notes(groups: Groups | None, questions: dict[Hashable, Question]) -> list[str]:
+def _notes(design: Design, weights: Hashable, questions: dict[Hashable, Question]) -> list[str]:
     notes = []
-    if groups:
+    if groups := design.groups:
         notes.append(
-            f"Rows with the same {quoted(groups.name)} are taken as one group's, so tests, folds and intervals "
-            f"go by its {groups.count:,} groups. It is not tried as a driver."
+            f"Rows repeat by {quoted(groups.name)}, so tests, folds and intervals go by its {groups.count:,} "
+            "groups. It is not tried as a driver."
         )
+    if weights is not None:
+        notes.append(f"Rows count by their weight in {quoted(weights)}, which is not tried as a driver.")
     if coded := [name for name, question in questions.items() if question.code is not None]:
         notes.append(
             f"A code stands for a missing answer, and its cells are the blanks of a finding such as "

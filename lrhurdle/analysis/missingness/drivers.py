@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from lrhurdle.analysis.design import SIMPLE, Design
 from lrhurdle.analysis.missingness.overview import name_index
 from lrhurdle.analysis.missingness.predictors import Predictor
 from lrhurdle.solvers.logistic import LogisticFit, fit_with_intercept
@@ -32,12 +33,12 @@ class Drivers:
     threshold: float
 
 
-def find_drivers(predictors: list[Predictor], blank: np.ndarray, design_effect: float = 1.0) -> Drivers:
+def find_drivers(predictors: list[Predictor], blank: np.ndarray, design: Design = SIMPLE) -> Drivers:
     """Stepwise logistic regression, with a curve for each number and an effect for each level.
 
-    Its statistics are divided by the `design_effect` of repeated rows.
+    Its statistics are divided by the design effect of groups and weights, as Rao and Scott's are.
     """
-    search, everyone = _Stepwise(predictors, blank, design_effect), range(len(predictors))
+    search, everyone = _Stepwise(predictors, blank, design), range(len(predictors))
     threshold = float(np.log10(len(predictors) / _LEVEL))
     chosen: list[int] = []
     tried: set[int] = set()
@@ -68,8 +69,8 @@ def find_drivers(predictors: list[Predictor], blank: np.ndarray, design_effect: 
 class _Stepwise:
     """Each comparison uses the rows in which all its columns are filled in, so their blanks play no part."""
 
-    def __init__(self, predictors: list[Predictor], blank: np.ndarray, design_effect: float) -> None:
-        self.design_effect = design_effect
+    def __init__(self, predictors: list[Predictor], blank: np.ndarray, design: Design) -> None:
+        self.design_effect, self.weights = design.effect(blank), design.weighted(np.ones(len(blank)))
         self.blank, self.filled = blank, [predictor.filled for predictor in predictors]
         self.bases = [p.basis() * np.sqrt(p.filled.sum()) for p in predictors]
         self.forms = [p.forms(basis.shape[1]) for p, basis in zip(predictors, self.bases, strict=True)]
@@ -82,18 +83,22 @@ class _Stepwise:
         key = (frozenset(given), np.packbits(rows).tobytes())
         if key not in self._fits:
             features = np.hstack([np.empty((len(rows), 0)), *(self.bases[i] for i in given)])[rows]
-            self._fits[key] = features, fit_with_intercept(features, self.blank[rows], _RIDGE)
+            self._fits[key] = (
+                features,
+                fit_with_intercept(features, self.blank[rows], _RIDGE, self.weights[rows]),
+            )
         return self._fits[key]
 
     def _score_test(self, column: int, given: list[int], rows: np.ndarray) -> tuple[float, str]:
         """Quick evidence, which needs no new fit, and the form that has the most."""
         features, fit = self._fit(given, rows)
         known, own = np.column_stack([np.ones(len(features)), features]), self.bases[column][rows]
-        weights = fit.probabilities * (1 - fit.probabilities)
+        residuals = self.weights[rows] * (self.blank[rows] - fit.probabilities)
+        weights = self.weights[rows] * fit.probabilities * (1 - fit.probabilities)
         curvature = (known.T * weights) @ known + _RIDGE * np.eye(known.shape[1])
         own = own - known @ np.linalg.solve(curvature, (known.T * weights) @ own)
         variance = (own.T * weights) @ own + _RIDGE * np.eye(own.shape[1])
-        steps = np.linalg.solve(np.linalg.cholesky(variance), own.T @ (self.blank[rows] - fit.probabilities))
+        steps = np.linalg.solve(np.linalg.cholesky(variance), own.T @ residuals)
         return max(
             (self._minus_log_p(float((steps[:width] ** 2).sum()), column, form), form)
             for form, width in self.forms[column].items()
@@ -119,5 +124,5 @@ class _Stepwise:
             return 0.0
         (features, without), (_, form) = self._fit(given, rows), self._score_test(column, given, rows)
         own = self.bases[column][rows, : self.forms[column][form]]
-        with_it = fit_with_intercept(np.hstack([features, own]), self.blank[rows], _RIDGE)
+        with_it = fit_with_intercept(np.hstack([features, own]), self.blank[rows], _RIDGE, self.weights[rows])
         return max(self._minus_log_p(without.deviance - with_it.deviance, column, form), 0.0)

@@ -33,9 +33,9 @@ class ColumnDiagnosis:
     #: The rows that are compared: the blank and the answered.
     n_rows: int
     n_blank: int
-    #: The table's other rows, which hold another code or were not asked.
-    n_aside: int = 0
-    #: With repeated rows, the independent cases that the rarer kind of cell amounts to.
+    #: Of all the table's rows, by weight if they have one.
+    share: float
+    #: With groups or weights, the independent cases that the rarer kind of cell amounts to.
     n_independent: int | None = None
     #: The rows that the tests saw; 0 if there was no test.
     rows_used: int = 0
@@ -61,10 +61,6 @@ class ColumnDiagnosis:
     @property
     def n_structural(self) -> int:
         return self.n_blank - self.rest.n_blank if self.rest else 0
-
-    @property
-    def share(self) -> float:
-        return self.n_blank / (self.n_rows + self.n_aside)
 
     @property
     def n_cases(self) -> int:
@@ -158,7 +154,8 @@ class ColumnDiagnosis:
         if status == TOO_FEW:
             kind = "blanks" if self.n_blank <= n_filled else "filled cells"
             if self.n_cases < min(self.n_blank, n_filled):
-                return f"Too few groups to tell: the {kind} amount to {counted(self.n_cases, 'independent case')}."
+                cases = counted(self.n_cases, "independent case")
+                return f"Too few cases to tell: with the groups or weights, the {kind} amount to {cases}."
             return f"Too few {kind} to tell: {min(self.n_blank, n_filled):,} in {self.n_rows:,} rows."
         if not n_filled:
             return "Cannot be tested: every cell is blank."

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy.stats import chi2
 
-from lrhurdle.analysis.missingness.questions import find_codes, without_codes
+from lrhurdle.analysis.design import find_design
+from lrhurdle.analysis.missingness.questions import coded_columns
+from lrhurdle.columns.coded import without_codes
 from lrhurdle.columns.frames import as_frame, as_numbers
-from lrhurdle.columns.groups import find_groups
 from lrhurdle.columns.sources import Columns
 from lrhurdle.errors import InputError
 from lrhurdle.limits import check_fit_memory
@@ -53,18 +54,24 @@ class _Patterns(NamedTuple):
 
 
 def little_test(
-    table: Any, *, columns: Columns | None = None, groups: Hashable = None, progress: Progress | None = None
+    table: Any,
+    *,
+    columns: Columns | None = None,
+    groups: Hashable = None,
+    weights: Hashable = None,
+    progress: Progress | None = None,
 ) -> LittleTest:
     """Little's test on the standardised numeric columns. Raises `InputError` if it cannot be computed.
 
-    With `columns`, only those are used. Their codes, or else the suggested ones, count as blanks. `groups` is
-    as in `diagnose_missingness`, but the test cannot allow for repeated rows, and only warns of them.
+    With `columns`, only those are used. Their codes, or else the suggested ones, count as blanks. `groups`
+    and `weights` are as in `diagnose_missingness`, but the test cannot allow for them: it leaves their
+    columns out, and warns.
     """
     table = as_frame(table)
-    repeated = find_groups(table, groups)
-    if columns is not None:
-        table = table.loc[:, [name in columns for name in table.columns]]
-    table = without_codes(table, find_codes(table, columns))
+    design = find_design(table, groups, weights)
+    used = [name not in design.columns and (columns is None or name in columns) for name in table.columns]
+    table = table if all(used) else table.loc[:, used]
+    table = without_codes(table, coded_columns(table, columns))
     has_blanks = [name for name, values in table.items() if values.isna().any()]
     if not has_blanks:
         raise InputError("The table has no blanks, so there is nothing for Little's test to examine.")
@@ -91,11 +98,13 @@ def little_test(
     statistic = _statistic(patterns, mean, covariance)
     skewed = [name for name, skew in zip(ordered, skewness, strict=True) if abs(skew) > 1]
     cautions = _cautions(patterns, skewed, [name for name in has_blanks if name in left_out], converged)
-    if repeated:
+    if design.weights is not None:
+        cautions.insert(0, f"The test ignores the weights in {quoted(weights)}, so it describes the sample.")
+    if repeated := design.groups:
         cautions.insert(
             0,
-            f"The test assumes independent rows, but rows repeat by {quoted(repeated.name)}, so its p-value can "
-            "be far too small. Rely on the diagnosis by column, which goes by group.",
+            f"The test assumes independent rows, but rows repeat by {quoted(repeated.name)}, so its p-value "
+            "can be far too small. Rely on the diagnosis by column, which goes by group.",
         )
     p_value, name = float(chi2.sf(statistic, df)), repeated.name if repeated else None
     return LittleTest(statistic, df, p_value, len(patterns.sizes), names, left_out, cautions, name)

@@ -34,10 +34,24 @@ class Permutations:
             order[:] = self._rng.permutation(self._n_rows)
         return orders
 
-    def squares(self, contrasts: np.ndarray, blank: np.ndarray) -> np.ndarray:
-        """The contrasts' sums over the blank rows, standardised and squared. The real ones are the first row."""
-        permuted = np.vstack([blank, self._orders < blank.sum()], dtype=np.float32)
-        return (permuted @ contrasts.astype(np.float32)) ** 2 / blank.var()
+    def squares(self, contrasts: np.ndarray, blank: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
+        """The contrasts' sums over the blank rows, standardised and squared. The real ones come first."""
+        permuted = np.vstack([blank, self._permuted(blank)], dtype=np.float32)
+        contrasts = contrasts.astype(np.float32)
+        squares = self._standardised(permuted @ contrasts, blank)
+        if weights is None:
+            return squares
+        # Blanks may be commoner in heavy rows and yet be unrelated to any column in the population. Their
+        # sums then vary more than permuted ones do, so each is studentised by its own sandwich variance.
+        shares = permuted @ (weights / weights.sum()).astype(np.float32)
+        variances = (permuted - shares[:, None]) ** 2 @ contrasts**2
+        return squares / np.maximum(variances / np.maximum(variances.mean(axis=0), 1e-30), 1)
+
+    def _permuted(self, blank: np.ndarray) -> np.ndarray:
+        return self._orders < blank.sum()
+
+    def _standardised(self, sums: np.ndarray, blank: np.ndarray) -> np.ndarray:
+        return sums**2 / blank.var()
 
 
 class GroupPermutations(Permutations):
@@ -66,9 +80,11 @@ class GroupPermutations(Permutations):
             order[:] = members[starts[giver] + (first[codes] + turn) % sizes[giver]]
         return orders
 
-    def squares(self, contrasts: np.ndarray, blank: np.ndarray) -> np.ndarray:
+    def _permuted(self, blank: np.ndarray) -> np.ndarray:
+        return blank[self._orders]
+
+    def _standardised(self, sums: np.ndarray, blank: np.ndarray) -> np.ndarray:
         """A contrast between groups varies more than one within them, so each is scaled by its own spread."""
-        sums = np.vstack([blank, blank[self._orders]], dtype=np.float32) @ contrasts.astype(np.float32)
         return (sums - sums.mean(axis=0)) ** 2 / np.maximum(sums.var(axis=0), 1e-6)
 
 
@@ -85,23 +101,31 @@ def _by_size(sizes: np.ndarray) -> list[np.ndarray]:
 
 
 def permutation_test(
-    predictors: list[Predictor], scores: np.ndarray | None, blank: np.ndarray, permutations: Permutations
+    predictors: list[Predictor],
+    scores: np.ndarray | None,
+    blank: np.ndarray,
+    permutations: Permutations,
+    weights: np.ndarray | None = None,
 ) -> tuple[float, list[Hashable]]:
     """Tests each predictor alone, each pair's product, all predictors together, and the model's row `scores`.
 
     Gives the p-value, and the pair if that is what stands out most.
     """
     bases = [predictor.basis() for predictor in predictors]
+    products = _products(predictors, bases, weights)
+    if weights is not None:
+        bases = [_weighted(basis, p.filled, weights) for p, basis in zip(predictors, bases, strict=True)]
+        if scores is not None:
+            scores = (scores - np.average(scores, axis=0, weights=weights)) * weights[:, None]
     blocks = [(p.forms(basis.shape[1]), basis) for p, basis in zip(predictors, bases, strict=True)]
     trends = np.hstack([basis[:, : forms["trend"]] for forms, basis in blocks])
     joint = {"all columns": trends if trends.shape[1] <= len(blank) / 4 else None, "low rank": scores}
     for family, features in joint.items():
         if features is not None and (basis := _orthonormal(features)).size:
             blocks.append(({family: basis.shape[1]}, basis))
-    products = _products(predictors, bases)
     blocks += [({"pair": 1}, product) for product in products.values()]
 
-    squares = permutations.squares(np.hstack([basis for _, basis in blocks]), blank)
+    squares = permutations.squares(np.hstack([basis for _, basis in blocks]), blank, weights)
     families, start = defaultdict(list), 0
     for forms, basis in blocks:
         for family, width in forms.items():
@@ -117,8 +141,14 @@ def permutation_test(
     return p_value, list(list(products)[int(np.argmax([z[0] for z in families["pair"]]))])
 
 
+def _weighted(contrasts: np.ndarray, filled: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Orthonormal contrasts of weighted means, nested as the given ones are, and zero outside `filled`."""
+    own = weights * filled
+    return np.linalg.qr((contrasts - own @ contrasts / own.sum()) * own[:, None])[0]
+
+
 def _products(
-    predictors: list[Predictor], bases: list[np.ndarray]
+    predictors: list[Predictor], bases: list[np.ndarray], weights: np.ndarray | None
 ) -> dict[tuple[Hashable, Hashable], np.ndarray]:
     """Of the trends of numbers and yes/no columns. In a wide table, pairs are left to the trees."""
     trends = [(p, b[:, :1]) for p, b in zip(predictors, bases, strict=True) if p.ordered or b.shape[1] == 1]
@@ -128,6 +158,8 @@ def _products(
         if both.any() and np.ptp(product[both]) > 1e-6 * np.abs(product).max():
             # Centred where both are filled in, so that a blank in either says nothing.
             product[both] -= product[both].mean()
+            if weights is not None:
+                product = _weighted(product, both, weights)
             products[first.name, second.name] = product / np.linalg.norm(product)
     return products
 

@@ -8,6 +8,7 @@ from scipy.stats import rankdata
 from sklearn import config_context
 from sklearn.tree import ExtraTreeRegressor
 
+from lrhurdle.analysis.design import SIMPLE, Design
 from lrhurdle.analysis.missingness.predictors import Predictor
 from lrhurdle.analysis.roc import Roc
 from lrhurdle.columns.groups import Groups
@@ -29,15 +30,16 @@ def _folds(
 
 
 def out_of_fold(
-    scores: np.ndarray, blank: np.ndarray, rng: np.random.Generator, groups: Groups | None = None
+    scores: np.ndarray, blank: np.ndarray, rng: np.random.Generator, design: Design = SIMPLE
 ) -> Roc:
     """The hurdle's "is it blank?" part on the model's row scores, with its loadings fitted on other rows."""
     predicted = np.empty(len(blank))
-    for held in _folds(blank, _MODEL_FOLDS, rng, groups):
-        slopes = fit_with_intercept(scores[~held], blank[~held], ridge=1.0).coefficients[1:]
+    for held in _folds(blank, _MODEL_FOLDS, rng, design.groups):
+        weights = design.take(~held).weights
+        slopes = fit_with_intercept(scores[~held], blank[~held], 1.0, weights).coefficients[1:]
         # Without the intercept, which is lowest for the fold that holds the most blanks.
         predicted[held] = scores[held] @ slopes
-    return Roc.of(blank, predicted, cross_validated=True, groups=groups)
+    return Roc.of(blank, predicted, cross_validated=True, design=design)
 
 
 class ExtraTreesTest:
@@ -48,23 +50,25 @@ class ExtraTreesTest:
         predictors: list[Predictor],
         blank: np.ndarray,
         rng: np.random.Generator,
-        groups: Groups | None = None,
+        design: Design = SIMPLE,
     ) -> None:
         self._names, self._blank, self._rng = [p.name for p in predictors], blank, rng
         self._fits: list[tuple[list[ExtraTreeRegressor], np.ndarray, np.ndarray]] = []
         bins = np.column_stack([_drawn_in(predictor, rng) for predictor in predictors])
         predicted, p_values = np.empty(len(blank)), []
-        for held in _folds(blank, _TREE_FOLDS, rng, groups):
+        for held in _folds(blank, _TREE_FOLDS, rng, design.groups):
             features = bins.astype(np.float32)
             for place in (place for place, p in enumerate(predictors) if not p.ordered):
                 features[:, place] = _level_ranks(bins[:, place], blank, ~held)
-            trees = _grow(features[~held], blank[~held], rng)
+            training = design.take(~held)
+            trees = _grow(features[~held], blank[~held], training.weights, rng)
             predicted[held] = _chances(trees, features[held])
-            # The rank test needs independent rows.
-            p_values.append(1.0 if groups else float(ndtr(-self._rank_sum(predicted[held], blank[held]))))
-            predicted[held] -= blank[~held].mean()
+            # The rank test needs independent rows that count alike.
+            z = self._rank_sum(predicted[held], blank[held]) if design.is_simple else -np.inf
+            p_values.append(float(ndtr(-z)))
+            predicted[held] -= training.mean(blank[~held])
             self._fits.append((trees, features[held], blank[held]))
-        self.roc = Roc.of(blank, predicted, cross_validated=True, groups=groups)
+        self.roc = Roc.of(blank, predicted, cross_validated=True, design=design)
         # Each fold's own test is valid. The folds share training rows, so only Bonferroni may join them.
         self.p_value = min(1.0, _TREE_FOLDS * min(p_values))
 
@@ -88,7 +92,9 @@ class ExtraTreesTest:
         return [self._names[i] for i in np.argsort(-losses) if losses[i] > max(1.5, losses.max() / 3)]
 
 
-def _grow(features: np.ndarray, blank: np.ndarray, rng: np.random.Generator) -> list[ExtraTreeRegressor]:
+def _grow(
+    features: np.ndarray, blank: np.ndarray, weights: np.ndarray | None, rng: np.random.Generator
+) -> list[ExtraTreeRegressor]:
     """One by one, since scikit-learn's forest takes longer to prepare such small trees than to grow them."""
     trees, seed, width = [], np.random.RandomState(rng.integers(2**31)), features.shape[1]
     with config_context(assume_finite=True, skip_parameter_validation=True):
@@ -99,7 +105,8 @@ def _grow(features: np.ndarray, blank: np.ndarray, rng: np.random.Generator) -> 
                 max_features=min(width, 3 + int(np.sqrt(width))),
                 random_state=seed,
             )
-            trees.append(tree.fit(features[rows], blank[rows].astype(float), check_input=False))
+            own = None if weights is None else weights[rows]
+            trees.append(tree.fit(features[rows], blank[rows].astype(float), own, check_input=False))
     return trees
 
 

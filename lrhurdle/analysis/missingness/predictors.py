@@ -160,7 +160,7 @@ def balancing_cells(
 
 
 def _from_one_group(takers: Groups, rows: np.ndarray, givers: Groups, rng: np.random.Generator) -> np.ndarray:
-    """One of `rows` for each taker's row, the same group's for a whole group: blanks stay as bunched as they are."""
+    """One of `rows` for each taker's row, from one group for a whole group, so that blanks stay bunched."""
     sizes = np.bincount(givers.codes)
     giver = rng.permutation(np.resize(rng.permutation(givers.count), takers.count))[takers.codes]
     places = (np.cumsum(sizes) - sizes)[giver] + rng.integers(sizes[giver])

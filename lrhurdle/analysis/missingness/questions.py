@@ -1,6 +1,6 @@
 """What there is to diagnose: each column's blanks, and each of its codes for a missing answer."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,10 +8,10 @@ import pandas as pd
 
 from lrhurdle.analysis.missingness.overview import blank_bits, packed, unpacked
 from lrhurdle.analysis.missingness.predictors import review, written
+from lrhurdle.columns.coded import is_coded
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.sources import Columns, sample_rows
 
-Codes = Mapping[Hashable, tuple[float, ...]]
 _REVIEWED_ROWS = 20_000
 
 
@@ -46,34 +46,19 @@ class Question:
         return replace(self, blank_bits=packed(self.blank & ~rows), aside_bits=packed(~self.among | rows))
 
 
-def find_codes(table: pd.DataFrame, columns: Columns | None) -> Codes:
-    """Those of the settings, or else those that would be suggested."""
+def coded_columns(table: pd.DataFrame, columns: Columns | None) -> Columns:
+    """The columns that have codes, by their settings, or else by those that would be suggested."""
     reviews = review(table.iloc[sample_rows(len(table), _REVIEWED_ROWS)]) if columns is None else columns
-    return {name: own.codes for name, own in reviews.items() if isinstance(own, Column) and own.codes}
+    return {name: own for name, own in reviews.items() if isinstance(own, Column) and own.codes}
 
 
-def without_codes(table: pd.DataFrame, codes: Codes) -> pd.DataFrame:
-    """With a blank for each coded cell."""
-    if not codes:
-        return table
-    answers = table.copy(deep=False)
-    for place, (name, cells) in enumerate(table.items()):
-        if name in codes:
-            answers.isetitem(place, cells.mask(_coded(cells, codes[name])))
-    return answers
-
-
-def _coded(cells: pd.Series, codes: tuple[float, ...]) -> np.ndarray:
-    return pd.to_numeric(cells, errors="coerce").isin(codes).to_numpy(dtype=bool)
-
-
-def find_questions(table: pd.DataFrame, codes: Codes) -> dict[Hashable, Question]:
-    """Blanks go by their column's name, and a code by one such as "q1 = 98". Each is set against the answers."""
+def find_questions(table: pd.DataFrame, coded: Columns) -> dict[Hashable, Question]:
+    """Blanks go by their column's name, and a code by one such as "q1 = 98". Each is set against answers."""
     bits, questions = blank_bits(table), dict[Hashable, Question]()
     for name in table.columns:
         kinds: dict[float | None, np.ndarray] = {None: bits[name]} if name in bits else {}
-        for code in codes.get(name, ()):
-            if (rows := _coded(table[name], (code,))).any():
+        for code in coded[name].codes if name in coded else ():
+            if (rows := is_coded(table[name], replace(coded[name], codes=(code,)))).any():
                 kinds[code] = packed(rows)
         for kind, own in kinds.items():
             key = name if kind is None else f"{name} = {written(kind)}"

@@ -17,7 +17,7 @@ def balanced_sample(blank: np.ndarray, order: np.ndarray, size: int) -> np.ndarr
 
 
 def grouped_sample(blank: np.ndarray, order: np.ndarray, size: int, groups: Groups) -> np.ndarray:
-    """Likewise, by whole groups. Rows drawn singly would leave the groups with blanks larger than the rest."""
+    """Likewise, by whole groups. Rows drawn singly would leave the groups with blanks the larger ones."""
     if len(order) <= size:
         return np.sort(order)
     codes = groups.codes[order]

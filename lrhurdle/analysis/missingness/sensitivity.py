@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from lrhurdle.analysis.design import SIMPLE, Design
 from lrhurdle.analysis.missingness.diagnosis import Diagnosis
 from lrhurdle.columns.frames import as_numbers, is_numeric
 from lrhurdle.columns.sources import sample_rows
@@ -50,25 +51,33 @@ def mean_shift(table: pd.DataFrame, diagnosis: Diagnosis, name: Hashable) -> Mea
         )
     table = diagnosis.answers(table)
     values = as_numbers(table[name])
-    blank = np.flatnonzero(np.isnan(values))
+    blank = np.isnan(values)
+    drawn = np.flatnonzero(blank)[sample_rows(int(blank.sum()), _MOST_ROWS)]
     with warnings.catch_warnings():
         # They concern other columns: unseen levels, and blanks that the model leaves out.
         warnings.simplefilter("ignore", UserWarning)
-        imputed = model.impute(table.iloc[blank[sample_rows(len(blank), _MOST_ROWS)]], round=False)
-    mean, sd = mean_and_sd(values)
-    return MeanShift(float(mean), float(as_numbers(imputed[name]).mean()), float(sd), len(blank) / len(table))
+        imputed = model.impute(table.iloc[drawn], round=False)
+    design, (mean, sd) = diagnosis.design, mean_and_sd(values)
+    if design.weights is not None:
+        filled, standard = design.take(~blank), (values[~blank] - mean) / sd
+        shift = filled.mean(standard)
+        mean, sd = mean + sd * shift, sd * np.sqrt(filled.mean((standard - shift) ** 2))
+    return MeanShift(
+        float(mean), design.take(drawn).mean(as_numbers(imputed[name])), float(sd), design.mean(blank)
+    )
 
 
-def level_bounds(cells: pd.Series) -> pd.DataFrame:
+def level_bounds(cells: pd.Series, design: Design = SIMPLE) -> pd.DataFrame:
     """Each `level`'s share of the filled cells, and of the column if none or all of the blanks were it."""
-    counts = cells.value_counts()
-    counts = counts[counts > 0].head(_MOST_LEVELS)
-    rows = counts.to_numpy(dtype=float)
+    (codes, levels), weights = pd.factorize(cells), design.weighted(np.ones(len(cells)))
+    totals = np.bincount(codes + 1, weights) / len(cells)
+    order = np.argsort(-totals[1:], kind="stable")[:_MOST_LEVELS]
+    shares = totals[1:][order]
     return pd.DataFrame(
         {
-            "level": counts.index.astype(object),
-            "observed": rows / max(cells.count(), 1),
-            "lowest": rows / len(cells),
-            "highest": (rows + cells.isna().sum()) / len(cells),
+            "level": levels.astype(object)[order],
+            "observed": shares / totals[1:].sum(),
+            "lowest": shares,
+            "highest": shares + totals[0],
         }
     )

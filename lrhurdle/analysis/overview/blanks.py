@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from lrhurdle.analysis.design import SIMPLE, Design, find_design
 from lrhurdle.analysis.missingness.diagnosis import Diagnosis
 from lrhurdle.analysis.missingness.findings import NO_EVIDENCE
-from lrhurdle.analysis.missingness.questions import find_codes, without_codes
+from lrhurdle.columns.coded import without_codes
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import is_numeric
-from lrhurdle.columns.groups import Groups, find_groups
 from lrhurdle.columns.sources import sample_rows
 from lrhurdle.phrases import quoted
 
@@ -32,12 +32,14 @@ class QuickCheck(NamedTuple):
 
 
 def check_blanks(
-    table: pd.DataFrame, columns: Mapping[Hashable, Column], groups: Hashable = None
+    table: pd.DataFrame, columns: Mapping[Hashable, Column], groups: Hashable = None, weights: Hashable = None
 ) -> QuickCheck:
-    table = without_codes(table, find_codes(table, columns))
+    table = without_codes(table, columns)
     if not (n_with_blanks := sum(cells.hasnans for _, cells in table.items())):
         return QuickCheck()
-    if drivers := blank_drivers(table, columns, find_groups(table, groups)):
+    design = find_design(table, groups, weights)
+    # The quick check knows no weights, and they can undo a link that the sample shows.
+    if design.weights is None and (drivers := blank_drivers(table, columns, design)):
         return QuickCheck(_drivers_finding(drivers))
     if n_with_blanks * table.shape[1] <= _MOST_PAIRS:
         return QuickCheck(needs_diagnosis=True)
@@ -61,11 +63,11 @@ def diagnosis_finding(diagnosis: Diagnosis) -> str:
 
 
 def blank_drivers(
-    table: pd.DataFrame, columns: Mapping[Hashable, Column], groups: Groups | None = None
+    table: pd.DataFrame, columns: Mapping[Hashable, Column], design: Design = SIMPLE
 ) -> dict[Hashable, Hashable]:
     """The quick check: each column whose blanks plainly follow another, with that other, clearest first."""
     sampled = sample_rows(len(table), max(_MOST_CELLS // len(columns), _LEAST_ROWS))
-    rows = table.iloc[sampled][[name for name in columns if not groups or name != groups.name]]
+    rows = table.iloc[sampled][[name for name in columns if name not in design.columns]]
     blank = rows.isna().to_numpy()
     tested = np.flatnonzero(np.minimum(blank.sum(axis=0), (~blank).sum(axis=0)) >= _LEAST_BLANKS)
     if not len(tested):
@@ -80,9 +82,9 @@ def blank_drivers(
     variance = drawn * (n_filled - drawn) / n_filled * (centred**2).sum(axis=0) / np.maximum(n_filled - 1, 1)
     # Bernstein's bound in place of the normal tail, which a rare level or a few blanks would break.
     surprise = sums**2 / np.maximum(2 * (variance + np.abs(centred).max(axis=0) * sums / 3), 1e-12)
-    if groups:
-        groups = groups.take(sampled)
-        surprise /= np.array([[groups.design_effect(blank[:, place])] for place in tested])
+    if design.groups:
+        design = design.take(sampled)
+        surprise /= np.array([[design.effect(blank[:, place])] for place in tested])
     best = surprise.max(axis=1)
     return {
         rows.columns[tested[place]]: owners[surprise[place].argmax()]
