@@ -117,7 +117,7 @@ def _checked_bounds(bounds: Any) -> tuple[float | None, float | None] | None:
 
 def _checked_codes(codes: Any) -> tuple[float, ...]:
     listed = isinstance(codes, tuple | list | set | frozenset | range | np.ndarray)
-    numbers = list(map(plain, codes)) if listed else [None]
+    numbers: list[Any] = list(map(plain, codes)) if listed else [None]
     if not all(_is_number(code) and math.isfinite(code) for code in numbers):
         raise InputError(f"The codes are {codes!r}. Give a list of numbers, as in (98, 99).")
     return tuple(sorted(set(numbers)))

@@ -22,7 +22,8 @@ _SCALES = [
 ]
 _UNITS = {"k": 1e3, "thousand": 1e3, "m": 1e6, "mn": 1e6, "million": 1e6, "bn": 1e9, "billion": 1e9}
 _MEASURES = {"minute": 1 / 1440, "min": 1 / 1440, "hour": 1 / 24, "hr": 1 / 24, "day": 1.0, "week": 7.0,
-             "month": 30.4, "year": 365.0, "yr": 365.0, "g": 1e-3, "kg": 1.0, "cm": 1e-2, "km": 1e3}  # fmt: skip
+             "month": 30.4, "year": 365.0, "yr": 365.0, "g": 1e-3, "kg": 1.0, "cm": 1e-2,
+             "km": 1e3}  # fmt: skip
 _AMOUNT = re.compile(
     r"(?P<number>(?:(?<![^\s(\[,<>=≤≥$€£])[-−])?"
     r"\d+(?:[.,'’ ]\d{3}(?!\d)|,\d\d(?=,\d{3}))*(?:[.,]\d+)?)"

@@ -41,11 +41,17 @@ class TableRules:
     #: For each column of a sum or a copy's original, the numbers that are no amounts, if it has any.
     codes: Mapping[Hashable, tuple[float, ...]] = field(default_factory=dict)
 
-    def sentences(self, *, skips: bool = True) -> list[str]:
+    @property
+    def dependents(self) -> list[Hashable]:
+        """The columns in which a rule, and not a model, decides which blanks are filled."""
+        names = [rule.column for rule in self.skips] + [rule.column for rule in self.copies]
+        return list(dict.fromkeys(names))
+
+    def sentences(self) -> list[str]:
         """Each rule in plain words."""
         copies = {frozenset((rule.column, rule.original)): rule for rule in reversed(self.copies)}
         return (
-            [rule.sentence() for rule in self.skips if skips]
+            [rule.sentence() for rule in self.skips]
             + [rule.sentence() for rule in self.sums]
             + [rule.sentence() for rule in reversed(copies.values())]
         )

@@ -51,7 +51,9 @@ def find_sum_rules(numbers: np.ndarray, names: Sequence[Hashable]) -> list[SumRu
     usable = np.flatnonzero((low < high) & (low > -1e100) & (high < 1e100) & (recorded >= _LEAST_ROWS))
     if len(usable) < 2:
         return []
-    search = _Search(numbers if len(usable) == len(names) else numbers[:, usable], [names[i] for i in usable])
+    search = _Search(
+        numbers if len(usable) == len(names) else numbers[:, usable], [names[i] for i in usable.tolist()]
+    )
     if len(usable) <= MOST_COLUMNS and (found := list(search.by_regression())):
         # Two sums that merely equal each other are believed only as two ways to split a known total.
         known = [set(rule.parts) for rule in found if len(rule.totals) < 2]
@@ -164,7 +166,7 @@ class _Search:
         if complete.sum() < width + _LEAST_ROWS:
             order = np.argsort(blank.sum(axis=0), kind="stable")
             whole = ~np.logical_or.accumulate(blank[:, order], axis=1)
-            count = max(np.count_nonzero(whole.sum(axis=0) >= np.arange(width) + 5), 1)
+            count = max(int(np.count_nonzero(whole.sum(axis=0) >= np.arange(width) + 5)), 1)
             places, complete = np.sort(order[:count]), whole[:, count - 1]
         rows = self.numbers[np.ix_(np.flatnonzero(complete)[:_MOST_ROWS], places)]
         rows = rows - rows.mean(axis=0)

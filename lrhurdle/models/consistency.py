@@ -69,10 +69,12 @@ class Consistency:
         return self._with_copies(completed, on_scale)
 
     def _report(self, balance: Balance, rows: np.ndarray, warn: bool) -> None:
+        # A run of a longer table's rows keeps their numbers.
+        first = rows[0] + 1 + getattr(self.table.index, "start", 0)
         others = f" and {counted(len(rows) - 1, 'other')}" * (len(rows) > 1)
         message = (
             f"{' '.join(rule.sentence() for rule in balance.rules[:3])} The recorded cells of row "
-            f"{rows[0] + 1:,}{others} rule that out, so the filled values only come as near as they can. "
+            f"{first:,}{others} rule that out, so the filled values only come as near as they can. "
             "Check those cells."
         )
         if message not in self.broken:

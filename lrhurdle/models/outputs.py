@@ -26,7 +26,7 @@ def filled(cells: pd.Series, where: np.ndarray, values: np.ndarray) -> pd.Series
         )
     elif cells.dtype.kind in "iub" and values.dtype.kind == "f" and not is_whole(values):
         # A float would round whole numbers beyond 2**53.
-        exact = cells.dtype.kind == "b" or cells.abs().max() < 2**53
+        exact = cells.dtype.kind == "b" or not (cells.abs() >= 2**53).any()
         result = cells.astype(float if exact else object)
     else:
         result = cells.copy()

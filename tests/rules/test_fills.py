@@ -96,6 +96,12 @@ def test_counts_stay_whole_under_sums_that_overlap():
         assert done.eval("x0 + x1 == left and x2 + x3 == right and left + right == total").all()
 
 
+def test_one_new_row_of_nullable_integers_is_completed():
+    table = blanked(subtotals()).astype("Int64")
+    row = pd.DataFrame([[2, None, 1, 4, None, 5, 10]], columns=table.columns, dtype="Int64")
+    pd.testing.assert_frame_equal(fitted(table).impute(row), row.fillna({"x1": 3, "left": 5}))
+
+
 def test_ratings_stay_on_their_scale_and_agree_with_their_total_and_average():
     table = items()
     table.iloc[:, :5] = blanked(table.iloc[:, :5])

@@ -159,7 +159,7 @@ def imputations_zip(
         draws = _probabilistic(completion).sample(table, m, keep_skipped=completion.keep_skipped)
     # Where a gate is blank, whether its question is skipped differs from draw to draw.
     masks = dict(completion.masks)
-    for name in (rule.column for rule in (*completion.rules.skips, *completion.rules.copies)):
+    for name in completion.rules.dependents:
         masks[name] = masks.get(name, False) | table[name].isna().to_numpy()
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:

@@ -164,7 +164,7 @@ def with_rules(
         dict(done.masks),
         0,
     )
-    for name in dict.fromkeys(rule.column for rule in (*rules.skips, *rules.copies)):
+    for name in rules.dependents:
         blank = completed[name].isna().to_numpy()
         masks[name] = (table[name].isna().to_numpy() | masks.get(name, False)) & ~blank
         n_skipped += int(blank.sum()) * keep_skipped
