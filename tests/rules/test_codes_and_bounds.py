@@ -5,9 +5,13 @@ import pytest
 
 import lrhurdle as lh
 from lrhurdle.analysis.imputers import complete
+from lrhurdle.analysis.settings import Settings
 from lrhurdle.cli import main
 from lrhurdle.columns.edits import edited
+from lrhurdle.columns.suggest import review_columns
 from lrhurdle.models.baselines import StandardPCA
+from lrhurdle.reports.origin import Origin
+from lrhurdle.reports.script import python_script
 
 
 def ratings(codes=(), n_rows=300):
@@ -93,3 +97,12 @@ def test_the_command_takes_codes_and_bounds(tmp_path, capsys):
     assert (columns["a"].codes, columns["b"].bounds) == ((55, 66), (0, None))
     assert "55 and 66 in “a”" in capsys.readouterr().out
     assert [main([*fit, "--bounds", text]) for text in ("z=0:1", "b=1", "b=5:1", "b=2:9")] == [1] * 4
+
+
+def test_generated_code_carries_codes_and_bounds(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (table := ratings((55, 66))).to_csv("t.csv", index=False)
+    columns = {"a": lh.Column(codes=(55, 66), bounds=(1, None)), "b": lh.Column(), "c": lh.Column()}
+    settings, names = Settings(columns=columns, model="probabilistic", highest_k=1), {}
+    exec(python_script(table, settings, Origin("t.csv"), review_columns(table)), names)
+    assert names["model"].columns_ == columns and names["filled"]["a"][:30].between(1, 5).all()
