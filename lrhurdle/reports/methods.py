@@ -8,7 +8,7 @@ import pandas as pd
 from lrhurdle.analysis.fits import Fit
 from lrhurdle.analysis.settings import MODELS, Settings
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.edits import nu_text
+from lrhurdle.columns.edits import codes_text, nu_text
 from lrhurdle.losses import BINARY_LOSSES, get_loss
 from lrhurdle.phrases import counted
 from lrhurdle.version import package_version
@@ -114,6 +114,8 @@ def _rest(column: Column) -> str:
         != "logistic",
         f"levels {' < '.join(map(nu_text, column.levels or ()))}": column.levels,
         f"period {column.period}": column.period,
+        "bounds {:g} to {:g}".format(*column.limits): column.bounds,
+        f"codes {codes_text(column)}": column.codes,
         "censored": column.censored,
         f"special cells lie {column.side} the others": column.side,
     }

@@ -129,9 +129,8 @@ def offer_completion(workspace: Workspace, ours: Completion | str) -> tuple[str,
 
 
 def _rules_note(done: Completion) -> str:
-    blanks = "blanks stay, where" if done.n_skipped > 1 else "blank stays, where"
-    note = f" {done.n_skipped:,} {blanks} the question did not apply." * bool(done.n_skipped)
-    return note + " Columns that add up still do." * bool(done.rules.sums and not done.broken_sums)
+    note = f" It left {counted(done.n_skipped, 'skipped answer')} blank." * bool(done.n_skipped)
+    return note + " Sums still hold." * bool(done.rules.sums and not done.broken_sums)
 
 
 def show_rules(done: Completion) -> None:

@@ -11,7 +11,7 @@ def test_impute_leaves_skipped_questions_blank_and_fills_a_copy(app):
     skipped = int((table.owns == "no").sum())
     text = app.load(table, k=1).visit("impute").text
     assert f"filled {2 * (table.miles.isna().sum() - skipped)} cells in 2 columns" in text
-    assert f"{2 * skipped} blanks stay, where the question did not apply" in text
+    assert f"It left {2 * skipped} skipped answers blank" in text
     assert "“miles” does not apply when “owns” is “no”" in text and "Blanks will stay" not in text
     app.at.selectbox(key="imputed column").set_value("km")
     app.settle().at.checkbox(key="fill skipped questions").check()
