@@ -18,6 +18,7 @@ class Case(NamedTuple):
     #: What the blanks of V1 depend on; empty under MCAR, or where no few columns are the cause.
     drivers: tuple[str, ...] = ()
     k: int | None = None
+    weights: str | None = None
 
 
 def normal(rng: Rng, n: int, width: int = 10) -> pd.DataFrame:
@@ -134,6 +135,96 @@ def small_contrast(rng: Rng) -> pd.DataFrame:
     contrast = others @ np.linalg.eigh(np.cov(others.T))[1][:, 0]
     return blanked(table, V1=driven(rng, pd.DataFrame({"V2": contrast / contrast.std()}), line, 0.7))
 
+
+def visits(rng: Rng, sizes: np.ndarray) -> tuple[pd.DataFrame, np.ndarray]:
+    """Rows for each patient, who accounts for 70% of each column's variance; and each row's patient.
+
+    V2 and V3 are the same at every visit, and V4 drifts from one visit to the next.
+    """
+    patient = np.repeat(np.arange(len(sizes)), sizes)
+    own = normal(rng, len(sizes), 6).iloc[patient].reset_index(drop=True)
+    table = 0.84 * own + 0.55 * normal(rng, len(patient), 6)
+    return table.assign(
+        V2=own["V2"],
+        V3=np.array(list("abc"))[np.digitize(own["V3"], [0, 1.2])],
+        V4=table["V4"].groupby(patient).cumsum(),
+        V5=np.exp(1.5 * table["V5"]),
+        patient=[f"P{number:03d}" for number in patient],
+    ), patient
+
+
+def repeated(rng: Rng, lacking: str, equal: bool, n_groups: int = 60) -> pd.DataFrame:
+    """Six rows a patient, or a skewed number with about that mean. `lacking` says how V1 goes missing."""
+    sizes = np.full(n_groups, 6) if equal else np.ceil(rng.lognormal(1.3, 0.9, n_groups)).astype(int)
+    table, patient = visits(rng, sizes)
+    luck, own = rng.logistic(size=len(table)), rng.logistic(size=n_groups)[patient]
+    blank = {
+        "whole": own > 1,
+        "correlated": 1.5 * own + luck > 2,
+        "independent": luck > 1.4,
+        "by patient": 2 * table["V2"] + own > 1.4,
+        "by visit": table["V6"] + luck > 1.4,
+    }[lacking]
+    return blanked(table, V1=blank)
+
+
+REPEATED = {
+    f"{label}, {'equal' if equal else 'unequal'} groups": Case(
+        partial(repeated, lacking=lacking, equal=equal, n_groups=n_groups), drivers
+    )
+    for label, lacking, n_groups, drivers in (
+        ("Whole patients lack it", "whole", 60, ()),
+        ("Blanks correlated within a patient", "correlated", 60, ()),
+        ("Independent blanks", "independent", 60, ()),
+        ("A cause in the patient", "by patient", 100, ("V2",)),
+        ("A cause in the visit", "by visit", 60, ("V6",)),
+    )
+    for equal in (True, False)
+}
+
+
+def surveyed(rng: Rng, design: str, n: int = 600) -> pd.DataFrame:
+    """A sample with the `weight` that makes it stand for its population. V1 is blank in 20% of the latter."""
+    people = normal(rng, 20 * n, 6)
+    caused = design in ("cause", "hidden cause")
+    blank = driven(rng, people, line, 0.7) if caused else rng.random(len(people)) < 0.2
+    high = people["V2"].to_numpy() > 0
+    chance = (
+        rng.lognormal(0, 0.7, len(people))
+        * {
+            "unrelated": 1,
+            "cause": 1,
+            "by value": np.exp(line(people)),
+            "heavy blanks": np.where(blank, 0.4, 1),
+            "light blanks": np.where(blank, 3, 1),
+            "made link": np.where(blank & high, 3, 1),
+            # The inverse of the odds that `driven` gives, so that the sample itself shows no link.
+            "hidden cause": np.where(
+                blank, np.exp(-_slope_and_intercept(line, 0.7, 0.2)[0] * line(people)), 1
+            ),
+        }[design]
+    )
+    chance = np.minimum(chance * n / chance.sum(), 1)
+    return blanked(people, V1=blank).assign(weight=1 / chance)[rng.random(len(people)) < chance]
+
+
+def weighted_visits(rng: Rng) -> pd.DataFrame:
+    table = repeated(rng, "correlated", equal=False, n_groups=100)
+    return table.assign(weight=rng.lognormal(0, 0.7, 100)[pd.factorize(table["patient"])[0]])
+
+
+WEIGHTED = {
+    label: Case(partial(surveyed, design=design), drivers, weights="weight")
+    for label, design, drivers in (
+        ("Weights unrelated to anything", "unrelated", ()),
+        ("Weights that follow a column", "by value", ()),
+        ("Rows with blanks undersampled", "heavy blanks", ()),
+        ("Rows with blanks oversampled", "light blanks", ()),
+        ("A link that only the sampling made", "made link", ()),
+        ("A cause", "cause", ("V2",)),
+        ("A cause that the sampling hides", "hidden cause", ("V2",)),
+    )
+} | {"Weights and unequal groups": Case(weighted_visits, weights="weight")}
 
 MCAR = {
     "100 rows, 5% blank": Case(partial(at_random, values=normal, n=100, share=0.05)),

@@ -103,6 +103,11 @@ def _parser() -> argparse.ArgumentParser:
     fit.add_argument(
         "--settings", type=Path, metavar="JSON", help="settings from the app; the options above overrule them"
     )
+    for flag, value, meaning in (
+        ("--bounds", "COLUMN=LOW:HIGH", "the least and the most that a column can hold, such as score=0:100"),
+        ("--codes", "COLUMN=CODES", "numbers that are no amounts, such as q1=98,99; q1= for none"),
+    ):
+        fit.add_argument(flag, action="append", default=[], metavar=value, help=f"{meaning}; can be repeated")
 
     apply = command("apply", "score a table with a saved model, or fill in its blanks")
     apply.add_argument("model", type=Path, metavar="MODEL", help="a file from `lrhurdle fit` or from the app")
@@ -114,6 +119,9 @@ def _parser() -> argparse.ArgumentParser:
         "--impute", action="store_true", help="give the table with its blanks filled, not scores"
     )
     apply.add_argument(
+        "--keep-skipped", action="store_true", help="with --impute, leave questions that did not apply blank"
+    )
+    apply.add_argument(
         "--fail-on-drift",
         action="store_true",
         help="exit with 3 if the rows fit much worse than the old ones",
@@ -123,6 +131,14 @@ def _parser() -> argparse.ArgumentParser:
     _add_table(diagnose, folders=False)
     diagnose.add_argument("-o", "--output", type=Path, help=f"also write all the figures to {_FORMATS}")
     diagnose.add_argument("--seed", type=seed, default=0, help="of the folds and permutations; default: 0")
+    grouping = diagnose.add_mutually_exclusive_group()
+    grouping.add_argument(
+        "--groups", metavar="COLUMN", help="the ids of repeated rows; default: look for them"
+    )
+    grouping.add_argument(
+        "--no-groups", dest="groups", action="store_const", const=False, help="take all rows as independent"
+    )
+    diagnose.add_argument("--weights", metavar="COLUMN", help="survey or frequency weights")
     return parser
 
 

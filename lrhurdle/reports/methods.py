@@ -8,7 +8,7 @@ import pandas as pd
 from lrhurdle.analysis.fits import Fit
 from lrhurdle.analysis.settings import MODELS, Settings
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.edits import nu_text
+from lrhurdle.columns.edits import codes_text, nu_text
 from lrhurdle.losses import BINARY_LOSSES, get_loss
 from lrhurdle.phrases import counted
 from lrhurdle.version import package_version
@@ -18,11 +18,15 @@ REFERENCES = (
     "Udell, M., Horn, C., Zadeh, R. and Boyd, S. (2016). Generalized low rank models. Foundations and Trends "
     "in Machine Learning 9(1), 1–118.",
 )
-DIAGNOSIS = (
-    "Each column's blanks were tested against the other columns' values by a permutation test and by "
-    "randomised trees on held-out rows. The p-values have Holm's correction across columns. Drivers come "
-    "from stepwise logistic regression. The AUC is the hurdle model's, out of fold."
-)
+
+
+def diagnosis(with_trees: bool) -> str:
+    trees = " and by randomised trees on held-out rows" * with_trees
+    return (
+        f"Each column's blanks were tested against the other columns' values by a permutation test{trees}. "
+        "The p-values have Holm's correction across columns. Drivers come from stepwise logistic regression. "
+        "The AUC is the hurdle model's, out of fold."
+    )
 
 
 def methods_paragraph(table: pd.DataFrame, settings: Settings, fit: Fit) -> str:
@@ -110,6 +114,8 @@ def _rest(column: Column) -> str:
         != "logistic",
         f"levels {' < '.join(map(nu_text, column.levels or ()))}": column.levels,
         f"period {column.period}": column.period,
+        "bounds {:g} to {:g}".format(*column.limits): column.bounds,
+        f"codes {codes_text(column)}": column.codes,
         "censored": column.censored,
         f"special cells lie {column.side} the others": column.side,
     }

@@ -12,10 +12,13 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from lrhurdle.analysis.missingness.predictors import Predictor
+from lrhurdle.columns.groups import Groups
 
 # The share of the error rate that each family of statistics gets. Any shares give a valid test.
 _SHARES = {"trend": 0.25, "quadratic": 0.15, "any": 0.1, "pair": 0.1, "all columns": 0.2, "low rank": 0.2}
 _PERMUTATIONS, _TAIL, _MOST_PAIRED = 999, 50, 25
+# Groups swap blanks with those of about their size: within this ratio, but among at least this many.
+_LIKE_SIZE, _LEAST_ALIKE = 1.5, 10
 
 
 class Permutations:
@@ -31,30 +34,98 @@ class Permutations:
             order[:] = self._rng.permutation(self._n_rows)
         return orders
 
-    def sums(self, contrasts: np.ndarray, blank: np.ndarray) -> np.ndarray:
-        """The contrasts' sums over the blank rows: the real ones in the first row, then the permuted."""
-        permuted = np.vstack([blank, self._orders < blank.sum()], dtype=np.float32)
-        return permuted @ contrasts.astype(np.float32)
+    def squares(self, contrasts: np.ndarray, blank: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
+        """The contrasts' sums over the blank rows, standardised and squared. The real ones come first."""
+        permuted = np.vstack([blank, self._permuted(blank)], dtype=np.float32)
+        contrasts = contrasts.astype(np.float32)
+        squares = self._standardised(permuted @ contrasts, blank)
+        if weights is None:
+            return squares
+        # Blanks may be commoner in heavy rows and yet be unrelated to any column in the population. Their
+        # sums then vary more than permuted ones do, so each is studentised by its own sandwich variance.
+        shares = permuted @ (weights / weights.sum()).astype(np.float32)
+        variances = (permuted - shares[:, None]) ** 2 @ contrasts**2
+        return squares / np.maximum(variances / np.maximum(variances.mean(axis=0), 1e-30), 1)
+
+    def _permuted(self, blank: np.ndarray) -> np.ndarray:
+        return self._orders < blank.sum()
+
+    def _standardised(self, sums: np.ndarray, blank: np.ndarray) -> np.ndarray:
+        return sums**2 / blank.var()
+
+
+class GroupPermutations(Permutations):
+    """Each group takes the blanks of another of about its size, from a random row on and round again.
+
+    That keeps the likeness of a group's rows, and runs of blanks in them. The random start breaks any link to
+    what changes within a group, such as the visit.
+    """
+
+    def __init__(self, groups: Groups, rng: np.random.Generator) -> None:
+        super().__init__(len(groups.codes), rng)
+        self._codes = groups.codes
+
+    @cached_property
+    def _orders(self) -> np.ndarray:
+        """For each row, the row whose blank it takes."""
+        codes, sizes = self._codes, np.bincount(self._codes)
+        members, starts = np.argsort(codes, kind="stable"), np.cumsum(sizes) - sizes
+        turn = np.argsort(members) - starts[codes]
+        donors = np.tile(np.arange(len(sizes)), (_PERMUTATIONS, 1))
+        for alike in _by_size(sizes):
+            donors[:, alike] = self._rng.permuted(donors[:, alike], axis=1)
+        orders = np.empty((_PERMUTATIONS, len(codes)), dtype=np.int32)
+        for order, donor in zip(orders, donors, strict=True):
+            first, giver = self._rng.integers(sizes[donor]), donor[codes]
+            order[:] = members[starts[giver] + (first[codes] + turn) % sizes[giver]]
+        return orders
+
+    def _permuted(self, blank: np.ndarray) -> np.ndarray:
+        return blank[self._orders]
+
+    def _standardised(self, sums: np.ndarray, blank: np.ndarray) -> np.ndarray:
+        """A contrast between groups varies more than one within them, so each is scaled by its own spread."""
+        return (sums - sums.mean(axis=0)) ** 2 / np.maximum(sums.var(axis=0), 1e-6)
+
+
+def _by_size(sizes: np.ndarray) -> list[np.ndarray]:
+    """The groups in sets of like size. A small group's share of blanks and its means both vary more."""
+    sets, left = [], np.argsort(sizes, kind="stable")
+    while len(left):
+        limit = max(_LIKE_SIZE * sizes[left[0]], sizes[left[:_LEAST_ALIKE][-1]])
+        count = int(np.searchsorted(sizes[left], limit, side="right"))
+        count = count if len(left) - count >= _LEAST_ALIKE else len(left)
+        sets.append(left[:count])
+        left = left[count:]
+    return sets
 
 
 def permutation_test(
-    predictors: list[Predictor], scores: np.ndarray | None, blank: np.ndarray, permutations: Permutations
+    predictors: list[Predictor],
+    scores: np.ndarray | None,
+    blank: np.ndarray,
+    permutations: Permutations,
+    weights: np.ndarray | None = None,
 ) -> tuple[float, list[Hashable]]:
     """Tests each predictor alone, each pair's product, all predictors together, and the model's row `scores`.
 
     Gives the p-value, and the pair if that is what stands out most.
     """
     bases = [predictor.basis() for predictor in predictors]
+    products = _products(predictors, bases, weights)
+    if weights is not None:
+        bases = [_weighted(basis, p.filled, weights) for p, basis in zip(predictors, bases, strict=True)]
+        if scores is not None:
+            scores = (scores - np.average(scores, axis=0, weights=weights)) * weights[:, None]
     blocks = [(p.forms(basis.shape[1]), basis) for p, basis in zip(predictors, bases, strict=True)]
     trends = np.hstack([basis[:, : forms["trend"]] for forms, basis in blocks])
     joint = {"all columns": trends if trends.shape[1] <= len(blank) / 4 else None, "low rank": scores}
     for family, features in joint.items():
         if features is not None and (basis := _orthonormal(features)).size:
             blocks.append(({family: basis.shape[1]}, basis))
-    products = _products(predictors, bases)
     blocks += [({"pair": 1}, product) for product in products.values()]
 
-    squares = permutations.sums(np.hstack([basis for _, basis in blocks]), blank) ** 2 / blank.var()
+    squares = permutations.squares(np.hstack([basis for _, basis in blocks]), blank, weights)
     families, start = defaultdict(list), 0
     for forms, basis in blocks:
         for family, width in forms.items():
@@ -70,8 +141,14 @@ def permutation_test(
     return p_value, list(list(products)[int(np.argmax([z[0] for z in families["pair"]]))])
 
 
+def _weighted(contrasts: np.ndarray, filled: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Orthonormal contrasts of weighted means, nested as the given ones are, and zero outside `filled`."""
+    own = weights * filled
+    return np.linalg.qr((contrasts - own @ contrasts / own.sum()) * own[:, None])[0]
+
+
 def _products(
-    predictors: list[Predictor], bases: list[np.ndarray]
+    predictors: list[Predictor], bases: list[np.ndarray], weights: np.ndarray | None
 ) -> dict[tuple[Hashable, Hashable], np.ndarray]:
     """Of the trends of numbers and yes/no columns. In a wide table, pairs are left to the trees."""
     trends = [(p, b[:, :1]) for p, b in zip(predictors, bases, strict=True) if p.ordered or b.shape[1] == 1]
@@ -81,6 +158,8 @@ def _products(
         if both.any() and np.ptp(product[both]) > 1e-6 * np.abs(product).max():
             # Centred where both are filled in, so that a blank in either says nothing.
             product[both] -= product[both].mean()
+            if weights is not None:
+                product = _weighted(product, both, weights)
             products[first.name, second.name] = product / np.linalg.norm(product)
     return products
 

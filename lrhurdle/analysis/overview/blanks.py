@@ -10,8 +10,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from lrhurdle.analysis.design import SIMPLE, Design, find_design
 from lrhurdle.analysis.missingness.diagnosis import Diagnosis
 from lrhurdle.analysis.missingness.findings import NO_EVIDENCE
+from lrhurdle.columns.coded import without_codes
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import is_numeric
 from lrhurdle.columns.sources import sample_rows
@@ -29,10 +31,15 @@ class QuickCheck(NamedTuple):
     needs_diagnosis: bool = False
 
 
-def check_blanks(table: pd.DataFrame, columns: Mapping[Hashable, Column]) -> QuickCheck:
+def check_blanks(
+    table: pd.DataFrame, columns: Mapping[Hashable, Column], groups: Hashable = None, weights: Hashable = None
+) -> QuickCheck:
+    table = without_codes(table, columns)
     if not (n_with_blanks := sum(cells.hasnans for _, cells in table.items())):
         return QuickCheck()
-    if drivers := blank_drivers(table, columns):
+    design = find_design(table, groups, weights)
+    # The quick check knows no weights, and they can undo a link that the sample shows.
+    if design.weights is None and (drivers := blank_drivers(table, columns, design)):
         return QuickCheck(_drivers_finding(drivers))
     if n_with_blanks * table.shape[1] <= _MOST_PAIRS:
         return QuickCheck(needs_diagnosis=True)
@@ -55,9 +62,12 @@ def diagnosis_finding(diagnosis: Diagnosis) -> str:
     return "The table is not enough to tell whether its blanks are random."
 
 
-def blank_drivers(table: pd.DataFrame, columns: Mapping[Hashable, Column]) -> dict[Hashable, Hashable]:
+def blank_drivers(
+    table: pd.DataFrame, columns: Mapping[Hashable, Column], design: Design = SIMPLE
+) -> dict[Hashable, Hashable]:
     """The quick check: each column whose blanks plainly follow another, with that other, clearest first."""
-    rows = table.iloc[sample_rows(len(table), max(_MOST_CELLS // len(columns), _LEAST_ROWS))][list(columns)]
+    sampled = sample_rows(len(table), max(_MOST_CELLS // len(columns), _LEAST_ROWS))
+    rows = table.iloc[sampled][[name for name in columns if name not in design.columns]]
     blank = rows.isna().to_numpy()
     tested = np.flatnonzero(np.minimum(blank.sum(axis=0), (~blank).sum(axis=0)) >= _LEAST_BLANKS)
     if not len(tested):
@@ -72,6 +82,9 @@ def blank_drivers(table: pd.DataFrame, columns: Mapping[Hashable, Column]) -> di
     variance = drawn * (n_filled - drawn) / n_filled * (centred**2).sum(axis=0) / np.maximum(n_filled - 1, 1)
     # Bernstein's bound in place of the normal tail, which a rare level or a few blanks would break.
     surprise = sums**2 / np.maximum(2 * (variance + np.abs(centred).max(axis=0) * sums / 3), 1e-12)
+    if design.groups:
+        design = design.take(sampled)
+        surprise /= np.array([[design.effect(blank[:, place])] for place in tested])
     best = surprise.max(axis=1)
     return {
         rows.columns[tested[place]]: owners[surprise[place].argmax()]
