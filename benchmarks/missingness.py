@@ -19,6 +19,7 @@ from scipy.special import ndtr
 import lrhurdle as lh
 from benchmarks.blanks import MCAR, NOT_MCAR, REPEATED, WEIGHTED, Case, at_random, normal
 from benchmarks.common import DATA, exit_if_wrong, faults_among
+from benchmarks.study_designs import public_designs
 from lrhurdle.analysis.missingness.prediction import out_of_fold
 from lrhurdle.analysis.overview.blanks import check_blanks
 from lrhurdle.solvers.logistic import fit_with_intercept
@@ -104,6 +105,7 @@ def timings() -> None:
         "5,000 × 10, blanks in one column (MAR set 1)": paper_set(1, "mar"),
         "5,000 × 10, blanks in all ten": at_random(rng, normal, 5000, 0.1, tuple(normal(rng, 1))),
         "`riskfactors.csv`": pd.read_csv(DATA / "public" / "riskfactors.csv"),
+        "`health_survey.csv.gz`": pd.read_csv(DATA / "field" / "health_survey.csv.gz"),
         "100,000 × 100, blanks in all": wide.mask(rng.random(wide.shape) < 0.01),
     }
     lh.diagnose_missingness(at_random(rng, normal, 50, 0.2))  # Imports are not part of the time.
@@ -172,6 +174,8 @@ def main() -> None:
         }
         show(rows, {"none": "No link", "moderate": "Best AUC 0.7", "strong": "Best AUC 0.9"})
         checks["the AUC's interval is too narrow"] = pd.DataFrame(rows).to_numpy().mean() >= 0.92
+    if "rules" in options.parts:
+        checks |= public_designs()
     if "time" in options.parts:
         timings()
     exit_if_wrong(faults_among(checks))

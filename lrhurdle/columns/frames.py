@@ -36,7 +36,12 @@ def is_numeric(values: pd.Series) -> bool:
     if values.dtype == object:
         kinds = ("integer", "floating", "mixed-integer-float", "decimal", "boolean")
         return types.infer_dtype(values, skipna=True) in kinds
-    return types.is_numeric_dtype(values.dtype) and not types.is_complex_dtype(values.dtype)
+    return _is_number_type(values.dtype)
+
+
+def _is_number_type(dtype: Any) -> bool:
+    # pandas counts its own booleans as numbers, and not pyarrow's.
+    return dtype.kind == "b" or (types.is_numeric_dtype(dtype) and not types.is_complex_dtype(dtype))
 
 
 def as_numbers(values: pd.Series) -> np.ndarray:
@@ -65,7 +70,7 @@ def is_plain(dtype: Any) -> bool:
 
 def _has_number_type(table: pd.DataFrame) -> np.ndarray:
     dtypes = table.dtypes.tolist()
-    real = {own: types.is_numeric_dtype(own) and not types.is_complex_dtype(own) for own in set(dtypes)}
+    real = {own: _is_number_type(own) for own in set(dtypes)}
     return np.array([real[own] for own in dtypes], dtype=bool)
 
 

@@ -7,14 +7,17 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from lrhurdle.columns.frames import positions
+from lrhurdle.columns.frames import as_floats, is_plain, positions
 from lrhurdle.columns.names import AGES, CATEGORIES, LABELS, PLACES, SUBJECTS, TIMES, name_words
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import quoted
 
 # The fewest groups if the analyst names the column, if its name says that it is an id, and otherwise.
 _LEAST_CHOSEN, _LEAST_NAMED, _LEAST_UNNAMED = 5, 8, 20
-_MOST_SINGLE, _MOST_BLANK, _GLANCE = 0.8, 0.1, 50
+# Shares of the rows: those that stand alone, those without an id, and those of the largest group.
+_MOST_SINGLE, _MOST_BLANK, _MOST_IN_ONE = 0.8, 0.1, 0.4
+_GLANCE = 300
+_ID_WORDS = SUBJECTS | PLACES | {"id"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +53,8 @@ def find_groups(table: pd.DataFrame, groups: Hashable = None, *, but: Hashable =
     if groups is False:
         return None
     if groups is None or groups is True:
-        found = [ranked for name, cells in table.items() if name != but and (ranked := _as_id(cells))]
+        possible = (table.iloc[:, place] for place in _possible_ids(table))
+        found = [ranked for cells in possible if cells.name != but and (ranked := _as_id(cells))]
         return max(found, key=lambda ranked: (ranked[0], ranked[1].count))[1] if found else None
     if not types.is_hashable(groups):
         raise InputError("groups must be one column's name. Join several ids into one column first.")
@@ -89,6 +93,27 @@ def _groups_of(cells: pd.Series) -> Groups | None:
     return Groups(cells.name, codes)
 
 
+def _possible_ids(table: pd.DataFrame) -> list[int]:
+    """A glance at evenly spaced rows rules out the measurements, counts and categories, all at once."""
+    if len(table) <= _LEAST_NAMED:
+        return []
+    rows = np.arange(0, len(table) - 1, max(len(table) // _GLANCE, 1))
+    named = np.array([not _ID_WORDS.isdisjoint(name_words(name)) for name in table.columns], dtype=bool)
+    plain = np.array([is_plain(dtype) for dtype in table.dtypes], dtype=bool)
+    numbers, following = (
+        as_floats(table.take(own).take(np.flatnonzero(plain), axis=1)) for own in (rows, rows + 1)
+    )
+    with np.errstate(invalid="ignore"):
+        runs, distinct = (
+            (np.abs(np.diff(own, axis=0)) > 0).sum(axis=0) for own in (numbers, np.sort(numbers, 0))
+        )
+    possible = np.ones(len(plain), dtype=bool)
+    is_whole = ~(np.trunc(numbers) != numbers).any(axis=0, where=~np.isnan(numbers))
+    repeats = (numbers == following).mean(axis=0) > 0.2
+    possible[plain] = is_whole & repeats & (distinct >= _LEAST_NAMED) & (runs < 1.2 * distinct)
+    return np.flatnonzero(named | possible).tolist()
+
+
 def _as_id(cells: pd.Series) -> tuple[int, Groups] | None:
     """How sure it is that the column is a repeated id, from 1 to 3, and its groups."""
     is_number = cells.dtype.kind in "iuf"
@@ -101,12 +126,16 @@ def _as_id(cells: pd.Series) -> tuple[int, Groups] | None:
     words = name_words(cells.name)
     if not (TIMES | AGES | CATEGORIES).isdisjoint(words) or cells.isna().mean() > _MOST_BLANK:
         return None
-    if (found := _groups_of(cells)) is None:
+    if (found := _groups_of(cells)) is None or found.count == len(cells):
         return None
     sizes = np.bincount(found.codes[cells.notna().to_numpy()])
     if len(sizes) < _LEAST_NAMED or (sizes == 1).sum() > _MOST_SINGLE * len(cells):
         return None
+    if sizes.max() > _MOST_IN_ONE * len(cells):
+        return None
     in_runs = (np.diff(found.codes) != 0).sum() < 1.1 * found.count
+    if is_number and not in_runs and str(cells.name)[-1:].isdigit():
+        return None  # ID2 is a gene.
     many, core = len(sizes) >= _LEAST_UNNAMED, set(words) - LABELS
     if words and (core <= SUBJECTS if core else "id" in words):
         return 3, found
@@ -121,7 +150,9 @@ def _as_id(cells: pd.Series) -> tuple[int, Groups] | None:
 
 def _looks_like_ids(cells: pd.Series, is_number: bool, in_runs: bool, sizes: np.ndarray) -> bool:
     """Numbers that count the groups off; labels such as P001; or names laid out as a panel's are."""
-    even = np.bincount(sizes).max() >= 0.8 * len(sizes)
+    even = np.bincount(sizes, minlength=3)[2:].max() >= 0.8 * len(sizes)
+    # A sorted measurement with a few ties is in runs too.
+    in_runs = in_runs and sizes.mean() >= 1.5
     if is_number:
         counted_off = cells.min() in (0, 1) and cells.max() <= len(sizes)
         return in_runs and (even or (cells.min() == 1 and counted_off))

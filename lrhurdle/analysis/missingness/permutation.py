@@ -44,8 +44,11 @@ class Permutations:
         # Blanks may be commoner in heavy rows and yet be unrelated to any column in the population. Their
         # sums then vary more than permuted ones do, so each is studentised by its own sandwich variance.
         shares = permuted @ (weights / weights.sum()).astype(np.float32)
-        variances = (permuted - shares[:, None]) ** 2 @ contrasts**2
-        return squares / np.maximum(variances / np.maximum(variances.mean(axis=0), 1e-30), 1)
+        residuals = (permuted - shares[:, None]) ** 2
+        # A rare level can have next to no such variance, so that of an ordinary contrast is the least.
+        least = residuals @ (weights**2 / (weights @ weights)).astype(np.float32)
+        variances = np.maximum(residuals @ contrasts**2, least[:, None])
+        return squares * least.mean() / np.maximum(variances, 1e-30)
 
     def _permuted(self, blank: np.ndarray) -> np.ndarray:
         return self._orders < blank.sum()
