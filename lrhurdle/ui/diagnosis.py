@@ -73,8 +73,8 @@ def fold(label: str, section: Callable[..., None], *arguments: Any) -> None:
 def note_groups(diagnosis: Diagnosis) -> None:
     if groups := diagnosis.design.groups:
         st.caption(
-            escape(f"Rows repeat by {quoted(groups.name)}, so the tests go by its {groups.count:,} groups."),
-            help="Change this under **Repeated rows**, below.",
+            escape(f"Rows repeat by {quoted(groups.name)}; tests allow for that."),
+            help=f"There are {groups.count:,} groups. Change this under **Repeated rows**, below.",
         )
 
 

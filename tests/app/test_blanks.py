@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks import blanks
+
 
 def test_the_overview_counts_the_blanks_and_names_a_skipped_form(app, public):
     text = app.load(public("pbc")).visit("blanks").text
@@ -70,3 +72,20 @@ def test_categories_get_bounds_and_littles_test_says_why_it_cannot_run(app):
     assert "Little's test cannot use" in app.load(table).visit("diagnosis").unfold().text
     assert not app.at.error
     assert list(app.table("Level")["If every blank is"]) == [50] * 3
+
+
+def test_repeated_rows_are_found_and_the_choice_reaches_the_overview(app):
+    table, patient = blanks.visits(np.random.default_rng(0), np.full(48, 20))
+    app.load(blanks.blanked(table, V1=patient % 4 == 0), highest_k=1).visit("diagnosis").unfold()
+    assert "Rows repeat by “patient”" in app.text and "Not valid for repeated rows" in app.text
+    assert "consistent with MCAR" in app.text
+    app.at.selectbox(key="groups").set_value(1)
+    assert "follow recorded values" in app.settle().text and "Rows repeat" not in app.text
+    assert "are not random" in app.visit("overview").text
+
+
+def test_a_table_whose_only_gaps_are_codes_is_diagnosed(app):
+    table = blanks.normal(rng := np.random.default_rng(0), 400, 3)
+    coded = (table["V2"] > 0.5) & (rng.random(400) < 0.6)
+    table["q"] = np.select([coded, rng.random(400) < 0.05], [98, 99], rng.integers(1, 6, 400))
+    assert "The blanks in “q = 98” follow" in app.load(table).visit("diagnosis").unfold().text
