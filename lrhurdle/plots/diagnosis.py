@@ -78,7 +78,8 @@ def evidence_by_column(diagnosis: Diagnosis, chosen: Hashable | None = None) -> 
     figure.add_vline(float(_evidence(LEVEL)), line={"color": GREY, "dash": "dash", "width": 1})
     # An axis is drawn only if a trace uses it.
     figure.add_scatter(x=[None], y=[None], yaxis="y2", showlegend=False)
-    labels = [f"{chart_text(n, 22)} ({_share(f)} blank)" for n, f in zip(names, shown, strict=True)]
+    kinds = [" blank" * (diagnosis.questions[name].code is None) for name in names]
+    labels = [f"{chart_text(n, 22)} ({_share(f)}{k})" for n, f, k in zip(names, shown, kinds, strict=True)]
     rows = named_ticks(names) | {"range": [len(names) - 0.5, -0.5], "automargin": True, "zeroline": False}
     return figure.update_layout(
         showlegend=True,

@@ -77,7 +77,8 @@ def test_identical_blanks_are_corrected_for_once(rng):
 def test_a_surveys_skipped_questions_are_structural(public):
     table = public("riskfactors")
     result = lh.diagnose_missingness(table)
-    assert list(result.index) == list(table.columns[table.isna().any()])
+    assert [name for name in result.index if name in table] == list(table.columns[table.isna().any()])
+    assert result.loc["health_mental = -7", "blanks"] == (table["health_mental"] == -7).sum()
     assert set(result.loc["pregnant", "drivers"]) == {"age", "sex"}
     assert "“sex” is “Male”" in result.loc["pregnant", "verdict"]
     assert "“drink_any” is “No”" in result.loc["drink_days", "verdict"]

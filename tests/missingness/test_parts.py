@@ -82,7 +82,7 @@ def test_the_chart_of_evidence_puts_the_flagged_columns_past_its_line(public):
     diagnosis = diagnose(public("riskfactors"))
     result, last = diagnosis.summary(), diagnosis.most_telling_first()[-1]
     figure = evidence_by_column(diagnosis, last)
-    names, line = [label.split()[0] for label in figure.layout.yaxis.ticktext], figure.layout.shapes[0].x0
+    names, line = [label.split(" (")[0] for label in figure.layout.yaxis.ticktext], figure.layout.shapes[0].x0
     past = {
         names[y] for dots in figure.data if dots.name for x, y in zip(dots.x, dots.y, strict=True) if x > line
     }

@@ -70,14 +70,14 @@ def mean_shift(table: pd.DataFrame, diagnosis: Diagnosis, name: Hashable) -> Mea
 def level_bounds(cells: pd.Series, design: Design = SIMPLE) -> pd.DataFrame:
     """Each `level`'s share of the filled cells, and of the column if none or all of the blanks were it."""
     (codes, levels), weights = pd.factorize(cells), design.weighted(np.ones(len(cells)))
-    totals = np.bincount(codes + 1, weights) / len(cells)
+    totals = np.bincount(codes + 1, weights)
     order = np.argsort(-totals[1:], kind="stable")[:_MOST_LEVELS]
-    shares = totals[1:][order]
+    rows = totals[1:][order]
     return pd.DataFrame(
         {
             "level": levels.astype(object)[order],
-            "observed": shares / totals[1:].sum(),
-            "lowest": shares,
-            "highest": shares + totals[0],
+            "observed": rows / totals[1:].sum(),
+            "lowest": rows / len(cells),
+            "highest": (rows + totals[0]) / len(cells),
         }
     )
