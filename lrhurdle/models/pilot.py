@@ -1,17 +1,20 @@
-"""A rough first fit of a sample, from which columns with blanks learn their scales."""
+"""How columns with blanks learn their scales: from a rough first fit, and a rating again after the last."""
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 
 import numpy as np
+from scipy import optimize
 
 from lrhurdle.columns.encoding import Encoding
 from lrhurdle.columns.relearning import Relearned, relearn, worth_relearning
 from lrhurdle.columns.sources import LocalSource
+from lrhurdle.losses import Loss
 from lrhurdle.models.scoring import Scorer, informative
 from lrhurdle.solvers import gaussians, starts
 from lrhurdle.solvers.variational import infer
 
 _MOST_RANK, _ROWS_PER_RANK, _MOST_SWEEPS, _TOLERANCE = 6, 15, 30, 1e-3
+_MOST_PASSES = 8
 
 
 def relearned_scales(sample: LocalSource, encoding: Encoding, tails: str) -> dict[Hashable, Relearned]:
@@ -35,3 +38,45 @@ def relearned_scales(sample: LocalSource, encoding: Encoding, tails: str) -> dic
         if wanted:
             found.update(relearn(own.code, cells, own.without_own_cell(cells)[:, 0], tails))
     return found
+
+
+def stretched_ratings(
+    sample: LocalSource, encoding: Encoding, loadings: np.ndarray, names: Collection[Hashable]
+) -> tuple[Encoding, np.ndarray]:
+    """The fit with those ratings regressed on what the other columns say of them.
+
+    A variational fit flattens a sharp rating a little. That is harmless among the cells seen, but pulls a
+    lost tail towards the centre.
+    """
+    passes = np.arange(min(len(names), _MOST_PASSES))
+    turns = {name: turn % len(passes) for turn, name in enumerate(names)}
+    hidden = [np.array([turns.get(n, -1) == passes for n in code.kind.names]) for code in encoding.kinds]
+    left = [
+        own.hiding(mask[..., None].repeat(sample.n_rows, 2))
+        for own, mask in zip(sample.cells, hidden, strict=True)
+    ]
+    scorer, loadings = Scorer.of_posterior(encoding, loadings), loadings.copy()
+    shapes = encoding.layout.shapes.copy()
+    predictions = scorer.predict(scorer.solve(left, sample.threads, 1e-2, len(passes)))
+    for index, (own, cells, mask) in enumerate(zip(predictions, sample.cells, hidden, strict=True)):
+        for place, turn in zip(*np.nonzero(mask), strict=True):
+            seen = ~cells.unseen[place, 0] & ~np.isnan(cells.values[place, 0])
+            z, variance = (moment[place, turn, seen] for moment in own.moments())
+            loss = own.code.column_code(place).value.loss
+            stretch, shift, widening = _regressed(loss, z, variance, cells.values[place, 0, seen])
+            vector, size = [encoding.first_vectors[index, "value"][place]], gaussians.dimension(loadings)
+            loadings[..., vector] = gaussians.mapped(loadings[..., vector], stretch * np.eye(size)[None])
+            loadings[0, :, vector] += shift
+            shapes[:, encoding.slots[index, "value"].start + place] *= widening
+    return encoding.with_shapes(shapes), loadings
+
+
+def _regressed(loss: Loss, z: np.ndarray, variance: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """The likeliest factor and shift of z, and factor of the thresholds."""
+
+    def misfit(point: np.ndarray) -> float:
+        stretch, shift, widening = point
+        widened = loss.with_shape(loss.shape * widening)
+        return float(widened.log_score(stretch * z + shift, stretch**2 * variance, levels).sum())
+
+    return optimize.minimize(misfit, [1.0, 0.0, 1.0], bounds=[(0.5, 2.0), (None, None), (0.5, 2.0)]).x

@@ -27,6 +27,8 @@ from lrhurdle.solvers import gaussians
 from lrhurdle.solvers.predictor import linear_predictor
 
 TAILS = (*WARPS, "exact")
+# Of the logistic noise behind a rating or a yes/no value.
+_LEVEL_PRECISION = 3 / np.pi**2
 
 
 class ProbabilisticHurdle(HurdleModel):
@@ -160,7 +162,7 @@ class ProbabilisticHurdle(HurdleModel):
 
     def _widened_posterior(self, table: pd.DataFrame) -> np.ndarray:
         """The fit's covariance of loadings takes the scores as known. Learning from uncertain scores is like
-        learning through more noise, so a normal column's covariance grows by that ratio."""
+        learning through more noise, so a column's covariance grows by that ratio."""
         encoding, scorer, loadings = self.encoding_, self.scorer(), self.posterior_[:, None].copy()
         rows = np.flatnonzero(np.any([np.zeros(len(table), bool), *self.to_fill(table).values()], axis=0))
         if not rows.size:
@@ -168,10 +170,16 @@ class ProbabilisticHurdle(HurdleModel):
         cells = encoding.read(table.iloc[rows[sample_rows(len(rows), REPORTED_ROWS)]])
         predictions = scorer.predict(scorer.solve(cells, self._threads, tolerance=3e-2))
         for index, (own, mask) in enumerate(zip(predictions, self._fillable(table, cells), strict=True)):
-            if isinstance(loss := own.code.value.loss, Quadratic):
-                doubt = (own.moments()[1] * mask).sum(axis=2) / np.maximum(mask.sum(axis=2), 1)
-                ratio = 1 + 2 * loss.shape[:, 0, 0] * doubt[:, 0]
-                gaussians.covariance(loadings)[..., encoding.first_vectors[index, "value"]] *= ratio
+            loss, variance = own.code.value.loss, own.moments()[1]
+            if isinstance(loss, Quadratic):
+                precision = 2 * loss.shape[:, 0, 0]
+            elif loss.domain in ("ordered", "binary"):
+                precision = _LEVEL_PRECISION
+            else:
+                continue
+            doubt = (variance * mask).sum(axis=2) / np.maximum(mask.sum(axis=2), 1)
+            vectors = encoding.first_vectors[index, "value"]
+            gaussians.covariance(loadings)[..., vectors] *= 1 + precision * doubt[:, 0]
         return loadings
 
 

@@ -12,7 +12,7 @@ from lrhurdle.columns.predictions import Prediction
 from lrhurdle.columns.sources import LocalSource, Source
 from lrhurdle.models.blank_links import BlankLinks, find_blank_links
 from lrhurdle.models.folds import Folds, share_explained, validation_rows
-from lrhurdle.models.pilot import relearned_scales
+from lrhurdle.models.pilot import relearned_scales, stretched_ratings
 from lrhurdle.models.refinement import MOST_COLUMNS, Refinement, fit_refinement
 from lrhurdle.models.scoring import Scorer, as_likelihoods, column_losses, informative, informs_scores
 from lrhurdle.models.search import RankPath, Solution, Validation, Validator
@@ -129,6 +129,8 @@ class ProbabilisticPath(RankPath):
     ) -> Solution:
         """With its loss on those rows, and if it is `final` with its refinement."""
         loadings, width = _signed(loadings.astype(float)), len(encoding.names)
+        if ratings := [name for name, own in self.options.relearned.items() if own.cuts is not None]:
+            encoding, loadings = stretched_ratings(rows, encoding, loadings, ratings)
         scorer = Scorer.of_posterior(encoding, loadings)
         state = scorer.solve(rows.cells, rows.threads, tolerance=3e-2)
         predictions, refinement = scorer.predict(state), None
