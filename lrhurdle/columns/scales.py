@@ -53,13 +53,20 @@ class Warp:
         return self._extended(targets, self.targets, self.values)
 
     def drawn(self, rng: np.random.Generator) -> "Warp":
-        """A line that the data allow as well as this one."""
-        moved = self.targets + self.doubt * rng.standard_normal((len(self.doubt), 1, 1))
-        steps = np.maximum(np.diff(moved), np.diff(self.targets) / 5)
-        targets = np.cumsum(np.concatenate([moved[..., :1], steps], axis=2), axis=2)
-        # Where it had to be kept rising, the best-known knot stays in place.
-        anchor = np.abs(self.targets).argmin(axis=2, keepdims=True)
-        return Warp(self.values, targets + np.take_along_axis(moved - targets, anchor, 2), self.doubt)
+        """A line that the data allow as well as this one. On average it gives the same values."""
+        noise = rng.standard_normal((len(self.doubt), 1, 1))
+        rises, steps = np.maximum(np.diff(self.targets), 1e-12), np.diff(self.values)
+        anchor = np.abs(self.targets[..., :-1]).argmin(axis=2, keepdims=True)
+        # To first order, moving the targets up is moving the values down.
+        shifts = -self.doubt * np.concatenate([steps / rises, np.zeros(noise.shape)], axis=2)
+        shifts[..., -1] = -self.doubt[..., -1] * (steps / rises)[..., -1]
+        spread = (np.diff(shifts) / np.maximum(steps, 1e-300)).clip(-1.0, 1.0)
+        steps = steps * np.exp(spread * noise - spread**2 / 2)
+        values = np.cumsum(np.concatenate([self.values[..., :1], steps], axis=2), axis=2)
+        values += np.take_along_axis(self.values + shifts * noise - values, anchor, 2)
+        return Warp(
+            np.where(self.doubt.any(axis=2, keepdims=True), values, self.values), self.targets, self.doubt
+        )
 
     def _extended(self, x: np.ndarray, knots: np.ndarray, heights: np.ndarray) -> np.ndarray:
         x = np.broadcast_to(x, (*np.broadcast_shapes(x.shape[:2], knots.shape[:2]), x.shape[2]))
