@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from lrhurdle.analysis.missingness.diagnosis import diagnose_missingness
     from lrhurdle.analysis.missingness.little import little_test
     from lrhurdle.analysis.ranks.curves import sweep_ranks
+    from lrhurdle.censored import limit_sides, with_limits
     from lrhurdle.columns.column import Column
     from lrhurdle.columns.suggest import suggest_columns
     from lrhurdle.losses import Loss
@@ -27,12 +28,14 @@ _HOMES = {
     "ProbabilisticHurdle": "models.probabilistic",
     "ZIFA": "models.baselines.zifa",
     "diagnose_missingness": "analysis.missingness.diagnosis",
+    "limit_sides": "censored",
     "little_test": "analysis.missingness.little",
     "load": "models.loading",
     "pool": "analysis.imputation.pooling",
     "read_table": "tables",
     "suggest_columns": "columns.suggest",
     "sweep_ranks": "analysis.ranks.curves",
+    "with_limits": "censored",
 }
 
 __all__ = [
@@ -44,12 +47,14 @@ __all__ = [
     "LowRankHurdle",
     "ProbabilisticHurdle",
     "diagnose_missingness",
+    "limit_sides",
     "little_test",
     "load",
     "pool",
     "read_table",
     "suggest_columns",
     "sweep_ranks",
+    "with_limits",
 ]
 
 

@@ -11,6 +11,7 @@ LAYERS = [
     "progress",
     "version",
     "limits",
+    "censored",
     "tables",
     "losses",
     "solvers",

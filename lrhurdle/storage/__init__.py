@@ -11,6 +11,7 @@ from lrhurdle.tables import ReadOptions
 _CELL_OPTIONS = (
     *("decimal", "thousands", "day_first", "merge_case", "blank_tokens", "column_blank_tokens"),
     *("keep_tokens", "blank_codes", "types", "detection_limits"),
+    *("assumed_limits", "below_tokens", "above_tokens", "find_limits"),
 )
 
 

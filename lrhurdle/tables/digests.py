@@ -7,6 +7,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lrhurdle.censored import holds_limits, sides_of
+
 
 def digest(frame: pd.DataFrame) -> str:
     """A hash of every cell, name and dtype, and of the order of categories. The index is left out."""
@@ -24,6 +26,8 @@ def _parts(values: pd.Series) -> list[bytes | memoryview]:
     if isinstance(dtype, pd.CategoricalDtype):
         order = b"ordered" if dtype.ordered else b"unordered"
         return [order, *_parts(pd.Series(dtype.categories)), *_parts(values.cat.codes)]
+    if holds_limits(values):
+        return [*_parts(values.astype(float)), _bytes_of(sides_of(values))]
     if isinstance(dtype, np.dtype) and dtype.kind != "O":
         cells = values.to_numpy()
         if dtype.kind == "f" and (blank := np.isnan(cells)).any():

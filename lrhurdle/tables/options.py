@@ -9,8 +9,8 @@ from typing import Any
 from lrhurdle.errors import InputError
 
 COLUMN_TYPES = ("number", "text", "date")
-_CELL_LISTS = ("column_blank_tokens", "keep_tokens", "blank_codes")
-_BY_COLUMN = (*_CELL_LISTS, "types", "detection_limits")
+_CELL_LISTS = ("column_blank_tokens", "keep_tokens", "blank_codes", "below_tokens", "above_tokens")
+_BY_COLUMN = (*_CELL_LISTS, "types", "detection_limits", "assumed_limits")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +35,11 @@ class ReadOptions:
     keep_tokens: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     blank_codes: Mapping[str, tuple[float | str, ...]] = field(default_factory=dict)  # Infinity is "inf".
     types: Mapping[str, str] = field(default_factory=dict)
-    detection_limits: Mapping[str, float] = field(default_factory=dict)
+    detection_limits: Mapping[str, float] = field(default_factory=dict)  # Replaces the file's own limits.
+    assumed_limits: Mapping[str, float] = field(default_factory=dict)  # For cells such as ND that have none.
+    below_tokens: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # Words for "below a limit".
+    above_tokens: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    find_limits: bool = True  # Whether rows of limits, and columns of flags or limits, are taken as such.
 
     def __post_init__(self) -> None:
         # One spelling of each value, so that options are equal after a trip through JSON.
@@ -49,7 +53,7 @@ class ReadOptions:
         self._check()
 
     def _check(self) -> None:
-        for name in ("header", "index_column", "day_first", "merge_case", "keep_empty_rows"):
+        for name in ("header", "index_column", "day_first", "merge_case", "keep_empty_rows", "find_limits"):
             value = getattr(self, name)
             hint = " (skip_rows gives the number of rows above the header)" if name == "header" else ""
             _require(value is None or isinstance(value, bool), name, value, f"True or False{hint}")
@@ -106,7 +110,7 @@ def _tidy(name: str, value: Any) -> Any:
     if name == "types":
         _require(value in COLUMN_TYPES, name, value, "“number”, “text” or “date”")
         return value
-    if name == "detection_limits":
+    if name in ("detection_limits", "assumed_limits"):
         _require(not isinstance(limit := _code(name, value), str), name, value, "a finite number")
         return limit
     cells = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]

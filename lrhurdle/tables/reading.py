@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lrhurdle.censored import SIDES, CensoredArray, usual_limit
 from lrhurdle.errors import InputError
 from lrhurdle.limits import check_shape
 from lrhurdle.phrases import counted, quoted, shown
@@ -24,10 +25,11 @@ from lrhurdle.tables.formats.grid import Grid
 from lrhurdle.tables.formats.sources import PathOrBuffer, Payload, load
 from lrhurdle.tables.formats.workbooks import read_workbook
 from lrhurdle.tables.options import ReadOptions
-from lrhurdle.tables.report import ColumnLog, ReadFinding, ReadReport, ReadWarning
+from lrhurdle.tables.report import ColumnLog, Marks, ReadFinding, ReadReport, ReadWarning
+from lrhurdle.tables.shapes.lab_reports import attach_limits, take_limit_rows
 from lrhurdle.tables.shapes.layout import cut_table, unique_names
 
-Values: TypeAlias = np.ndarray | pd.Series
+Values: TypeAlias = np.ndarray | pd.Series | CensoredArray
 
 _WORKBOOKS = {"xlsx": "an Excel", "xlsb": "an Excel", "xls": "an Excel 97–2003", "ods": "an OpenDocument"}
 _MOST_WARNINGS = 20
@@ -72,7 +74,8 @@ def read_with_report(
     else:
         columns, logs = _read_stored(contents, options, report)
     table = pd.DataFrame({log.name: values for log, values in zip(logs, columns, strict=True)}, copy=False)
-    if hints := {log.name: log.detection_limit for log in logs if log.detection_limit}:
+    marked = {log.name: own for log, own in zip(logs, columns, strict=True) if isinstance(own, CensoredArray)}
+    if hints := {name: _limit_hint(cells) for name, cells in marked.items()}:
         table.attrs["detection_limits"] = hints
     for log, values in zip(logs, columns, strict=True):
         report.types[log.name] = _type_name(values)
@@ -81,6 +84,12 @@ def read_with_report(
             setattr(report, guess, value)
     _describe(table, logs, report)
     return table, report
+
+
+def _limit_hint(cells: CensoredArray) -> dict[str, Any]:
+    """It outlasts the marks, and so shows when they have been lost."""
+    hint: dict[str, Any] = dict(zip(("limit", "side"), usual_limit(cells) or (), strict=True))
+    return hint | ({"several": True} if len(cells[cells.sides != 0].unique()) > 1 else {})
 
 
 def _contents(payload: Payload, options: ReadOptions, report: ReadReport) -> Grid | list[stored.StoredColumn]:
@@ -111,9 +120,11 @@ def _logs(names: list[str], rows: int, options: ReadOptions) -> list[ColumnLog]:
 
 def _read_grid(grid: Grid, options: ReadOptions, report: ReadReport) -> tuple[list[Values], list[ColumnLog]]:
     body = cut_table(grid, options, report)
+    convention, limit_rows = _convention(body.sample, options, report), []
+    if options.find_limits and body.columns:
+        body.columns, limit_rows = take_limit_rows(body.columns, convention.decimal, report)
     rows = len(body.columns[0])
     logs = _logs(body.names, rows, options)
-    convention = _convention(body.sample, options, report)
     report.decimal, report.thousands = convention.decimal, options.thousands
 
     def read(position: int) -> np.ndarray | Distinct:
@@ -122,10 +133,11 @@ def _read_grid(grid: Grid, options: ReadOptions, report: ReadReport) -> tuple[li
 
     found = _each(read, len(logs), threads=rows >= _ROWS_WORTH_THREADS)
     seen = set().union(*(log.blank_tokens for log in logs))
-    return [
+    columns = [
         read_text(values, seen, grid.quotes_text, log) if isinstance(values, Distinct) else values
         for values, log in zip(found, logs, strict=True)
-    ], logs
+    ]
+    return attach_limits(columns, logs, limit_rows, report)
 
 
 def _each(work: Callable[[int], Any], count: int, *, threads: bool) -> list[Any]:
@@ -156,7 +168,8 @@ def _read_stored(
     report.labels = {name: c.description for name, c in zip(names, columns, strict=True) if c.description}
     convention = _convention([], options, report)
     pairs = zip(columns, logs, strict=True)
-    return [_stored_values(column, report.format, convention, log) for column, log in pairs], logs
+    values = [_stored_values(column, report.format, convention, log) for column, log in pairs]
+    return attach_limits(values, logs, [], report)
 
 
 def _stored_values(
@@ -164,7 +177,6 @@ def _stored_values(
 ) -> Values:
     options, kind = log.options, log.options.types.get(log.name)
     cells = stored.blank_declared(column, log)
-    log.detection_limit = column.detection_limit
     if column.value_labels and kind in (None, "text"):
         labelled = stored.apply_labels(column, cells, log)
         if labelled is not None:
@@ -174,9 +186,9 @@ def _stored_values(
     if is_text and format == "parquet" and not is_set and options.blank_tokens is None:
         # Parquet's text is text, unless it had to be text in order to hold "<0.5".
         trial = ColumnLog(log.name, options)
-        if pc.any(pc.match_substring_regex(cells, r"^[<>≤≥]|^ND$")).as_py():
+        if pc.any(pc.match_substring_regex(cells, r"^[<>≤≥]|^ND\b|\d ?U$|^TNTC$")).as_py():
             read_values(cells, convention, trial)
-        if trial.detection_limit is None:
+        if trial.marks is None and column.detection_limit is None:
             return text_series(cells)
     if is_text or is_set or (pa.types.is_integer(cells.type) and not _fits(cells)):
         values = read_values(cells.cast(pa.string()), convention, log)
@@ -185,7 +197,12 @@ def _stored_values(
         return cells.to_pandas().astype("boolean" if cells.null_count else bool)
     if not (pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)):
         return cells.to_pandas()
-    numbers = cells.to_numpy()
+    numbers, hint = cells.to_numpy(), column.detection_limit or {}
+    # Plain numbers with a note of their one limit: the cells at the limit lie beyond it.
+    if hint.get("side") in SIDES and "several" not in hint and (beyond := numbers == hint.get("limit")).any():
+        sides = SIDES[hint["side"]] * beyond.astype(np.int8)
+        log.marks = Marks(sides, np.where(beyond, numbers, np.nan), beyond & False, numbers, from_words=False)
+        numbers = np.where(beyond, np.nan, numbers)
     # SPSS and SAS store every number as a float.
     is_whole = format != "parquet" and (np.abs(numbers) < EXACT_INTEGERS).all() and (numbers % 1 == 0).all()
     return screen_numbers(numbers.astype(np.int64 if is_whole or numbers.dtype.kind in "iu" else float), log)

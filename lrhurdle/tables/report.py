@@ -31,6 +31,9 @@ Kind = Literal[
     "token_blanked",
     "merged_levels",
     "detection_limit",
+    "limit_row",
+    "limit_columns",
+    "qualifiers",
     "infinity",
     "kept_as_text",
 ]
@@ -86,6 +89,25 @@ class ReadReport:
     findings: list[ReadFinding] = field(default_factory=list)
 
 
+@dataclass(frozen=True)
+class Marks:
+    """What a column's own cells and flags say of limits, by row."""
+
+    sides: np.ndarray  # -1 below a limit, +1 above one, else 0.
+    limits: np.ndarray  # NaN where the cell states none.
+    unquantified: np.ndarray  # The cell names the limit of quantitation, as <LOQ does.
+    texts: Any  # What the file holds, for `located`.
+    from_words: bool = True  # False if another column marked the cells.
+
+    @classmethod
+    def none(cls, rows: int) -> "Marks":
+        return cls(np.zeros(rows, np.int8), np.full(rows, np.nan), np.zeros(rows, bool), np.full(rows, ""))
+
+    @property
+    def lacks_limits(self) -> bool:
+        return bool(((self.sides < 0) & np.isnan(self.limits)).any())
+
+
 @dataclass
 class ColumnLog:
     """Collects what is learnt while one column is read."""
@@ -95,7 +117,7 @@ class ColumnLog:
     findings: list[ReadFinding] = field(default_factory=list)
     guesses: dict[str, Any] = field(default_factory=dict)  # Fields of ReadReport.
     blank_tokens: set[str] = field(default_factory=set)  # Seen among numbers or dates, so surely blanks.
-    detection_limit: dict[str, Any] | None = None
+    marks: Marks | None = None  # The column's values are NaN at the cells that these mark.
 
     def fix(self, label: str, option: str, value: object) -> Fix:
         return Fix(label, {option: {self.name: value}})

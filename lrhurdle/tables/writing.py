@@ -17,6 +17,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lrhurdle.censored import as_text, holds_limits
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import quoted
 from lrhurdle.tables.cells.tokens import FORMULA_START
@@ -133,6 +134,8 @@ def _fields(values: pd.Series) -> pa.Array:
     if isinstance(values.dtype, pd.CategoricalDtype):
         codes = values.cat.codes.to_numpy()
         return _fields(pd.Series(values.cat.categories)).take(pa.array(codes, mask=codes < 0))
+    if holds_limits(values):
+        return pa.array(values.array)
     if values.dtype.kind == "f":
         numbers = values.to_numpy(dtype=np.float64, na_value=np.nan)
         whole = (np.abs(numbers) < EXACT_INTEGERS) & (numbers == np.trunc(numbers))
@@ -179,6 +182,8 @@ def _write_cell(sheet: Any, row: int, column: int, cell: Any, name: str, day_for
         sheet.write_boolean(row, column, bool(cell))
     elif isinstance(cell, int | np.integer) and abs(int(cell)) > EXACT_INTEGERS:
         sheet.write_string(row, column, str(cell))  # As a number it would be rounded.
+    elif getattr(cell, "side", 0):
+        sheet.write_string(row, column, repr(cell))
     elif _is_number(cell) and math.isfinite(cell):
         sheet.write_number(row, column, _ExactFloat(cell))
     elif isinstance(cell, datetime) and cell.tzinfo is None and cell.year > 1900 and cell.microsecond == 0:
@@ -200,7 +205,7 @@ def _to_parquet_bytes(frame: pd.DataFrame) -> bytes:
     names = _names(frame)
     if len(set(names)) < len(names):
         raise InputError("Parquet needs a different name for each column. Rename them, or save as CSV.")
-    table = frame.set_axis(names, axis=1)
+    table = as_text(frame.set_axis(names, axis=1))
     for name in table.columns[table.dtypes == object]:  # noqa: E721
         try:
             pa.array(table[name], from_pandas=True)

@@ -1,4 +1,4 @@
-"""Numbers that are not measurements: codes such as -999, infinities and detection limits."""
+"""Numbers that are not measurements: codes such as -999, and infinities."""
 
 import re
 
@@ -57,12 +57,11 @@ def screen_numbers(values: np.ndarray, log: ColumnLog) -> np.ndarray:
         log.add("serial_dates", text, fix, warns=_DATE_NAME.search(log.name) is not None)
     if low in _LOW_CODES or high in _HIGH_CODES:
         kept = log.options.keep_tokens.get(log.name, ())
-        limit = (log.detection_limit or {}).get("limit")
         noted = {v for finding in log.findings if finding.kind == "suspected_code" for v in finding.values}
         suspects = [
             code
             for code in _suspected_codes(values)
-            if f"{code:.15g}" not in {*kept, *noted} and code != limit
+            if f"{code:.15g}" not in {*kept, *noted}
         ]
         if suspects:
             point_out_codes(values, suspects, "far from the other values", log)
@@ -101,37 +100,3 @@ def _suspected_codes(values: np.ndarray) -> list[float]:
         if level - high > spread * (0.2 if count > 2 and level > 900 else 0.5 if count > 1 else 2):
             codes.append(level)
     return codes
-
-
-def apply_detection_limit(values: np.ndarray, sides: np.ndarray, cells: object, log: ColumnLog) -> np.ndarray:
-    """Give every cell beyond the limit one value. `values` is NaN where a cell says only "not detected"."""
-    sign = -1 if (sides < 0).sum() >= (sides > 0).sum() else 1
-    side, beyond = "below" if sign < 0 else "above", sides == sign
-    limits = np.unique(values[beyond & ~np.isnan(values)])
-    measured = values[(sides == 0) & ~np.isnan(values)]
-    where, fixes = located(beyond, cells), []
-    chosen = log.options.detection_limits.get(log.name)
-    if chosen is not None:
-        limit, why = float(chosen), "the limit that was set"
-    elif limits.size == 0:
-        limit, why = float(measured.min(initial=0.0)), "because the file gives no limit"
-    else:
-        # Only the loosest limit is true of every cell.
-        limit = float(limits[-1] if sign < 0 else limits[0])
-        why = "the limit" if limits.size == 1 else f"the loosest of {limits.size} limits"
-    text = f"{counted(where['count'], 'cell')} {side} a detection limit ({shown(where['values'])}) "
-    text += f"became {limit:.15g}, {why}."
-    if overlap := int((sign * measured >= sign * limit).sum()):
-        text += f" Measured values at or {side} it, {overlap:,} in all, are unchanged."
-    if opposite := int((sides == -sign).sum()):
-        text += f" Limits on the other side, in {counted(opposite, 'cell')}, were read as plain numbers."
-    if (unstated := beyond & np.isnan(values)).any():
-        fixes.append(
-            log.fix(
-                "Make them blanks", "column_blank_tokens", sorted(set(located(unstated, cells)["values"]))
-            )
-        )
-    fixes.append(log.fix("Read the column as text", "types", "text"))
-    log.add("detection_limit", text, *fixes, warns=chosen is None, **where)
-    log.detection_limit = {"limit": limit, "side": side}
-    return np.where(beyond, limit, values)

@@ -31,7 +31,7 @@ _ONE_CELL = re.compile(_PARTS)
 _POINT, _COMMA = re.compile(_WITH_POINT), re.compile(_WITH_COMMA)
 NOT_DETECTED = (
     r"(?i)n\.?d\.?|b\.?[dq]\.?l\.?|bl[dq]|blo[dq]|(?:not|non|un)[ -]?detect(?:ed|able|s)?"
-    r"|(?:<|below) ?(?:l?lo[dqr]|m?dl|rl|(?:the )?detection(?: limit)?)"
+    r"|(?:<|below) ?(?:l?lo[dqr]|[mi]?dl|m?rl|p?ql|(?:the )?detection(?: limit)?)"
 )
 
 

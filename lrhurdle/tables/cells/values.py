@@ -10,14 +10,16 @@ import pyarrow.compute as pc
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import counted, quoted, shown
 from lrhurdle.tables.cells import tokens
-from lrhurdle.tables.cells.codes import apply_detection_limit, screen_numbers
+from lrhurdle.tables.cells.codes import screen_numbers
 from lrhurdle.tables.cells.dates import from_serials, is_date, parse_dates
 from lrhurdle.tables.cells.levels import Distinct
 from lrhurdle.tables.cells.numerals import NOT_DETECTED, Numerals, is_number, parse_numerals
-from lrhurdle.tables.report import ColumnLog, Fix
+from lrhurdle.tables.cells.qualifiers import NO_SIGNAL, NOT_QUANTIFIED, TOO_HIGH, is_result, without_qualifiers
+from lrhurdle.tables.report import ColumnLog, Fix, Marks
 
 EXACT_INTEGERS = 2**53
 _PROBE = 256
+_CYCLES = (5, 50)  # The range of a qPCR's Ct.
 _COMMON_BLANKS = pa.array(["NA", "N/A", "n/a", "#N/A", "NULL", "null", ".", "-", "?", "None", "\\N", ""])
 
 
@@ -100,7 +102,7 @@ def _written_values(column: Distinct, convention: Convention, log: ColumnLog) ->
         values = _dates(column, blank, convention, log)
     elif kind is None and not tokens.matching(probe, rf"(?s).*[\d０-９].*|{NOT_DETECTED}").any():
         return None
-    elif kind is None and len(probe) == _PROBE and not any(map(is_number, probe.to_pylist())):
+    elif kind is None and len(probe) == _PROBE and not any(is_number(c) or is_result(c) for c in probe.to_pylist()):
         return None  # Ids and free text, which would be slow to parse in full.
     else:
         values = _numbers(column, blank, kept, convention, log)
@@ -135,16 +137,16 @@ def _numbers(
 ) -> np.ndarray | None:
     options, forced = log.options, log.name in log.options.types
     mark_is_set = options.decimal is not None or options.thousands in (",", ".")
-    read = parse_numerals(column.texts, convention.decimal, forced=mark_is_set, thousands=options.thousands)
+    texts, remarked = without_qualifiers(column.texts, kept)
+    read = parse_numerals(texts, convention.decimal, forced=mark_is_set, thousands=options.thousands)
     values, sides = np.where(blank, np.nan, read.values), read.sides
     infinite = tokens.matching(column.texts, r"(?i)[+−-]?(inf|infinity|∞)") & ~blank
     values[infinite] = np.where(tokens.matching(column.texts, "[−-].*"), -np.inf, np.inf)[infinite]
     unit = _common_unit(read.units, values, column.counts)
     values[(read.units != "") & (read.units != unit)] = np.nan
-    undetected = tokens.matching(column.texts, NOT_DETECTED) & ~blank & ~kept
-    sides = np.where(undetected, -1, np.where(np.isnan(values), 0, sides))
     number = ~np.isnan(values)
-    stray = ~number & ~blank & ~undetected
+    sides = np.where(number, sides, _sides_of_words(column, values, log) * (~blank & ~kept))
+    stray = ~number & ~blank & (sides == 0)
     if not forced and ((stray & kept).any() or not _holds_numbers(column, number, sides, stray, log)):
         return None
     whole = tokens.matching(read.plain, r"-?\d+") & number
@@ -167,11 +169,26 @@ def _numbers(
         bare = (number & (read.units == "") & (values != 0)).any()
         text = f"{quoted(unit)} was taken off the numbers{', although not all have it' if bare else ''}."
         log.add("units", text, log.fix("Read the column as text", "types", "text"), warns=bool(bare))
+    if (remarked := remarked & number).any():
+        where = column.where(remarked)
+        text = f"results with a remark, such as {shown(where['values'], 2)}, were read as their numbers."
+        log.add("qualifiers", text, log.fix("Read the column as text", "types", "text"), warns=False, **where)
     if integers is not None and as_integers:
         return integers.to_numpy()[column.positions]
     if sides.any():
-        return apply_detection_limit(values[column.positions], sides[column.positions], column, log)
-    return values[column.positions]
+        by_text = sides.astype(np.int8), np.where(sides, values, np.nan), tokens.matching(texts, NOT_QUANTIFIED)
+        log.marks = Marks(*(own[column.positions] for own in by_text), column)
+    return np.where(sides, np.nan, values)[column.positions]
+
+
+def _sides_of_words(column: Distinct, values: np.ndarray, log: ColumnLog) -> np.ndarray:
+    """-1 for a word such as ND, +1 for one such as TNTC, else 0."""
+    options, numbers = log.options, values[~np.isnan(values)]
+    above = tokens.matching(column.texts, TOO_HIGH)
+    if numbers.size and _CYCLES[0] <= numbers.min() and numbers.max() <= _CYCLES[1]:
+        above = above | tokens.matching(column.texts, NO_SIGNAL)
+    chosen = [column.among(own.get(log.name, ())) for own in (options.below_tokens, options.above_tokens)]
+    return np.select([*chosen, tokens.matching(column.texts, NOT_DETECTED), above], [-1, 1, -1, 1])
 
 
 def _would_round(integers: list[str]) -> bool:
@@ -233,6 +250,10 @@ def _report_strays(column: Distinct, stray: np.ndarray, kind: str, log: ColumnLo
         raise InputError(
             f"Column {quoted(log.name)} holds no {kind}, only {shown(where['values'])}. Read it as text."
         )
+    offers = []
+    if kind == "number" and (high := stray & tokens.matching(column.texts, NO_SIGNAL)).any():
+        words = column.texts.filter(high).to_pylist()
+        offers.append(log.fix(f"Read {shown(words, 2)} as above a limit", "above_tokens", words))
     places = list(zip(where["values"], where["rows"], strict=True))[:5]
     examples = ", ".join(f"{quoted(value)} in row {row:,}" for value, row in places)
     log.add(
@@ -242,6 +263,7 @@ def _report_strays(column: Distinct, stray: np.ndarray, kind: str, log: ColumnLo
         log.fix(
             "Accept them as blanks", "column_blank_tokens", column.texts.filter(stray)[:1000].to_pylist()
         ),
+        *offers,
         log.fix("Read the column as text", "types", "text"),
         **where,
     )

@@ -8,6 +8,7 @@ import numpy as np
 
 from lrhurdle.tables.cells.dates import is_date
 from lrhurdle.tables.cells.numerals import NOT_DETECTED, is_number
+from lrhurdle.tables.cells.qualifiers import is_result
 from lrhurdle.tables.cells.tokens import FOLDED_BLANKS, LITERAL
 
 _MOST_COLUMNS_JUDGED = 100
@@ -26,7 +27,7 @@ def kind_of(cell: str) -> str:
         return "empty"
     if cell.removeprefix(LITERAL).lower() in FOLDED_BLANKS:
         return "blank"
-    if is_number(cell) or _VALUE_WORD.fullmatch(cell):
+    if is_number(cell) or _VALUE_WORD.fullmatch(cell) or is_result(cell):
         return "number"
     return "date" if is_date(cell) else "word"
 
