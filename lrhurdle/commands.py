@@ -86,7 +86,7 @@ def apply(options: Namespace) -> int:
         table = with_model_names(table, model)
         with progress_bar(options.quiet) as progress, warnings.catch_warnings():
             # `find_gaps` says these once for the whole table, and not once for each run of rows.
-            warnings.filterwarnings("ignore", "The table lacks|Column .* holds")
+            warnings.filterwarnings("ignore", "The table lacks|Column .* holds|Detection limits")
             if is_folder:
                 write_folder(_lazy_result(model, table, options.impute), options.output)
                 table = _spread_sample(table)

@@ -11,6 +11,7 @@ import pandas as pd
 from lrhurdle.analysis.settings import Settings
 from lrhurdle.columns.checks import column_problem
 from lrhurdle.columns.column import Column
+from lrhurdle.columns.limit_settings import limit_doubts
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import listing
 from lrhurdle.storage import cell_options
@@ -65,6 +66,8 @@ class SavedSettings:
             _check_keys(values, Settings)
             for entry in columns:
                 _check_keys(entry.keys() - {"name"}, Column)
+                # A file from before cells had limits of their own gives the results that it gave then.
+                entry.setdefault("limits", "one")
             return cls(
                 Settings.from_dict(values | {"columns": columns}),
                 list(dict.fromkeys(codec.read(document["left_out"]))),
@@ -101,6 +104,7 @@ class SavedSettings:
                 columns[name], problems[name] = plain, f"{problem} For now it has no hurdle."
             else:
                 problems[name] = f"{problem} For now it is left out."
+        notes += limit_doubts(table, columns)
         return replace(self.settings, columns=columns), notes + _shortened(problems)
 
 

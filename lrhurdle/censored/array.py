@@ -32,6 +32,9 @@ class Beyond(float):
     def __repr__(self) -> str:
         return _SIGNS[self.side] + repr(float(self)).removesuffix(".0")
 
+    def __format__(self, specification: str) -> str:
+        return _SIGNS[self.side] + format(float(self), specification).strip() if specification else repr(self)
+
 
 @extensions.register_extension_dtype
 class CensoredDtype(extensions.ExtensionDtype):
@@ -175,7 +178,9 @@ class CensoredArray(extensions.ExtensionArray):
     def texts(self) -> np.ndarray:
         """Each cell as it is written, such as 1.2 or <0.5, and None for a blank."""
         places, distinct = self.factorize()
-        written = (repr(Beyond(*cell)) for cell in zip(distinct.numbers, distinct.sides.tolist(), strict=True))
+        written = (
+            repr(Beyond(*cell)) for cell in zip(distinct.numbers, distinct.sides.tolist(), strict=True)
+        )
         return np.array([*written, None], object)[places]
 
     def astype(self, dtype: Any, copy: bool = True) -> Any:
@@ -190,7 +195,17 @@ class CensoredArray(extensions.ExtensionArray):
         return pa.array(self.texts(), type or pa.string())
 
     def _formatter(self, boxed: bool = False) -> Callable[[Any], str]:
-        return lambda cell: f"{_SIGNS[getattr(cell, 'side', 0)]}{cell:.6g}"
+        return "{:.6g}".format
+
+    def interpolate(self, *, method: str, index: pd.Index, copy: bool, axis: int, **options: Any) -> Self:
+        numbers = pd.Series(self.numbers, index).interpolate(method, **options)
+        return type(self)(numbers.to_numpy(copy=True), self.sides.copy())
+
+    def _groupby_op(self, *, how: str, **options: Any) -> Any:
+        if how in ("first", "last"):
+            raise NotImplementedError  # pandas then picks the cells one by one, with their sides.
+        result = pd.array(self.numbers, "Float64")._groupby_op(how=how, **options)
+        return result.to_numpy(na_value=np.nan) if isinstance(result, extensions.ExtensionArray) else result
 
     def _reduce(self, name: str, *, skipna: bool = True, keepdims: bool = False, **options: Any) -> Any:
         result = getattr(pd.Series(self.numbers), name)(skipna=skipna, **options)

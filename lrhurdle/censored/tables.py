@@ -94,7 +94,9 @@ def with_limits(
     for name, given in limits.items():
         cells, own = _numbers(table[name], name, "table"), _numbers(_by_row(given, table), name, "limits")
         if where is None:
-            beyond = (cells.numbers <= own.numbers) if SIDES[side] == BELOW else (cells.numbers >= own.numbers)
+            beyond = (
+                (cells.numbers <= own.numbers) if SIDES[side] == BELOW else (cells.numbers >= own.numbers)
+            )
             beyond &= cells.sides == 0
             if not beyond.any() and (blanks := int((cells.isna() & ~own.isna()).sum())):
                 _warn_of_blanks(name, blanks, every_limit=own.isna()[~cells.isna()].all())
@@ -125,7 +127,9 @@ def _matched(table: pd.DataFrame, limits: pd.DataFrame, on: Hashable | None) -> 
     if on is None:
         on = next((name for name in limits.columns if _is_id(table[name], limits[name])), None)
     elif on not in limits.columns:
-        raise InputError(f"The limits have no column {quoted(on)}. Name a column of ids that both tables have.")
+        raise InputError(
+            f"The limits have no column {quoted(on)}. Name a column of ids that both tables have."
+        )
     if on is None and limits.index.equals(table.index):
         return limits
     ids, limits = (table.index, limits) if on is None else (pd.Index(table[on]), limits.set_index(on))

@@ -58,13 +58,14 @@ def calibrate(kind: Kind, tallies: Tallies, options: EncodingOptions) -> KindCod
     loss, scale = _loss_and_scale(kind, values, counts, support, options)
     targets = values if scale is None else scale.forward(values)
     if isinstance(loss, Censored):
-        targets = np.concatenate([np.maximum(targets, 0.0), np.zeros(n_values.shape)], axis=2)
-        counts = np.concatenate([counts, tallies.n_nu], axis=2)
+        assert scale is not None
+        value = _censored_part(scale, targets, counts, tallies, varies, options)
+        return KindCode(kind, scale, _weighted(value, n_values - 1, options), None, support)
     value, own_support = (
         _unweighted_part(loss, targets, counts, varies, options),
         None if kind.levels else support,
     )
-    if kind.hurdle is None or isinstance(loss, Censored):
+    if kind.hurdle is None:
         return KindCode(kind, scale, _weighted(value, n_values - 1, options), None, own_support)
 
     states = np.concatenate([n_values, tallies.n_nu], axis=2)
@@ -232,6 +233,27 @@ def _unweighted_part(
         losses = losses.reshape(len(counts), loss.width, *counts.shape[1:]).sum(axis=1)
     null_loss = total(losses, counts)[..., None] * (varies | (not options.offset))
     return Part(loss, offset, np.ones(null_loss.shape), null_loss, None, null_shape)
+
+
+def _censored_part(
+    scale: Linear | Warp,
+    targets: np.ndarray,
+    counts: np.ndarray,
+    tallies: Tallies,
+    varies: np.ndarray,
+    options: EncodingOptions,
+) -> Part:
+    """From the measured cells' targets and counts, and the limits of the others."""
+    if tallies.limits is None:
+        targets = np.concatenate([np.maximum(targets, 0.0), np.zeros(tallies.n_nu.shape)], axis=2)
+        return _unweighted_part(
+            Censored(), targets, np.concatenate([counts, tallies.n_nu], 2), varies, options
+        )
+    limits = scale.forward(tallies.limits.values)
+    loss = Censored().with_parameters({"side": np.repeat([0, -1], [targets.shape[2], limits.shape[2]])})
+    targets, counts = np.concatenate([targets, limits], 2), np.concatenate([counts, tallies.limits.counts], 2)
+    part = _unweighted_part(loss, targets, counts, varies, options)
+    return replace(part, loss=Censored().with_parameters(part.loss.own_parameters()))
 
 
 def _weighted(part: Part, whole: np.ndarray, options: EncodingOptions) -> Part:

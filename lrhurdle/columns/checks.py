@@ -7,6 +7,7 @@ import pandas as pd
 
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.kinds import Cells, Kind
+from lrhurdle.columns.limit_settings import RESTORE
 from lrhurdle.columns.scales import in_domain
 from lrhurdle.columns.tally import Tally, tally
 from lrhurdle.errors import InputError
@@ -63,7 +64,9 @@ def _hurdle_problem(column: Column, cells: Tally) -> str | None:
         if cells.n_nu and not column.nu_is_missing:
             return f"every value is ν = {quoted(column.nu)}, so there is nothing to model. Leave it out."
         return "every cell is blank, so there is nothing to model. Leave it out."
-    if column.hurdle and not cells.n_nu:
+    if column.limits == "own" and cells.limits is None and not (column.nu_is_missing or column.has_levels):
+        return f"its settings give each cell its own limit, but no cell is marked as beyond one. {RESTORE}"
+    if column.hurdle and not cells.n_nu and cells.limits is None:
         if column.nu_is_missing:
             return "ν is “missing”, but no cell is blank. Choose another ν, or no hurdle."
         return f"ν = {quoted(column.nu)} never occurs. Choose a value that does, or no hurdle."
@@ -107,7 +110,14 @@ def _censoring_problem(column: Column, cells: Tally) -> str | None:
     if column.nu_is_missing or column.has_levels or domain == "angle":
         return "censoring needs a column of numbers with the detection limit as ν. Set ν, or switch it off."
     below, above = (cells.values < column.nu).any(), (cells.values > column.nu).any()
-    if column.side is None and below and above:
+    if (
+        cells.limits is not None
+        and domain == "positive"
+        and column.nu > 0
+        and (cells.limits.values <= 0).any()
+    ):
+        return "a limit is zero or less, and the loss needs numbers above zero. Choose the quadratic loss."
+    if column.side is None and below and above and cells.limits is None:
         return (
             f"values lie on both sides of the detection limit {column.nu:g}. "
             "Say on which side the censored cells lie, or switch censoring off."

@@ -13,7 +13,7 @@ import numpy as np
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.kinds import Cells, Kind
 from lrhurdle.columns.scales import Levels, Linear, Support, Warp
-from lrhurdle.losses import Censored, Loss
+from lrhurdle.losses import Censored, Loss, Quadratic
 
 #: The most knots that a `Warp` has.
 KNOTS = 43
@@ -49,6 +49,11 @@ class _Parts:
         """Whether one Tobit part stands for both parts of the hurdle."""
         return isinstance(self.value.loss, Censored)
 
+    @property
+    def takes_limits(self) -> bool:
+        """Whether the value's likelihood is normal, and so can be cut off at a limit."""
+        return isinstance(self.value.loss, Quadratic) and self.value.loss.built_in
+
 
 @dataclass(frozen=True)
 class ColumnCode(_Parts):
@@ -77,10 +82,29 @@ class KindCode(_Parts):
             return cells.values
         if (known := cells.scaled.get(id(self.scale))) is None:
             targets = self.scale.forward(cells.values)
-            targets = np.where(cells.is_nu, 0.0, np.maximum(targets, 0.0)) if self.censored else targets
+            if self.censored and self.kind.settings.censored:
+                targets = np.where(
+                    cells.is_nu, 0.0, np.maximum(targets, 0.0) if cells.limits is None else targets
+                )
+                if cells.limits is not None:
+                    targets = np.where(np.isnan(cells.limits), targets, self.scale.forward(cells.limits))
             cells.scaled.clear()
             known = cells.scaled[id(self.scale)] = self.scale, targets
         return known[1]
+
+    def sides(self, cells: Cells) -> np.ndarray:
+        """`Censored.side`. A scale that mirrors the values swaps below and above."""
+        if cells.sides is None:
+            return -(self.scaled(cells) <= 0).astype(np.int8)
+        sides = cells.sides * (
+            np.sign(self.scale.spread).astype(np.int8) if isinstance(self.scale, Linear) else 1
+        )
+        return np.where(cells.is_nu & (cells.sides == 0) & self.kind.settings.censored, np.int8(-1), sides)
+
+    def loss_of(self, cells: Cells, role: str) -> Loss:
+        """A part's loss, which knows which of these cells are censored."""
+        loss = self.parts[role].loss
+        return loss.with_parameters({"side": self.sides(cells)}) if isinstance(loss, Censored) else loss
 
     @property
     def keeps_values(self) -> bool:

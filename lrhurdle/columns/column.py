@@ -28,6 +28,8 @@ class Column:
     period : the length of a full turn, for the periodic loss. None guesses 2π, 7, 12, 24 or 360.
     censored : ν is a detection limit, and cells recorded as ν lie beyond it. For `ProbabilisticHurdle`.
     side : whether ν goes with values "below" or "above" the others. None reads that from where ν lies.
+    limits : for a censored column. "own": the table marks the censored cells, each with its limit, and ν only
+        names them. "one": all have the limit ν, whatever the table says. None is "own" if it marks any.
     reason : why `suggest_columns` chose these settings.
     """
 
@@ -41,6 +43,7 @@ class Column:
     period: float | None = None
     censored: bool = False
     side: str | None = None
+    limits: str | None = None
     reason: str = field(default="", compare=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -50,6 +53,10 @@ class Column:
             raise InputError(f"There is no hurdle {self.hurdle!r}. Choose None, 'full' or 'reduced'.")
         if self.side not in (None, "below", "above"):
             raise InputError(f"There is no side {self.side!r}. Choose None, 'below' or 'above'.")
+        if self.limits not in (None, "own", "one"):
+            raise InputError(f"limits is {self.limits!r}. Choose None, 'own' or 'one'.")
+        if not self.censored:
+            object.__setattr__(self, "limits", None)
         for name, number in (("balance", self.balance), ("period", self.period)):
             if number is not None and not (isinstance(number, Real) and 0 < float(number) < math.inf):
                 raise InputError(f"The {name} is {number!r}. Give a positive number, or leave it out.")

@@ -1,5 +1,6 @@
 """A whole table's kinds of column as the solvers' slots."""
 
+import operator
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,6 +14,7 @@ from lrhurdle.columns.frames import name_index
 from lrhurdle.columns.kinds import Cells, Hidden, Kind, group_by_kind
 from lrhurdle.columns.scales import Levels
 from lrhurdle.errors import InputError
+from lrhurdle.losses import Censored
 from lrhurdle.phrases import listing
 from lrhurdle.solvers.problem import Group, Layout
 from lrhurdle.solvers.rows import Block
@@ -175,6 +177,15 @@ class Encoding:
             kinds.append(code)
         return self._like(kinds)
 
+    def censoring(self, cells: Sequence[Cells]) -> "Encoding":
+        """For rows that bring limits to normal columns which were fitted without any. The vectors stay."""
+        kinds = list(self.kinds)
+        for index, (code, own) in enumerate(zip(self.kinds, cells, strict=True)):
+            if code.takes_limits and not code.censored and own.sides is not None and own.sides.any():
+                loss = Censored().with_shape(code.value.loss.shape)
+                kinds[index] = replace(code, value=replace(code.value, loss=loss))
+        return self if all(map(operator.is_, kinds, self.kinds)) else Encoding(self.names, tuple(kinds))
+
     def replica(self, index: int) -> "Encoding":
         return self._like([code.replica(index) for code in self.kinds])
 
@@ -196,8 +207,10 @@ class Encoding:
 
     def embed(self, cells: Sequence[Cells], weights: np.ndarray | None = None) -> Block:
         """Those rows as one block."""
-        targets, observed = [], []
+        targets, observed, sides = [], [], []
         for stack in self._stacks:
+            censored = [index for index, role in stack if role == "value" and self.kinds[index].censored]
+            sides.append(_joined([self.kinds[i].sides(cells[i]) for i in censored]) if censored else None)
             found, masks = [], []
             for index, role in stack:
                 code, shown = self.kinds[index], cells[index].shown
@@ -212,7 +225,7 @@ class Encoding:
             targets.append(_joined(found))
             observed.append(None if all(mask.all() for mask in masks) else _joined(masks))
         weights = np.ones(targets[0].shape[2]) if weights is None else weights
-        return Block(tuple(targets), tuple(observed), weights)
+        return Block(tuple(targets), tuple(observed), weights, sides=tuple(sides))
 
 
 def _is_indicator(kind: Kind, role: str) -> bool:

@@ -1,6 +1,6 @@
 """Columns with like settings form a *kind*, whose cells are one array. Here pandas is left behind."""
 
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lrhurdle.censored import censored_names, sides_of
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import is_plain, number_matrix, positions
 from lrhurdle.columns.scales import Levels, in_domain
-from lrhurdle.columns.tally import Tallies, at_nu, count_values, level_counts, object_array
+from lrhurdle.columns.tally import Tallies, at_nu, count_values, level_counts, marked_as_nu, object_array
 from lrhurdle.losses import get_loss
 
 Columns = Mapping[Hashable, Column]
@@ -33,6 +34,9 @@ class Cells:
     is_nu: np.ndarray
     #: The cells that a model may see; None for all.
     shown: np.ndarray | None = None
+    #: For cells with limits of their own: −1 below it and +1 above, else 0; and the limit, else NaN.
+    sides: np.ndarray | None = None
+    limits: np.ndarray | None = None
     #: The last scale that was asked for, by its identity, with the values on it. Every rank asks for the same
     #: ones.
     scaled: dict[int, tuple[Any, np.ndarray]] = field(default_factory=dict, init=False, repr=False)
@@ -49,12 +53,16 @@ class Cells:
         return unusable if self.shown is None else unusable | ~self.shown
 
     def __getitem__(self, index: tuple[slice | np.ndarray, ...]) -> "Cells":
-        values, blank, is_nu = (own[index] for own in (self.values, self.blank, self.is_nu))
-        return Cells(values, blank, is_nu, None if self.shown is None else self.shown[index])
+        return self._mapped(lambda own: own[index])
+
+    def _mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> "Cells":
+        arrays = {name: own for name, own in vars(self).items() if isinstance(own, np.ndarray)}
+        changed: dict[str, Any] = {name: change(own) for name, own in arrays.items()}
+        return replace(self, **changed)
 
     def take(self, rows: np.ndarray) -> "Cells":
         """Other rows of each column and replica, whether shown or not."""
-        return Cells(*(np.take_along_axis(own, rows, 2) for own in (self.values, self.blank, self.is_nu)))
+        return replace(self, shown=None)._mapped(lambda own: np.take_along_axis(own, rows, 2))
 
     def hiding(self, hidden: np.ndarray) -> "Cells":
         return replace(self, shown=~hidden if self.shown is None else self.shown & ~hidden)
@@ -63,7 +71,11 @@ class Cells:
         """Of the cells that are shown."""
         is_nu = self.is_nu if self.shown is None else self.is_nu & self.shown
         n_nu = np.count_nonzero(is_nu, axis=2, keepdims=True).astype(float)
-        return Tallies(*count_values(self.values[:, 0], self.shown, merge=merge), n_nu)
+        limits = None
+        if self.limits is not None:
+            own = np.where(self.is_nu, self.limits, np.nan)[:, 0]
+            limits = Tallies(*count_values(own, self.shown, merge=True), n_nu)
+        return Tallies(*count_values(self.values[:, 0], self.shown, merge=merge), n_nu, limits)
 
 
 def marked_rows(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -168,7 +180,31 @@ class Kind:
             for place, mask in masks.items():
                 shown[place] = ~mask
             shown[absent] = False
-        return Cells(values, blank, blank if self.nu_is_missing else is_nu, shown)
+        cells = Cells(values, blank, blank if self.nu_is_missing else is_nu, shown)
+        return cells if self.levels else self._with_limits(table, cells)
+
+    def _with_limits(self, table: pd.DataFrame, cells: Cells) -> Cells:
+        marked, own = set(censored_names(table)).intersection(self.names), self.settings.limits == "own"
+        if not (marked or own):
+            return cells
+        numbers = number_matrix(table, self.names, copy=False).T[:, None]
+        sides, is_nu = np.zeros(numbers.shape, np.int8), cells.is_nu & (not own)
+        for place, (name, column) in enumerate(zip(self.names, self.columns, strict=True)):
+            if name in marked:
+                sides[place] = sides_of(table[name])
+                if (beyond := marked_as_nu(table[name], column)) is not None:
+                    is_nu[place] = beyond
+        usable = in_domain(numbers, self.domain)
+        if self.settings.limits == "one":
+            return replace(cells, values=np.where(is_nu, np.nan, cells.values), is_nu=is_nu)
+        if self.domain == "positive" and self.settings.censored and self.settings.nu > 0:
+            is_nu &= usable  # No amount lies below zero.
+        # Where ν is no limit, as zero may be, a cell at ν stays what it is.
+        sides *= (is_nu | usable) if self.settings.censored else usable & ~(is_nu & self.nu_is_value)
+        values = np.where(usable & ~is_nu, numbers, np.nan)
+        return replace(
+            cells, values=values, is_nu=is_nu, sides=sides, limits=np.where(sides, numbers, np.nan)
+        )
 
     def _at_nu(self, numbers: np.ndarray) -> np.ndarray:
         if not self.nu_is_value:
@@ -215,7 +251,7 @@ def kind_key(name: Hashable, column: Column, levels: Levels | None) -> Hashable:
         column.hurdle,
         column.binary_loss,
         special,
-        column.censored and (special[1] and nu > 0,),
+        column.censored and (special[1] and nu > 0, column.limits),
     )
     if levels is None:
         return key

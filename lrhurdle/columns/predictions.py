@@ -101,7 +101,7 @@ class Prediction:
             targets, observed = self.code.targets(cells, role)
             targets, loss = (
                 np.broadcast_to(targets.astype(float, copy=False), self.mean[role].shape),
-                part.loss,
+                self.code.loss_of(cells, role),
             )
             # A fitted shape must not change the yardstick. Where it changes the chances, those are scored.
             if part.null_shape is not None and loss.built_in:

@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from lrhurdle.censored import censored_names, holds_limits
 from lrhurdle.columns.checks import column_problem
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import as_floats, as_frame, is_numeric, is_plain
+from lrhurdle.columns.limit_settings import suggestion
 from lrhurdle.columns.ratings import rating_order
 from lrhurdle.columns.summaries import LEAST_CELLS, MOST_RATING_STEPS, Spread, Summary, summarise
 from lrhurdle.columns.tally import level_counts
@@ -41,7 +43,18 @@ def suggest_columns(table: Any) -> dict[Hashable, Column]:
 def review_columns(table: Any) -> dict[Hashable, Column | str]:
     """For each column its suggested settings, or the reason for leaving it out."""
     table = as_frame(table)
-    limits = table.attrs.get("detection_limits", {})
+    marked = {name: own for name in censored_names(table) if (own := suggestion(table[name].array))}
+    if len(marked) == table.shape[1]:
+        return marked
+    reviews = _review_plain(table.loc[:, [name not in marked for name in table.columns]] if marked else table)
+    return {name: marked.get(name) or reviews[name] for name in table.columns}
+
+
+def _review_plain(table: pd.DataFrame) -> dict[Hashable, Column | str]:
+    # Plain numbers can stand for a column's one limit, and never for several.
+    noted = table.attrs.get("detection_limits", {})
+    limits = {name: own for name, own in noted.items() if name in table and not own.get("several")}
+    limits = {name: own for name, own in limits.items() if not holds_limits(table[name])}
     if len(table) <= _SAMPLE_ROWS:
         return _review(table, limits)
     rows = np.sort(np.random.default_rng(0).permutation(len(table))[:_SAMPLE_ROWS])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lrhurdle.censored import SIDES, holds_limits, sides_of
 from lrhurdle.columns.column import Column, plain
 from lrhurdle.columns.frames import as_numbers, is_plain
 from lrhurdle.losses.base import total
@@ -21,9 +22,16 @@ class Tally:
     n_blank: int
     #: Cells equal to ν; these are the blanks when ν is "missing".
     n_nu: int
+    #: If the ν cells have limits of their own: those limits, and how often each occurs.
+    limits: "Tally | None" = None
 
 
 def tally(cells: pd.Series, column: Column) -> Tally:
+    if (beyond := marked_as_nu(cells, column)) is not None:
+        numbers = as_numbers(cells)
+        values, limits = numbers[~beyond & ~np.isnan(numbers)], numbers[beyond]
+        own = None if column.limits == "one" else Tally(limits, np.ones(len(limits)), 0, 0)
+        return Tally(values, np.ones(len(values)), len(cells) - len(values) - len(limits), len(limits), own)
     if column.has_levels:
         found = level_counts(cells, column.levels)
         values, counts = object_array(list(found)), np.array(list(found.values()), dtype=float)
@@ -37,6 +45,14 @@ def tally(cells: pd.Series, column: Column) -> Tally:
         return Tally(values, counts, n_blank, n_blank if column.hurdle else 0)
     other = ~at_nu(values, column)
     return Tally(values[other], counts[other], n_blank, int(counts.sum() - counts[other].sum()))
+
+
+def marked_as_nu(cells: pd.Series, column: Column) -> np.ndarray | None:
+    """Which cells are ν, if that goes by their marks and not by their numbers alone."""
+    if not (column.censored and holds_limits(cells)) or column.nu_is_missing or column.has_levels:
+        return None
+    beyond = sides_of(cells) == SIDES[column.side] if column.side else sides_of(cells) != 0
+    return beyond | at_nu(cells.array.numbers, column) if column.limits == "one" else beyond
 
 
 def at_nu(values: np.ndarray, column: Column) -> np.ndarray:
@@ -83,19 +99,23 @@ class Tallies:
     counts: np.ndarray
     #: Columns × replicas × 1.
     n_nu: np.ndarray
+    #: Of the ν cells' own limits, if they have any.
+    limits: "Tallies | None" = None
 
     @classmethod
     def of(cls, tallies: Sequence[Tally]) -> "Tallies":
         """From those of single columns, none of them empty."""
         size = max(len(own.values) for own in tallies)
+        limits = [own.limits for own in tallies if own.limits is not None]
+        # A limit that no cell has stands in for those of a column with none.
+        limits = [own if len(own.values) else Tally(np.ones(1), np.zeros(1), 0, 0) for own in limits]
         numbers = (
             np.arange(len(own.values)) if own.values.dtype == object else own.values for own in tallies
         )
         values = np.array([np.pad(own, (0, size - len(own)), "edge") for own in numbers], dtype=float)
         counts = np.array([np.pad(own.counts, (0, size - len(own.counts))) for own in tallies])
-        return cls(
-            values[:, None], counts[:, None], np.array([own.n_nu for own in tallies], float)[:, None, None]
-        )
+        n_nu = np.array([own.n_nu for own in tallies], float)[:, None, None]
+        return cls(values[:, None], counts[:, None], n_nu, cls.of(limits) if limits else None)
 
 
 def count_values(

@@ -9,6 +9,7 @@ import pandas as pd
 from dask.dataframe.utils import has_known_categories
 from sklearn.utils.validation import check_is_fitted
 
+from lrhurdle.censored import holds_limits
 from lrhurdle.columns.codes import ColumnCode
 from lrhurdle.columns.scales import Levels
 from lrhurdle.columns.sources import hidden_cells
@@ -32,7 +33,8 @@ def by_partition(model: Any, method: str, table: Any, options: dict[str, Any]) -
         types = {
             name: dtype
             for name, code in model.encoding_.codes.items()
-            if name in empty and (dtype := _new_type(empty[name], code, method, options)) is not None
+            if name in empty
+            and (dtype := _new_type(empty[name], code, method, options, model._fills_limits)) is not None
         }
     if method in ("transform", "nu_probability"):
         empty = pd.DataFrame(index=empty.index, columns=list(types))
@@ -43,8 +45,13 @@ def by_partition(model: Any, method: str, table: Any, options: dict[str, Any]) -
     return table.map_partitions(answer, meta=empty, enforce_metadata=False)
 
 
-def _new_type(cells: pd.Series, code: ColumnCode, method: str, options: dict[str, Any]) -> Any:
+def _new_type(
+    cells: pd.Series, code: ColumnCode, method: str, options: dict[str, Any], fills_limits: bool
+) -> Any:
     """The type that holds whatever any partition may be given, or None if the column's own does."""
+    if holds_limits(cells) and method == "impute":
+        # A partition in which every cell has been given a value comes back as plain numbers.
+        return float if fills_limits and code.takes_limits and code.column.limits != "one" else cells.dtype
     if isinstance(code.scale, Levels):
         if isinstance(cells.dtype, pd.CategoricalDtype) and has_known_categories(cells):
             new = [level for level in code.scale.levels if level not in cells.cat.categories]

@@ -31,13 +31,7 @@ class PartitionTally:
         return cls(_bounded(tally(cells, column)), tuple(cells.cat.categories) if categorical else None)
 
     def merged(self, other: "PartitionTally") -> "PartitionTally":
-        first, second = self.cells, other.cells
-        cells = Tally(
-            np.concatenate([first.values, second.values]),
-            np.concatenate([first.counts, second.counts]),
-            first.n_blank + second.n_blank,
-            first.n_nu + second.n_nu,
-        )
+        cells = _joined(self.cells, other.cells)
         if self.categories is None or other.categories is None:
             return PartitionTally(_bounded(cells), None)
         return PartitionTally(_bounded(cells), tuple(dict.fromkeys(self.categories + other.categories)))
@@ -58,6 +52,18 @@ def merge_all(
     return {name: summary.merged(second[name]) for name, summary in first.items()}
 
 
+def _joined(first: Tally, second: Tally) -> Tally:
+    return Tally(
+        np.concatenate([first.values, second.values]),
+        np.concatenate([first.counts, second.counts]),
+        first.n_blank + second.n_blank,
+        first.n_nu + second.n_nu,
+        _joined(first.limits, second.limits)
+        if first.limits and second.limits
+        else first.limits or second.limits,
+    )
+
+
 def _bounded(cells: Tally) -> Tally:
     if cells.values.dtype == object:
         found: Counter[Any] = Counter()
@@ -71,7 +77,7 @@ def _bounded(cells: Tally) -> Tally:
     if len(values) > EXACT_VALUES:
         counts = _thinned(values, counts)
         values, counts = values[counts > 0], counts[counts > 0]
-    return replace(cells, values=values, counts=counts)
+    return replace(cells, values=values, counts=counts, limits=cells.limits and _bounded(cells.limits))
 
 
 def _bin_starts(values: np.ndarray, counts: np.ndarray) -> np.ndarray:

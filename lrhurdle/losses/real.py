@@ -159,15 +159,17 @@ class Periodic(Loss):
 
 
 class Censored(Quadratic):
-    """The Tobit likelihood: normal above `limit`, and only "at most the limit" for any other target.
+    """The Tobit likelihood: normal for a measured cell, and the chance of lying beyond its target for another.
 
-    The column's scale moves its detection limit to zero, and mirrors a ceiling.
+    The column's scale moves its usual limit to zero, and mirrors a ceiling.
     """
 
     name = "censored"
     label = "Censored"
-    #: One for all cells, or one for each.
-    limit: Any = 0.0
+    limit = 0.0
+    #: For each cell: −1 if it lies below its target, +1 if above, and 0 if it was measured. With None, the
+    #: cells whose targets do not pass `limit` lie below it.
+    side: Any = None
 
     def evaluate(self, z: np.ndarray, a: np.ndarray) -> Terms:
         terms = [np.array(own) for own in super().evaluate(z, a)]
@@ -197,14 +199,16 @@ class Censored(Quadratic):
 
     def _beyond(self, mean: np.ndarray, variance: Any, a: np.ndarray) -> tuple[np.ndarray, ...]:
         """Which cells are censored. For those, one over the noise's standard deviation; and in units of that
-        noise, how far the limit lies above z, and the standard deviation of z."""
-        censored, *rest = np.broadcast_arrays(a <= self.limit, self.shape, self.limit - mean, variance)
-        shape, gap, variance = (own[censored].astype(float) for own in rest)
-        precision = np.sqrt(2.0 * shape)
+        noise, how far the limit lies above z, and the standard deviation of z. For a cell that lies above its
+        limit all three are negated, which mirrors it."""
+        limit, side = (self.limit, -1 * (a <= self.limit)) if self.side is None else (a, self.side)
+        censored, *rest = np.broadcast_arrays(side != 0, side, self.shape, limit - mean, variance)
+        side, shape, gap, variance = (own[censored].astype(float) for own in rest)
+        precision = -side * np.sqrt(2.0 * shape)
         return censored, precision, gap * precision, np.sqrt(np.maximum(variance, 1e-10)) * precision
 
     def normaliser(self, a: np.ndarray) -> np.ndarray:
-        return (a > self.limit) * super().normaliser(a)
+        return (a > self.limit if self.side is None else self.side == 0) * super().normaliser(a)
 
     offset = convex_offset
 

@@ -11,10 +11,12 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 
+from lrhurdle.censored import censored_names, sides_of
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.copies import find_copies
 from lrhurdle.columns.frames import as_frame, name_index
 from lrhurdle.columns.kinds import Columns
+from lrhurdle.columns.limit_settings import following_limits, limit_doubts
 from lrhurdle.columns.sources import LocalSource, Source, hidden_cells
 from lrhurdle.columns.suggest import suggest_columns
 from lrhurdle.distributed import dask_table, is_dask_table
@@ -121,6 +123,12 @@ class HurdleModel(HurdleResults):
         suggested = self.columns is None
         columns = (suggest_columns(table) if in_memory else table.suggest()) if suggested else self.columns
         columns = _checked_columns(columns, table.columns)
+        if censored_names(table):
+            columns = self._following_limits(table if in_memory else table.first_look(), columns)
+        for doubt in (
+            limit_doubts(table, {n: c for n, c in columns.items() if c.limits != "own"}) if in_memory else ()
+        ):
+            warnings.warn(doubt, stacklevel=4)
         copies = {}
         if validate or self._looks_for_copies():
             rows = table if in_memory else table.first_look()
@@ -131,6 +139,17 @@ class HurdleModel(HurdleResults):
         if folds is not None and list(folds.source.kinds) == list(source.kinds):
             return self._path(folds.source, folds)
         return self._path(source, None)
+
+    def _following_limits(self, table: pd.DataFrame, columns: Columns) -> Columns:
+        columns = following_limits(table, columns, always=self._fills_limits)
+        unused = [name for name in censored_names(table) if name in columns and not columns[name].censored]
+        if self._fills_limits and (unused := [name for name in unused if sides_of(table[name]).any()]):
+            warnings.warn(
+                f"The settings of {listing(unused)} leave no room for limits, so the fit takes each limit for a "
+                "measured value. Choose a loss for numbers, and no hurdle of another kind.",
+                stacklevel=5,
+            )
+        return columns
 
     def with_solution(self, path: RankPath, solution: Solution, tried: Sequence[Validation] = ()) -> Self:
         """A fitted copy of this estimator."""

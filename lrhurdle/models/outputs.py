@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lrhurdle.censored import CensoredArray, holds_limits, sides_of
 from lrhurdle.columns.encoding import Encoding
 from lrhurdle.columns.frames import positions
 from lrhurdle.columns.scales import is_whole
@@ -20,6 +21,15 @@ _OBJECTS = pd.array([None], dtype=object).dtype
 def with_columns(table: pd.DataFrame, columns: Mapping[Hashable, Any]) -> pd.DataFrame:
     """A copy of the table with these columns in place of its own."""
     arrays = {name: cells.array if isinstance(cells, pd.Series) else cells for name, cells in columns.items()}
+    if noted := table.attrs.get("detection_limits"):
+        # A column that has been given values for its limits has not lost them.
+        table, plain = (
+            table.copy(deep=False),
+            {n for n, own in arrays.items() if not isinstance(own, CensoredArray)},
+        )
+        table.attrs["detection_limits"] = {
+            name: own for name, own in noted.items() if name not in plain or not holds_limits(table[name])
+        }
     if len(arrays) <= _FEW_COLUMNS:
         result = table.copy(deep=False)
         for name, cells in arrays.items():
@@ -39,6 +49,12 @@ def with_columns(table: pd.DataFrame, columns: Mapping[Hashable, Any]) -> pd.Dat
 
 def filled(cells: pd.Series, where: np.ndarray, values: np.ndarray) -> pd.Series:
     """The column with `values` at `where`, in its own type if that can hold them."""
+    if holds_limits(cells):
+        numbers, sides = cells.to_numpy(float, copy=True), np.where(where, 0, sides_of(cells))
+        numbers[where] = values
+        return pd.Series(
+            CensoredArray(numbers, sides) if sides.any() else numbers, cells.index, name=cells.name
+        )
     if cells.dtype == np.float64 == values.dtype:
         numbers = cells.to_numpy(copy=True)
         numbers[where] = values

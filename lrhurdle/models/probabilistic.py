@@ -10,6 +10,7 @@ import pandas as pd
 
 from lrhurdle.columns.calibration import EncodingOptions
 from lrhurdle.columns.kinds import Cells, Columns
+from lrhurdle.columns.limit_predictions import Fillable
 from lrhurdle.columns.predictions import Prediction
 from lrhurdle.columns.sources import Source, sample_rows
 from lrhurdle.columns.warps import WARPS
@@ -52,6 +53,7 @@ class ProbabilisticHurdle(HurdleModel):
     posterior_: np.ndarray
     blank_links_: BlankLinks | None
     refinement_: Refinement | None
+    _fills_limits = True
 
     def __init__(
         self,
@@ -109,9 +111,11 @@ class ProbabilisticHurdle(HurdleModel):
         if not 0 < level < 1:
             raise InputError(f"level is {level!r}. Give a share between 0 and 1, such as 0.95.")
 
-        def ends(prediction: Prediction, at_limit: np.ndarray) -> list[np.ndarray]:
-            chances = (np.full(at_limit.shape, 0.5 + side * level / 2) for side in (-1, 1))
-            lower, upper = (_quantile(prediction, at_limit, chance) for chance in chances)
+        def ends(own: Fillable) -> list[np.ndarray]:
+            prediction = own.prediction
+            lower, upper = (
+                own.quantile(np.full(own.at_limit.shape, 0.5 + side * level / 2)) for side in (-1, 1)
+            )
             if prediction.shift is None:
                 return [lower, upper]
             point, shifted = prediction.imputation(valid=True), prediction.shift != 0
@@ -141,8 +145,8 @@ class ProbabilisticHurdle(HurdleModel):
                 z, _ = linear_predictor(self.encoding_.layout, None, coefficients, gaussians.draw(state, rng))
                 yield split_by_kind(self.encoding_, z, np.broadcast_to(0.0, z.shape))
 
-        def values(prediction: Prediction, at_limit: np.ndarray) -> list[np.ndarray]:
-            return [_quantile(prediction, at_limit, rng.uniform(1e-9, 1, at_limit.shape))]
+        def values(own: Fillable) -> list[np.ndarray]:
+            return [own.quantile(rng.uniform(1e-9, 1, own.at_limit.shape))]
 
         # One chunk after another, so that they take their random numbers in the same order every time.
         return copy.copy(self).set_params(n_jobs=1)._fill(table, None, m, predict, values)
@@ -162,8 +166,3 @@ class ProbabilisticHurdle(HurdleModel):
                 ratio = 1 + 2 * loss.shape[:, 0, 0] * doubt[:, 0]
                 gaussians.covariance(loadings)[..., encoding.first_vectors[index, "value"]] *= ratio
         return loadings
-
-
-def _quantile(prediction: Prediction, at_limit: np.ndarray, chance: np.ndarray) -> np.ndarray:
-    values = prediction.quantile(chance)
-    return np.where(at_limit, prediction.beyond_limit(chance), values) if prediction.code.censored else values

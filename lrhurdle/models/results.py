@@ -8,10 +8,13 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from lrhurdle.columns.codes import KindCode
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.encoding import Encoding
 from lrhurdle.columns.frames import name_index
 from lrhurdle.columns.kinds import Cells, Hidden, marked_rows
+from lrhurdle.columns.limit_predictions import Fillable
+from lrhurdle.columns.limit_settings import limit_doubts
 from lrhurdle.columns.predictions import Prediction
 from lrhurdle.columns.sources import LocalSource, hidden_cells
 from lrhurdle.distributed import is_dask_table, lazy_for_dask
@@ -24,8 +27,8 @@ from lrhurdle.phrases import listing, quoted
 from lrhurdle.solvers.rows import in_threads, single_threaded_blas, thread_count
 
 Result = TypeVar("Result")
-#: From a kind's predictions and which of those cells are at a detection limit, the values for each table.
-Filler = Callable[[Prediction, np.ndarray], Sequence[np.ndarray]]
+#: From some cells of a kind, their values in each table.
+Filler = Callable[[Fillable], Sequence[np.ndarray]]
 
 # Predictions are made for this many cells at a time, which bounds their memory.
 _CHUNK_CELLS = 600_000
@@ -36,6 +39,8 @@ class HurdleResults(TableEstimator):
     encoding_: Encoding
     #: (1 + k) × vectors. Row 0 shifts the offsets.
     coefficients_: np.ndarray
+    #: Whether a cell that lies beyond a limit gets a value there.
+    _fills_limits = False
 
     def scorer(self) -> Scorer:
         raise NotImplementedError
@@ -100,6 +105,8 @@ class HurdleResults(TableEstimator):
             warnings.warn(
                 f"The table lacks {listing(absent)}. Rows are scored from the other columns.", stacklevel=2
             )
+        for doubt in limit_doubts(table, self.encoding_.columns):
+            warnings.warn(doubt, stacklevel=2)
         for name, mask in self._by_name(unusable, only_marked=True).items():
             warnings.warn(
                 f"Column {quoted(name)} holds {listing(table[name][mask].unique())}, which the model cannot "
@@ -201,9 +208,17 @@ class HurdleResults(TableEstimator):
     def _fillable(self, table: pd.DataFrame, cells: Sequence[Cells]) -> list[np.ndarray]:
         masks = []
         for code, own in zip(self.encoding_.kinds, cells, strict=True):
-            mask = own.blank | (code.censored and own.is_nu) | (own.shown is not None and ~own.shown)
+            mask = own.blank | self._at_limit(code, own) | (own.shown is not None and ~own.shown)
             masks.append(mask & np.array([name in table.columns for name in code.kind.names])[:, None, None])
         return masks
+
+    def _at_limit(self, code: KindCode, cells: Cells) -> np.ndarray:
+        at_nu = cells.is_nu & code.censored
+        return (
+            at_nu | (cells.sides != 0)
+            if cells.sides is not None and self._fills_limits and code.takes_limits
+            else at_nu
+        )
 
     def _masks(self, chunks: Sequence[Sequence[np.ndarray]]) -> dict[Hashable, np.ndarray]:
         joined = [np.concatenate(own, axis=2) for own in zip(*chunks, strict=True)]
@@ -239,8 +254,9 @@ class HurdleResults(TableEstimator):
             for predictions in predict(scorer, shown):
                 for own, given, (at, real), filled in zip(predictions, cells, places, found, strict=True):
                     if real.any():
-                        at_limit = np.take_along_axis(~given.unseen, at, 2)
-                        filled += [array[real] for array in values(own.take(at), at_limit)]
+                        at_limit = np.take_along_axis(self._at_limit(own.code, given) & ~given.unseen, at, 2)
+                        fillable = Fillable(own.take(at), given.take(at), at_limit & real)
+                        filled += [array[real] for array in values(fillable)]
             return masks, found
 
         chunks = self.by_chunk(table, hidden, of_chunk)
@@ -273,16 +289,9 @@ class HurdleResults(TableEstimator):
 
         With ``round=False`` numbers keep their expected values. All other cells come back as they were.
         """
-
-        def values(prediction: Prediction, at_limit: np.ndarray) -> list[np.ndarray]:
-            imputed = prediction.imputation(valid=round)
-            return [
-                np.where(at_limit, prediction.beyond_limit(), imputed)
-                if prediction.code.censored
-                else imputed
-            ]
-
-        return self._fill(self._new_table(table), hidden, 1, self._once, values)[0]
+        return self._fill(self._new_table(table), hidden, 1, self._once, lambda own: [own.imputation(round)])[
+            0
+        ]
 
     def similarity(self, column: Hashable, *, part: str | None = None) -> pd.DataFrame:
         """θ and the distance d from one vector of loadings to each other one, nearest first.

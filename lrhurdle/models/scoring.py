@@ -67,6 +67,11 @@ class Scorer:
         start: np.ndarray | None = None,
     ) -> np.ndarray:
         """The rows' state, which starts with their scores."""
+        if (
+            isinstance(self.complete, PosteriorRows)
+            and (own := self.encoding.censoring(cells)) is not self.encoding
+        ):
+            return self.of_posterior(own, self.complete.loadings).solve(cells, threads, tolerance, start)
         block, replicas = (
             self.encoding.embed(cells),
             self.encoding.layout.n_replicas if start is None else start.shape[1],

@@ -34,14 +34,11 @@ def _known_part(effects: np.ndarray, block: Block, dtype: np.dtype) -> np.ndarra
 
 
 def group_loss(group: Group, block: Block, dtype: np.dtype) -> tuple[Loss, np.ndarray]:
-    """The group's loss, with any limits of the block's cells, and its targets, in that precision."""
-    parameters = group.loss.own_parameters()
-    if isinstance(group.loss, Censored) and block.limits and block.limits[group.source] is not None:
-        parameters["limit"] = block.limits[group.source]
-    loss = group.loss.with_parameters(
-        {name: own.astype(dtype, copy=False) for name, own in parameters.items()}
-    )
-    return loss, block.targets[group.source].astype(dtype, copy=False)
+    """The group's loss, which knows the block's censored cells, and its targets, in that precision."""
+    parameters = {name: own.astype(dtype, copy=False) for name, own in group.loss.own_parameters().items()}
+    if isinstance(group.loss, Censored) and block.sides:
+        parameters["side"] = block.sides[group.source]
+    return group.loss.with_parameters(parameters), block.targets[group.source].astype(dtype, copy=False)
 
 
 def cell_terms(layout: Layout, block: Block, z: np.ndarray, variance: np.ndarray | None = None) -> np.ndarray:

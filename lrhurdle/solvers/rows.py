@@ -34,8 +34,8 @@ class Block:
     #: Each row's known offset, and its covariates (covariates × rows). `Layout.effects` multiplies them.
     offset: np.ndarray | None = None
     covariates: np.ndarray | None = None
-    #: By group, each cell's own detection limit, or None where the column's holds. Empty if no group has any.
-    limits: tuple[np.ndarray | None, ...] = ()
+    #: By group, `Censored.side`: which cells lie beyond their targets, which are then their own limits.
+    sides: tuple[np.ndarray | None, ...] = ()
 
     def __len__(self) -> int:
         return len(self.weights)

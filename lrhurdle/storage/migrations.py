@@ -3,7 +3,16 @@
 from typing import Any
 
 
+def _with_one_limit(node: Any) -> None:
+    """Version 1 knew one limit for a column, wherever its settings stand in the document."""
+    if isinstance(node, dict) and isinstance(column := node.get("column"), dict) and "censored" in column:
+        column["limits"] = "one" if column["censored"] else None
+    for child in node.values() if isinstance(node, dict) else node if isinstance(node, list) else ():
+        _with_one_limit(child)
+
+
 def _from_version_1(document: dict[str, Any]) -> None:
+    _with_one_limit(document)
     fitted = document["fitted"]
     if "encoding" not in fitted:
         return

@@ -8,7 +8,7 @@ from lrhurdle.losses import BINARY_LOSSES, LOSSES, Censored
 #: By tag, a class and the fields that are stored. An estimator adds its own as `stored_records`.
 RECORDS: dict[str, tuple[type, str]] = {
     "code": (ColumnCode, "name column scale value binary support is_copy"),
-    "column": (Column, "loss hurdle nu balance binary_loss levels period censored side reason"),
+    "column": (Column, "loss hurdle nu balance binary_loss levels period censored side limits reason"),
     "part": (Part, "loss offset weight null_loss tie null_shape"),
     "linear": (Linear, "centre spread log"),
     "warp": (Warp, "values targets"),

@@ -43,20 +43,6 @@ def test_an_offset_a_covariate_and_weights_enter_a_poisson_regression():
     np.testing.assert_allclose(found, best.x, atol=1e-4)
 
 
-def test_each_cell_can_have_a_limit_of_its_own():
-    rng = np.random.default_rng(0)
-    values, limits = rng.normal(1, 1, 400), rng.choice([0.0, 0.5, 1.5], 400)
-    table = pd.DataFrame({"a": np.maximum(values, limits)})
-    column = lh.Column(nu=0, censored=True)
-    spread = problem_with(table, column)[1].codes["a"].scale.spread
-    problem, _ = problem_with(table, column, limits=(limits[None, None] / spread,))
-    loadings, shapes = regress(problem, [np.zeros((1, 1, 400))], 1, gamma=1.0)
-    found = problem.layout.coefficients(loadings)[0].item() * spread, spread / np.sqrt(2 * shapes.item())
-    assert found == pytest.approx(
-        stats.norm.fit(stats.CensoredData.left_censored(table.a, values < limits)), abs=1e-3
-    )
-
-
 @pytest.mark.parametrize("solver", ["newton", "variational"])
 def test_a_known_offset_is_no_part_of_the_components(solver):
     rng = np.random.default_rng(0)

@@ -9,7 +9,7 @@ import pandas as pd
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import as_numbers, is_numeric
 from lrhurdle.columns.kinds import Cells, Kind
-from lrhurdle.columns.tally import at_nu
+from lrhurdle.columns.tally import at_nu, marked_as_nu
 from lrhurdle.losses import get_loss
 from lrhurdle.models.baselines.arrays import means_and_sds
 
@@ -107,7 +107,8 @@ def nu_cells(cells: pd.Series, column: Column) -> tuple[np.ndarray, np.ndarray]:
         return blank, np.ones(len(cells), dtype=bool)
     if column.has_levels:
         return (cells.astype(object).where(~blank, None) == column.nu).to_numpy(dtype=bool), ~blank
-    return at_nu(as_numbers(cells), column), ~blank
+    marked = marked_as_nu(cells, column)
+    return at_nu(as_numbers(cells), column) if marked is None else marked, ~blank
 
 
 def _rates(sums: np.ndarray) -> np.ndarray:

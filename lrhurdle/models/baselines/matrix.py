@@ -16,7 +16,7 @@ from lrhurdle.columns.calibration import guess_period
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import as_numbers, number_matrix
 from lrhurdle.columns.scales import Levels, Support
-from lrhurdle.columns.tally import at_nu, level_counts
+from lrhurdle.columns.tally import at_nu, level_counts, marked_as_nu
 from lrhurdle.losses import get_loss
 from lrhurdle.models.baselines.arrays import are_whole, column_blocks, means_and_sds
 
@@ -100,7 +100,8 @@ class EncodedTable:
                 is_nu[:, place] = _has_special_value(column) and at_nu(cells[:, place], column)
                 codings.append(("angle", 2, np.nan, _radian(table[name], column)))
             elif _has_special_value(column):
-                is_nu[:, place] = at_nu(cells[:, place], column)
+                marked = marked_as_nu(table[name], column)
+                is_nu[:, place] = at_nu(cells[:, place], column) if marked is None else marked
                 others, nu = cells[~is_nu[:, place] & ~np.isnan(cells[:, place]), place], float(column.nu)
                 coded = len(others) and Support.of(others).is_code(nu)
                 codings.append(("coded", 2, nu, 1) if coded else ("number", 1, nu, 1))

@@ -58,11 +58,7 @@ def screen_numbers(values: np.ndarray, log: ColumnLog) -> np.ndarray:
     if low in _LOW_CODES or high in _HIGH_CODES:
         kept = log.options.keep_tokens.get(log.name, ())
         noted = {v for finding in log.findings if finding.kind == "suspected_code" for v in finding.values}
-        suspects = [
-            code
-            for code in _suspected_codes(values)
-            if f"{code:.15g}" not in {*kept, *noted}
-        ]
+        suspects = [code for code in _suspected_codes(values) if f"{code:.15g}" not in {*kept, *noted}]
         if suspects:
             point_out_codes(values, suspects, "far from the other values", log)
     return values

@@ -34,7 +34,9 @@ def with_own_limits(values: np.ndarray, marks: Marks, stated: StatedLimits, log:
         else:
             sources = _from_the_file(limits, beyond, marks, stated) if side == BELOW else []
         if (lacking := beyond & np.isnan(limits)).any():
-            given = log.options.assumed_limits.get(log.name) if side == main or not _both(wordy, marks) else None
+            given = (
+                log.options.assumed_limits.get(log.name) if side == main or not _both(wordy, marks) else None
+            )
             limit, why = (given, "") if given is not None else _assumed(values, limits[beyond], side)
             limits[lacking], words = limit, shown(located(lacking, marks.texts)["values"])
             sources.append(
@@ -51,7 +53,13 @@ def with_own_limits(values: np.ndarray, marks: Marks, stated: StatedLimits, log:
         fixes.append(log.fix(f"Make {shown(tokens, 2)} blank", "column_blank_tokens", tokens))
     if marks.from_words:
         fixes.append(log.fix("Read the column as text", "types", "text"))
-    log.add("detection_limit", " ".join(sentences), *fixes, warns=assumed, **located(marks.sides != 0, marks.texts))
+    log.add(
+        "detection_limit",
+        " ".join(sentences),
+        *fixes,
+        warns=assumed,
+        **located(marks.sides != 0, marks.texts),
+    )
     return CensoredArray.of(np.where(marks.sides != 0, limits, values), marks.sides)
 
 

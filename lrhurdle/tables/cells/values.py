@@ -14,7 +14,13 @@ from lrhurdle.tables.cells.codes import screen_numbers
 from lrhurdle.tables.cells.dates import from_serials, is_date, parse_dates
 from lrhurdle.tables.cells.levels import Distinct
 from lrhurdle.tables.cells.numerals import NOT_DETECTED, Numerals, is_number, parse_numerals
-from lrhurdle.tables.cells.qualifiers import NO_SIGNAL, NOT_QUANTIFIED, TOO_HIGH, is_result, without_qualifiers
+from lrhurdle.tables.cells.qualifiers import (
+    NO_SIGNAL,
+    NOT_QUANTIFIED,
+    TOO_HIGH,
+    is_result,
+    without_qualifiers,
+)
 from lrhurdle.tables.report import ColumnLog, Fix, Marks
 
 EXACT_INTEGERS = 2**53
@@ -102,7 +108,11 @@ def _written_values(column: Distinct, convention: Convention, log: ColumnLog) ->
         values = _dates(column, blank, convention, log)
     elif kind is None and not tokens.matching(probe, rf"(?s).*[\d０-９].*|{NOT_DETECTED}").any():
         return None
-    elif kind is None and len(probe) == _PROBE and not any(is_number(c) or is_result(c) for c in probe.to_pylist()):
+    elif (
+        kind is None
+        and len(probe) == _PROBE
+        and not any(is_number(c) or is_result(c) for c in probe.to_pylist())
+    ):
         return None  # Ids and free text, which would be slow to parse in full.
     else:
         values = _numbers(column, blank, kept, convention, log)
@@ -176,7 +186,11 @@ def _numbers(
     if integers is not None and as_integers:
         return integers.to_numpy()[column.positions]
     if sides.any():
-        by_text = sides.astype(np.int8), np.where(sides, values, np.nan), tokens.matching(texts, NOT_QUANTIFIED)
+        by_text = (
+            sides.astype(np.int8),
+            np.where(sides, values, np.nan),
+            tokens.matching(texts, NOT_QUANTIFIED),
+        )
         log.marks = Marks(*(own[column.positions] for own in by_text), column)
     return np.where(sides, np.nan, values)[column.positions]
 

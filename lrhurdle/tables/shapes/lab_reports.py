@@ -30,13 +30,24 @@ _ROLES = {
     "flag": r"(?:lab )?(?:flags?|q|qual|qualifiers?)|remarks?(?: code)?|rmk|r|sign|op|operator|prefix|code",
 }
 _ROLE = "|".join(f"(?P<{role}>{words})" for role, words in _ROLES.items())
-_NAMES = [re.compile(own) for own in (f"(?P<of>)(?:{_ROLE})", f"(?P<of>.+?) (?:{_ROLE})", f"(?:{_ROLE}) (?P<of>.+)")]
+_NAMES = [
+    re.compile(own) for own in (f"(?P<of>)(?:{_ROLE})", f"(?P<of>.+?) (?:{_ROLE})", f"(?:{_ROLE}) (?P<of>.+)")
+]
 _FLAGS = {
     BELOW: re.compile(rf"<=?|≤|LT|{UNDETECTED}|(?i:{NOT_DETECTED.removeprefix('(?i)')})"),
     ABOVE: re.compile(rf">=?|≥|GT|(?i:{TOO_HIGH.removeprefix('(?i)')})"),
     0: re.compile(rf"=|-|{REMARKS}|(?i:detect(?:ed)?)"),
 }
-_TRUTH = {"true": True, "yes": True, "y": True, "1": True, "false": False, "no": False, "n": False, "0": False}
+_TRUTH = {
+    "true": True,
+    "yes": True,
+    "y": True,
+    "1": True,
+    "false": False,
+    "no": False,
+    "n": False,
+    "0": False,
+}
 _EDGE_ROWS, _LABEL_COLUMNS, _MOST_FLAGS = 5, 3, 20
 _UNDO = {"find_limits": False}
 
@@ -61,7 +72,9 @@ def take_limit_rows(
             if not _LIMIT_LABEL.fullmatch(label := (cell or "").strip().replace("_", " ")):
                 continue
             # DL and RL are also an airline and somebody's initials.
-            if pc.sum(pc.equal(column, cell)).as_py() > 1 or (len(label) <= 2 and not _has_non_detects(columns)):
+            if pc.sum(pc.equal(column, cell)).as_py() > 1 or (
+                len(label) <= 2 and not _has_non_detects(columns)
+            ):
                 continue
             cells = pa.array([(own[row].as_py() or "").strip() for own in columns])
             limits = parse_numerals(cells, decimal, forced=False, thousands=None).values
@@ -71,7 +84,9 @@ def take_limit_rows(
         return columns, []
     labels = shown(row.label for row in found.values())
     message = f"The row {labels} gives each column's limit, and is no sample."
-    report.findings.append(ReadFinding("limit_row", message, fixes=(Fix("Keep it as data", _UNDO),), warns=False))
+    report.findings.append(
+        ReadFinding("limit_row", message, fixes=(Fix("Keep it as data", _UNDO),), warns=False)
+    )
     keep = ~np.isin(np.arange(height), list(found))
     return [column.filter(keep) for column in columns], list(found.values())
 
@@ -87,7 +102,9 @@ def attach_limits(
     stated: dict[int, StatedLimits] = {}
     used = _pair_columns(columns, logs, stated, report) if logs[0].options.find_limits else set()
     for place, log in enumerate(logs):
-        if place in used or not (log.marks or rows or place in stated or log.name in log.options.assumed_limits):
+        if place in used or not (
+            log.marks or rows or place in stated or log.name in log.options.assumed_limits
+        ):
             continue
         own = stated.get(place, StatedLimits())
         for row in (row for row in rows if not np.isnan(row.limits[place])):
@@ -120,7 +137,9 @@ def _mark_if_never_detected(columns: list[Any], place: int, log: ColumnLog) -> N
 
 def _words(name: str) -> str:
     """A name without its unit or the number of its repeat, as words in lower case."""
-    name = re.sub(r"(?<=[a-z0-9])(?=(?:Cen|Flag|Qual)[a-z]*$)", " ", re.sub(r"[(\[].*?[)\]]|\.\d+$", "", name))
+    name = re.sub(
+        r"(?<=[a-z0-9])(?=(?:Cen|Flag|Qual)[a-z]*$)", " ", re.sub(r"[(\[].*?[)\]]|\.\d+$", "", name)
+    )
     return " ".join(re.findall(r"[^\W_]+", name.lower()))
 
 
@@ -156,7 +175,9 @@ def _pair_columns(
         if owner is None:
             # A sign is written before its number, and a letter after.
             before = role == "flag" and pd.Series(columns[place]).isin(["<", ">"]).any()
-            owner = next((p for p in (place + 1,) * bool(before) + (place - 1, place - 2) if p in results), None)
+            owner = next(
+                (p for p in (place + 1,) * bool(before) + (place - 1, place - 2) if p in results), None
+            )
             # "censored" alone is as likely to be about a time of survival, which is censored from above.
             owner = owner if role == "flag" else None
         if owner is not None and numeric[owner] and not (role == "censored" and _is_time(words[owner])):
@@ -172,9 +193,18 @@ def _pair_columns(
             owners = sorted(p for p in results if p < place)[-1:]
         else:
             owners = [p for p, log in enumerate(logs) if log.marks and log.marks.lacks_limits]
-        given = np.where(logs[place].marks.sides, logs[place].marks.limits, columns[place]) if logs[place].marks else columns[place]
+        given = (
+            np.where(logs[place].marks.sides, logs[place].marks.limits, columns[place])
+            if logs[place].marks
+            else columns[place]
+        )
         for owner in owners:
-            if numeric[owner] and words[place].split()[-1] != "limit" or words[place] in unnamed and numeric[owner]:
+            if (
+                numeric[owner]
+                and words[place].split()[-1] != "limit"
+                or words[place] in unnamed
+                and numeric[owner]
+            ):
                 _mark(columns, owner, logs[owner], BELOW * ((columns[owner] == 0) & (given > 0)), None)
             stated.setdefault(owner, StatedLimits()).add(
                 given.astype(float),
@@ -193,7 +223,9 @@ def _pair_columns(
 
 
 def _is_time(words: str) -> bool:
-    return re.search(r"\b(?:time|days?|weeks?|months?|years?|survival|duration|os|pfs|age)\b", words) is not None
+    return (
+        re.search(r"\b(?:time|days?|weeks?|months?|years?|survival|duration|os|pfs|age)\b", words) is not None
+    )
 
 
 def _flags(cells: Any, role: str) -> np.ndarray | None:
@@ -205,7 +237,9 @@ def _flags(cells: Any, role: str) -> np.ndarray | None:
     for flag in (str(own).removesuffix(".0") for own in distinct):
         if role != "flag" and flag.lower() in _TRUTH:
             sides.append(BELOW * (_TRUTH[flag.lower()] == (role == "censored")))
-        elif (side := next((side for side, form in _FLAGS.items() if form.fullmatch(flag)), None)) is not None:
+        elif (
+            side := next((side for side, form in _FLAGS.items() if form.fullmatch(flag)), None)
+        ) is not None:
             sides.append(side)
         else:
             return None
