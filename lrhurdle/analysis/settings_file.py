@@ -16,10 +16,11 @@ from lrhurdle.errors import InputError
 from lrhurdle.phrases import listing
 from lrhurdle.storage import cell_options
 from lrhurdle.storage.archive import check_version, heading, refusing_damaged
+from lrhurdle.storage.migrations import migrate_settings
 from lrhurdle.storage.values import Codec
 from lrhurdle.tables import ReadOptions
 
-FORMAT, FORMAT_VERSION = "lrhurdle settings", 1
+FORMAT, FORMAT_VERSION = "lrhurdle settings", 2
 _LARGEST_BYTES, _MOST_NAMED = 50 * 2**20, 5
 _FOREIGN = "This is not a file of lrhurdle settings. Choose one written by “Download the settings”."
 
@@ -61,13 +62,12 @@ class SavedSettings:
             if document["format"] != FORMAT:
                 raise InputError(_FOREIGN)
             check_version(document, "settings", FORMAT_VERSION)
+            migrate_settings(document)
             values = document["settings"]
             columns = [{key: codec.read(v) for key, v in entry.items()} for entry in values["columns"]]
             _check_keys(values, Settings)
             for entry in columns:
                 _check_keys(entry.keys() - {"name"}, Column)
-                # A file from before cells had limits of their own gives the results that it gave then.
-                entry.setdefault("limits", "one")
             return cls(
                 Settings.from_dict(values | {"columns": columns}),
                 list(dict.fromkeys(codec.read(document["left_out"]))),

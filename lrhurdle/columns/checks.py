@@ -64,7 +64,11 @@ def _hurdle_problem(column: Column, cells: Tally) -> str | None:
         if cells.n_nu and not column.nu_is_missing:
             return f"every value is ν = {quoted(column.nu)}, so there is nothing to model. Leave it out."
         return "every cell is blank, so there is nothing to model. Leave it out."
-    if column.limits == "own" and cells.limits is None and not (column.nu_is_missing or column.has_levels):
+    if (
+        column.detection_limits == "own"
+        and cells.limits is None
+        and not (column.nu_is_missing or column.has_levels)
+    ):
         return f"its settings give each cell its own limit, but no cell is marked as beyond one. {RESTORE}"
     if column.hurdle and not cells.n_nu and cells.limits is None:
         if column.nu_is_missing:

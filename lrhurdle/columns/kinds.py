@@ -137,6 +137,12 @@ class Kind:
         return np.array(numbers, dtype=float)[:, None, None]
 
     @cached_property
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each column's lower and upper bound, with ∓inf for none: columns × 1 × 1."""
+        low, high = np.array([column.limits for column in self.columns], dtype=float).T
+        return low[:, None, None], high[:, None, None]
+
+    @cached_property
     def level_amounts(self) -> np.ndarray | None:
         """Columns × 1 × levels, if the levels and any ν are numbers or booleans."""
         if (
@@ -184,7 +190,10 @@ class Kind:
         return cells if self.levels else self._with_limits(table, cells)
 
     def _with_limits(self, table: pd.DataFrame, cells: Cells) -> Cells:
-        marked, own = set(censored_names(table)).intersection(self.names), self.settings.limits == "own"
+        marked, own = (
+            set(censored_names(table)).intersection(self.names),
+            self.settings.detection_limits == "own",
+        )
         if not (marked or own):
             return cells
         numbers = number_matrix(table, self.names, copy=False).T[:, None]
@@ -195,7 +204,7 @@ class Kind:
                 if (beyond := marked_as_nu(table[name], column)) is not None:
                     is_nu[place] = beyond
         usable = in_domain(numbers, self.domain)
-        if self.settings.limits == "one":
+        if self.settings.detection_limits == "one":
             return replace(cells, values=np.where(is_nu, np.nan, cells.values), is_nu=is_nu)
         if self.domain == "positive" and self.settings.censored and self.settings.nu > 0:
             is_nu &= usable  # No amount lies below zero.
@@ -251,7 +260,7 @@ def kind_key(name: Hashable, column: Column, levels: Levels | None) -> Hashable:
         column.hurdle,
         column.binary_loss,
         special,
-        column.censored and (special[1] and nu > 0, column.limits),
+        column.censored and (special[1] and nu > 0, column.detection_limits),
     )
     if levels is None:
         return key

@@ -26,7 +26,7 @@ class Fillable:
 
     @property
     def _has_own_limits(self) -> bool:
-        return self.prediction.code.censored and self.prediction.code.kind.settings.limits == "own"
+        return self.prediction.code.censored and self.prediction.code.kind.settings.detection_limits == "own"
 
     def imputation(self, valid: bool) -> np.ndarray:
         """As `Prediction.imputation`."""

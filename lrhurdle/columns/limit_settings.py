@@ -35,7 +35,7 @@ def suggestion(cells: CensoredArray) -> Column | str | None:
     )
     reason = f"{counted(len(limits), 'cell')} {where} {span}."
     loss = "lognormal" if _is_lognormal(cells[~cells.isna()]) else "quadratic"
-    return Column(loss, "full", usual[0], censored=True, side=usual[1], limits="own", reason=reason)
+    return Column(loss, "full", usual[0], censored=True, side=usual[1], detection_limits="own", reason=reason)
 
 
 def _is_lognormal(cells: CensoredArray) -> bool:
@@ -45,7 +45,10 @@ def _is_lognormal(cells: CensoredArray) -> bool:
         return False
     order = np.argsort(cells.numbers * 2.0**cells.sides)
     measured = cells.sides[order] == 0
-    values, scores = cells.numbers[order][measured], special.ndtri((np.flatnonzero(measured) + 0.5) / len(cells))
+    values, scores = (
+        cells.numbers[order][measured],
+        special.ndtri((np.flatnonzero(measured) + 0.5) / len(cells)),
+    )
     plain, logged = (1 - np.corrcoef(own, scores)[0, 1] ** 2 for own in (values, np.log(values)))
     return bool(len(values) < LEAST_CELLS or logged < 2 * plain + 0.5 / len(values))
 
@@ -59,12 +62,12 @@ def following_limits(
     for name in censored_names(table):
         if (column := found.get(name)) is None or (usual := usual_limit(table[name].array)) is None:
             continue
-        if column.censored and column.limits != "one" and not column.nu_is_missing:
+        if column.censored and column.detection_limits != "one" and not column.nu_is_missing:
             # A ν that was left at its default is no limit.
             nu = column.nu or usual[0]
-            found[name] = replace(column, nu=nu, side=column.side or usual[1], limits="own")
+            found[name] = replace(column, nu=nu, side=column.side or usual[1], detection_limits="own")
         elif always and column.hurdle is None and _can_be_censored(column):
-            found[name] = replace(column, nu=usual[0], censored=True, side=usual[1], limits="own")
+            found[name] = replace(column, nu=usual[0], censored=True, side=usual[1], detection_limits="own")
     return found
 
 
@@ -76,13 +79,18 @@ def limit_doubts(table: pd.DataFrame, columns: Mapping[Hashable, Column]) -> lis
     """Sentences on limits that the table has lost, or that these settings do not use."""
     noted, lost, pooled = table.attrs.get("detection_limits", {}), [], []
     for name, column in columns.items():
-        if not (column.limits or name in noted) or name not in table.columns:
+        if not (column.detection_limits or name in noted) or name not in table.columns:
             continue
         cells, hint = table[name], noted.get(name, {})
         if holds_limits(cells):
-            if column.limits == "one" and (cells.array.numbers[cells.array.sides != 0] != column.nu).any():
+            if (
+                column.detection_limits == "one"
+                and (cells.array.numbers[cells.array.sides != 0] != column.nu).any()
+            ):
                 pooled.append(name)
-        elif is_numeric(cells) and (column.limits == "own" or (hint.get("several") and not column.censored)):
+        elif is_numeric(cells) and (
+            column.detection_limits == "own" or (hint.get("several") and not column.censored)
+        ):
             limit = replace(column, nu=hint.get("limit", column.nu))
             # One measurement may well equal a limit.
             if at_nu(cells.to_numpy(float, na_value=np.nan), limit).sum() > (not hint):

@@ -30,7 +30,7 @@ def tally(cells: pd.Series, column: Column) -> Tally:
     if (beyond := marked_as_nu(cells, column)) is not None:
         numbers = as_numbers(cells)
         values, limits = numbers[~beyond & ~np.isnan(numbers)], numbers[beyond]
-        own = None if column.limits == "one" else Tally(limits, np.ones(len(limits)), 0, 0)
+        own = None if column.detection_limits == "one" else Tally(limits, np.ones(len(limits)), 0, 0)
         return Tally(values, np.ones(len(values)), len(cells) - len(values) - len(limits), len(limits), own)
     if column.has_levels:
         found = level_counts(cells, column.levels)
@@ -52,7 +52,7 @@ def marked_as_nu(cells: pd.Series, column: Column) -> np.ndarray | None:
     if not (column.censored and holds_limits(cells)) or column.nu_is_missing or column.has_levels:
         return None
     beyond = sides_of(cells) == SIDES[column.side] if column.side else sides_of(cells) != 0
-    return beyond | at_nu(cells.array.numbers, column) if column.limits == "one" else beyond
+    return beyond | at_nu(cells.array.numbers, column) if column.detection_limits == "one" else beyond
 
 
 def at_nu(values: np.ndarray, column: Column) -> np.ndarray:

@@ -51,7 +51,11 @@ def _new_type(
     """The type that holds whatever any partition may be given, or None if the column's own does."""
     if holds_limits(cells) and method == "impute":
         # A partition in which every cell has been given a value comes back as plain numbers.
-        return float if fills_limits and code.takes_limits and code.column.limits != "one" else cells.dtype
+        return (
+            float
+            if fills_limits and code.takes_limits and code.column.detection_limits != "one"
+            else cells.dtype
+        )
     if isinstance(code.scale, Levels):
         if isinstance(cells.dtype, pd.CategoricalDtype) and has_known_categories(cells):
             new = [level for level in code.scale.levels if level not in cells.cat.categories]

@@ -126,7 +126,9 @@ class HurdleModel(HurdleResults):
         if censored_names(table):
             columns = self._following_limits(table if in_memory else table.first_look(), columns)
         for doubt in (
-            limit_doubts(table, {n: c for n, c in columns.items() if c.limits != "own"}) if in_memory else ()
+            limit_doubts(table, {n: c for n, c in columns.items() if c.detection_limits != "own"})
+            if in_memory
+            else ()
         ):
             warnings.warn(doubt, stacklevel=4)
         copies = {}

@@ -1,19 +1,24 @@
-"""From the document of an older model file to today's."""
+"""From the document of an older model file or settings file to today's."""
 
 from typing import Any
 
+# Version 1 knew one limit for a censored column, and its files give the results that they gave then.
+_COLUMN_FIELDS_OF_VERSION_2: dict[str, Any] = {"bounds": None, "codes": [], "detection_limits": "one"}
 
-def _with_one_limit(node: Any) -> None:
-    """Version 1 knew one limit for a column, wherever its settings stand in the document."""
-    if isinstance(node, dict) and isinstance(column := node.get("column"), dict) and "censored" in column:
-        column["limits"] = "one" if column["censored"] else None
-    for child in node.values() if isinstance(node, dict) else node if isinstance(node, list) else ():
-        _with_one_limit(child)
+
+def _extend_columns(stored: Any) -> None:
+    """Columns stand among the parameters and in the fitted parts alike."""
+    if isinstance(stored, dict):
+        if stored.keys() == {"column"}:
+            stored["column"] |= _COLUMN_FIELDS_OF_VERSION_2
+        stored = list(stored.values())
+    for part in stored if isinstance(stored, list) else ():
+        _extend_columns(part)
 
 
 def _from_version_1(document: dict[str, Any]) -> None:
-    _with_one_limit(document)
     fitted = document["fitted"]
+    _extend_columns(document)
     if "encoding" not in fitted:
         return
     fitted["stalled"] = False
@@ -33,3 +38,10 @@ def migrate(document: dict[str, Any]) -> None:
     """In place."""
     for step in [_from_version_1][document["version"] - 1 :]:
         step(document)
+
+
+def migrate_settings(document: dict[str, Any]) -> None:
+    """In place."""
+    if document["version"] == 1:
+        settings = document["settings"]
+        settings["columns"] = [_COLUMN_FIELDS_OF_VERSION_2 | entry for entry in settings["columns"]]

@@ -1,7 +1,7 @@
 """Every method fills the same hidden cells. What is finished is kept, so that the work can stop and go on."""
 
 import contextlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -52,7 +52,7 @@ class CrossValidation:
     """For checked `columns`. `given` holds the settings that are not to be tuned, such as n_components."""
 
     def __init__(self, table: pd.DataFrame, columns: Columns, given: Settings) -> None:
-        self.sample, self.columns = _sample(table, columns)
+        self.sample, self.columns = trial_sample(table, columns)
         self.sampled = len(self.sample) < len(table) or len(self.columns) < len(columns)
         # Settings that suit a table need not suit a sample of it.
         self._tuning_table, self._given = self.sample if self.sampled else table, given
@@ -162,11 +162,16 @@ class CrossValidation:
         )
 
 
-def _sample(table: pd.DataFrame, columns: Columns) -> tuple[pd.DataFrame, Columns]:
-    """Columns with blanks get at least half the places. A rare ν or value that the rows lack is let go."""
+def trial_sample(
+    table: pd.DataFrame, columns: Columns, favoured: Collection[Hashable] = ()
+) -> tuple[pd.DataFrame, Columns]:
+    """The `favoured` columns, or else those with blanks, get at least half the places. A rare ν or value that
+    the rows lack is let go."""
     names = list(columns)
     shuffled = [names[place] for place in np.random.default_rng(0).permutation(len(names))]
-    with_blanks = [name for name in shuffled if table[name].hasnans][: MOST_COLUMNS // 2]
+    with_blanks = [name for name in shuffled if (name in favoured if favoured else table[name].hasnans)][
+        : MOST_COLUMNS // 2
+    ]
     kept = set(list(dict.fromkeys([*with_blanks, *shuffled]))[:MOST_COLUMNS])
     sample = table.iloc[sample_rows(len(table), validation_rows(len(kept)))]
     usable = {}

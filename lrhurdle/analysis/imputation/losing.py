@@ -1,0 +1,120 @@
+"""Methods judged on known values that are lost in the way that the table's own cells were.
+
+A `WayOfLosing` damages a table and names the field's simple rules for that kind of loss. `compare` does the
+rest, so that another way needs nothing but a class.
+"""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+
+from lrhurdle.analysis.imputation.hurdles import PROBABILISTIC, Settings, fit_hurdle
+from lrhurdle.analysis.imputation.leaderboard import CLEAR
+from lrhurdle.analysis.imputation.validation import LEAST_CELLS, trial_sample
+from lrhurdle.columns.frames import number_matrix
+from lrhurdle.columns.sources import Columns
+from lrhurdle.errors import InputError
+from lrhurdle.progress import Progress, silent, step
+
+
+class Damaged(NamedTuple):
+    table: pd.DataFrame
+    #: The columns that lost cells. The arrays are rows × these.
+    names: list[Hashable]
+    #: What each lost cell is known to lie between; NaN for the others. A measured value is both ends.
+    low: np.ndarray
+    high: np.ndarray
+
+
+#: From a damaged table, a guess for each cell of its `names`.
+Rule = Callable[[Damaged], np.ndarray]
+
+
+class WayOfLosing(Protocol):
+    #: What the lost cells are called, in the plural.
+    cells: str
+    #: A sentence on how they are hidden.
+    description: str
+    n_folds: int
+
+    def concerns(self, table: pd.DataFrame, columns: Columns) -> list[Hashable]:
+        """The columns that have lost cells in this way."""
+        ...
+
+    def damage(self, table: pd.DataFrame, columns: Columns, fold: int) -> Damaged: ...
+
+    def rules(self, table: pd.DataFrame, columns: Columns) -> Mapping[str, Rule]: ...
+
+
+@dataclass(frozen=True)
+class Comparison:
+    #: A row for each lost cell, indexed by column and row, and a column for each method: guess less truth.
+    errors: pd.DataFrame
+    #: Whether the errors are of logarithms. If not, they are in each column's standard deviations.
+    logged: bool
+    #: What the lost cells are called.
+    cells: str
+
+    def overall(self) -> pd.DataFrame:
+        """By method, best first: the root mean squared error, its standard error, and the mean error."""
+        squares, rows = self.errors**2, self.errors.index.get_level_values("row")
+        error = np.sqrt(squares.mean())
+        # Cells of one row err together, so rows are the independent units.
+        noise = np.sqrt(((squares - squares.mean()).groupby(rows).sum() ** 2).sum()) / len(squares)
+        figures = {"error": error, "standard_error": noise / (2 * error).clip(lower=1e-12)}
+        return pd.DataFrame(figures | {"bias": self.errors.mean()}).rename_axis("method").sort_values("error")
+
+    def answer(self) -> str:
+        """The verdict in one sentence."""
+        errors = self.overall()["error"]
+        rule = errors.drop(PROBABILISTIC).idxmin()
+        gains = self.errors[rule] ** 2 - self.errors[PROBABILISTIC] ** 2
+        noise = np.linalg.norm((gains - gains.mean()).groupby(level="row").sum())
+        rule_name, ratio = rule[0].lower() + rule[1:], errors[PROBABILISTIC] / max(errors[rule], 1e-12)
+        if abs(gains.sum()) <= CLEAR * noise:
+            return (
+                f"On {self.cells}, the probabilistic hurdle and {rule_name} are within noise of each other."
+            )
+        if ratio < 1:
+            return (
+                f"On {self.cells}, the probabilistic hurdle has {1 - ratio:.0%} less error than {rule_name}."
+            )
+        return (
+            f"On {self.cells}, {rule_name} has {1 - 1 / ratio:.0%} less error than the probabilistic hurdle."
+        )
+
+
+def compare(
+    table: pd.DataFrame, columns: Columns, way: WayOfLosing, settings: Settings, progress: Progress = silent
+) -> Comparison:
+    """The probabilistic model, fitted anew with `settings` to each damaged table, beside the simple rules.
+
+    A large table is judged on a sample.
+    """
+    table, columns = trial_sample(table, columns, way.concerns(table, columns))
+    names, rules, parts = way.concerns(table, columns), way.rules(table, columns), []
+    numbers = number_matrix(table, names)
+    logged = not (numbers <= 0).any()
+    for fold in range(way.n_folds if names else 0):
+        damaged = way.damage(table, columns, fold)
+        rows, places = np.nonzero(~np.isnan(damaged.low))
+        if not rows.size:
+            continue
+        model = fit_hurdle(damaged.table, PROBABILISTIC, columns, settings, step(progress, fold, way.n_folds))
+        guesses = {PROBABILISTIC: number_matrix(model.impute(damaged.table), damaged.names)}
+        errors = {}
+        for method, guess in (guesses | {name: rule(damaged) for name, rule in rules.items()}).items():
+            guess = guess[rows, places]
+            truth = guess.clip(damaged.low[rows, places], damaged.high[rows, places])
+            if logged:
+                errors[method] = np.log(np.maximum(guess, 1e-300) / np.maximum(truth, 1e-300))
+            else:
+                errors[method] = (guess - truth) / np.nanstd(number_matrix(table, damaged.names), 0)[places]
+        lost = pd.Index(damaged.names, dtype=object, tupleize_cols=False)[places]
+        parts.append(pd.DataFrame(errors, pd.MultiIndex.from_arrays([lost, rows], names=["column", "row"])))
+    if sum(map(len, parts)) < LEAST_CELLS:
+        raise InputError(f"Too few values were measured to judge the methods on {way.cells}. Add more rows.")
+    return Comparison(pd.concat(parts), logged, way.cells)
