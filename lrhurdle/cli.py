@@ -114,6 +114,9 @@ def _parser() -> argparse.ArgumentParser:
         "--impute", action="store_true", help="give the table with its blanks filled, not scores"
     )
     apply.add_argument(
+        "--mask", type=Path, metavar="FILE", help="with --impute, also write which cells were filled"
+    )
+    apply.add_argument(
         "--fail-on-drift",
         action="store_true",
         help="exit with 3 if the rows fit much worse than the old ones",
@@ -137,6 +140,9 @@ def _add_table(parser: argparse.ArgumentParser, *, folders: bool) -> None:
         help="overrule a guess about the file, such as sheet=May or skip_rows=2; can be repeated",
     )
     if folders:
+        parser.add_argument(
+            "--limits", type=Path, metavar="TABLE", help="each cell's detection limit, as a table"
+        )
         parser.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler, for a folder")
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress bar")
     parser.epilog = _EXIT_CODES

@@ -16,9 +16,18 @@ import pandas as pd
 
 from lrhurdle.analysis.drift import check_drift, find_gaps
 from lrhurdle.analysis.fits import fit_table
-from lrhurdle.analysis.reuse import fill_rows, read_alike, score_rows, scores_table, with_model_names
+from lrhurdle.analysis.reuse import (
+    fill_rows,
+    filled_cells,
+    read_alike,
+    score_rows,
+    scores_table,
+    with_model_limits,
+    with_model_names,
+)
 from lrhurdle.analysis.settings import MODELS, Settings, build_model
 from lrhurdle.analysis.settings_file import SavedSettings
+from lrhurdle.censored import with_limits
 from lrhurdle.distributed.folders import open_folder, write_folder
 from lrhurdle.errors import InputError
 from lrhurdle.models.hurdle import HurdleModel
@@ -82,7 +91,13 @@ def apply(options: Namespace) -> int:
     model, reading = read_saved(options.model)
     if options.fail_on_drift and not isinstance(model, HurdleModel):
         raise InputError(f"Drift is not measured for {type(model).__name__}. Leave out --fail-on-drift.")
-    with _table(options, reading) as (table, _):
+    if options.mask:
+        if is_folder or not options.impute:
+            raise InputError(
+                "--mask says which cells --impute filled in one file. Add --impute, or leave it out."
+            )
+        _check_table_output(options.mask, options.table, options.model)
+    with _table(options, with_model_limits(reading, model)) as (table, _):
         table = with_model_names(table, model)
         with progress_bar(options.quiet) as progress, warnings.catch_warnings():
             # `find_gaps` says these once for the whole table, and not once for each run of rows.
@@ -95,6 +110,8 @@ def apply(options: Namespace) -> int:
             drift = check_drift(model, table) if isinstance(model, HurdleModel) else None
     if not is_folder:
         _write(result, options.output)
+    if options.mask:
+        write_table(filled_cells(model, table), options.mask)
     where = f"In a sample of {len(table):,} rows: " * is_folder
     _warn(*(where + gap for gap in find_gaps(model, table)))
     if drift and drift.warns:
@@ -125,10 +142,11 @@ def diagnose(options: Namespace) -> int:
 @contextmanager
 def _table(options: Namespace, inherited: ReadOptions) -> Iterator[tuple[Any, ReadOptions]]:
     """The DataFrame of a file or the Dask table of a folder, and the options that it was read with."""
-    scheduler = getattr(options, "scheduler", None)
+    scheduler, limits = getattr(options, "scheduler", None), getattr(options, "limits", None)
     if options.table.is_dir():
-        if options.read:
-            raise InputError("A folder of Parquet files is taken as it is stored. Leave out --read.")
+        if options.read or limits:
+            flag = "--read" if options.read else "--limits"
+            raise InputError(f"A folder of Parquet files is taken as it is stored. Leave out {flag}.")
         if inherited.blank_codes:
             _warn(
                 f"In a folder, codes such as -999 in {listing(inherited.blank_codes)} do not become blanks."
@@ -148,7 +166,7 @@ def _table(options: Namespace, inherited: ReadOptions) -> Iterator[tuple[Any, Re
     if doubts:
         more = f"{len(doubts) - _MOST_DOUBTS} more are not shown. " * (len(doubts) > _MOST_DOUBTS)
         say(f"{more}--read overrules a guess about the file, and the app's Data page offers each remedy.")
-    yield table, reading
+    yield (with_limits(table, read_with_report(limits)[0]) if limits else table), reading
 
 
 def _read_option(text: str) -> tuple[str, Any]:

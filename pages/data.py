@@ -1,6 +1,6 @@
 import streamlit as st
 
-from lrhurdle.analysis.profile import profile
+from lrhurdle.analysis.profile import BEYOND, profile
 from lrhurdle.examples import EXAMPLES, load_example
 from lrhurdle.phrases import counted
 from lrhurdle.ui.navigation import go_to, halt, heading, link
@@ -47,13 +47,14 @@ st.subheader(escape(workspace.name), anchor=False)
 if workspace.example:
     st.caption(escape(f"{EXAMPLES[workspace.example].description} {EXAMPLES[workspace.example].credit}"))
 columns = compute("Looking at the columns", lambda _: profile(table), uses="table")
-zeros, blanks = (columns[share].fillna(0).mean() for share in ("Zeros", "Blanks"))
-zeros, blanks = (
-    "none" if not share else f"{share:.0%}" if share >= 0.01 else "under 1%" for share in (zeros, blanks)
+zeros, blanks, beyond = (
+    "none" if not share else f"{share:.0%}" if share >= 0.01 else "under 1%"
+    for share in columns.reindex(columns=["Zeros", "Blanks", BEYOND]).fillna(0).mean()
 )
+special = f"{beyond} lie beyond a detection limit" if BEYOND in columns else f"{zeros} are zero"
 answer(
     f"{counted(len(table), 'row')} and {counted(table.shape[1], 'column')}. "
-    f"Of the cells, {zeros} are zero and {blanks} are blank."
+    f"Of the cells, {special} and {blanks} are blank."
 )
 show_reading(workspace)
 warn_of_totals(workspace)
@@ -69,4 +70,8 @@ with overview:
     st.markdown("**Zeros and blanks**")
     if workspace.report and workspace.report.labels:
         columns = columns.assign(Label=columns["Column"].map(workspace.report.labels))
-    show_table(columns, "zeros-and-blanks", formats={"Zeros": "percent", "Blanks": "percent"})
+    show_table(
+        columns,
+        "zeros-and-blanks",
+        formats=dict.fromkeys(columns.columns.intersection(["Zeros", "Blanks", BEYOND]), "percent"),
+    )

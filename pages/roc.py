@@ -9,7 +9,7 @@ from lrhurdle.analysis.ranks.findings import roc_finding
 from lrhurdle.analysis.ranks.highlights import hurdles_by_interest
 from lrhurdle.analysis.roc import MOST_CELLS, ColumnRoc, column_roc
 from lrhurdle.analysis.settings import MODELS
-from lrhurdle.columns.edits import nu_text
+from lrhurdle.columns.edits import nu_label
 from lrhurdle.plots.roc import roc_figure
 from lrhurdle.ui.jobs import Job
 from lrhurdle.ui.model import fitted, require_hurdles, warn_of_poor_fit
@@ -29,7 +29,7 @@ name = choose(
     "Column",
     ranked,
     "roc column",
-    describe=lambda name: f"{name} is {nu_text(hurdles[name].nu)}",
+    describe=lambda name: f"{name} is {nu_label(hurdles[name])}",
     help="The best predicted come first, unless another column gives them away. Type to search.",
 )
 

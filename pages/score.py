@@ -63,7 +63,9 @@ show_table(
     scored.rows, "new-scores", formats=dict.fromkeys(scored.rows.columns[: model.n_components_], "%.3f")
 )
 if scored.fill:
-    download_csv(scored.fill, "new-rows-filled", "Download the rows with their blanks filled")
+    with st.container(horizontal=True):
+        download_csv(scored.fill[0], "new-rows-filled", "Download the rows with their blanks filled")
+        download_csv(scored.fill[1], "new-filled-cells", "Download which cells were filled")
 if drift is None or scored.misfits is None or not drift.columns["cells"].any():
     halt()
 

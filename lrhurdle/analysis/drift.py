@@ -7,9 +7,9 @@ import pandas as pd
 
 from lrhurdle.columns.frames import name_index
 from lrhurdle.columns.kinds import Cells
+from lrhurdle.columns.limit_settings import limit_doubts
 from lrhurdle.columns.predictions import Prediction, temper
 from lrhurdle.columns.sources import sample_rows
-from lrhurdle.columns.limit_settings import limit_doubts
 from lrhurdle.models.baselines.numeric import NumericEstimator
 from lrhurdle.models.hurdle import HurdleModel
 from lrhurdle.phrases import counted, listing, quoted
@@ -120,4 +120,4 @@ def find_gaps(model: HurdleModel | NumericEstimator, table: pd.DataFrame) -> lis
             )
     if rest := unusable[_MOST_NAMED:]:
         gaps.append(f"There are such cells in {listing(rest)} too.")
-    return gaps + limit_doubts(table, model.columns_) * isinstance(model, HurdleModel)
+    return gaps + limit_doubts(table, model.columns_) if isinstance(model, HurdleModel) else gaps

@@ -4,13 +4,15 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from lrhurdle.censored import censored_names, limit_sides
 from lrhurdle.columns.frames import is_numeric
 
+BEYOND = "Beyond a limit"
 _BINS, _MOST_ROWS = 20, 50_000
 
 
 def profile(table: pd.DataFrame) -> pd.DataFrame:
-    """By column: what it holds, and its shares of zeros and blanks among all rows."""
+    """By column: what it holds, and its shares of zeros, blanks and any censored cells among all rows."""
     rows = [
         (
             str(name),
@@ -20,7 +22,10 @@ def profile(table: pd.DataFrame) -> pd.DataFrame:
         )
         for name, cells in table.items()
     ]
-    return pd.DataFrame(rows, columns=["Column", "Holds", "Zeros", "Blanks"])
+    found = pd.DataFrame(rows, columns=["Column", "Holds", "Zeros", "Blanks"])
+    if censored_names(table):
+        found[BEYOND] = (limit_sides(table) != 0).mean().to_numpy()
+    return found
 
 
 def _kind(cells: pd.Series) -> str:

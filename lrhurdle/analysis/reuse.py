@@ -1,6 +1,7 @@
 """Next week's table under this week's model: read as the old one was, then scored or filled in."""
 
 from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,13 @@ def read_alike(source: PathOrBuffer, options: ReadOptions) -> tuple[pd.DataFrame
     return *read_with_report(source, options), options
 
 
+def with_model_limits(options: ReadOptions, model: Any) -> ReadOptions:
+    """A cell such as ND that states no limit gets the model's, and not a guess from a few new rows."""
+    columns = model.columns_ if isinstance(model.columns_, Mapping) else {}
+    limits = {str(name): c.nu for name, c in columns.items() if c.detection_limits == "own"}
+    return replace(options, assumed_limits=limits | dict(options.assumed_limits))
+
+
 def with_model_names(table: Any, model: Any) -> Any:
     """A file's header is text, but a model fitted in Python may know its columns by numbers or dates."""
     known = set(model.table_columns_)
@@ -53,6 +61,16 @@ def score_rows(model: Any, table: pd.DataFrame, progress: Progress | None = None
 
 def fill_rows(model: Any, table: pd.DataFrame, progress: Progress | None = None) -> pd.DataFrame:
     return pd.concat(in_chunks(model.impute, table, progress, "Filling the blanks"))
+
+
+def filled_cells(model: Any, table: pd.DataFrame) -> pd.DataFrame:
+    """A table of the same shape, with True where `fill_rows` gives a cell its value."""
+    if hasattr(model, "to_fill"):
+        masks = model.to_fill(table)
+    else:
+        masks = {name: table[name].isna().to_numpy() for name in model.columns_ if name in table.columns}
+    flags = np.column_stack([masks.get(name, np.zeros(len(table), dtype=bool)) for name in table.columns])
+    return pd.DataFrame(flags, table.index, table.columns)
 
 
 def component_names(count: int) -> list[str]:

@@ -136,7 +136,7 @@ def _matched(table: pd.DataFrame, limits: pd.DataFrame, on: Hashable | None) -> 
     if limits.index.has_duplicates or not ids.isin(limits.index).all():
         raise InputError(
             f"The limits do not have one row for each of the table's, going by "
-            f"{'the index' if on is None else quoted(on)}. Give both tables a column of ids, and name it as `on`."
+            f"{'the index' if on is None else quoted(on)}. Give both tables the same column of ids."
         )
     return limits.reindex(ids).set_axis(table.index)
 

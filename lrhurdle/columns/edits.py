@@ -7,16 +7,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lrhurdle.censored import holds_limits
 from lrhurdle.columns.column import Column, plain
 from lrhurdle.columns.frames import is_numeric
+from lrhurdle.columns.limit_settings import following_limits
 
 _BLANK_WORDS = ("missing", "blank", "blanks", "nan", "na")
+_LIMIT_WORDS = ("non-detect", "above its limit")
 
 
 def nu_text(nu: Any) -> str:
     if pd.isna(nu):
         return "missing"
     return repr(nu).removesuffix(".0") if isinstance(nu, float) else str(nu)
+
+
+def nu_label(column: Column) -> str:
+    """What a column's special cells are called. Those with limits of their own share no number."""
+    if column.detection_limits == "own":
+        return "above its limit" if column.side == "above" else "non-detect"
+    return nu_text(column.nu)
 
 
 def parse_nu(text: str, cells: pd.Series) -> Any:
@@ -51,8 +61,13 @@ def plain_column(cells: pd.Series) -> Column:
 def edited(column: Column, cells: pd.Series, changes: Mapping[str, Any]) -> Column:
     """`column` with changes to its fields, and what they imply. `nu` is text; empty ends the hurdle."""
     changes = dict(changes)
+    if column.detection_limits == "own" and changes.get("nu"):
+        changes = {"censored": False} | changes
+    if holds_limits(cells) and (changes.get("censored") or changes.get("nu") in _LIMIT_WORDS):
+        anew = replace(column, hurdle="full", nu=0, censored=True, side=None, detection_limits=None)
+        return following_limits(cells.to_frame("cells"), {"cells": anew}, always=False)["cells"]
     if "nu" in changes:
-        if text := (changes.pop("nu") or "").strip():
+        if text := str(changes.pop("nu") or "").strip():
             changes = {"hurdle": column.hurdle or "full", "nu": parse_nu(text, cells), "side": None} | changes
         else:
             changes["hurdle"] = None

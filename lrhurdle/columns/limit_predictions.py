@@ -1,5 +1,6 @@
 """Fills, draws and interval ends that respect each cell's own limit."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,9 +36,7 @@ class Fillable:
             # A blank is no non-detect: it gets the expected true value, which may lie on either side of ν.
             below = self._mirror > 0
             low, high = np.where(below, -np.inf, support.low), np.where(below, support.high, np.inf)
-            values = sum(self._true_quantile(own).clip(low, high) for own in _EVEN_CHANCES) / len(
-                _EVEN_CHANCES
-            )
+            values = _mean_over_chances(lambda own: self._true_quantile(own).clip(low, high))
             values = np.where(support.whole & valid & (np.abs(values) > 1), np.rint(values), values)
         else:
             values = prediction.imputation(valid)
@@ -74,9 +73,7 @@ class Fillable:
         low, high = np.where(sides > 0, limits, -np.inf), np.where(sides < 0, limits, np.inf)
         if chance is not None:
             return self._between(mean, variance, low, high, chance)
-        return sum(self._between(mean, variance, low, high, own) for own in _EVEN_CHANCES) / len(
-            _EVEN_CHANCES
-        )
+        return _mean_over_chances(lambda own: self._between(mean, variance, low, high, own))
 
     def _between(
         self,
@@ -97,8 +94,12 @@ class Fillable:
             given = np.isfinite(end) & ((end > 0) | (not getattr(scale, "log", False)))
             targets = scale.forward(np.broadcast_to(np.where(given, end, 1.0), mean.shape))
             ends.append(np.where(given, (targets - mean) / sd * self._mirror, endless))
-        values = scale.backward(mean + sd * self._mirror * _truncated_normal(*ends, chance))
+        values = scale.backward(mean + sd * self._mirror * _truncated_normal(ends[0], ends[1], chance))
         return values.clip(_inside(low, 1.0), _inside(high, -1.0))
+
+
+def _mean_over_chances(quantile: Callable[[float], np.ndarray]) -> np.ndarray:
+    return np.asarray(sum(map(quantile, _EVEN_CHANCES))) / len(_EVEN_CHANCES)
 
 
 def _truncated_normal(low: np.ndarray, high: np.ndarray, chance: np.ndarray | float) -> np.ndarray:

@@ -13,7 +13,7 @@ from lrhurdle.columns.frames import is_numeric
 from lrhurdle.columns.summaries import LEAST_CELLS
 from lrhurdle.columns.tally import at_nu
 from lrhurdle.losses import get_loss
-from lrhurdle.phrases import counted, listing, quoted
+from lrhurdle.phrases import counted, listing
 
 RESTORE = "Keep the type that read_table gives the column, or put the limits back with lrhurdle.with_limits."
 
@@ -98,12 +98,12 @@ def limit_doubts(table: pd.DataFrame, columns: Mapping[Hashable, Column]) -> lis
     doubts = []
     if lost:
         doubts.append(
-            f"Detection limits seem to be lost in {listing(lost)}: cells lie right at a limit, but none is marked "
-            f"as beyond it, so they count as measured. {RESTORE}"
+            f"Detection limits seem to be lost in {listing(lost)}: cells lie right at a limit, but none is "
+            f"marked as beyond it, so they count as measured. {RESTORE}"
         )
     if pooled:
         doubts.append(
-            f"Detection limits are pooled in {listing(pooled)}: the settings have one limit for the column, such "
-            f"as {quoted(columns[pooled[0]].nu)}. Fit with the suggested settings to use each cell's own."
+            f"Detection limits are pooled in {listing(pooled)}: the settings give a whole column one limit. "
+            "Fit with the suggested settings to use each cell's own."
         )
     return doubts

@@ -3,6 +3,7 @@
 import shutil
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
@@ -11,10 +12,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from lrhurdle.censored import CensoredDtype
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import listing, quoted
 
 _CONNECT_SECONDS = 10
+_PROBED_FILES, _PROBED_ROWS = 50, 5_000
 _INDEX_NAMES = ("__index_level_", "__null_dask_index__")
 
 # Otherwise a column of whole numbers or flags changes its type in just those files that have a blank in it.
@@ -89,12 +92,30 @@ def _widened_types(files: list[Path]) -> dict[str, Any]:
                 f"Only one of {listing([files[0].name, path.name])} has {listing(sorted(differing))}. "
                 "Give every file in the folder the same columns."
             )
-    varying = [name for name in names[0] if len({schema.field(name).type for schema in schemas}) > 1]
+    marked = _with_limits(files, schemas)
+    varying = [name for name in names[0] - marked if len({schema.field(name).type for schema in schemas}) > 1]
     common = pa.unify_schemas(
         [pa.schema([schema.field(name) for name in varying]) for schema in schemas],
         promote_options="permissive",
     )
-    return common.empty_table().to_pandas(types_mapper=_NULLABLE.get).dtypes.to_dict()
+    types = common.empty_table().to_pandas(types_mapper=_NULLABLE.get).dtypes.to_dict()
+    return types | dict.fromkeys(marked, CensoredDtype())
+
+
+def _with_limits(files: list[Path], schemas: list[pa.Schema]) -> set[str]:
+    """The columns of text that hold numbers and limits such as <0.5, to judge by the files' first rows."""
+    marked, worded = set(), set()
+    for path, schema in list(zip(files, schemas, strict=True))[:: len(files) // _PROBED_FILES + 1]:
+        texts = [own.name for own in schema if own.type in (pa.string(), pa.large_string())]
+        texts = [name for name in texts if name not in worded]
+        for batch in islice(pq.ParquetFile(path).iter_batches(_PROBED_ROWS, columns=texts), bool(texts)):
+            for name in texts:
+                try:
+                    if CensoredDtype().__from_arrow__(batch[name]).sides.any():
+                        marked.add(name)
+                except ValueError:
+                    worded.add(name)
+    return marked - worded
 
 
 def write_folder(table: Any, folder: str | Path) -> None:

@@ -159,7 +159,7 @@ class Periodic(Loss):
 
 
 class Censored(Quadratic):
-    """The Tobit likelihood: normal for a measured cell, and the chance of lying beyond its target for another.
+    """The Tobit likelihood: normal for a measured cell, and else the chance of lying beyond the target.
 
     The column's scale moves its usual limit to zero, and mirrors a ceiling.
     """

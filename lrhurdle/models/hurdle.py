@@ -147,8 +147,8 @@ class HurdleModel(HurdleResults):
         unused = [name for name in censored_names(table) if name in columns and not columns[name].censored]
         if self._fills_limits and (unused := [name for name in unused if sides_of(table[name]).any()]):
             warnings.warn(
-                f"The settings of {listing(unused)} leave no room for limits, so the fit takes each limit for a "
-                "measured value. Choose a loss for numbers, and no hurdle of another kind.",
+                f"The settings of {listing(unused)} leave no room for limits, so the fit takes each limit "
+                "for a measured value. Choose a loss for numbers, and no hurdle of another kind.",
                 stacklevel=5,
             )
         return columns

@@ -53,6 +53,25 @@ def leaderboard_bars(overall: pd.DataFrame, notes: Mapping[str, str] | None = No
     )
 
 
+def rule_bars(overall: pd.DataFrame, logged: bool) -> go.Figure:
+    """From `Comparison.overall`, with two standard errors on each side."""
+    unit = "of the logarithm" if logged else "in standard deviations"
+    figure = new_figure(f"Error {unit}, on hidden values", "", height=90 + 32 * len(overall))
+    add_bars(
+        figure,
+        overall["error"],
+        None,
+        [model_colour(method) for method in overall.index],
+        error_x={"array": 2 * overall["standard_error"], "thickness": 1.2, "color": "#5B6470"},
+        text=[f"{error:.2f}" for error in overall["error"]],
+        textposition="inside",
+        insidetextanchor="start",
+        hoverinfo="text",
+    )
+    figure.update_yaxes(**named_ticks(overall.index, 30), autorange="reversed")
+    return figure.update_layout(margin={"t": 5})
+
+
 def column_errors(errors: pd.DataFrame) -> go.Figure:
     """From `Leaderboard.by_column`: blue where a method beats the column's average, red where it loses."""
     figure = new_figure("", "Column", height=110 + 24 * len(errors))

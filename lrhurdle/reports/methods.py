@@ -8,7 +8,7 @@ import pandas as pd
 from lrhurdle.analysis.fits import Fit
 from lrhurdle.analysis.settings import MODELS, Settings
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.edits import nu_text
+from lrhurdle.columns.edits import nu_label, nu_text
 from lrhurdle.losses import BINARY_LOSSES, get_loss
 from lrhurdle.phrases import counted
 from lrhurdle.version import package_version
@@ -93,7 +93,7 @@ def column_settings(table: pd.DataFrame, settings: Settings) -> pd.DataFrame:
             name,
             get_loss(column.loss).label,
             column.hurdle,
-            nu_text(column.nu) if column.hurdle else "",
+            nu_label(column) if column.hurdle else "",
             _rest(column),
         )
         if (column := settings.columns.get(name))
@@ -111,6 +111,7 @@ def _rest(column: Column) -> str:
         f"levels {' < '.join(map(nu_text, column.levels or ()))}": column.levels,
         f"period {column.period}": column.period,
         "censored": column.censored,
+        "each cell has its own limit": column.detection_limits == "own",
         f"special cells lie {column.side} the others": column.side,
     }
     return "; ".join(text for text, applies in others.items() if applies)

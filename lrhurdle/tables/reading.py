@@ -26,8 +26,9 @@ from lrhurdle.tables.formats.sources import PathOrBuffer, Payload, load
 from lrhurdle.tables.formats.workbooks import read_workbook
 from lrhurdle.tables.options import ReadOptions
 from lrhurdle.tables.report import ColumnLog, Marks, ReadFinding, ReadReport, ReadWarning
-from lrhurdle.tables.shapes.lab_reports import attach_limits, take_limit_rows
 from lrhurdle.tables.shapes.layout import cut_table, unique_names
+from lrhurdle.tables.shapes.limit_columns import attach_limits
+from lrhurdle.tables.shapes.limit_rows import LimitRow, take_limit_rows
 
 Values: TypeAlias = np.ndarray | pd.Series | CensoredArray
 
@@ -120,7 +121,7 @@ def _logs(names: list[str], rows: int, options: ReadOptions) -> list[ColumnLog]:
 
 def _read_grid(grid: Grid, options: ReadOptions, report: ReadReport) -> tuple[list[Values], list[ColumnLog]]:
     body = cut_table(grid, options, report)
-    convention, limit_rows = _convention(body.sample, options, report), []
+    convention, limit_rows = _convention(body.sample, options, report), list[LimitRow]()
     if options.find_limits and body.columns:
         body.columns, limit_rows = take_limit_rows(body.columns, convention.decimal, report)
     rows = len(body.columns[0])

@@ -8,7 +8,7 @@ import streamlit as st
 
 from lrhurdle.analysis.profile import histogram
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.edits import nu_text, parse_nu
+from lrhurdle.columns.edits import nu_label, nu_text, parse_nu
 from lrhurdle.losses import get_loss
 from lrhurdle.ui.columns import HURDLES, LOSS_NAMES, NU, as_changes, change_columns, reason
 from lrhurdle.ui.state import Workspace
@@ -77,7 +77,7 @@ def _row(workspace: Workspace, name: Hashable) -> dict[str, Any]:
         "Use": column is not None,
         "Loss": column and get_loss(column.loss).label,
         "Hurdle": column and (column.hurdle or "none").capitalize(),
-        NU: nu_text(column.nu) if column and column.hurdle else None,
+        NU: nu_label(column) if column and column.hurdle else None,
         "Balance": column and column.balance,
     }
 

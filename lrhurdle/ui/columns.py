@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from lrhurdle.censored import holds_limits
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.edits import edited, nu_text, plain_column
 from lrhurdle.columns.tally import level_counts
@@ -122,14 +123,23 @@ def detail_editor(workspace: Workspace, name: Hashable) -> None:
             format_func=labels.get,
             help=advice,
         )
-    if column.censored or not (column.has_levels or column.nu_is_missing or domain == "angle"):
+    if holds_limits(workspace.table[name]) and not column.has_levels:
+        meaning = "Each lies beyond a limit of its own, which the probabilistic model respects."
+        setting(
+            st.checkbox,
+            "Cells such as “<0.5” are the special ones",
+            "censored",
+            column.censored,
+            help=meaning,
+        )
+    elif column.censored or not (column.has_levels or column.nu_is_missing or domain == "angle"):
         meaning = (
             "Cells with that value really lie beyond it, as with “<0.5”. The probabilistic model treats "
             "them as censored, and imputes values on the far side of the limit."
         )
         label = "The special value (ν) is a detection limit"
         setting(st.checkbox, label, "censored", column.censored, help=meaning)
-    if column.censored or column.hurdle == "reduced":
+    if (column.censored and column.detection_limits != "own") or column.hurdle == "reduced":
         setting(
             st.selectbox,
             "Where do the special cells belong?",

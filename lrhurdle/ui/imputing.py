@@ -17,6 +17,8 @@ from lrhurdle.analysis.imputation.methods import (
     fill,
     fill_by_model,
 )
+from lrhurdle.analysis.imputation.raised_limits import RaisedLimits
+from lrhurdle.censored import sides_of
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import counted, listing
 from lrhurdle.plots import imputation as plots
@@ -28,7 +30,8 @@ from lrhurdle.ui.text import define, escape
 from lrhurdle.ui.widgets import chart, choose, download_csv, show_table
 from lrhurdle.ui.work import attempt, compute
 
-_MOSTLY_BLANK = 0.5
+_MOSTLY_BLANK, _MOSTLY_BEYOND = 0.5, 0.8
+_UNFILLED = "Nothing: leave them"
 _POOLING_NOTE = """Run your analysis on each of the tables, then combine the estimates and their squared
 standard errors by Rubin's rules. In Python, for the mean of a column:
 
@@ -68,26 +71,49 @@ def filled_by(workspace: Workspace, method: str) -> Completion | str | None:
 
 def with_limits(workspace: Workspace, ours: Completion) -> Completion:
     """The probabilistic model's completion, with the censored cells too if the visitor asks for them."""
-    table = workspace.table
     if any(column.censored for column in workspace.settings.columns.values()) and st.checkbox(
         "Estimate cells at detection limits", help="They get values on the far side of the limit."
     ):
-        label = "Estimating values beyond the limits"
-        return compute(
-            label, lambda job: imputed.beyond_limits(table, ours), uses="columns", on=ours.settings
-        )
+        return estimated(workspace, ours)
     return ours
 
 
-def offer_completion(workspace: Workspace, ours: Completion | str) -> tuple[str, Completion | None]:
-    """The choice of a method, and its downloads. A better one is never chosen behind the visitor's back."""
-    row = st.container(horizontal=True, vertical_alignment="bottom")
-    with row:
-        method = choose("Fill with", METHODS, "imputation method", help=define("probabilistic hurdle"))
-    if method != PROBABILISTIC:
-        done = filled_by(workspace, method)
+def estimated(workspace: Workspace, ours: Completion) -> Completion:
+    """The probabilistic model's completion, with the censored cells too."""
+    table, label = workspace.table, "Estimating values beyond the limits"
+    return compute(label, lambda job: imputed.beyond_limits(table, ours), uses="columns", on=ours.settings)
+
+
+def _with_own_limits(
+    workspace: Workspace, done: Completion, ours: Completion | str, way: RaisedLimits, rule: str
+) -> Completion | str:
+    if rule == _UNFILLED:
+        return done
+    if rule != PROBABILISTIC:
+        other = way.substituted(workspace.table, workspace.settings.columns, rule)
+    elif isinstance(ours, str):
+        return ours
     else:
-        done = ours if isinstance(ours, str) else with_limits(workspace, ours)
+        other = estimated(workspace, ours)
+    return imputed.with_limits_from(done, workspace.table, other)
+
+
+def offer_completion(
+    workspace: Workspace, ours: Completion | str, way: RaisedLimits | None, has_blanks: bool
+) -> tuple[str, Completion | None]:
+    """The choice of a method, and its downloads. A better one is never chosen behind the visitor's back."""
+    row, method = st.container(horizontal=True, vertical_alignment="bottom"), PROBABILISTIC
+    with row:
+        if has_blanks or not way:
+            label = "Fill blanks with" if way else "Fill with"
+            method = choose(label, METHODS, "imputation method", help=define("probabilistic hurdle"))
+        if way:
+            rule = choose(f"Fill {way.cells} with", [PROBABILISTIC, *way.rules(), _UNFILLED], "limit rule")
+    done = ours if method == PROBABILISTIC else filled_by(workspace, method)
+    if isinstance(done, Completion) and way:
+        done = _with_own_limits(workspace, done, ours, way, rule)
+    elif isinstance(done, Completion) and method == PROBABILISTIC:
+        done = with_limits(workspace, done)
     if isinstance(done, str):
         st.warning(escape(f"{method} cannot fill this table. {done}"))
     if not isinstance(done, Completion):
@@ -101,7 +127,8 @@ def offer_completion(workspace: Workspace, ours: Completion | str) -> tuple[str,
         download_csv(done.table, "completed", "Download the completed table")
         download_csv(done.mask, "filled-cells", "Download the mask")
     st.caption(
-        f"{method} filled {counted(done.count, 'cell')} in {counted(len(done.masks), 'column')}.",
+        f"{'Filled:' if way else f'{method} filled'} {counted(done.count, 'cell')} in "
+        f"{counted(len(done.masks), 'column')}.",
         help="Each has a value that its column can hold. Every other cell, and the order of rows and "
         "columns, is as it was. The mask is true where a cell was filled.",
     )
@@ -121,7 +148,13 @@ def show_cautions(
         )
     if board and method in board.unconverged:
         cautions.append(f"{method} did not converge on hidden cells, so its place in the chart is less sure.")
-    if sparse := [name for name, mask in masks.items() if mask.mean() > _MOSTLY_BLANK]:
+    beyond = {name: sides_of(workspace.table[name]) != 0 for name in masks}
+    if faint := [name for name, own in beyond.items() if own.mean() > _MOSTLY_BEYOND]:
+        cautions.append(
+            f"In {listing(faint)}, over {_MOSTLY_BEYOND:.0%} of the cells lie beyond a limit, so their "
+            "values rest mostly on the assumed shape of the column."
+        )
+    if sparse := [name for name, mask in masks.items() if (mask & ~beyond[name]).mean() > _MOSTLY_BLANK]:
         cautions.append(
             f"Over half of the cells were filled in {listing(sparse)}. If a blank there means “does not "
             "apply”, no value is right: leave the column out on the Columns page."
@@ -145,7 +178,8 @@ def show_filled_values(workspace: Workspace, done: Completion) -> None:
     columns = workspace.settings.columns
     by_count = sorted(done.masks, key=lambda name: -done.masks[name].sum())
     name = choose("Compare observed and filled values of", by_count, "imputed column")
-    shares = imputed.distributions(done.table[name], done.masks[name], columns[name])
+    known = done.table[name].notna().to_numpy() & (sides_of(done.table[name]) == 0)
+    shares = imputed.distributions(done.table[name][known], done.masks[name][known], columns[name])
     chart(plots.observed_and_filled(shares, name), "observed-and-filled")
     st.caption(
         "Filled values are best guesses, so they spread less than observed ones. A shift is no fault if the "

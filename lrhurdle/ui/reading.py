@@ -40,7 +40,15 @@ _ROW_COUNTS = {
     "skip_after_header": "Rows to skip below it",
     "skip_footer": "Rows of notes at the end",
 }
-_SWITCHES = {"merge_case": "Treat “Yes” and “yes” as one level", "keep_empty_rows": "Keep empty rows"}
+_SWITCHES = {
+    "merge_case": "Treat “Yes” and “yes” as one level",
+    "keep_empty_rows": "Keep empty rows",
+    "find_limits": "Use rows and columns of limits or flags",
+}
+_LIMITS = {
+    "assumed_limits": ("Limit where none is stated", "For cells such as ND or TNTC."),
+    "detection_limits": ("One limit for all cells", "It replaces the limits that the file states."),
+}
 
 
 def file_box() -> None:
@@ -232,4 +240,7 @@ def _column_options(upload: Upload, report: ReadReport) -> None:
         option(st.multiselect, "Words that mean blank", "column_blank_tokens")
         option(st.multiselect, "Words that are real values", "keep_tokens")
         option(st.multiselect, "Numbers that mean blank", "blank_codes")
-        option(st.number_input, "Detection limit", "detection_limits", value=None, format="%g", step=0.1)
+        option(st.multiselect, "Words that mean below a limit", "below_tokens")
+        option(st.multiselect, "Words that mean above a limit", "above_tokens")
+        for field, (label, meaning) in _LIMITS.items():
+            option(st.number_input, label, field, value=None, format="%g", step=0.1, help=meaning)

@@ -10,7 +10,15 @@ import streamlit as st
 
 from lrhurdle.analysis.drift import Drift, check_drift, find_gaps
 from lrhurdle.analysis.explore.misfits import Misfits, worst_rows
-from lrhurdle.analysis.reuse import fill_rows, read_alike, score_rows, scores_table, with_model_names
+from lrhurdle.analysis.reuse import (
+    fill_rows,
+    filled_cells,
+    read_alike,
+    score_rows,
+    scores_table,
+    with_model_limits,
+    with_model_names,
+)
 from lrhurdle.models.hurdle import HurdleModel
 from lrhurdle.models.loading import Saved, read_saved
 from lrhurdle.progress import Progress, step
@@ -37,7 +45,8 @@ class Chosen(NamedTuple):
 class Scored:
     #: The new rows behind their scores.
     rows: pd.DataFrame
-    fill: Callable[[], pd.DataFrame] | None
+    #: If there is anything to fill: what makes the completed rows, and which of their cells are filled.
+    fill: tuple[Callable[[], pd.DataFrame], pd.DataFrame] | None
     #: The reader's doubts about the file, and what the model misses in it.
     doubts: list[str]
     gaps: list[str]
@@ -82,12 +91,14 @@ def score_new_rows(saved: Saved, rows: Upload | pd.DataFrame, progress: Progress
     model, table, doubts = saved.model, rows, []
     if isinstance(rows, Upload):
         progress(0.0, "Reading the file")
-        table, report, _ = read_alike(rows.content, rows.options.updated(saved.reading.keywords()))
+        table, report, _ = read_alike(
+            rows.content, with_model_limits(rows.options.updated(saved.reading.keywords()), model)
+        )
         doubts = [finding.message for finding in report.findings if finding.warns]
     table = with_model_names(table, model)
     scores = scores_table(score_rows(model, table, step(progress, 0, 2)), table)
-    has_blanks = any(table[name].hasnans for name in model.columns_ if name in table.columns)
-    fill = (lambda: fill_rows(model, table)) if has_blanks else None
+    mask = filled_cells(model, table)
+    fill = ((lambda: fill_rows(model, table)), mask) if mask.any(axis=None) else None
     if not isinstance(model, HurdleModel):
         return Scored(scores, fill, doubts, find_gaps(model, table))
     misfits = worst_rows(model, table, step(progress, 1, 2))

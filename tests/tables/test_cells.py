@@ -88,9 +88,8 @@ def test_dates(read, cells):
     ("cells", "expected", "limit", "side"),
     [
         ("<0.5|1.2|ND|< 0.5", [0.5, 1.2, 0.5, 0.5], 0.5, "below"),
-        (">100|40|", [100, 40, NAN], 100, "above"),
-        ("n.d.|3|<LOD", [0, 3, 0], 0, "below"),
-        ("<0,5|<1|0,7|4", [1, 1, 0.7, 4], 1, "below"),
+        (">100|40||TNTC", [100, 40, NAN, 100], 100, "above"),
+        ("n.d.|3|<LOD", [3, 3, 3], 3, "below"),
     ],
 )
 def test_detection_limits(read, cells, expected, limit, side):

@@ -10,7 +10,7 @@ from scipy.stats import rankdata
 from lrhurdle.analysis.fits import Fit
 from lrhurdle.analysis.reuse import component_names
 from lrhurdle.columns.copies import find_copies
-from lrhurdle.columns.edits import nu_text
+from lrhurdle.columns.edits import nu_label, nu_text
 from lrhurdle.columns.kinds import Cells
 from lrhurdle.columns.scales import Linear
 from lrhurdle.columns.sources import sample_rows
@@ -81,7 +81,7 @@ def _parts(
                 1.0 if code.binary.tie is None else code.binary.tie[:, 0]
             )
         flags = np.where(~cells.blank | kind.nu_is_missing, cells.is_nu, np.nan)[:, 0]
-        yield WHETHER, [nu_text(column.nu) for column in kind.columns], towards_nu, flags
+        yield WHETHER, [nu_label(column) for column in kind.columns], towards_nu, flags
     targets = np.where(cells.is_nu, np.nan, code.scaled(cells))[:, 0]
     if kind.domain == "categories":
         for place in range(kind.n_levels):

@@ -11,7 +11,7 @@ from pandas.api import types
 from lrhurdle.analysis.explore.components import Trait
 from lrhurdle.analysis.ranks.measures import nu_cells
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.edits import nu_text
+from lrhurdle.columns.edits import nu_label, nu_text
 from lrhurdle.columns.frames import is_numeric
 from lrhurdle.columns.sources import sample_rows
 from lrhurdle.losses import get_loss
@@ -70,7 +70,7 @@ def colours_by_value(cells: pd.Series, *, levels: bool = False) -> pd.Series:
 
 def colours_by_state(cells: pd.Series, column: Column) -> pd.Series:
     is_nu, known = nu_cells(cells, column)
-    labels = [f"is not {nu_text(column.nu)}", f"is {nu_text(column.nu)}", BLANK]
+    labels = [f"is not {nu_label(column)}", f"is {nu_label(column)}", BLANK]
     return _groups(np.array(labels)[np.where(known, is_nu, 2)], labels)
 
 
@@ -99,7 +99,7 @@ def colourings(
     for name in table.columns:
         found.setdefault(Colouring(name, False), str(name))
         if name in columns and columns[name].hurdle:
-            found[Colouring(name, True)] = f"{name}: is it {nu_text(columns[name].nu)}?"
+            found[Colouring(name, True)] = f"{name}: is it {nu_label(columns[name])}?"
     return found
 
 

@@ -10,7 +10,7 @@ from pandas.api import types
 from lrhurdle.analysis.ranks.measures import nu_cells
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.copies import find_copies
-from lrhurdle.columns.edits import nu_text
+from lrhurdle.columns.edits import nu_label, nu_text
 from lrhurdle.columns.frames import is_numeric
 from lrhurdle.columns.sources import sample_rows
 from lrhurdle.losses import get_loss
@@ -87,9 +87,9 @@ def _measures(cells: pd.Series, column: Column | None) -> Iterator[tuple[str, np
         measure = MEAN
         if column and column.hurdle and not column.nu_is_missing:
             is_nu = nu_cells(cells, column)[0]
-            yield f"share that is {nu_text(column.nu)}", np.where(blank, np.nan, is_nu)
+            yield f"share that is {nu_label(column)}", np.where(blank, np.nan, is_nu)
             if column.nu != 0:  # A code or a limit is no amount.
-                measure, counted = f"{MEAN} where not {nu_text(column.nu)}", counted & ~is_nu
+                measure, counted = f"{MEAN} where not {nu_label(column)}", counted & ~is_nu
         if domain != "angle":
             yield measure, np.where(counted, cells.array.to_numpy(dtype=float, na_value=np.nan), np.nan)
         return

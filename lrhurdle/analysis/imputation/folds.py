@@ -30,6 +30,8 @@ class ImputationFold:
     #: From `error_units`.
     units: np.ndarray
     hidden: np.ndarray
+    #: `limit_sides` of the table, if it has any. A guess beyond a cell's limit is no error.
+    sides: np.ndarray | None = None
 
     @cached_property
     def shown(self) -> EncodedTable:
@@ -44,4 +46,8 @@ class ImputationFold:
 
     def errors(self, guesses: np.ndarray) -> np.ndarray:
         """From rows × columns of guesses, the error in each judged cell, in `units`."""
-        return self.encoded.errors(guesses[self.judged], *self.judged) / self.units[self.judged[1]]
+        guesses = guesses[self.judged]
+        if self.sides is not None:
+            limits = self.encoded.cells[self.judged]
+            guesses = np.where(self.sides[self.judged] * (guesses - limits) > 0, limits, guesses)
+        return self.encoded.errors(guesses, *self.judged) / self.units[self.judged[1]]

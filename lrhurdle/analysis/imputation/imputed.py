@@ -11,6 +11,7 @@ import pandas as pd
 
 from lrhurdle.analysis.imputation.hurdles import LEVEL
 from lrhurdle.analysis.imputation.methods import Completion, only_at
+from lrhurdle.censored import censored_names
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import as_numbers
 from lrhurdle.columns.scales import is_whole
@@ -56,7 +57,7 @@ def _ranges(numbers: np.ndarray, column: Column) -> tuple[np.ndarray, list[str]]
     distinct = np.unique(numbers)
     if len(distinct) <= _BARS:
         return np.searchsorted(distinct, numbers), [f"{value:.12g}" for value in distinct]
-    is_nu = (numbers == column.nu) & (column.hurdle is not None)
+    is_nu = (numbers == column.nu) & (column.hurdle is not None and column.detection_limits != "own")
     low, high = np.quantile(numbers[~is_nu], [0.01, 0.99], method="nearest")
     reach = (high - low or np.ptp(distinct)) / _BARS
     width = next(w for w in np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(reach)) if w >= reach)
@@ -116,8 +117,17 @@ def beyond_limits(table: pd.DataFrame, completion: Completion) -> Completion:
         return replace(completion, table=model.impute(table), masks=model.to_fill(table))
 
 
+def with_limits_from(done: Completion, table: pd.DataFrame, other: Completion) -> Completion:
+    """`done`, in which the cells of `table` that lie beyond a limit get the values that `other` gave them."""
+    masks = {name: mask & table[name].notna().to_numpy() for name, mask in other.masks.items()}
+    masks = {name: mask for name, mask in masks.items() if mask.any()}
+    both = {name: mask | done.masks.get(name, False) for name, mask in masks.items()}
+    return replace(done, table=only_at(masks, done.table, other.table), masks={**done.masks, **both})
+
+
 def intervals(table: pd.DataFrame, completion: Completion) -> pd.DataFrame:
-    """A row for each cell that the probabilistic model filled: row (from 1), column, filled, lower and upper.
+    """A row for each cell that the probabilistic model filled: row (from 1), column, filled, lower and upper;
+    and if the table has limits, what the cell was, such as <0.5.
 
     Categories and angles have no order, so their ends are blank.
     """
@@ -128,8 +138,11 @@ def intervals(table: pd.DataFrame, completion: Completion) -> pd.DataFrame:
         ordered = get_loss(model.columns_[name].loss).domain not in ("categories", "angle")
         sources = {"filled": completion.table} | ({"lower": lower, "upper": upper} if ordered else {})
         cells = {key: source[name][mask].to_numpy(dtype=object) for key, source in sources.items()}
+        if censored_names(table):
+            cells["was"] = table[name][mask].astype("str").fillna("blank").to_numpy()
         parts.append(pd.DataFrame({"row": np.flatnonzero(mask) + 1, "column": str(name), **cells}))
-    return pd.concat(parts, ignore_index=True).reindex(columns=["row", "column", "filled", "lower", "upper"])
+    headings = ["row", "column", "filled", "lower", "upper", *["was"] * bool(censored_names(table))]
+    return pd.concat(parts, ignore_index=True).reindex(columns=headings)
 
 
 def imputations_zip(

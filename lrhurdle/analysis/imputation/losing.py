@@ -15,9 +15,12 @@ from lrhurdle.analysis.imputation.hurdles import PROBABILISTIC, Settings, fit_hu
 from lrhurdle.analysis.imputation.leaderboard import CLEAR
 from lrhurdle.analysis.imputation.validation import LEAST_CELLS, trial_sample
 from lrhurdle.columns.frames import number_matrix
-from lrhurdle.columns.sources import Columns
+from lrhurdle.columns.sources import Columns, sample_rows
 from lrhurdle.errors import InputError
 from lrhurdle.progress import Progress, silent, step
+
+# Each fold is a fit of its own, and this many cells tell methods apart.
+_MOST_CELLS, _LEAST_ROWS = 30_000, 400
 
 
 class Damaged(NamedTuple):
@@ -29,16 +32,23 @@ class Damaged(NamedTuple):
     high: np.ndarray
 
 
-#: From a damaged table, a guess for each cell of its `names`.
-Rule = Callable[[Damaged], np.ndarray]
+#: From a table and some of its columns, a guess for each of their cells: rows × columns.
+Rule = Callable[[pd.DataFrame, list[Hashable]], np.ndarray]
 
 
 class WayOfLosing(Protocol):
-    #: What the lost cells are called, in the plural.
-    cells: str
-    #: A sentence on how they are hidden.
-    description: str
-    n_folds: int
+    @property
+    def cells(self) -> str:
+        """What the lost cells are called, in the plural."""
+        ...
+
+    @property
+    def description(self) -> str:
+        """How they are hidden, in a sentence."""
+        ...
+
+    @property
+    def n_folds(self) -> int: ...
 
     def concerns(self, table: pd.DataFrame, columns: Columns) -> list[Hashable]:
         """The columns that have lost cells in this way."""
@@ -46,7 +56,7 @@ class WayOfLosing(Protocol):
 
     def damage(self, table: pd.DataFrame, columns: Columns, fold: int) -> Damaged: ...
 
-    def rules(self, table: pd.DataFrame, columns: Columns) -> Mapping[str, Rule]: ...
+    def rules(self) -> Mapping[str, Rule]: ...
 
 
 @dataclass(frozen=True)
@@ -95,7 +105,10 @@ def compare(
     A large table is judged on a sample.
     """
     table, columns = trial_sample(table, columns, way.concerns(table, columns))
-    names, rules, parts = way.concerns(table, columns), way.rules(table, columns), []
+    if table.size > _MOST_CELLS:
+        rows = sample_rows(len(table), max(_MOST_CELLS // table.shape[1], _LEAST_ROWS))
+        table, columns = trial_sample(table.iloc[rows], columns)
+    names, rules, parts = way.concerns(table, columns), way.rules(), []
     numbers = number_matrix(table, names)
     logged = not (numbers <= 0).any()
     for fold in range(way.n_folds if names else 0):
@@ -106,7 +119,9 @@ def compare(
         model = fit_hurdle(damaged.table, PROBABILISTIC, columns, settings, step(progress, fold, way.n_folds))
         guesses = {PROBABILISTIC: number_matrix(model.impute(damaged.table), damaged.names)}
         errors = {}
-        for method, guess in (guesses | {name: rule(damaged) for name, rule in rules.items()}).items():
+        for method, guess in (
+            guesses | {name: rule(damaged.table, damaged.names) for name, rule in rules.items()}
+        ).items():
             guess = guess[rows, places]
             truth = guess.clip(damaged.low[rows, places], damaged.high[rows, places])
             if logged:

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from lrhurdle.analysis.imputation.losing import Damaged, Rule
+from lrhurdle.analysis.imputation.methods import Completion
 from lrhurdle.censored import BELOW, SIDES, CensoredArray, censored_names, sides_of
 from lrhurdle.columns.frames import number_matrix
+from lrhurdle.columns.limit_settings import following_limits
 from lrhurdle.columns.sources import Columns
-from lrhurdle.models.outputs import with_columns
+from lrhurdle.models.outputs import filled, with_columns
 
 HALF, ROOT, LEAST = "Half the limit", "The limit over √2", "The column's least value"
 AT_LIMIT, TWICE, LARGEST = "The limit itself", "Twice the limit", "The column's largest value"
@@ -51,6 +53,7 @@ class RaisedLimits:
         return sum(int((sides_of(table[n]) == SIDES[self.side]).sum()) for n in self.concerns(table, columns))
 
     def concerns(self, table: pd.DataFrame, columns: Columns) -> list[Hashable]:
+        columns = following_limits(table, columns, always=True)
         used = (name for name in censored_names(table) if name in columns and columns[name].censored)
         return [
             name
@@ -74,7 +77,15 @@ class RaisedLimits:
         ends = (endless, known) if side == BELOW else (known, endless)
         return Damaged(with_columns(table, changed), names, *ends)
 
-    def rules(self, table: pd.DataFrame, columns: Columns) -> Mapping[str, Rule]:
+    def substituted(self, table: pd.DataFrame, columns: Columns, rule: str) -> Completion:
+        """The table with its own cells beyond a limit replaced by one of the `rules`."""
+        names = self.concerns(table, columns)
+        masks = {name: sides_of(table[name]) == SIDES[self.side] for name in names}
+        guesses = dict(zip(names, self.rules()[rule](table, names).T, strict=True))
+        cells = {name: filled(table[name], mask, guesses[name][mask]) for name, mask in masks.items()}
+        return Completion(with_columns(table, cells), masks)
+
+    def rules(self) -> Mapping[str, Rule]:
         if self.side == "below":
             factors, extreme = {HALF: 0.5, ROOT: 0.5**0.5}, {LEAST: partial(_extreme, np.fmin)}
         else:
@@ -82,11 +93,12 @@ class RaisedLimits:
         return {name: partial(_share_of_limit, factor) for name, factor in factors.items()} | extreme
 
 
-def _share_of_limit(factor: float, damaged: Damaged) -> np.ndarray:
-    return factor * number_matrix(damaged.table, damaged.names)
+def _share_of_limit(factor: float, table: pd.DataFrame, names: list[Hashable]) -> np.ndarray:
+    return factor * number_matrix(table, names)
 
 
-def _extreme(end: np.ufunc, damaged: Damaged) -> np.ndarray:
-    numbers = number_matrix(damaged.table, damaged.names)
-    measured = np.column_stack([sides_of(damaged.table[name]) == 0 for name in damaged.names])
-    return np.broadcast_to(end.reduce(np.where(measured, numbers, np.nan), axis=0), numbers.shape)
+def _extreme(end: np.ufunc, table: pd.DataFrame, names: list[Hashable]) -> np.ndarray:
+    """The least or the largest value measured, but never on the wrong side of a cell's own limit."""
+    numbers = number_matrix(table, names)
+    measured = np.column_stack([sides_of(table[name]) == 0 for name in names])
+    return end(end.reduce(np.where(measured, numbers, np.nan), axis=0), numbers)

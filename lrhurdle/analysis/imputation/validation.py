@@ -14,6 +14,7 @@ from lrhurdle.analysis.imputation.folds import ImputationFold, error_units, fold
 from lrhurdle.analysis.imputation.hurdles import HURDLES, HiddenPredictions, Settings
 from lrhurdle.analysis.imputation.peers import AVERAGE, PEERS
 from lrhurdle.analysis.ranks.measures import is_measurable, nu_cells
+from lrhurdle.censored import censored_names, limit_sides
 from lrhurdle.columns.checks import column_problem
 from lrhurdle.columns.sources import Columns, sample_rows
 from lrhurdle.columns.tally import object_array
@@ -58,9 +59,10 @@ class CrossValidation:
         self._tuning_table, self._given = self.sample if self.sampled else table, given
         self.encoded = EncodedTable.of(self.sample, self.columns)
         self.units, masks = error_units(self.encoded), fold_masks(self.sample)
-        self._tuning_folds = [ImputationFold(self.encoded, self.units, mask) for mask in masks]
+        sides = limit_sides(self.sample).to_numpy() if censored_names(self.sample) else None
+        self._tuning_folds = [ImputationFold(self.encoded, self.units, mask, sides) for mask in masks]
         # Methods are tuned on the ordinary folds. The rows in reverse get other ones, to judge them on.
-        self.folds = [ImputationFold(self.encoded, self.units, mask[::-1]) for mask in masks]
+        self.folds = [ImputationFold(self.encoded, self.units, mask[::-1], sides) for mask in masks]
         if sum(len(fold.judged[0]) for fold in self.folds) < LEAST_CELLS:
             raise InputError("The table has too few cells to hide some and judge the methods. Add more rows.")
         self.results: dict[str, MethodResult] = {}

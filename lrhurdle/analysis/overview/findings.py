@@ -10,7 +10,7 @@ from lrhurdle.analysis.explore.rowmap import plane
 from lrhurdle.analysis.fits import Fit
 from lrhurdle.analysis.overview.groups import best_separated
 from lrhurdle.analysis.ranks import breakdown, findings, highlights
-from lrhurdle.columns.edits import nu_text
+from lrhurdle.columns.edits import nu_label
 from lrhurdle.columns.sources import sample_rows
 from lrhurdle.phrases import quoted
 
@@ -77,6 +77,6 @@ def _special_cells(fit: Fit, table: pd.DataFrame, copies: highlights.Copies) -> 
     best = highlights.hurdles_by_interest(fit, table, copies)[0]
     if breakdown.hidden_gains(fit.chosen)[best]["log_loss"] > breakdown.CHANCE_GAIN:
         found["roc"] = (
-            f"Other columns predict whether {quoted(best)} is {nu_text(fit.model.columns_[best].nu)}."
+            f"Other columns predict whether {quoted(best)} is {nu_label(fit.model.columns_[best])}."
         )
     return found

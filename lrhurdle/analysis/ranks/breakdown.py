@@ -10,7 +10,7 @@ from lrhurdle.analysis.ranks.measures import rates
 from lrhurdle.analysis.roc import ColumnRoc
 from lrhurdle.columns.codes import ColumnCode
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.edits import nu_text
+from lrhurdle.columns.edits import nu_label, nu_text
 from lrhurdle.columns.scales import Levels
 from lrhurdle.models.hurdle import HurdleModel
 
@@ -85,7 +85,7 @@ def misclassification_by_column(result: RankResult, model: HurdleModel, *, hidde
         guessing = share.clip(upper=1 - share)
     table = pd.DataFrame(
         {
-            "Special value (ν)": [nu_text(hurdles[name].nu) for name in sums.index],
+            "Special value (ν)": [nu_label(hurdles[name]) for name in sums.index],
             "Misclassified": rates(sums)["misclassification"],
             "By guessing": guessing,
         },
@@ -96,7 +96,7 @@ def misclassification_by_column(result: RankResult, model: HurdleModel, *, hidde
 
 def auc_by_column(rocs: Mapping[Hashable, ColumnRoc], columns: Mapping[Hashable, Column]) -> pd.DataFrame:
     rows = [
-        (name, nu_text(columns[name].nu), roc.n_nu, roc.masked.auc, roc.masked.error, roc.in_sample.auc)
+        (name, nu_label(columns[name]), roc.n_nu, roc.masked.auc, roc.masked.error, roc.in_sample.auc)
         for name, roc in rocs.items()
     ]
     headings = [
@@ -117,7 +117,7 @@ def hurdle_columns(columns: Mapping[Hashable, Column]) -> dict[Hashable, Column]
 def part_label(code: ColumnCode, part: str) -> str:
     """What grows along one of a column's vectors of loadings; empty if that is just the column."""
     if part == "binary":
-        return f"is {nu_text(code.column.nu)}"
+        return f"is {nu_label(code.column)}"
     if part.startswith("level "):
         return f"is {part.removeprefix('level ')}"
     if isinstance(code.scale, Levels) and code.value.loss.domain == "binary":

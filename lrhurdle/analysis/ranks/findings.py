@@ -17,7 +17,7 @@ from lrhurdle.analysis.ranks.breakdown import (
 )
 from lrhurdle.analysis.ranks.highlights import CLOSE_DISTANCE, LEAST_CELLS, Copies
 from lrhurdle.analysis.roc import ColumnRoc
-from lrhurdle.columns.edits import nu_text
+from lrhurdle.columns.edits import nu_label
 from lrhurdle.phrases import counted, listing, quoted
 
 # Smaller differences in loss explained than these are not worth a warning.
@@ -126,7 +126,7 @@ def curve_notes(fit: Fit) -> list[str]:
 def misclassification_finding(fit: Fit) -> str:
     here = fit.measures
     fitted, hidden, null = (here[f"{cells}misclassification"] for cells in ("", "hidden_", "null_"))
-    specials = {nu_text(column.nu) for column in hurdle_columns(fit.model.columns_).values()}
+    specials = {nu_label(column) for column in hurdle_columns(fit.model.columns_).values()}
     wrong = (
         f"The model is wrong about whether a cell is {specials.pop() if len(specials) == 1 else 'special'}"
     )
@@ -139,7 +139,7 @@ def misclassification_finding(fit: Fit) -> str:
 
 
 def roc_finding(fit: Fit, name: Hashable, roc: ColumnRoc, copies: Copies) -> str:
-    subject = f"whether {quoted(name)} is {nu_text(fit.model.columns_[name].nu)}"
+    subject = f"whether {quoted(name)} is {nu_label(fit.model.columns_[name])}"
     auc, fewest = roc.masked.auc, min(roc.n_nu, roc.n_other)
     if fewest < LEAST_CELLS:
         kind = counted(fewest, "such cell") if roc.n_nu == fewest else f"{fewest} of any other value"

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from lrhurdle.phrases import counted, shown
+from lrhurdle.phrases import counted
 from lrhurdle.tables.report import ColumnLog, located
 
 _HIGH_CODES = {float(10**digits - less) for digits in range(2, 10) for less in (1, 2, 3)}

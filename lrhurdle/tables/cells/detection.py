@@ -1,11 +1,13 @@
 """Each censored cell's limit, from the cell itself or else from the best that the file has to offer."""
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from lrhurdle.censored import BELOW, SIDES, CensoredArray
 from lrhurdle.phrases import counted, shown
+from lrhurdle.tables.cells.qualifiers import NOT_QUANTIFIED
 from lrhurdle.tables.report import ColumnLog, Fix, Marks, located
 
 
@@ -17,58 +19,48 @@ class StatedLimits:
     detection: list[tuple[np.ndarray | float, str]] = field(default_factory=list)
     quantitation: list[tuple[np.ndarray | float, str]] = field(default_factory=list)
 
-    def add(self, limits: np.ndarray | float, place: str, *, of_quantitation: bool) -> None:
-        (self.quantitation if of_quantitation else self.detection).append((limits, place))
+    def add(self, limits: np.ndarray | float, place: str, label: str) -> None:
+        (self.quantitation if re.fullmatch(NOT_QUANTIFIED, label) else self.detection).append((limits, place))
 
 
 def with_own_limits(values: np.ndarray, marks: Marks, stated: StatedLimits, log: ColumnLog) -> CensoredArray:
     """The column with its limits. `values` are the measured cells, and NaN elsewhere."""
-    limits, sentences, fixes = marks.limits.copy(), list[str](), list[Fix]()
-    main = BELOW if marks.sides.sum() <= 0 else -BELOW
-    wordy, assumed = (marks.sides != 0) & np.isnan(limits), False
+    limits, sentences, fixes, in_doubt = marks.limits.copy(), list[str](), list[Fix](), False
+    options, unstated = log.options, (marks.sides != 0) & np.isnan(limits)
     for name, side in SIDES.items():
         if not (beyond := marks.sides == side).any():
             continue
-        if side == main and (chosen := log.options.detection_limits.get(log.name)) is not None:
-            limits[beyond], sources = chosen, ["It is the limit that was set."]
+        if side == _main_side(marks.sides) and log.name in options.detection_limits:
+            limits[beyond], sources = options.detection_limits[log.name], ["It is the limit that was set."]
         else:
             sources = _from_the_file(limits, beyond, marks, stated) if side == BELOW else []
         if (lacking := beyond & np.isnan(limits)).any():
-            given = (
-                log.options.assumed_limits.get(log.name) if side == main or not _both(wordy, marks) else None
-            )
-            limit, why = (given, "") if given is not None else _assumed(values, limits[beyond], side)
-            limits[lacking], words = limit, shown(located(lacking, marks.texts)["values"])
-            sources.append(
-                f"The file gives no limit for {words}, so {limit:.6g} was "
-                + (f"assumed, {why}." if why else "used, as was set.")
-            )
-            assumed |= bool(why) and not set(located(lacking, marks.texts)["values"]) <= _accepted(log, name)
-            if why:
-                tokens = sorted(set(located(lacking, marks.texts)["values"]))
-                fixes.append(log.fix(f"Keep them as {name} {limit:.6g}", f"{name}_tokens", tokens))
+            words = _texts(lacking, marks)
+            if side == _main_side(marks.sides) and log.name in options.assumed_limits:
+                limit, how = options.assumed_limits[log.name], "used, as was set"
+            else:
+                limit, why = _assumed(values, limits[beyond], side)
+                how, option = f"assumed, {why}", f"{name}_tokens"
+                in_doubt |= not set(words) <= set(getattr(options, option).get(log.name, ()))
+                fixes.append(log.fix(f"Keep them as {name} {limit:.6g}", option, words))
+            limits[lacking] = limit
+            sources.append(f"The file gives no limit for {shown(words)}, so {limit:.6g} was {how}.")
         sentences += [_summary(limits[beyond], name), *sources]
-    if wordy.any() and marks.from_words:
-        tokens = sorted(set(located(wordy, marks.texts)["values"]))
-        fixes.append(log.fix(f"Make {shown(tokens, 2)} blank", "column_blank_tokens", tokens))
     if marks.from_words:
+        if words := _texts(unstated, marks):
+            fixes.append(log.fix(f"Make {shown(words, 2)} blank", "column_blank_tokens", words))
         fixes.append(log.fix("Read the column as text", "types", "text"))
-    log.add(
-        "detection_limit",
-        " ".join(sentences),
-        *fixes,
-        warns=assumed,
-        **located(marks.sides != 0, marks.texts),
-    )
+    where = located(marks.sides != 0, marks.texts)
+    log.add("detection_limit", " ".join(sentences), *fixes, warns=in_doubt, **where)
     return CensoredArray.of(np.where(marks.sides != 0, limits, values), marks.sides)
 
 
-def _both(wordy: np.ndarray, marks: Marks) -> bool:
-    return len(np.unique(marks.sides[wordy])) > 1
+def _main_side(sides: np.ndarray) -> int:
+    return BELOW if sides.sum() <= 0 else -BELOW
 
 
-def _accepted(log: ColumnLog, side: str) -> set[str]:
-    return set(getattr(log.options, f"{side}_tokens").get(log.name, ()))
+def _texts(marked: np.ndarray, marks: Marks) -> list[str]:
+    return sorted(set(map(str, marks.texts.take(np.flatnonzero(marked)).tolist())))
 
 
 def _from_the_file(limits: np.ndarray, beyond: np.ndarray, marks: Marks, stated: StatedLimits) -> list[str]:

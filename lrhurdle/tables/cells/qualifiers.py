@@ -15,8 +15,12 @@ TOO_HIGH = (
 )
 #: A qPCR that never crossed its threshold. Elsewhere the words may mean that nothing is known.
 NO_SIGNAL = r"(?i)undetermined|undet\.?|no ?c[tq]|no ?amp(?:lification)?"
-#: Non-detects that refer to the limit of quantitation or reporting, which lies above that of detection.
-NOT_QUANTIFIED = r"(?i).*(?:q|rl|\blor\b).*"
+LIMIT_NAME = (
+    r"l?lo[dqr]|[mie]dl|mrl|[pme]ql|dl|rl|ql|(?:method |lower )?(?:detection|reporting|quanti\w+) ?limit"
+    r"|limits? of (?:detection|reporting|quanti\w+)"
+)
+#: Words that refer to the limit of quantitation or reporting, which lies above that of detection.
+NOT_QUANTIFIED = r"(?i).*(?:q|rl|lor|report).*"
 
 _NUMBER = r"[.,]?\d[\d.,]*(?:[eE][+-]?\d+)?"
 _WORD = f"(?i:{NOT_DETECTED.removeprefix('(?i)')})"

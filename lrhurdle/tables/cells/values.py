@@ -185,13 +185,11 @@ def _numbers(
         log.add("qualifiers", text, log.fix("Read the column as text", "types", "text"), warns=False, **where)
     if integers is not None and as_integers:
         return integers.to_numpy()[column.positions]
-    if sides.any():
-        by_text = (
-            sides.astype(np.int8),
-            np.where(sides, values, np.nan),
-            tokens.matching(texts, NOT_QUANTIFIED),
+    if sides[column.counts > 0].any():
+        rows, upper = column.positions, tokens.matching(texts, NOT_QUANTIFIED)
+        log.marks = Marks(
+            sides.astype(np.int8)[rows], np.where(sides, values, np.nan)[rows], upper[rows], column
         )
-        log.marks = Marks(*(own[column.positions] for own in by_text), column)
     return np.where(sides, np.nan, values)[column.positions]
 
 

@@ -1,0 +1,50 @@
+"""The Impute page's comparison on cells that are hidden in the way that the table's own were lost."""
+
+from typing import Any
+
+import streamlit as st
+
+from lrhurdle.analysis.imputation.losing import Comparison, WayOfLosing, compare
+from lrhurdle.analysis.imputation.methods import Completion
+from lrhurdle.errors import InputError
+from lrhurdle.plots.imputation import rule_bars
+from lrhurdle.ui.jobs import Job
+from lrhurdle.ui.state import Workspace
+from lrhurdle.ui.text import escape
+from lrhurdle.ui.widgets import chart, headline, show_table
+from lrhurdle.ui.work import attempt
+
+_HEADINGS = {"method": "Method", "error": "Error", "standard_error": "Standard error", "bias": "Bias"}
+
+
+def judge_rules(workspace: Workspace, ours: Completion | None, way: WayOfLosing) -> Comparison | None:
+    """Draw the answer and the chart. None while the work goes on, or if it cannot be done."""
+    table, columns, settings = workspace.table, workspace.settings.columns, ours.settings if ours else {}
+
+    def judge(job: Job[Any]) -> Comparison | str:
+        try:
+            return compare(table, columns, way, settings, job.progress)
+        except InputError as error:
+            return str(error)
+
+    found = attempt(f"Judging the methods on {way.cells}", judge, uses="columns", on=settings)
+    if isinstance(found, str):
+        headline("Nothing tells how good the filled values are.")
+        st.warning(escape(found))
+    elif found is None:
+        headline("The comparison of methods is not ready yet.")
+    else:
+        headline(found.answer())
+        chart(rule_bars(found.overall(), found.logged), "rules")
+        st.caption(f"Shorter is better. {way.description}")
+    return found if isinstance(found, Comparison) else None
+
+
+def show_figures(found: Comparison) -> None:
+    st.caption(
+        f"The error is the root mean square over {len(found.errors):,} hidden cells, and whiskers are two "
+        "standard errors. A positive bias means that guesses are too high. Where a cell's true value was "
+        "never measured, a guess errs only by as much as it passes what is known."
+    )
+    figures = found.overall().reset_index().rename(columns=_HEADINGS)
+    show_table(figures, "rules", formats=dict.fromkeys(figures.columns[1:], "%.3f"))
