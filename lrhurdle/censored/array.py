@@ -1,6 +1,7 @@
 """The pandas type "censored". A limit is part of its cell, so it goes wherever pandas takes the row."""
 
 import operator
+import sys
 from collections.abc import Callable, Sequence
 from numbers import Real
 from typing import Any, Self
@@ -70,6 +71,9 @@ class CensoredArray(extensions.ExtensionArray):
 
     def __init__(self, numbers: np.ndarray, sides: np.ndarray) -> None:
         self.numbers, self.sides = np.asarray(numbers, float), np.asarray(sides, np.int8)
+        # Dask describes a table by an empty one, and may be imported before or after this module.
+        if not self.numbers.size and (dask := sys.modules.get("dask.dataframe.extensions")):
+            dask.make_array_nonempty.register(CensoredDtype, lambda _: CensoredArray(np.ones(2), np.zeros(2)))
 
     @classmethod
     def of(cls, numbers: np.ndarray, sides: Any) -> Self:

@@ -210,7 +210,7 @@ class Kind:
             is_nu &= usable  # No amount lies below zero.
         # Where ν is no limit, as zero may be, a cell at ν stays what it is.
         sides *= (is_nu | usable) if self.settings.censored else usable & ~(is_nu & self.nu_is_value)
-        values = np.where(usable & ~is_nu, numbers, np.nan)
+        values = np.where(is_nu, np.nan, np.where(cells.is_nu & usable, numbers, cells.values))
         return replace(
             cells, values=values, is_nu=is_nu, sides=sides, limits=np.where(sides, numbers, np.nan)
         )

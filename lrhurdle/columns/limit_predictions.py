@@ -89,6 +89,9 @@ class Fillable:
         # Amounts that are never negative stay so. Under a detection limit, only a zero shows where they end.
         signed = (support.low < 0) | (code.censored & (self._mirror > 0) & (support.low > 0))
         low = np.where(~signed & (high > 0), np.maximum(low, 0.0), low)
+        # A limit beyond a bound overrules the bound.
+        floor, ceiling = code.kind.bounds
+        low, high = np.where(floor < high, np.maximum(low, floor), low), np.where(ceiling > low, np.minimum(high, ceiling), high)
         sd, ends = np.sqrt(variance + 0.5 / code.value.loss.shape), []
         for end, endless in ((low, -np.inf), (high, np.inf)):
             given = np.isfinite(end) & ((end > 0) | (not getattr(scale, "log", False)))

@@ -123,7 +123,7 @@ class HurdleModel(HurdleResults):
         suggested = self.columns is None
         columns = (suggest_columns(table) if in_memory else table.suggest()) if suggested else self.columns
         columns = _checked_columns(columns, table.columns)
-        if censored_names(table):
+        if censored_names(table if in_memory else X):
             columns = self._following_limits(table if in_memory else table.first_look(), columns)
         for doubt in (
             limit_doubts(table, {n: c for n, c in columns.items() if c.detection_limits != "own"})

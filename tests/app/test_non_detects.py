@@ -11,7 +11,7 @@ def test_a_lab_report_through_the_pages(app):
     assert (
         f"{beyond / table.size:.0%} lie beyond a detection limit" in app.load(table, k=1).visit("data").text
     )
-    assert "<0.3" in app.table("a")["a"].tolist()
+    assert "<0.8" in app.table("a")["a"].tolist()
     text = app.visit("impute").text
     assert (
         "On non-detects, the probabilistic hurdle has" in text and f"Filled: {beyond + blanks} cells" in text

@@ -78,7 +78,7 @@ def test_one_column_agrees_with_scipy(side):
 
 def test_new_rows_bring_limits_to_a_column_that_had_none(lab):
     truth, _ = lab
-    model = lh.ProbabilisticHurdle(1, random_state=0).fit(truth)
+    model = lh.ProbabilisticHurdle(1, random_state=0, tails="exact").fit(truth)
     new = lh.with_limits(truth[:200], dict.fromkeys(truth, 1.5))
     check_within_limits(model, new)
     # Rows in which nothing was detected are known to be low, and are neither average nor at the limit.

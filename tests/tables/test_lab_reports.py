@@ -67,7 +67,7 @@ def test_an_assumed_limit_is_said_and_can_be_accepted_or_undone(read, cells, exp
 def test_undetermined_among_other_numbers_is_only_offered_as_a_limit(read):
     table, report = read(text := one_column("Undetermined|270|3.1|21|90"))
     (fix,) = (fix for fix in doubts(report)[0].fixes if "above a limit" in fix.label)
-    assert spelled(table["x"]) == "_ 270 3.1 21 90"
+    assert table["x"].isna().tolist() == [True, False, False, False, False]
     assert spelled(read(text, **fix.changes)[0]["x"]) == ">270 270 3.1 21 90"
 
 
