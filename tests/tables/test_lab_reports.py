@@ -82,6 +82,11 @@ def test_rows_of_limits(read, place):
     assert len(read(text, find_limits=False)[0]) == 6
 
 
+def test_a_row_of_limits_with_its_label_last_and_a_unit(read):
+    table = read("a,b,c,d,site\n0.5,1,1,1,MDL ug/L\nＮＤ,2,3,4,LOD 2\n0.7,2,3,4,x\n")[0]
+    assert spelled(table["a"]) == "<0.5 0.7"
+
+
 @pytest.mark.parametrize(
     "text",
     [

@@ -196,11 +196,12 @@ def _numbers(
 def _sides_of_words(column: Distinct, values: np.ndarray, log: ColumnLog) -> np.ndarray:
     """-1 for a word such as ND, +1 for one such as TNTC, else 0."""
     options, numbers = log.options, values[~np.isnan(values)]
-    above = tokens.matching(column.texts, TOO_HIGH)
+    words = pc.utf8_rtrim(pc.utf8_normalize(column.texts, "NFKC"), ".*")
+    above = tokens.matching(words, TOO_HIGH)
     if numbers.size and _CYCLES[0] <= numbers.min() and numbers.max() <= _CYCLES[1]:
-        above = above | tokens.matching(column.texts, NO_SIGNAL)
+        above = above | tokens.matching(words, NO_SIGNAL)
     chosen = [column.among(own.get(log.name, ())) for own in (options.below_tokens, options.above_tokens)]
-    return np.select([*chosen, tokens.matching(column.texts, NOT_DETECTED), above], [-1, 1, -1, 1])
+    return np.select([*chosen, tokens.matching(words, NOT_DETECTED), above], [-1, 1, -1, 1])
 
 
 def _would_round(integers: list[str]) -> bool:

@@ -169,7 +169,7 @@ def _mark(columns: list[Any], place: int, log: ColumnLog, sides: np.ndarray, fla
     new = (sides != 0) & (marks.sides == 0)
     log.marks = Marks(
         np.where(new, sides, marks.sides).astype(np.int8),
-        np.where(new & (values != 0), values, marks.limits),
+        np.where(new & (values != 0) & np.isfinite(values), values, marks.limits),
         marks.unquantified | (new & written.str.fullmatch(NOT_QUANTIFIED).to_numpy(bool, na_value=False)),
         np.where(new, written.to_numpy(object), np.asarray(marks.texts.take(rows.to_numpy()), dtype=object)),
         from_words=log.marks is not None and marks.from_words,

@@ -13,7 +13,8 @@ from lrhurdle.tables.cells.qualifiers import LIMIT_NAME
 from lrhurdle.tables.cells.tokens import matching
 from lrhurdle.tables.report import Fix, ReadFinding, ReadReport
 
-_LIMIT_LABEL = re.compile(rf"(?i)(?:lab(?:oratory)? )?(?:{LIMIT_NAME})s?(?: ?[(\[].*[)\]])?:?")
+# The label may be followed by a unit, but a sample may be called "RL-A" or "LOD 2".
+_LIMIT_LABEL = re.compile(rf"(?i)\W*(?:lab(?:oratory)? )?(?:{LIMIT_NAME})s?(?: ?[(\[].*[)\]]|,? \S+/\S+)?\W*")
 _EDGE_ROWS, _LABEL_COLUMNS = 5, 3
 _UNDO = {"find_limits": False}
 
@@ -31,7 +32,7 @@ def take_limit_rows(
     """The columns without the rows, at their top or bottom, that are labelled MDL or the like."""
     height, found = len(columns[0]), {}
     edges = sorted({*range(min(_EDGE_ROWS, height)), *range(max(height - _EDGE_ROWS, 0), height)})
-    for column in columns[:_LABEL_COLUMNS]:
+    for column in columns[:_LABEL_COLUMNS] + columns[_LABEL_COLUMNS:][-_LABEL_COLUMNS:]:
         for row, cell in zip(edges, column.take(edges).to_pylist(), strict=True):
             if not _LIMIT_LABEL.fullmatch(label := (cell or "").strip().replace("_", " ")):
                 continue
