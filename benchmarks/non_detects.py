@@ -25,17 +25,22 @@ def serum() -> dict[str, bool]:
     print(f"serum_pcb: k = {model.n_components_}, fitted in {time.process_time() - start:.0f} s of CPU\n")
     errors = {}
     for share in (0.25, 0.5):
-        way = RaisedLimits(share=share, judges_censored=False)
+        way = RaisedLimits(share=share)
         found = compare(table, model.columns_, way, {"n_components": model.n_components_})
         errors[f"{share:.0%} of the values under the limit"] = found.overall()["error"]
     figures = pd.DataFrame(errors)
     print(markdown_table(figures.round(3).reset_index()), end="\n\n")
     sides, numbers = lh.limit_sides(table) < 0, table.select_dtypes("number").astype(float)
     tables = [model.impute(table), *model.interval(table), *model.sample(table, 5)]
-    passed = sum(int(((own[numbers.columns] >= numbers) & sides[numbers.columns]).sum().sum()) for own in tables)
+    passed = sum(
+        int(((own[numbers.columns] >= numbers) & sides[numbers.columns]).sum().sum()) for own in tables
+    )
     print(f"Of {len(tables) * sides.sum().sum():,} fills, ends and draws, {passed} reach their limit.\n")
     ratios = figures.loc[PROBABILISTIC] / figures.drop(PROBABILISTIC).min()
-    return {"serum_pcb: not 20% under the best rule": (ratios < 0.8).all(), "values pass a limit": passed == 0}
+    return {
+        "serum_pcb: not 20% under the best rule": (ratios < 0.8).all(),
+        "values pass a limit": passed == 0,
+    }
 
 
 def coverage() -> dict[str, bool]:
@@ -67,7 +72,9 @@ def one_column() -> dict[str, bool]:
     for n in (300, 3_000, 30_000):
         rng = np.random.default_rng(0)
         values, limits = rng.normal(1, 1, n), rng.choice([0.0, 0.5, 1.5], n)
-        mean, sd = stats.norm.fit(stats.CensoredData.left_censored(np.maximum(values, limits), values < limits))
+        mean, sd = stats.norm.fit(
+            stats.CensoredData.left_censored(np.maximum(values, limits), values < limits)
+        )
         model = lh.ProbabilisticHurdle(1, {"a": lh.Column()})
         path = model.rank_path(lh.with_limits(pd.DataFrame({"a": values}), {"a": limits}))
         model = model.with_solution(path, path.fit(0, None, silent))

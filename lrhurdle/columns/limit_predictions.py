@@ -91,7 +91,10 @@ class Fillable:
         low = np.where(~signed & (high > 0), np.maximum(low, 0.0), low)
         # A limit beyond a bound overrules the bound.
         floor, ceiling = code.kind.bounds
-        low, high = np.where(floor < high, np.maximum(low, floor), low), np.where(ceiling > low, np.minimum(high, ceiling), high)
+        low, high = (
+            np.where(floor < high, np.maximum(low, floor), low),
+            np.where(ceiling > low, np.minimum(high, ceiling), high),
+        )
         sd, ends = np.sqrt(variance + 0.5 / code.value.loss.shape), []
         for end, endless in ((low, -np.inf), (high, np.inf)):
             given = np.isfinite(end) & ((end > 0) | (not getattr(scale, "log", False)))

@@ -34,7 +34,9 @@ def suggestion(cells: CensoredArray) -> Column | str | None:
         else f"limits from {limits.min():g} to {limits.max():g}"
     )
     reason = f"{counted(len(limits), 'cell')} {where} {span}."
-    column = Column("lognormal", "full", usual[0], censored=True, side=usual[1], detection_limits="own", reason=reason)
+    column = Column(
+        "lognormal", "full", usual[0], censored=True, side=usual[1], detection_limits="own", reason=reason
+    )
     if _is_lognormal(cells[~cells.isna()]):
         return column
     return replace(column, loss="quadratic", bounds=(0, None) if measured.min() >= 0 < limits.min() else None)

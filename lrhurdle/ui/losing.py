@@ -42,9 +42,9 @@ def judge_rules(workspace: Workspace, ours: Completion | None, way: WayOfLosing)
 
 def show_figures(found: Comparison) -> None:
     st.caption(
-        f"The error is the root mean square over {len(found.errors):,} hidden cells, and whiskers are two "
-        "standard errors. A positive bias means that guesses are too high. Where a cell's true value was "
-        "never measured, a guess errs only by as much as it passes what is known."
+        f"The error is the root mean square over {len(found.errors):,} hidden values, and whiskers are two "
+        "standard errors. A positive bias means that guesses are too high. Only values that were measured "
+        f"can be hidden, and real {found.cells} are more extreme, so they can be harder to fill."
     )
     figures = found.overall().reset_index().rename(columns=_HEADINGS)
     show_table(figures, "rules", formats=dict.fromkeys(figures.columns[1:], "%.3f"))

@@ -154,7 +154,7 @@ def test_the_command_takes_limits_from_cells_from_a_table_and_from_a_folder(
 
 def test_raised_limits_hide_known_values_and_the_rules_are_scored_on_them(lab):
     table = lab[1][:300]
-    columns, way = lh.suggest_columns(table), RaisedLimits(judges_censored=False)
+    columns, way = lh.suggest_columns(table), RaisedLimits()
     found = compare(table, columns, way, {"n_components": 1})
     measured = table["a"][lh.limit_sides(table)["a"] == 0].dropna().astype(float)
     hidden = measured[measured < measured.median()]

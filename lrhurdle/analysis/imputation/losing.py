@@ -61,8 +61,10 @@ class WayOfLosing(Protocol):
 
 @dataclass(frozen=True)
 class Comparison:
-    #: A row for each lost cell, indexed by column and row, and a column for each method: guess less truth.
+    #: A row for each hidden value, indexed by column and row, and a column for each method: guess less truth.
     errors: pd.DataFrame
+    #: Likewise for lost cells that had never been measured: by how much a guess passes what was known.
+    least_errors: pd.DataFrame
     #: Whether the errors are of logarithms. If not, they are in each column's standard deviations.
     logged: bool
     #: What the lost cells are called.
@@ -78,23 +80,21 @@ class Comparison:
         return pd.DataFrame(figures | {"bias": self.errors.mean()}).rename_axis("method").sort_values("error")
 
     def answer(self) -> str:
-        """The verdict in one sentence."""
+        """The verdict in one sentence.
+
+        Measured values alone favour guesses near them, and with the unmeasured ones the least errors favour
+        extreme guesses. So a lead counts only if it holds both ways.
+        """
         errors = self.overall()["error"]
         rule = errors.drop(PROBABILISTIC).idxmin()
-        gains = self.errors[rule] ** 2 - self.errors[PROBABILISTIC] ** 2
+        gains, others = (own[rule] ** 2 - own[PROBABILISTIC] ** 2 for own in (self.errors, self.least_errors))
         noise = np.linalg.norm((gains - gains.mean()).groupby(level="row").sum())
-        rule_name, ratio = rule[0].lower() + rule[1:], errors[PROBABILISTIC] / max(errors[rule], 1e-12)
-        if abs(gains.sum()) <= CLEAR * noise:
-            return (
-                f"On {self.cells}, the probabilistic hurdle and {rule_name} are within noise of each other."
-            )
-        if ratio < 1:
-            return (
-                f"On {self.cells}, the probabilistic hurdle has {1 - ratio:.0%} less error than {rule_name}."
-            )
-        return (
-            f"On {self.cells}, {rule_name} has {1 - 1 / ratio:.0%} less error than the probabilistic hurdle."
-        )
+        names = ["the probabilistic hurdle", rule[0].lower() + rule[1:]]
+        if abs(gains.sum()) <= CLEAR * noise or gains.sum() * (gains.sum() + others.sum()) <= 0:
+            return f"On {self.cells}, neither {names[0]} nor {names[1]} is clearly better."
+        first, second = names if gains.sum() > 0 else names[::-1]
+        low, high = sorted(errors[[PROBABILISTIC, rule]])
+        return f"On {self.cells}, {first} has {1 - low / high:.0%} less error than {second}."
 
 
 def compare(
@@ -110,7 +110,7 @@ def compare(
         table, columns = trial_sample(table.iloc[rows], columns)
     names, rules, parts = way.concerns(table, columns), way.rules(), []
     numbers = number_matrix(table, names)
-    logged = not (numbers <= 0).any()
+    logged, exact = not (numbers <= 0).any(), list[bool]()
     for fold in range(way.n_folds if names else 0):
         damaged = way.damage(table, columns, fold)
         rows, places = np.nonzero(~np.isnan(damaged.low))
@@ -130,6 +130,8 @@ def compare(
                 errors[method] = (guess - truth) / np.nanstd(number_matrix(table, damaged.names), 0)[places]
         lost = pd.Index(damaged.names, dtype=object, tupleize_cols=False)[places]
         parts.append(pd.DataFrame(errors, pd.MultiIndex.from_arrays([lost, rows], names=["column", "row"])))
-    if sum(map(len, parts)) < LEAST_CELLS:
+        exact += (damaged.low == damaged.high)[rows, places].tolist()
+    if sum(exact) < LEAST_CELLS:
         raise InputError(f"Too few values were measured to judge the methods on {way.cells}. Add more rows.")
-    return Comparison(pd.concat(parts), logged, way.cells)
+    every = pd.concat(parts)
+    return Comparison(every[exact], every[~np.array(exact)], logged, way.cells)

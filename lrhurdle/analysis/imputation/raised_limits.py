@@ -29,9 +29,6 @@ class RaisedLimits:
     side: str = "below"
     #: The share of the measured values that lie beyond the new limit.
     share: float = 0.5
-    #: Whether cells that were beyond a limit already are judged too, by how far a guess passes that limit.
-    #: Without them only the values that were high enough to measure count, which favours high guesses.
-    judges_censored: bool = True
     n_folds: int = 3
 
     @classmethod
@@ -72,7 +69,7 @@ class RaisedLimits:
             name: CensoredArray(np.where(own, limit, numbers[:, j]), np.where(own, side, sides[:, j]))
             for j, (name, own, limit) in enumerate(zip(names, lost.T, limits, strict=True))
         }
-        known = np.where(lost & ((sides == 0) | self.judges_censored), numbers, np.nan)
+        known = np.where(lost, numbers, np.nan)
         endless = np.where((sides != 0) & ~np.isnan(known), side * np.inf, known)
         ends = (endless, known) if side == BELOW else (known, endless)
         return Damaged(with_columns(table, changed), names, *ends)

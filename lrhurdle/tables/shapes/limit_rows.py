@@ -52,6 +52,7 @@ def take_limit_rows(
     report.findings.append(
         ReadFinding("limit_row", message, fixes=(Fix("Keep it as data", _UNDO),), warns=False)
     )
+    report.notes.append(f"The row {labels} gives the limits.")
     keep = ~np.isin(np.arange(height), list(found))
     return [column.filter(keep) for column in columns], list(found.values())
 
