@@ -66,6 +66,9 @@ if scored.fill:
     with st.container(horizontal=True):
         download_csv(scored.fill[0], "new-rows-filled", "Download the rows with their blanks filled")
         download_csv(scored.fill[1], "new-filled-cells", "Download which cells were filled")
+    if (rules := getattr(model, "rules_", None)) and rules.skips:
+        told = " ".join(rule.sentence() for rule in rules.skips[:MOST_DOUBTS])
+        st.caption("Questions that did not apply stay blank.", help=escape(told))
 if drift is None or scored.misfits is None or not drift.columns["cells"].any():
     halt()
 

@@ -12,6 +12,7 @@ LAYERS = [
     "version",
     "limits",
     "censored",
+    "sentinels",
     "tables",
     "losses",
     "solvers",

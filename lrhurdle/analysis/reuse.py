@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -59,18 +60,26 @@ def score_rows(model: Any, table: pd.DataFrame, progress: Progress | None = None
     return np.vstack(in_chunks(model.transform, table, progress, "Scoring the rows"))
 
 
-def fill_rows(model: Any, table: pd.DataFrame, progress: Progress | None = None) -> pd.DataFrame:
-    return pd.concat(in_chunks(model.impute, table, progress, "Filling the blanks"))
+def fill_rows(
+    model: Any, table: pd.DataFrame, progress: Progress | None = None, *, keep_skipped: bool = False
+) -> pd.DataFrame:
+    """Only a hurdle model has skip rules to keep."""
+    impute = partial(model.impute, keep_skipped=True) if keep_skipped else model.impute
+    return pd.concat(in_chunks(impute, table, progress, "Filling the blanks"))
 
 
-def filled_cells(model: Any, table: pd.DataFrame) -> pd.DataFrame:
-    """A table of the same shape, with True where `fill_rows` gives a cell its value."""
+def fillable_cells(model: Any, table: pd.DataFrame) -> np.ndarray:
+    """Rows × columns: the modelled cells that are blank or lie beyond a limit."""
     if hasattr(model, "to_fill"):
         masks = model.to_fill(table)
     else:
         masks = {name: table[name].isna().to_numpy() for name in model.columns_ if name in table.columns}
-    flags = np.column_stack([masks.get(name, np.zeros(len(table), dtype=bool)) for name in table.columns])
-    return pd.DataFrame(flags, table.index, table.columns)
+    return np.column_stack([masks.get(name, np.zeros(len(table), dtype=bool)) for name in table.columns])
+
+
+def filled_cells(model: Any, table: pd.DataFrame, completed: pd.DataFrame) -> pd.DataFrame:
+    """A table of the same shape, with True where `fill_rows` gave a cell of `completed` its value."""
+    return (table.isna() | fillable_cells(model, table)) & completed.notna().to_numpy()
 
 
 def component_names(count: int) -> list[str]:

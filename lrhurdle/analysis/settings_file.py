@@ -11,9 +11,10 @@ import pandas as pd
 from lrhurdle.analysis.settings import Settings
 from lrhurdle.columns.checks import column_problem
 from lrhurdle.columns.column import Column
+from lrhurdle.columns.groups import usable_choice
 from lrhurdle.columns.limit_settings import limit_doubts
 from lrhurdle.errors import InputError
-from lrhurdle.phrases import listing
+from lrhurdle.phrases import listing, quoted
 from lrhurdle.storage import cell_options
 from lrhurdle.storage.archive import check_version, heading, refusing_damaged
 from lrhurdle.storage.migrations import migrate_settings
@@ -44,6 +45,7 @@ class SavedSettings:
     def to_bytes(self) -> bytes:
         codec, values = Codec(), self.settings.to_dict()
         values["columns"] = [{key: codec.write(v) for key, v in entry.items()} for entry in values["columns"]]
+        values["groups"] = codec.write(values["groups"])
         document = heading(FORMAT, FORMAT_VERSION) | {
             "settings": values,
             "left_out": codec.write(self.left_out),
@@ -69,7 +71,7 @@ class SavedSettings:
             for entry in columns:
                 _check_keys(entry.keys() - {"name"}, Column)
             return cls(
-                Settings.from_dict(values | {"columns": columns}),
+                Settings.from_dict(values | {"columns": columns, "groups": codec.read(values.get("groups"))}),
                 list(dict.fromkeys(codec.read(document["left_out"]))),
                 ReadOptions(**document["reading"]),
                 document["file_digest"],
@@ -100,12 +102,18 @@ class SavedSettings:
             column = saved[name]
             if (problem := column_problem(table[name], column)) is None:
                 columns[name] = column
+            elif column.bounds and not column_problem(table[name], unbounded := replace(column, bounds=None)):
+                columns[name], problems[name] = unbounded, f"{problem} For now it has no bounds."
             elif column.hurdle and not column_problem(table[name], plain := _without_hurdle(column)):
                 columns[name], problems[name] = plain, f"{problem} For now it has no hurdle."
             else:
                 problems[name] = f"{problem} For now it is left out."
         notes += limit_doubts(table, columns)
-        return replace(self.settings, columns=columns), notes + _shortened(problems)
+        if (groups := usable_choice(table, self.settings.groups)) is not self.settings.groups:
+            notes.append(
+                f"Rows do not repeat by {quoted(self.settings.groups)} here, so an id is looked for."
+            )
+        return replace(self.settings, columns=columns, groups=groups), notes + _shortened(problems)
 
 
 def _parsed(data: bytes) -> Any:

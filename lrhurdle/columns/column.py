@@ -74,7 +74,8 @@ class Column:
         object.__setattr__(self, "codes", _checked_codes(self.codes))
         if self.hurdle is not None and self.nu in self.codes:
             raise InputError(
-                f"{self.nu:g} is both the special value (ν) and a code. Take it off the codes, or drop the hurdle."
+                f"{self.nu:g} is both the special value (ν) and a code. "
+                "Take it off the codes, or drop the hurdle."
             )
 
     @property
@@ -123,7 +124,7 @@ def _checked_bounds(bounds: Any) -> tuple[float | None, float | None] | None:
 
 def _checked_codes(codes: Any) -> tuple[float, ...]:
     listed = isinstance(codes, tuple | list | set | frozenset | range | np.ndarray)
-    numbers = list(map(plain, codes)) if listed else [None]
+    numbers: list[Any] = list(map(plain, codes)) if listed else [None]
     if not all(_is_number(code) and math.isfinite(code) for code in numbers):
         raise InputError(f"The codes are {codes!r}. Give a list of numbers, as in (98, 99).")
     return tuple(sorted(set(numbers)))

@@ -1,17 +1,21 @@
 """The one door through which a caller's table enters the library."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from lrhurdle.censored import CensoredArray, holds_limits
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import listing, quoted
 
 # A larger table is converted a few columns at a time, which spares a second copy of it.
 _PIECE_CELLS = 1_000_000
+# Each column that is replaced by itself costs time in proportion to the table's width.
+_FEW_COLUMNS = 30
+_OBJECTS = pd.array([None], dtype=object).dtype
 
 
 def as_frame(table: Any) -> pd.DataFrame:
@@ -33,7 +37,12 @@ def is_numeric(values: pd.Series) -> bool:
     if values.dtype == object:
         kinds = ("integer", "floating", "mixed-integer-float", "decimal", "boolean")
         return types.infer_dtype(values, skipna=True) in kinds
-    return types.is_numeric_dtype(values.dtype) and not types.is_complex_dtype(values.dtype)
+    return _is_number_type(values.dtype)
+
+
+def _is_number_type(dtype: Any) -> bool:
+    # pandas counts its own booleans as numbers, and not pyarrow's.
+    return dtype.kind == "b" or (types.is_numeric_dtype(dtype) and not types.is_complex_dtype(dtype))
 
 
 def as_numbers(values: pd.Series) -> np.ndarray:
@@ -62,7 +71,7 @@ def is_plain(dtype: Any) -> bool:
 
 def _has_number_type(table: pd.DataFrame) -> np.ndarray:
     dtypes = table.dtypes.tolist()
-    real = {own: types.is_numeric_dtype(own) and not types.is_complex_dtype(own) for own in set(dtypes)}
+    real = {own: _is_number_type(own) for own in set(dtypes)}
     return np.array([real[own] for own in dtypes], dtype=bool)
 
 
@@ -116,6 +125,33 @@ def places_of(wanted: Sequence[Hashable], names: Sequence[Hashable]) -> np.ndarr
 
 def positions(table: pd.DataFrame, names: Sequence[Hashable]) -> np.ndarray:
     return places_of(names, table.columns.tolist())
+
+
+def with_columns(table: pd.DataFrame, columns: Mapping[Hashable, Any]) -> pd.DataFrame:
+    """A copy of the table with these columns in place of its own."""
+    arrays = {name: cells.array if isinstance(cells, pd.Series) else cells for name, cells in columns.items()}
+    if noted := table.attrs.get("detection_limits"):
+        # A column that has been given values for its limits has not lost them.
+        plain = {name for name, own in arrays.items() if not isinstance(own, CensoredArray)}
+        table = table.copy(deep=False)
+        table.attrs["detection_limits"] = {
+            name: own for name, own in noted.items() if name not in plain or not holds_limits(table[name])
+        }
+    if len(arrays) <= _FEW_COLUMNS:
+        result = table.copy(deep=False)
+        for name, cells in arrays.items():
+            result.isetitem(table.columns.get_loc(name), cells)
+        return result
+    places = positions(table, list(arrays))
+    others = np.setdiff1d(np.arange(table.shape[1]), places)
+    # pandas would take an array of objects that are all text for its own type of text.
+    typed = (
+        pd.Series(cells, dtype=object) if cells.dtype == _OBJECTS else cells for cells in arrays.values()
+    )
+    parts = [pd.DataFrame(dict(enumerate(typed))), table.take(others, axis=1).reset_index(drop=True)]
+    result = pd.concat(parts, axis=1, ignore_index=True).take(np.argsort([*places, *others]), axis=1)
+    result.index, result.columns, result.attrs = table.index, table.columns, table.attrs
+    return result
 
 
 def refuse_cells(values: pd.Series, bad: np.ndarray, cause: str, remedy: str) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lrhurdle.censored import SIDES, holds_limits, sides_of
+from lrhurdle.columns.coded import uncoded
 from lrhurdle.columns.column import Column, plain
 from lrhurdle.columns.frames import as_numbers, is_plain
 from lrhurdle.losses.base import total
@@ -15,7 +16,7 @@ from lrhurdle.losses.base import total
 
 @dataclass(frozen=True)
 class Tally:
-    """The cells of a column. `values` leaves out blanks and ν, may repeat, and holds levels in order."""
+    """A column's cells. `values` leaves out blanks, codes and ν, may repeat, and holds levels in order."""
 
     values: np.ndarray
     counts: np.ndarray
@@ -27,6 +28,7 @@ class Tally:
 
 
 def tally(cells: pd.Series, column: Column) -> Tally:
+    cells = uncoded(cells, column)
     if (beyond := marked_as_nu(cells, column)) is not None:
         numbers = as_numbers(cells)
         values, limits = numbers[~beyond & ~np.isnan(numbers)], numbers[beyond]

@@ -1,50 +1,16 @@
 """From a model's numbers to the tables that a user gets."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lrhurdle.censored import CensoredArray, holds_limits, sides_of
+from lrhurdle.censored import holds_limits, sides_of
 from lrhurdle.columns.encoding import Encoding
-from lrhurdle.columns.frames import positions
 from lrhurdle.columns.scales import is_whole
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import quoted
-
-# Each column that is replaced by itself costs time in proportion to the table's width.
-_FEW_COLUMNS = 30
-_OBJECTS = pd.array([None], dtype=object).dtype
-
-
-def with_columns(table: pd.DataFrame, columns: Mapping[Hashable, Any]) -> pd.DataFrame:
-    """A copy of the table with these columns in place of its own."""
-    arrays = {name: cells.array if isinstance(cells, pd.Series) else cells for name, cells in columns.items()}
-    if noted := table.attrs.get("detection_limits"):
-        # A column that has been given values for its limits has not lost them.
-        table, plain = (
-            table.copy(deep=False),
-            {n for n, own in arrays.items() if not isinstance(own, CensoredArray)},
-        )
-        table.attrs["detection_limits"] = {
-            name: own for name, own in noted.items() if name not in plain or not holds_limits(table[name])
-        }
-    if len(arrays) <= _FEW_COLUMNS:
-        result = table.copy(deep=False)
-        for name, cells in arrays.items():
-            result.isetitem(table.columns.get_loc(name), cells)
-        return result
-    places = positions(table, list(arrays))
-    others = np.setdiff1d(np.arange(table.shape[1]), places)
-    # pandas would take an array of objects that are all text for its own type of text.
-    typed = (
-        pd.Series(cells, dtype=object) if cells.dtype == _OBJECTS else cells for cells in arrays.values()
-    )
-    parts = [pd.DataFrame(dict(enumerate(typed))), table.take(others, axis=1).reset_index(drop=True)]
-    result = pd.concat(parts, axis=1, ignore_index=True).take(np.argsort([*places, *others]), axis=1)
-    result.index, result.columns, result.attrs = table.index, table.columns, table.attrs
-    return result
 
 
 def filled(cells: pd.Series, where: np.ndarray, values: np.ndarray) -> pd.Series:
@@ -67,7 +33,7 @@ def filled(cells: pd.Series, where: np.ndarray, values: np.ndarray) -> pd.Series
         )
     elif cells.dtype.kind in "iub" and values.dtype.kind == "f" and not is_whole(values):
         # A float would round whole numbers beyond 2**53.
-        exact = cells.dtype.kind == "b" or cells.abs().max() < 2**53
+        exact = cells.dtype.kind == "b" or not (cells.abs() >= 2**53).any()
         result = cells.astype(float if exact else object)
     else:
         result = cells.copy()

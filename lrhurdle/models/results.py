@@ -11,16 +11,18 @@ from sklearn.utils.validation import check_is_fitted
 from lrhurdle.columns.codes import KindCode
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.encoding import Encoding
-from lrhurdle.columns.frames import name_index
+from lrhurdle.columns.frames import name_index, with_columns
 from lrhurdle.columns.kinds import Cells, Hidden, marked_rows
 from lrhurdle.columns.limit_predictions import Fillable
 from lrhurdle.columns.limit_settings import limit_doubts
 from lrhurdle.columns.predictions import Prediction
+from lrhurdle.columns.rules import TableRules
 from lrhurdle.columns.sources import LocalSource, hidden_cells
 from lrhurdle.distributed import is_dask_table, lazy_for_dask
 from lrhurdle.errors import InputError
 from lrhurdle.models import outputs
 from lrhurdle.models.base import TableEstimator
+from lrhurdle.models.consistency import Consistency
 from lrhurdle.models.folds import Folds
 from lrhurdle.models.scoring import Scorer
 from lrhurdle.phrases import listing, quoted
@@ -37,6 +39,7 @@ _CHUNK_CELLS = 600_000
 class HurdleResults(TableEstimator):
     n_jobs: int | None
     encoding_: Encoding
+    rules_: TableRules
     #: (1 + k) × vectors. Row 0 shifts the offsets.
     coefficients_: np.ndarray
     #: Whether a cell that lies beyond a limit gets a value there.
@@ -156,9 +159,7 @@ class HurdleResults(TableEstimator):
         table = self._new_table(table)
         values = self._read_cells(table, hidden, lambda prediction, _: prediction.reconstruction())
         present = {name: own for name, own in values.items() if name in table.columns}
-        return outputs.with_columns(
-            table, {name: outputs.like(table, name, own) for name, own in present.items()}
-        )
+        return with_columns(table, {name: outputs.like(table, name, own) for name, own in present.items()})
 
     @lazy_for_dask
     def nu_probability(self, table: Any, *, hidden: Any = None) -> pd.DataFrame:
@@ -208,7 +209,8 @@ class HurdleResults(TableEstimator):
     def _fillable(self, table: pd.DataFrame, cells: Sequence[Cells]) -> list[np.ndarray]:
         masks = []
         for code, own in zip(self.encoding_.kinds, cells, strict=True):
-            mask = own.blank | self._at_limit(code, own) | (own.shown is not None and ~own.shown)
+            blank = own.blank if own.coded is None else own.blank & ~own.coded
+            mask = blank | self._at_limit(code, own) | (own.shown is not None and ~own.shown)
             masks.append(mask & np.array([name in table.columns for name in code.kind.names])[:, None, None])
         return masks
 
@@ -225,7 +227,8 @@ class HurdleResults(TableEstimator):
         return self._by_name(joined, only_marked=True)
 
     def _announce_blanks_left(self, table: pd.DataFrame) -> None:
-        left_out = table.loc[:, [name not in self.encoding_.columns for name in table.columns]]
+        reached = {*self.encoding_.columns, *(rule.column for rule in self.rules_.copies)}
+        left_out = table.loc[:, [name not in reached for name in table.columns]]
         if skipped := list(left_out.columns[left_out.isna().any()]):
             warnings.warn(f"Blanks stay in {listing(skipped)}, which the model leaves out.", stacklevel=4)
 
@@ -274,9 +277,7 @@ class HurdleResults(TableEstimator):
             name: (table[name], mask, np.concatenate(pieces[name], axis=1)) for name, mask in masks.items()
         }
         return [
-            outputs.with_columns(
-                table, {n: outputs.filled(c, mask, v[i]) for n, (c, mask, v) in joined.items()}
-            )
+            with_columns(table, {n: outputs.filled(c, mask, v[i]) for n, (c, mask, v) in joined.items()})
             for i in range(count)
         ]
 
@@ -284,14 +285,28 @@ class HurdleResults(TableEstimator):
         yield self.predictions(scorer, cells)
 
     @lazy_for_dask
-    def impute(self, table: Any, *, round: bool = True, hidden: Any = None) -> pd.DataFrame:
+    def impute(
+        self, table: Any, *, round: bool = True, hidden: Any = None, keep_skipped: bool = False
+    ) -> pd.DataFrame:
         """The table with its blanks filled by the valid value nearest to the expected one.
 
         With ``round=False`` numbers keep their expected values. All other cells come back as they were.
+        Fills keep to the sums and copies in `rules_`. With `keep_skipped`, a question that did not apply
+        stays blank.
         """
-        return self._fill(self._new_table(table), hidden, 1, self._once, lambda own: [own.imputation(round)])[
-            0
-        ]
+        table = self._new_table(table)
+        rules = self._consistency(table, hidden, keep_skipped)
+        completed, *expected = self.own_fills(table, hidden, [round, False] if rules.has_sums else [round])
+        return rules.applied(completed, on_scale=round, expected=next(iter(expected), None))
+
+    def _consistency(self, table: pd.DataFrame, hidden: Any, keep_skipped: bool) -> Consistency:
+        return Consistency(self.rules_, table, hidden_cells(hidden, table), keep_skipped)
+
+    def own_fills(self, table: pd.DataFrame, hidden: Any, rounded: Sequence[bool]) -> list[pd.DataFrame]:
+        """The model's own fills, before any rule: a table for each entry of `rounded`."""
+        return self._fill(
+            table, hidden, len(rounded), self._once, lambda own: [own.imputation(valid) for valid in rounded]
+        )
 
     def similarity(self, column: Hashable, *, part: str | None = None) -> pd.DataFrame:
         """θ and the distance d from one vector of loadings to each other one, nearest first.

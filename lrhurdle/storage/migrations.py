@@ -22,9 +22,15 @@ def _from_version_1(document: dict[str, Any]) -> None:
     if "encoding" not in fitted:
         return
     fitted["stalled"] = False
+    no_rules: dict[str, Any] = {name: {"tuple": []} for name in ("skips", "sums", "copies", "open_levels")}
+    fitted["rules"] = {"table_rules": no_rules | {name: {"mapping": []} for name in ("terms", "codes")}}
     for _, tagged in fitted["encoding"]["encoding"]["codes"]["mapping"]:
         code = tagged["code"]
         code["is_copy"] = False
+        if warp := code["scale"].get("warp"):
+            warp["doubt"] = {
+                "array": {"type": "float64", "values": [0.0] * len(warp["targets"]["array"]["values"])}
+            }
         for part in filter(None, (code["value"], code["binary"])):
             # Its weights and its loss explained go with the fitted shape, so its cells are still scored by
             # that.

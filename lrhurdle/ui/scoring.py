@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -12,6 +13,7 @@ from lrhurdle.analysis.drift import Drift, check_drift, find_gaps
 from lrhurdle.analysis.explore.misfits import Misfits, worst_rows
 from lrhurdle.analysis.reuse import (
     fill_rows,
+    fillable_cells,
     filled_cells,
     read_alike,
     score_rows,
@@ -46,7 +48,7 @@ class Scored:
     #: The new rows behind their scores.
     rows: pd.DataFrame
     #: If there is anything to fill: what makes the completed rows, and which of their cells are filled.
-    fill: tuple[Callable[[], pd.DataFrame], pd.DataFrame] | None
+    fill: tuple[Callable[[], pd.DataFrame], Callable[[], pd.DataFrame]] | None
     #: The reader's doubts about the file, and what the model misses in it.
     doubts: list[str]
     gaps: list[str]
@@ -97,8 +99,10 @@ def score_new_rows(saved: Saved, rows: Upload | pd.DataFrame, progress: Progress
         doubts = [finding.message for finding in report.findings if finding.warns]
     table = with_model_names(table, model)
     scores = scores_table(score_rows(model, table, step(progress, 0, 2)), table)
-    mask = filled_cells(model, table)
-    fill = ((lambda: fill_rows(model, table)), mask) if mask.any(axis=None) else None
+    filled = cache(lambda: fill_rows(model, table, keep_skipped=isinstance(model, HurdleModel)))
+    fill = (
+        (filled, lambda: filled_cells(model, table, filled())) if fillable_cells(model, table).any() else None
+    )
     if not isinstance(model, HurdleModel):
         return Scored(scores, fill, doubts, find_gaps(model, table))
     misfits = worst_rows(model, table, step(progress, 1, 2))

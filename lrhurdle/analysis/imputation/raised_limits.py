@@ -10,10 +10,10 @@ import pandas as pd
 from lrhurdle.analysis.imputation.losing import Damaged, Rule
 from lrhurdle.analysis.imputation.methods import Completion
 from lrhurdle.censored import BELOW, SIDES, CensoredArray, censored_names, sides_of
-from lrhurdle.columns.frames import number_matrix
+from lrhurdle.columns.frames import number_matrix, with_columns
 from lrhurdle.columns.limit_settings import following_limits
 from lrhurdle.columns.sources import Columns
-from lrhurdle.models.outputs import filled, with_columns
+from lrhurdle.models.outputs import filled
 
 HALF, ROOT, LEAST = "Half the limit", "The limit over √2", "The column's least value"
 AT_LIMIT, TWICE, LARGEST = "The limit itself", "Twice the limit", "The column's largest value"
