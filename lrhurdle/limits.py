@@ -51,6 +51,11 @@ def check_shape(rows: int, columns: int) -> None:
     _check("cells", rows * columns, "The table has {} cells", "Leave out rows or columns")
 
 
+def check_dense_cells(cells: int) -> None:
+    fact = "This step needs the sparse table written out, which makes {} cells"
+    _check("cells", cells, fact, "Pass fewer rows or columns")
+
+
 def check_sheet_shape(rows: int, columns: int) -> None:
     """A sheet is held whole, empty cells too, at several times the cost of a CSV's cell."""
     check_shape(rows, columns)

@@ -11,6 +11,7 @@ LAYERS = [
     "progress",
     "version",
     "limits",
+    "containers",
     "tables",
     "losses",
     "solvers",

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lrhurdle.columns.frames import name_index
+from lrhurdle.columns.frames import as_table, name_index
 from lrhurdle.columns.kinds import Cells
 from lrhurdle.columns.predictions import Prediction, temper
 from lrhurdle.columns.sources import sample_rows
@@ -64,6 +64,7 @@ class Drift:
 
 def check_drift(model: HurdleModel, table: pd.DataFrame) -> Drift:
     """Of a large table, a sample is judged."""
+    table = as_table(table)
     most_rows = min(_MOST_ROWS, max(_MOST_CELLS // len(model.columns_), 200))
     rows, encoding = table.iloc[sample_rows(len(table), most_rows)], model.encoding_
     chunks = model.by_chunk(
@@ -107,7 +108,7 @@ def _exceeds(
 
 def find_gaps(model: HurdleModel | NumericEstimator, table: pd.DataFrame) -> list[str]:
     """Sentences on the columns that are absent, and on cells that the model cannot take."""
-    gaps, unusable = [], []
+    table, gaps, unusable = as_table(table), [], []
     if absent := [name for name in model.columns_ if name not in table.columns]:
         gaps.append(f"The table lacks {listing(absent)}. Rows are scored from the other columns.")
     for name, mask in model.out_of_domain(table).items() if isinstance(model, HurdleModel) else ():

@@ -9,7 +9,8 @@ import pandas as pd
 from scipy.spatial import KDTree
 from scipy.special import gammaln
 
-from lrhurdle.columns.frames import is_numeric
+from lrhurdle.columns.frames import as_floats, as_table, numeric_columns, positions
+from lrhurdle.containers.sparse import Table, dense
 
 _SAMPLE_ROWS, _RARE_ROWS, _DIRECTIONS = 1_000, 3, 8
 # Rare counts often share their few rows, so agreement needs this many cells besides the commonest value.
@@ -21,9 +22,10 @@ _ANY_CODES, _WHOLE_CODES = 4, 10
 # Rounding is allowed for from this many values up, and up to this share of a standard deviation.
 _LEAST_ROUNDED_VALUES, _MOST_ROUNDING = 10, 0.1
 _SIX_DIGITS = 1e-5
+_PIECE_CELLS = 250_000
 
 
-def find_copies(table: pd.DataFrame, names: Iterable[Hashable]) -> dict[Hashable, Hashable]:
+def find_copies(table: Table, names: Iterable[Hashable]) -> dict[Hashable, Hashable]:
     """Among `names`, each copy with its original, which comes earlier in `names` and is no copy itself.
 
     A copy is blank in the same rows. Its other cells relabel the original's levels one to one, or are
@@ -33,20 +35,19 @@ def find_copies(table: pd.DataFrame, names: Iterable[Hashable]) -> dict[Hashable
     names = list(names)
     if len(names) < 2 or len(table) <= _LEAST_CELLS:
         return {}
-    columns = [table[name] for name in names]
-    numeric = np.array([is_numeric(cells) for cells in columns])
-    sample = _sample(columns, numeric)
+    table = as_table(table)
+    sample, numeric = _sample(table, names)
     least_surprise = np.log(len(names) * (len(names) - 1) / 2 / _FALSE_ALARM)
 
     @cache
     def can_show(place: int) -> tuple[bool, bool]:
-        return _can_show(_values(columns[place], numeric[place]), numeric[place], least_surprise)
+        return _can_show(_values(table[names[place]], numeric[place]), numeric[place], least_surprise)
 
     def repeats(place: int, other: int) -> bool:
         by_labels, by_units = np.logical_and(can_show(place), can_show(other))
         if not (by_labels or by_units):
             return False
-        x, y = (_values(columns[own], numeric[own]) for own in (other, place))
+        x, y = (_values(table[names[own]], numeric[own]) for own in (other, place))
         return (by_labels and np.array_equal(_levels(x), _levels(y))) or (by_units and _rescales(x, y))
 
     originals: dict[int, int] = {}
@@ -74,21 +75,44 @@ def _levels(values: np.ndarray) -> np.ndarray:
     return pd.factorize(values)[0]
 
 
-def _sample(columns: list[pd.Series], numeric: np.ndarray) -> np.ndarray:
-    """Columns × rows. A column that is constant in the drawn rows brings a few rows in which it is not."""
-    n_rows = len(columns[0])
-    if n_rows <= _SAMPLE_ROWS:
-        return np.array(list(map(_values, columns, numeric)))
-    rows = np.sort(np.random.default_rng(0).choice(n_rows, _SAMPLE_ROWS, replace=False))
-    chosen = [rows]
-    for cells, own in zip(columns, numeric, strict=True):
-        if _levels(_values(cells.iloc[rows], own)).max() < 1:
-            values = _values(cells, own)
-            usual = np.fmin.reduce(values[rows])
-            unusual = ~np.isnan(values) if np.isnan(usual) else (values < usual) | (values > usual)
-            chosen.append(np.flatnonzero(unusual)[:_RARE_ROWS])
-    rows = np.unique(np.concatenate(chosen))
-    return np.array([_values(cells.iloc[rows], own) for cells, own in zip(columns, numeric, strict=True)])
+def _pieces(n_columns: int, n_rows: int) -> list[slice]:
+    size = max(_PIECE_CELLS // n_rows, 1)
+    return [slice(start, start + size) for start in range(0, n_columns, size)]
+
+
+def _sample(table: Table, names: list[Hashable]) -> tuple[np.ndarray, np.ndarray]:
+    """Columns × rows, and which columns hold numbers.
+
+    A column that is constant in the drawn rows brings a few rows in which it is not.
+    """
+    numeric = numeric_columns(table)[positions(table, names)]
+    if len(table) <= _SAMPLE_ROWS:
+        return _matrix(table, names, numeric), numeric
+    rows = np.sort(np.random.default_rng(0).choice(len(table), _SAMPLE_ROWS, replace=False))
+    sample, rare = _matrix(table.iloc[rows], names, numeric), set[int]()
+    for place in np.flatnonzero(~(np.fmin.reduce(sample, axis=1) < np.fmax.reduce(sample, axis=1))):
+        values = _values(table[names[place]], numeric[place])
+        usual = np.fmin.reduce(values[rows])
+        unusual = ~np.isnan(values) if np.isnan(usual) else (values < usual) | (values > usual)
+        rare.update(np.flatnonzero(unusual)[:_RARE_ROWS].tolist())
+        # Thousands of rare genes would bring every row between them.
+        if len(rare) >= _SAMPLE_ROWS:
+            break
+    if rare:
+        sample = _matrix(table.iloc[np.union1d(rows, list(rare))], names, numeric)
+    return sample, numeric
+
+
+def _matrix(table: Table, names: list[Hashable], numeric: np.ndarray) -> np.ndarray:
+    """`_values` of each column."""
+    values, places = np.empty((len(names), len(table))), np.flatnonzero(numeric)
+    for piece in _pieces(len(places), len(table)):
+        own = [names[place] for place in places[piece]]
+        frame = dense(table, own)
+        values[places[piece]] = as_floats(frame.take(positions(frame, own), axis=1)).T
+    for place in np.flatnonzero(~numeric):
+        values[place] = _values(table[names[place]], False)
+    return values
 
 
 def _candidates(sample: np.ndarray, numeric: np.ndarray) -> dict[int, set[int]]:
@@ -105,8 +129,10 @@ def _candidates(sample: np.ndarray, numeric: np.ndarray) -> dict[int, set[int]]:
     places = np.flatnonzero(numeric & (low < high) & np.isfinite(low) & np.isfinite(high))
     if len(places) > 1:
         # Random projections keep close columns close, so that not every pair has to be compared.
-        standard, rounding = _standardised(sample[places])
-        standard /= np.linalg.norm(standard, axis=1, keepdims=True)
+        standard, rounding = np.empty((len(places), sample.shape[1])), np.empty(len(places))
+        for piece in _pieces(*standard.shape):
+            found, rounding[piece] = _standardised(sample[places[piece]])
+            standard[piece] = found / np.linalg.norm(found, axis=1, keepdims=True)
         points = np.abs(standard @ np.random.default_rng(0).normal(size=(sample.shape[1], _DIRECTIONS)))
         for own, near in enumerate(KDTree(points).query_ball_point(points, 4 * rounding, p=np.inf)):
             if len(near) > 1:

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from lrhurdle.containers.conversion import compact, pandas_form, spelled_out, unwrapped
+from lrhurdle.containers.sparse import SparseTable, Table, dense
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import listing, quoted
 
@@ -15,8 +17,22 @@ _PIECE_CELLS = 1_000_000
 
 
 def as_frame(table: Any) -> pd.DataFrame:
-    """A DataFrame as it is, or an array as a DataFrame with columns 0, 1, …  Never write to the result."""
-    if not isinstance(table, pd.DataFrame):
+    """Any table as a DataFrame with no sparse columns. An array gets columns 0, 1, …  Never write to it."""
+    return _checked(spelled_out(table))
+
+
+def as_table(table: Any) -> Table:
+    """As `as_frame`, but a sparse table stays sparse, in the form that the engine reads quickly."""
+    return _checked(compact(table))
+
+
+def as_pandas(table: Any) -> pd.DataFrame:
+    """As `as_frame`, but a sparse table stays sparse, in pandas' form."""
+    return pandas_form(_checked(unwrapped(table)))
+
+
+def _checked(table: Any) -> Table:
+    if not isinstance(table, pd.DataFrame | SparseTable):
         from sklearn.utils import check_array  # Deferred: the app's first page does not need scikit-learn.
 
         table = pd.DataFrame(check_array(table, dtype=np.float64, ensure_all_finite=False), copy=False)
@@ -66,8 +82,10 @@ def _has_number_type(table: pd.DataFrame) -> np.ndarray:
     return np.array([real[own] for own in dtypes], dtype=bool)
 
 
-def numeric_columns(table: pd.DataFrame) -> np.ndarray:
+def numeric_columns(table: Table) -> np.ndarray:
     """`is_numeric` for each column."""
+    if isinstance(table, SparseTable):
+        return np.append(np.ones(len(table.fills), dtype=bool), numeric_columns(table.others))[table.places]
     numeric = _has_number_type(table)
     numeric[~numeric] = [is_numeric(table.iloc[:, place]) for place in np.flatnonzero(~numeric).tolist()]
     return numeric
@@ -78,6 +96,7 @@ def number_matrix(table: pd.DataFrame, names: Sequence[Hashable], *, copy: bool 
 
     Without `copy` it may be a view, which must not be written to.
     """
+    table = dense(table, names)
     places = places_of(names, table.columns.tolist())
     typed = np.append(_has_number_type(table), False)[places]
     if not copy and len(names) == 1 and typed[0]:

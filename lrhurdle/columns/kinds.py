@@ -12,6 +12,7 @@ from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import is_plain, number_matrix, positions
 from lrhurdle.columns.scales import Levels, in_domain
 from lrhurdle.columns.tally import Tallies, at_nu, count_values, level_counts, object_array
+from lrhurdle.containers.sparse import dense
 from lrhurdle.losses import get_loss
 
 Columns = Mapping[Hashable, Column]
@@ -156,6 +157,7 @@ class Kind:
 
     def read(self, table: pd.DataFrame, hidden: Hidden | None = None) -> Cells:
         """A column that the table lacks is blank and hidden."""
+        table = dense(table, self.names)
         masks = (
             {place: hidden[name] for place, name in enumerate(self.names) if name in hidden} if hidden else {}
         )

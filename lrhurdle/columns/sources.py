@@ -1,6 +1,6 @@
 """Where a fit's rows come from. A Dask table has its own `Source`, so the models need not know of it."""
 
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Protocol
@@ -13,9 +13,12 @@ from lrhurdle.columns.checks import check_kind, check_levels
 from lrhurdle.columns.codes import KindCode, combined
 from lrhurdle.columns.encoding import Encoding
 from lrhurdle.columns.kinds import Cells, Columns, Hidden, Kind, find_levels, group_by_kind
+from lrhurdle.containers.conversion import spelled_out
+from lrhurdle.containers.sparse import SparseTable, Table
 from lrhurdle.errors import InputError
 from lrhurdle.limits import check_embedded_width, check_fit_memory
 from lrhurdle.phrases import listing
+from lrhurdle.solvers.packed import PackedBlocks, packed
 from lrhurdle.solvers.predictor import constants
 from lrhurdle.solvers.problem import Problem
 from lrhurdle.solvers.rows import Block, LocalRows, block_rows, in_threads
@@ -24,6 +27,10 @@ from lrhurdle.solvers.rows import Block, LocalRows, block_rows, in_threads
 _KEPT_CELLS = 5_000_000
 # Columns are calibrated in pieces of about this many cells, which stay in the cache.
 _PIECE_CELLS = 250_000
+# A run of rows that is read and predicted at once has about this many cells. No larger sparse table is kept.
+_RUN_CELLS = 1_000_000
+# What a fit holds for each stored cell of a sparse table: the cell by row and by column, and its targets.
+_STORED_BYTES = 48
 
 
 class Source(Protocol):
@@ -58,7 +65,7 @@ class Source(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class LocalSource:
-    table: pd.DataFrame
+    table: Table
     columns: Columns
     kinds: Sequence[Kind]
     hidden: Hidden
@@ -72,7 +79,7 @@ class LocalSource:
     @classmethod
     def of(
         cls,
-        table: pd.DataFrame,
+        table: Table,
         columns: Columns,
         hidden: Hidden | None = None,
         threads: int = 1,
@@ -107,7 +114,8 @@ class LocalSource:
 
     @property
     def _keeps_cells(self) -> bool:
-        return self.replicated is not None or self.n_rows * len(self.columns) <= _KEPT_CELLS
+        most = _RUN_CELLS if isinstance(self.table, SparseTable) else _KEPT_CELLS
+        return self.replicated is not None or self.n_rows * len(self.columns) <= most
 
     def sample(self, most_rows: int) -> "LocalSource":
         if self.n_rows <= most_rows:
@@ -121,6 +129,13 @@ class LocalSource:
         return LocalSource(
             self.table.iloc[rows], self.columns, self.kinds, hidden, self.threads, checked=False
         )
+
+    def runs(self) -> Iterator["LocalSource"]:
+        """All rows, a run at a time; the source itself if it is small."""
+        if self.n_rows * len(self.columns) <= 2 * _RUN_CELLS:
+            return iter([self])
+        size = max(_RUN_CELLS // len(self.columns), 1)
+        return (self._of_rows(slice(start, start + size)) for start in range(0, self.n_rows, size))
 
     def hiding(self, masks: Sequence[np.ndarray]) -> "LocalSource":
         """With a replica for each way of hiding cells. `masks` are by kind, as columns × replicas × rows."""
@@ -154,7 +169,9 @@ class LocalSource:
         """The table ready to fit."""
         layout = encoding.layout
         check_embedded_width(layout.n_slots)
-        check_fit_memory(self.n_rows * (8 * len(self.columns) + 3 * layout.n_slots + 8 * numbers_per_row))
+        cells = self.n_rows * (8 * len(self.columns) + 3 * layout.n_slots)
+        cells = _STORED_BYTES * self.table.n_stored if isinstance(self.table, SparseTable) else cells
+        check_fit_memory(cells + 8 * self.n_rows * numbers_per_row)
         rows = self.blocks(encoding, merge_repeats=not (self.hidden or self.replicated))
         return Problem(layout, rows, self.n_rows, *rows.visit(constants, layout=layout)[1])
 
@@ -171,6 +188,9 @@ class LocalSource:
             return encoding.embed(cells, weights[rows])
 
         borders = block_rows(source.n_rows, encoding.layout.n_slots * encoding.layout.n_replicas)
+        if isinstance(self.table, SparseTable) and not kept:
+            blocks = in_threads(lambda rows: packed(block(rows)), borders, self.threads)
+            return LocalRows(PackedBlocks(list(blocks)), self.threads)
         return LocalRows(list(in_threads(block, borders, self.threads)), self.threads)
 
 
@@ -197,6 +217,7 @@ def hidden_cells(hidden: Any, table: pd.DataFrame) -> dict[Hashable, np.ndarray]
     mapping of columns to boolean arrays."""
     if hidden is None:
         return {}
+    hidden = hidden.toarray() if hasattr(hidden, "toarray") else spelled_out(hidden)
     if isinstance(hidden, np.ndarray) and hidden.shape == table.shape:
         hidden = dict(zip(table.columns, hidden.T, strict=True))
     elif isinstance(hidden, list | tuple):

@@ -12,10 +12,12 @@ from pandas.api import types
 
 from lrhurdle.columns.checks import column_problem
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.frames import as_floats, as_frame, is_numeric, is_plain
+from lrhurdle.columns.frames import as_floats, as_table, is_numeric, is_plain
 from lrhurdle.columns.ratings import rating_order
 from lrhurdle.columns.summaries import LEAST_CELLS, MOST_RATING_STEPS, Spread, Summary, summarise
 from lrhurdle.columns.tally import level_counts
+from lrhurdle.containers.annotated import ANNOTATIONS
+from lrhurdle.containers.sparse import SparseTable, dense_pieces
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import quoted
 
@@ -24,6 +26,7 @@ _MOST_CATEGORIES = 60
 _LEAST_BLANK_SHARE = 0.02
 _SAMPLE_ROWS, _PIECE_CELLS = 50_000, 60_000
 _ALL_BLANK = "Every cell is blank."
+_ANNOTATION = "Describes the rows (obs), and is not one of the measured variables."
 
 _WORD, _CAMEL = re.compile(r"[a-z]+"), re.compile(r"(?<=[a-z])(?=[A-Z])")
 _ID_WORDS = {"id", "uid", "uuid", "key", "index", "idx", "serial", "row", "rownames", "unnamed", "seqn"}
@@ -40,7 +43,11 @@ def suggest_columns(table: Any) -> dict[Hashable, Column]:
 
 def review_columns(table: Any) -> dict[Hashable, Column | str]:
     """For each column its suggested settings, or the reason for leaving it out."""
-    table = as_frame(table)
+    table = as_table(table)
+    if isinstance(table, SparseTable):
+        return {name: found for piece in dense_pieces(table) for name, found in review_columns(piece).items()}
+    if ANNOTATIONS in table.attrs:
+        return _review_variables(table)
     limits = table.attrs.get("detection_limits", {})
     if len(table) <= _SAMPLE_ROWS:
         return _review(table, limits)
@@ -51,6 +58,15 @@ def review_columns(table: Any) -> dict[Hashable, Column | str]:
         not isinstance(found, Column) or bool(column_problem(table[n], found)) for n, found in reviews.items()
     ]
     return reviews | _review(table.loc[:, doubtful], limits)
+
+
+def _review_variables(table: pd.DataFrame) -> dict[Hashable, Column | str]:
+    """Of a table from AnnData. Its variables go by their values alone: a gene named ID2 or HR is a count."""
+    places = np.flatnonzero(~table.columns.isin(table.attrs[ANNOTATIONS]))
+    variables = table.take(places, axis=1).set_axis(range(len(places)), axis=1)
+    variables.attrs = {}
+    found = review_columns(variables).values() if len(places) else ()
+    return dict.fromkeys(table.columns, _ANNOTATION) | dict(zip(table.columns[places], found, strict=True))
 
 
 def _review(table: pd.DataFrame, limits: Mapping[Hashable, dict[str, Any]]) -> dict[Hashable, Column | str]:

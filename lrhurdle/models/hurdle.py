@@ -13,7 +13,7 @@ from sklearn.utils import check_random_state
 
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.copies import find_copies
-from lrhurdle.columns.frames import as_frame, name_index
+from lrhurdle.columns.frames import as_table, name_index
 from lrhurdle.columns.kinds import Columns
 from lrhurdle.columns.sources import LocalSource, Source, hidden_cells
 from lrhurdle.columns.suggest import suggest_columns
@@ -66,7 +66,7 @@ class HurdleModel(HurdleResults):
 
     @single_threaded_blas()
     def fit(self, X: Any, y: Any = None, *, progress: Progress | None = None, hidden: Any = None) -> Self:
-        """Fit a DataFrame or an array. `hidden` marks cells to treat as unobserved in both parts of a hurdle.
+        """Fit a table or an array. `hidden` marks cells to treat as unobserved in both parts of a hurdle.
 
         ``progress(fraction, message)`` is called as the work goes on, and may raise `Cancelled` to stop it.
         """
@@ -113,10 +113,10 @@ class HurdleModel(HurdleResults):
             )
         self._check_settings()
         threads, apart = thread_count(self.n_jobs), self._columns_apart()
-        table = dask_table(X, hidden, threads) if is_dask_table(X) else as_frame(X)
+        table = dask_table(X, hidden, threads) if is_dask_table(X) else as_table(X)
         if len(table) < 2:
             raise InputError("The table has one row (1 sample). A model needs at least two.")
-        in_memory = isinstance(table, pd.DataFrame)
+        in_memory = not is_dask_table(X)
         masks = hidden_cells(hidden, table) if in_memory else {}
         suggested = self.columns is None
         columns = (suggest_columns(table) if in_memory else table.suggest()) if suggested else self.columns

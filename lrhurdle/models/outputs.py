@@ -1,6 +1,6 @@
 """From a model's numbers to the tables that a user gets."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,9 @@ def with_columns(table: pd.DataFrame, columns: Mapping[Hashable, Any]) -> pd.Dat
 
 def filled(cells: pd.Series, where: np.ndarray, values: np.ndarray) -> pd.Series:
     """The column with `values` at `where`, in its own type if that can hold them."""
+    if isinstance(cells.dtype, pd.SparseDtype):
+        result = filled(cells.sparse.to_dense(), where, values)
+        return result.astype(pd.SparseDtype(result.dtype, result.dtype.type(cells.dtype.fill_value)))
     if cells.dtype == np.float64 == values.dtype:
         numbers = cells.to_numpy(copy=True)
         numbers[where] = values
@@ -63,6 +66,16 @@ def filled(cells: pd.Series, where: np.ndarray, values: np.ndarray) -> pd.Series
         result = cells.astype(object)
         result.iloc[np.flatnonzero(where)] = values
     return result
+
+
+def slim(mask: np.ndarray) -> np.ndarray:
+    """The mask, in no memory if it marks nothing. For a sparse table it is larger than the table itself."""
+    return mask if mask.any() else np.broadcast_to(False, mask.shape)
+
+
+def joined_masks(chunks: Sequence[Sequence[np.ndarray]]) -> list[np.ndarray | None]:
+    """By kind, the masks of all runs of rows, or None if they mark nothing."""
+    return [np.concatenate(own, 2) if any(map(np.any, own)) else None for own in zip(*chunks, strict=True)]
 
 
 def blank_out(cells: pd.Series, where: np.ndarray) -> pd.Series:

@@ -22,7 +22,8 @@ from lrhurdle.solvers.problem import Problem
 from lrhurdle.solvers.regression import regress
 from lrhurdle.solvers.variational import Posterior, infer, infer_columns, row_means
 
-_START_ROWS = 5_000
+# A start is fitted to a sample of about this many cells, within these numbers of rows.
+_START_CELLS, _START_ROWS = 10_000_000, (500, 5_000)
 REPORTED_ROWS = 5_000
 _REFINED_ROWS, _REFINED_CELLS = 5_000, 100_000
 # Gains per cell and sweep at which fits end: a fold's, a large table's, and any other.
@@ -88,7 +89,8 @@ class ProbabilisticPath(RankPath):
         self, rank: int, validation: Validation | None, progress: Progress, *, final: bool = True
     ) -> Solution:
         source, fitting = self.source, step(progress, 0, 4 / 3)
-        sample = source.sample(_START_ROWS if source.n_rows > 1.5 * _START_ROWS else source.n_rows)
+        most_rows = int(np.clip(_START_CELLS // len(source.columns), *_START_ROWS))
+        sample = source.sample(most_rows if source.n_rows > 1.5 * most_rows else source.n_rows)
         if final or self._on_all is None:
             problem = source.problem(self.encoding, (rank + 1) ** 2)
             chain = _Chain(problem if sample is source else sample.problem(self.encoding))
@@ -122,18 +124,21 @@ class ProbabilisticPath(RankPath):
         """With its loss on those rows, and if it is `final` with its refinement."""
         loadings, width = _signed(loadings.astype(float)), len(encoding.names)
         scorer = Scorer.of_posterior(encoding, loadings)
-        state = scorer.solve(rows.cells, rows.threads, tolerance=3e-2)
-        predictions, refinement = scorer.predict(state), None
-        if links := find_blank_links(encoding, rows.cells):
-            links = links.fitted(encoding, predictions, rows.cells)
-            predictions = links.apply(encoding, predictions, rows.cells)
+        # Links between blanks are found in all rows at once. Without any, a run at a time will do.
+        linked = any(code.kind.nu_is_missing and code.kind.hurdle == "full" for code in encoding.kinds)
+        losses, refinement = np.zeros((2, width)), None
+        for run in [rows] if linked else rows.runs():
+            state = scorer.solve(run.cells, run.threads, tolerance=3e-2)
+            predictions = scorer.predict(state)
+            if links := find_blank_links(encoding, run.cells):
+                links = links.fitted(encoding, predictions, run.cells)
+                predictions = links.apply(encoding, predictions, run.cells)
+            losses += column_losses(encoding, predictions, run.cells)
         if final and self.refines:
             few = rows.sample(min(_REFINED_ROWS, _REFINED_CELLS // width))
-            state = state if few is rows else scorer.solve(few.cells, few.threads, tolerance=3e-2)
+            state = state if few is run else scorer.solve(few.cells, few.threads, tolerance=3e-2)
             refinement = fit_refinement(scorer, few.cells, state, few.threads, progress)
-        return _solution(
-            encoding, loadings, descent, column_losses(encoding, predictions, rows.cells), links, refinement
-        )
+        return _solution(encoding, loadings, descent, losses, links, refinement)
 
 
 class _FoldChain(Validator):

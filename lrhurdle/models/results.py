@@ -10,15 +10,18 @@ from sklearn.utils.validation import check_is_fitted
 
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.encoding import Encoding
-from lrhurdle.columns.frames import name_index
+from lrhurdle.columns.frames import as_pandas, as_table, name_index
 from lrhurdle.columns.kinds import Cells, Hidden, marked_rows
 from lrhurdle.columns.predictions import Prediction
-from lrhurdle.columns.sources import LocalSource, hidden_cells
+from lrhurdle.columns.sources import LocalSource, hidden_cells, sample_rows
+from lrhurdle.containers.sparse import Table, dense
 from lrhurdle.distributed import is_dask_table, lazy_for_dask
 from lrhurdle.errors import InputError
 from lrhurdle.models import outputs
+from lrhurdle.models.annotation import annotate
 from lrhurdle.models.base import TableEstimator
-from lrhurdle.models.folds import Folds
+from lrhurdle.models.folds import Folds, validation_rows
+from lrhurdle.models.inverse import table_of_scores
 from lrhurdle.models.scoring import Scorer
 from lrhurdle.phrases import listing, quoted
 from lrhurdle.solvers.rows import in_threads, single_threaded_blas, thread_count
@@ -48,10 +51,10 @@ class HurdleResults(TableEstimator):
         """Whether imputation ignores the indicators of the cells that it fills."""
         return False
 
-    def _new_table(self, X: Any) -> pd.DataFrame:
+    def _new_table(self, X: Any, convert: Callable[[Any], Table] = as_pandas) -> Table:
         if is_dask_table(X):
             raise InputError("This method needs rows in memory. Pass table.head(n), or use map_partitions.")
-        return super()._new_table(X)
+        return super()._new_table(X, convert)
 
     @property
     def columns_(self) -> dict[Hashable, Column]:
@@ -75,6 +78,7 @@ class HurdleResults(TableEstimator):
         warn: bool = True,
     ) -> list[Result]:
         """``work(scorer, cells)`` for each run of rows."""
+        table = as_table(table)
         masks, scorer = hidden_cells(hidden, table), self.scorer()
         size = max(_CHUNK_CELLS // (self.encoding_.layout.n_slots + self.n_components_**2 // 2), 1)
         size = max(size, 500 * (self.encoding_.layout.n_slots > 1_000))
@@ -83,18 +87,18 @@ class HurdleResults(TableEstimator):
             rows = slice(start, start + size)
             cells = self.encoding_.read(table.iloc[rows], {name: mask[rows] for name, mask in masks.items()})
             unusable = [own.out_of_domain & (True if own.shown is None else own.shown) for own in cells]
-            return work(scorer, cells), unusable
+            return work(scorer, cells), list(map(outputs.slim, unusable))
 
         results, unusable = zip(*in_threads(of_chunk, range(0, len(table), size), self._threads), strict=True)
         if warn:
-            self.warn_of_gaps(table, [np.concatenate(own, axis=2) for own in zip(*unusable, strict=True)])
+            self.warn_of_gaps(table, outputs.joined_masks(unusable))
         return list(results)
 
     @property
     def _threads(self) -> int:
         return thread_count(self.n_jobs)
 
-    def warn_of_gaps(self, table: pd.DataFrame, unusable: Sequence[np.ndarray] = ()) -> None:
+    def warn_of_gaps(self, table: pd.DataFrame, unusable: Sequence[np.ndarray | None] = ()) -> None:
         """Of absent columns, and of the cells that are `unusable`, by kind."""
         if absent := [name for name in self.encoding_.names if name not in table.columns]:
             warnings.warn(
@@ -141,7 +145,32 @@ class HurdleResults(TableEstimator):
         def scores(scorer: Scorer, cells: list[Cells]) -> np.ndarray:
             return scorer.solve(cells, self._threads)[: self.n_components_, 0].T.copy()
 
-        return np.concatenate(self.by_chunk(self._new_table(X), hidden, scores))
+        return np.concatenate(self.by_chunk(self._new_table(X, as_table), hidden, scores))
+
+    def inverse_transform(self, X: Any) -> pd.DataFrame:
+        """The model's value for every cell of rows that have those scores.
+
+        Parameters
+        ----------
+        X : scores, n × k, as `transform` gives them.
+
+        Returns
+        -------
+        A DataFrame with the training table's columns, each in its own domain. Left-out columns are blank.
+        """
+        check_is_fitted(self)
+        return table_of_scores(self.scorer(), X, self.n_components_, self.table_columns_)
+
+    def annotate(self, adata: Any, key: str = "hurdle") -> None:
+        """Write the scores and the loadings into an AnnData, where scanpy looks for them.
+
+        Parameters
+        ----------
+        adata : an AnnData with the model's variables. It is changed in place.
+        key : scores go to ``obsm["X_<key>"]``, the loadings of the values to ``varm["<key>_loadings"]``, and
+            those of the chance of ν to ``varm["<key>_nu_loadings"]``.
+        """
+        annotate(self, adata, key)
 
     @lazy_for_dask
     def reconstruct(self, table: Any, *, hidden: Any = None) -> pd.DataFrame:
@@ -175,7 +204,9 @@ class HurdleResults(TableEstimator):
     def score(self, X: Any, y: Any = None) -> float:
         """The loss explained on hidden cells of these rows, so that a grid search shuns overfitting."""
         encoding, scorer = self.encoding_, self.scorer()
-        table = self._new_table(X).reindex(columns=name_index(encoding.names))
+        table = self._new_table(X, as_table)
+        table = dense(table.iloc[sample_rows(len(table), validation_rows(len(encoding.names)))])
+        table = table.reindex(columns=name_index(encoding.names))
         folds = Folds(LocalSource(table, encoding.columns, [code.kind for code in encoding.kinds], {}, 1))
         loss = null_loss = 0.0
         for fold in range(folds.count):
@@ -203,11 +234,10 @@ class HurdleResults(TableEstimator):
         for code, own in zip(self.encoding_.kinds, cells, strict=True):
             mask = own.blank | (code.censored and own.is_nu) | (own.shown is not None and ~own.shown)
             masks.append(mask & np.array([name in table.columns for name in code.kind.names])[:, None, None])
-        return masks
+        return list(map(outputs.slim, masks))
 
     def _masks(self, chunks: Sequence[Sequence[np.ndarray]]) -> dict[Hashable, np.ndarray]:
-        joined = [np.concatenate(own, axis=2) for own in zip(*chunks, strict=True)]
-        return self._by_name(joined, only_marked=True)
+        return self._by_name(outputs.joined_masks(chunks), only_marked=True)
 
     def _announce_blanks_left(self, table: pd.DataFrame) -> None:
         left_out = table.loc[:, [name not in self.encoding_.columns for name in table.columns]]

@@ -45,6 +45,10 @@ class RowSolver:
     def origin(self, n_rows: int) -> np.ndarray:
         raise NotImplementedError
 
+    def certain(self, scores: np.ndarray) -> np.ndarray:
+        """The state of rows whose scores are known."""
+        return scores
+
     def predict(self, block: Block | None, state: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
         """z, and its variance if it has one."""
         raise NotImplementedError

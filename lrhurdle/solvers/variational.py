@@ -97,6 +97,9 @@ class PosteriorRows(RowSolver):
         shape = gaussians.dimension(self.loadings) - 1, self.layout.n_replicas, n_rows
         return gaussians.around(np.zeros(shape, self.loadings.dtype), START_VARIANCE)
 
+    def certain(self, scores: np.ndarray) -> np.ndarray:
+        return gaussians.around(scores, 1e-12)
+
     def terms(self, block: Block, state: np.ndarray) -> np.ndarray:
         """As `as_parabolas` gives them."""
         z, low_rank, variance = self.moments(block, state)

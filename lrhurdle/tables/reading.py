@@ -11,6 +11,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lrhurdle.containers.annotated import annotated_table
+from lrhurdle.containers.conversion import pandas_form
 from lrhurdle.errors import InputError
 from lrhurdle.limits import check_shape
 from lrhurdle.phrases import counted, quoted, shown
@@ -21,6 +23,7 @@ from lrhurdle.tables.cells.values import EXACT_INTEGERS, Convention, read_values
 from lrhurdle.tables.formats import stored
 from lrhurdle.tables.formats.delimited import read_delimited
 from lrhurdle.tables.formats.grid import Grid
+from lrhurdle.tables.formats.h5ad import read_h5ad
 from lrhurdle.tables.formats.sources import PathOrBuffer, Payload, load
 from lrhurdle.tables.formats.workbooks import read_workbook
 from lrhurdle.tables.options import ReadOptions
@@ -35,7 +38,7 @@ _ROWS_WORTH_THREADS = 50_000
 
 
 def read_table(source: PathOrBuffer, **overrides: Any) -> pd.DataFrame:
-    """Read CSV or TSV (plain, gzip or zip), Excel, ODS, Parquet, SPSS, Stata or SAS into a DataFrame.
+    """Read CSV or TSV (plain, gzip or zip), Excel, ODS, Parquet, SPSS, Stata, SAS or h5ad as a DataFrame.
 
     `source` is a path or a binary file, and its content decides the format. The keywords overrule the
     reader's guesses: they are the fields of `ReadOptions`, described in docs/files.md. A guess that could be
@@ -66,7 +69,10 @@ def read_with_report(
 ) -> tuple[pd.DataFrame, ReadReport]:
     """The table, and an account of how it was read. This gives no warnings: they are in the report."""
     options, report = options or ReadOptions(), ReadReport()
-    contents = _contents(load(source, options.sheet, report), options, report)
+    if (payload := load(source, options.sheet, report)).format == "h5ad":
+        return _read_annotated(payload, options, report), report
+    contents = _contents(payload, options, report)
+    del payload  # The file's bytes need not stay while its cells are read.
     if isinstance(contents, Grid):
         columns, logs = _read_grid(contents, options, report)
     else:
@@ -95,6 +101,24 @@ def _contents(payload: Payload, options: ReadOptions, report: ReadReport) -> Gri
     if payload.format == "parquet":
         return stored.read_parquet(payload.data, report)
     return stored.read_labelled(payload, options, report)
+
+
+def _read_annotated(payload: Payload, options: ReadOptions, report: ReadReport) -> pd.DataFrame:
+    """The matrix is taken as it is stored, apart from columns that the options name."""
+    report.format = payload.format
+    table = pandas_form(annotated_table(*read_h5ad(payload, report)))
+    logs = _logs(table.columns.tolist(), len(table), options)
+    named, convention = options.named_columns(), _convention([], options, report)
+    for log in (log for log in logs if log.name in named):
+        cells = pa.chunked_array([pa.array(np.asarray(table[log.name]), from_pandas=True)])
+        column = stored.StoredColumn(log.name, stored.plain(cells, cells.type))
+        table[log.name] = _stored_values(column, payload.format, convention, log)
+        report.findings += log.findings
+    if hints := {log.name: log.detection_limit for log in logs if log.detection_limit}:
+        table.attrs["detection_limits"] = hints
+    report.types = {name: _type_name(values) for name, values in table.items()}
+    _describe(table, logs, report)
+    return table
 
 
 def _logs(names: list[str], rows: int, options: ReadOptions) -> list[ColumnLog]:
@@ -200,7 +224,9 @@ def _fits(integers: pa.ChunkedArray) -> bool:
 def _type_name(values: Values) -> str:
     if isinstance(values.dtype, pd.CategoricalDtype):
         return "category"
-    return {"i": "number", "f": "number", "M": "date", "b": "boolean"}.get(values.dtype.kind, "text")
+    return {"i": "number", "u": "number", "f": "number", "M": "date", "b": "boolean"}.get(
+        values.dtype.kind, "text"
+    )
 
 
 def _describe(table: pd.DataFrame, logs: list[ColumnLog], report: ReadReport) -> None:

@@ -66,7 +66,7 @@ class ReadFinding:
 class ReadReport:
     """A guess has the name of the option that overrules it, and is None where it does not apply."""
 
-    format: str = ""  # text, xlsx, xlsb, xls, ods, parquet, spss, stata, sas or xport.
+    format: str = ""  # text, xlsx, xlsb, xls, ods, parquet, spss, stata, sas, xport or h5ad.
     compression: str | None = None  # gzip or zip.
     sheets: tuple[str, ...] = ()  # What the option `sheet` can choose from.
     sheet: str | None = None

@@ -17,6 +17,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lrhurdle.containers.conversion import compact, pandas_form, spelled_out
+from lrhurdle.containers.sparse import dense
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import quoted
 from lrhurdle.tables.cells.tokens import FORMULA_START
@@ -29,6 +31,7 @@ _CELLS_PER_BLOCK = 2_000_000
 
 def to_csv_bytes(frame: pd.DataFrame, *, index: bool = False) -> bytes:
     """UTF-8 CSV. Text is quoted, and gets an apostrophe in front if a spreadsheet would run it."""
+    frame = pandas_form(frame)
     return _delimited(_with_index(frame) if index else frame, ",")
 
 
@@ -36,6 +39,7 @@ def to_excel_bytes(frame: pd.DataFrame) -> bytes:
     """An xlsx workbook of one sheet, in which no cell is a formula or a link."""
     import xlsxwriter
 
+    frame = spelled_out(frame)
     if len(frame) > _EXCEL_ROWS or frame.shape[1] > _EXCEL_COLUMNS:
         raise InputError(
             f"An Excel sheet holds {_EXCEL_ROWS:,} rows and {_EXCEL_COLUMNS:,} columns, and the table has "
@@ -75,7 +79,7 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
         raise InputError(
             f"The format of {quoted(name)} is not known. End the name with {', '.join(writers)}."
         )
-    write_atomically(path, writers[suffix](frame))
+    write_atomically(path, writers[suffix](pandas_form(frame)))
 
 
 def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
@@ -115,9 +119,9 @@ def _names(frame: pd.DataFrame) -> list[str]:
 def _delimited(frame: pd.DataFrame, delimiter: str) -> bytes:
     output = io.BytesIO()
     output.write(delimiter.join(_quoted(pa.array(_names(frame), pa.string())).to_pylist()).encode() + b"\n")
-    block_rows = max(1_000, _CELLS_PER_BLOCK // max(frame.shape[1], 1))
+    block_rows, rows = max(1_000, _CELLS_PER_BLOCK // max(frame.shape[1], 1)), compact(frame).iloc
     for start in range(0, len(frame) if frame.shape[1] else 0, block_rows):
-        fields = [_fields(values) for _, values in frame.iloc[start : start + block_rows].items()]
+        fields = [_fields(values) for _, values in dense(rows[start : start + block_rows]).items()]
         lines = pc.binary_join_element_wise(*fields, delimiter, null_handling="replace")
         # A line of bare delimiters would be taken for a spacer, and the row lost.
         is_blank = pc.equal(lines, delimiter * (len(fields) - 1))
@@ -200,7 +204,7 @@ def _to_parquet_bytes(frame: pd.DataFrame) -> bytes:
     names = _names(frame)
     if len(set(names)) < len(names):
         raise InputError("Parquet needs a different name for each column. Rename them, or save as CSV.")
-    table = frame.set_axis(names, axis=1)
+    table = spelled_out(frame).set_axis(names, axis=1)
     for name in table.columns[table.dtypes == object]:  # noqa: E721
         try:
             pa.array(table[name], from_pandas=True)

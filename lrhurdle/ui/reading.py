@@ -44,7 +44,7 @@ _SWITCHES = {"merge_case": "Treat “Yes” and “yes” as one level", "keep_e
 
 
 def file_box() -> None:
-    take_upload("Upload a table: CSV, Excel, ODS, Parquet, SPSS, Stata or SAS", "table file", _request)
+    take_upload("Upload a table: CSV, Excel, ODS, Parquet, SPSS, Stata, SAS or h5ad", "table file", _request)
 
 
 def _request(upload: Upload) -> None:

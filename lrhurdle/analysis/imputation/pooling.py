@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.stats import t
 
+from lrhurdle.containers.conversion import spelled_out
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import quoted
 
@@ -80,6 +81,7 @@ def _as_array(given: Any, what: str, order: pd.Index | None) -> tuple[np.ndarray
     """The numbers, one row per imputation, and their names if they have any, put in the `order` given."""
     if isinstance(given, list | tuple) and given and all(isinstance(item, pd.Series) for item in given):
         given = pd.DataFrame(list(given))
+    given = spelled_out(given)
     names = given.columns if isinstance(given, pd.DataFrame) else None
     if names is not None and order is not None and not names.equals(order):
         if set(names) != set(order):

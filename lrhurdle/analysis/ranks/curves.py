@@ -14,7 +14,7 @@ from lrhurdle.analysis.ranks.measures import RATES, overall_rates
 from lrhurdle.analysis.ranks.results import PathMeasures, RankResult
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.copies import find_copies
-from lrhurdle.columns.frames import as_frame
+from lrhurdle.columns.frames import as_frame, as_table
 from lrhurdle.columns.suggest import suggest_columns
 from lrhurdle.models.baselines.numeric import NumericEstimator
 from lrhurdle.models.hurdle import HurdleModel
@@ -35,8 +35,9 @@ def rank_path(
     progress: Progress | None = None,
 ) -> Iterator[RankResult]:
     """One result per rank, as each is done. `columns` tells a baseline which value is each column's ν."""
-    table, ranks = as_frame(table), checked_ranks(ranks)
+    table, ranks = as_table(table), checked_ranks(ranks)
     if isinstance(model, NumericEstimator):
+        table = as_frame(table)
         columns = suggest_columns(table) if columns is None else columns
         copies = list(find_copies(table, [name for name in table if name in columns])) if validate else []
         yield from baseline_path(

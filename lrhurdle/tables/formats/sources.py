@@ -20,7 +20,7 @@ from lrhurdle.tables.report import Fix, ReadFinding, ReadReport
 PathOrBuffer = str | os.PathLike[str] | IO[bytes] | bytes
 
 SUFFIXES = tuple(
-    "csv tsv txt tab dat gz zip xlsx xlsm xlsb xls ods parquet sav zsav dta sas7bdat xpt".split()  # noqa: SIM905
+    "csv tsv txt tab dat gz zip xlsx xlsm xlsb xls ods parquet sav zsav dta sas7bdat xpt h5ad".split()  # noqa: SIM905
 )
 # Lines that a title and notes may add to the rows of a table.
 SPARE_LINES = 1_000
@@ -33,6 +33,7 @@ _SIGNATURES = {
     "spss": rb"\$FL[23]",
     "stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01",
     "sas": rb"\x00{12}\xc2\xea\x81\x60",
+    "h5ad": rb"\x89HDF\r\n\x1a\n",
     "xport": rb"HEADER RECORD\*{7}LIB",
 }
 _NOT_TABLES = {

@@ -58,7 +58,7 @@ def read_parquet(data: bytes, report: ReadReport) -> list[StoredColumn]:
         check_unpacked_size(sum(_spelled_size(column) for column in table.columns))
         hints = json.loads((schema.metadata or {}).get(b"PANDAS_ATTRS", "{}")).get("detection_limits", {})
         columns = [
-            StoredColumn(item.name, _plain(cells, item.type), detection_limit=hints.get(item.name))
+            StoredColumn(item.name, plain(cells, item.type), detection_limit=hints.get(item.name))
             for item, cells in zip(items, table.columns, strict=True)
             if not (item.name.startswith("__index_level_") and pa.types.is_integer(item.type))
         ]
@@ -77,7 +77,7 @@ def _spelled_size(column: pa.ChunkedArray) -> int:
     return sum(pc.sum(chunk).as_py() or 0 for chunk in lengths)
 
 
-def _plain(cells: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray:
+def plain(cells: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray:
     """Cells of a type that the rest of the reader knows. Times of day and the like become text."""
     types = pa.types
     if _is_text(kind):
@@ -133,7 +133,7 @@ def read_labelled(payload: Payload, options: ReadOptions, report: ReadReport) ->
         columns = [
             StoredColumn(
                 name,
-                _plain(cells := pa.chunked_array([pa.array(frame[name], from_pandas=True)]), cells.type),
+                plain(cells := pa.chunked_array([pa.array(frame[name], from_pandas=True)]), cells.type),
                 value_labels=label_sets.get(about.variable_to_label.get(name), {}),
                 ordered=about.variable_measure.get(name) == "ordinal",
                 missing_ranges=[(span["lo"], span["hi"]) for span in about.missing_ranges.get(name, [])],

@@ -1,0 +1,1 @@
+"""Tables that are no plain DataFrame: sparse matrices, AnnData, polars and Arrow."""
