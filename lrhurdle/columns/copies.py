@@ -32,8 +32,7 @@ def find_copies(table: Table, names: Iterable[Hashable]) -> dict[Hashable, Hasha
     a × original + b up to rounding. Agreement that chance could give, as in a few rows, does not count.
     A sample of rows proposes the pairs, and each is then checked in every row.
     """
-    names = list(names)
-    if len(names) < 2 or len(table) <= _LEAST_CELLS:
+    if len(names := list(names)) < 2 or table.shape[0] <= _LEAST_CELLS:
         return {}
     table = as_table(table)
     sample, numeric = _sample(table, names)

@@ -49,6 +49,30 @@ def from_arrow(table: Any) -> pd.DataFrame:
     return frame
 
 
+def with_usable_types(table: pd.DataFrame) -> pd.DataFrame:
+    """An Arrow-backed DataFrame, with pandas' own types where it cannot work on Arrow's."""
+    dtypes = table.dtypes.tolist()
+    if awkward := {own for own in set(dtypes) if isinstance(own, pd.ArrowDtype) and _is_awkward(own)}:
+        table = table.copy(deep=False)
+        for place in (place for place, dtype in enumerate(dtypes) if dtype in awkward):
+            table.isetitem(place, table.iloc[:, place].array.__arrow_array__().to_pandas().array)
+    return table
+
+
+def _is_awkward(dtype: pd.ArrowDtype) -> bool:
+    """pandas misses a dictionary's order, takes no duration for a time, and cannot count the others."""
+    from pyarrow import types
+
+    tests = (
+        types.is_dictionary,
+        types.is_duration,
+        types.is_nested,
+        types.is_string_view,
+        types.is_binary_view,
+    )
+    return any(test(dtype.pyarrow_dtype) for test in tests)
+
+
 def _plain(table: Any) -> Any:
     """With floats for decimals and for columns of nothing but blanks, which pandas would hold as objects."""
     import pyarrow as pa

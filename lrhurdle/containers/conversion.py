@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from lrhurdle.containers.annotated import from_anndata, is_anndata, is_sparse_matrix
-from lrhurdle.containers.arrow import from_arrow, is_arrow_table
+from lrhurdle.containers.arrow import from_arrow, is_arrow_table, with_usable_types
 from lrhurdle.containers.sparse import SparseTable, has_sparse_columns
 from lrhurdle.limits import check_dense_cells
 
@@ -17,6 +17,8 @@ def has_names(table: Any) -> bool:
 
 def unwrapped(table: Any) -> Any:
     """A DataFrame or a `SparseTable` for any container known here. Anything else comes back as it is."""
+    if isinstance(table, pd.DataFrame):
+        return with_usable_types(table)
     if is_anndata(table):
         return from_anndata(table)
     if is_sparse_matrix(table):

@@ -41,7 +41,7 @@ def filled(cells: pd.Series, where: np.ndarray, values: np.ndarray) -> pd.Series
     """The column with `values` at `where`, in its own type if that can hold them."""
     if isinstance(cells.dtype, pd.SparseDtype):
         result = filled(cells.sparse.to_dense(), where, values)
-        return result.astype(pd.SparseDtype(result.dtype, result.dtype.type(cells.dtype.fill_value)))
+        return result.astype(pd.SparseDtype(result.dtype, result.dtype.type(cells.dtype.fill_value).item()))
     if cells.dtype == np.float64 == values.dtype:
         numbers = cells.to_numpy(copy=True)
         numbers[where] = values

@@ -36,7 +36,8 @@ def _parts(values: pd.Series) -> list[bytes | memoryview]:
         joined = pc.binary_join(whole, pa.scalar(b"", pa.large_binary()))[0]
         return [str(dtype).encode(), _bytes_of(lengths), joined.as_py()]
     if dtype.kind in "iufb":
-        cells = values.to_numpy(dtype=getattr(dtype, "numpy_dtype", float), na_value=0)
+        zero = False if dtype.kind == "b" else 0
+        cells = values.to_numpy(dtype=getattr(dtype, "numpy_dtype", float), na_value=zero)
         return [str(dtype).encode(), _bytes_of(values.isna().to_numpy()), _bytes_of(cells)]
     # repr tells 1 from "1" and from True.
     return [str(dtype).encode(), repr(values.tolist()).encode(errors="backslashreplace")]

@@ -144,7 +144,8 @@ def _fields(values: pd.Series) -> pa.Array:
         return pc.coalesce(integers, pa.array(numbers, mask=whole | np.isnan(numbers)).cast(pa.string()))
     absent = values.isna().to_numpy()
     if values.dtype.kind in "iub":
-        cells = values.to_numpy(dtype=getattr(values.dtype, "numpy_dtype", values.dtype), na_value=0)
+        zero = False if values.dtype.kind == "b" else 0
+        cells = values.to_numpy(dtype=getattr(values.dtype, "numpy_dtype", values.dtype), na_value=zero)
         return pc.utf8_upper(pa.array(cells, mask=absent).cast(pa.string()))
     if values.dtype.kind == "M":
         return pa.array(values.astype(str).to_numpy(dtype=object), pa.string(), mask=absent)
