@@ -109,7 +109,7 @@ class Cost(NamedTuple):
     converged: bool
 
 
-def _memory(field: str) -> int:
+def process_memory(field: str) -> int:
     return 1024 * int(re.findall(rf"{field}:\s*(\d+)", _STATUS.read_text())[0])
 
 
@@ -117,11 +117,11 @@ def _fit_here(n_rows: int, n_columns: int) -> Cost:
     # A tiny fit first, so that imports count neither as time nor as growth.
     table, columns = low_rank_table(100, 4, 1, HALF_HURDLES)
     lh.LowRankHurdle(1, columns, GAMMA, 0, effort="quick").fit(table)
-    before = _memory("VmRSS")
+    before = process_memory("VmRSS")
     table, columns = low_rank_table(n_rows, n_columns, RANK, HALF_HURDLES)
     start = time.perf_counter()
     model = lh.LowRankHurdle(RANK, columns, GAMMA, 0).fit(table)
-    return Cost(time.perf_counter() - start, _memory("VmHWM"), before, model.n_iter_, model.converged_)
+    return Cost(time.perf_counter() - start, process_memory("VmHWM"), before, model.n_iter_, model.converged_)
 
 
 @cache
