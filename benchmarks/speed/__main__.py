@@ -14,7 +14,7 @@ import traceback
 import warnings
 
 from benchmarks.common import Unavailable, exit_if_wrong, faults_among
-from benchmarks.speed import field_counts, glm_pca, glrm, imputing, reference, scaling
+from benchmarks.speed import field_counts, glm_pca, glrm, imputing, reference, scaling, sparse_counts
 from benchmarks.speed.measuring import Scale, hardware
 
 ROWS = {
@@ -23,6 +23,8 @@ ROWS = {
     "poisson": glm_pca.poisson,
     "search": field_counts.search,
     "counts": field_counts.one_fit,
+    "sparse": sparse_counts.memory,
+    "sparse_speed": sparse_counts.speed,
     "pca": scaling.pca,
     "impute": imputing.impute,
     "fill": imputing.fill,

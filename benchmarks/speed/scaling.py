@@ -110,6 +110,8 @@ class Cost(NamedTuple):
 
 
 def process_memory(field: str) -> int:
+    if not _STATUS.exists():
+        raise Unavailable("Peak memory is measured on Linux only")
     return 1024 * int(re.findall(rf"{field}:\s*(\d+)", _STATUS.read_text())[0])
 
 
@@ -127,8 +129,6 @@ def _fit_here(n_rows: int, n_columns: int) -> Cost:
 @cache
 def _cost(n_rows: int, n_columns: int) -> Cost:
     """Of a fit in a fresh process."""
-    if not _STATUS.exists():
-        raise Unavailable("Peak memory is measured on Linux only")
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_fit_here, n_rows, n_columns).result()
 

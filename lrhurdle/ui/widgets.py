@@ -8,6 +8,7 @@ import pandas as pd
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from lrhurdle.containers.conversion import spelled_out
 from lrhurdle.tables import to_csv_bytes
 from lrhurdle.ui.state import visitor
 from lrhurdle.ui.text import GLOSSARY, define, escape, term_heading
@@ -108,6 +109,7 @@ def show_table(
 
 def _displayable(frame: pd.DataFrame) -> pd.DataFrame:
     """The browser's grid takes one type per column, and text for names."""
+    frame = spelled_out(frame)
     mixed = {name: "str" for name, dtype in frame.dtypes.items() if pd.api.types.is_object_dtype(dtype)}
     shown = frame.astype(mixed).rename(columns=str).reset_index(drop=True)
     shown.attrs = {}
