@@ -113,7 +113,7 @@ class HurdleModel(HurdleResults):
             )
         self._check_settings()
         threads, apart = thread_count(self.n_jobs), self._columns_apart()
-        table = dask_table(X, hidden, threads) if is_dask_table(X) else as_table(X)
+        table: Any = dask_table(X, hidden, threads) if is_dask_table(X) else as_table(X)
         if len(table) < 2:
             raise InputError("The table has one row (1 sample). A model needs at least two.")
         in_memory = not is_dask_table(X)

@@ -23,7 +23,7 @@ from lrhurdle.solvers.regression import regress
 from lrhurdle.solvers.variational import Posterior, infer, infer_columns, row_means
 
 # A start is fitted to a sample of about this many cells, within these numbers of rows.
-_START_CELLS, _START_ROWS = 10_000_000, (500, 5_000)
+_START_CELLS, _START_ROWS = 7_000_000, (500, 5_000)
 REPORTED_ROWS = 5_000
 _REFINED_ROWS, _REFINED_CELLS = 5_000, 100_000
 # Gains per cell and sweep at which fits end: a fold's, a large table's, and any other.

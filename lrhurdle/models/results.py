@@ -32,6 +32,8 @@ Filler = Callable[[Prediction, np.ndarray], Sequence[np.ndarray]]
 
 # Predictions are made for this many cells at a time, which bounds their memory.
 _CHUNK_CELLS = 600_000
+# A wide table's run costs much apart from its rows, so it may have this many cells, within these rows.
+_WIDE_CELLS, _WIDE_ROWS = 1_500_000, (128, 500)
 
 
 class HurdleResults(TableEstimator):
@@ -81,7 +83,8 @@ class HurdleResults(TableEstimator):
         table = as_table(table)
         masks, scorer = hidden_cells(hidden, table), self.scorer()
         size = max(_CHUNK_CELLS // (self.encoding_.layout.n_slots + self.n_components_**2 // 2), 1)
-        size = max(size, 500 * (self.encoding_.layout.n_slots > 1_000))
+        if (width := self.encoding_.layout.n_slots) > 1_000:
+            size = max(size, int(np.clip(_WIDE_CELLS // width, *_WIDE_ROWS)))
 
         def of_chunk(start: int) -> tuple[Result, list[np.ndarray]]:
             rows = slice(start, start + size)
