@@ -11,7 +11,7 @@ import pandas as pd
 
 from lrhurdle.errors import InputError
 from lrhurdle.limits import check_shape, check_unpacked_size
-from lrhurdle.phrases import counted, shown
+from lrhurdle.phrases import shown
 from lrhurdle.tables.formats.sources import Payload, choose, refusing_damage, report_choice
 from lrhurdle.tables.report import ReadFinding, ReadReport
 from lrhurdle.tables.shapes.layout import unique_names
@@ -69,11 +69,7 @@ def read_h5ad(payload: Payload, report: ReadReport) -> tuple[Any, pd.Index, pd.D
         matrix, annotations = _matrix(file, path, (n_rows, width)), _annotations(file, report)
         if (len(annotations), len(names)) != (n_rows, width):
             raise ValueError("the names do not match the matrix")
-    report.notes.insert(
-        0,
-        f"The file is AnnData, with {counted(width, 'variable')}. "
-        "The columns of obs follow them, and are not modelled unless you choose so.",
-    )
+    report.notes.insert(0, "The file is AnnData; obs is not modelled by default.")
     return matrix, pd.Index(unique_names(names, report)), annotations
 
 
@@ -89,7 +85,8 @@ def _chosen_matrix(file: _File, wanted: str | int | None, report: ReadReport) ->
     if not file.is_group(file.find("obs")):
         raise InputError("The file is from anndata 0.6 or older. Open it with anndata, and save it again.")
     name = next(iter(paths)) if wanted is None else choose(list(paths), wanted, "matrix")
-    report_choice(list(paths), name, "matrix", wanted is None, report)
+    if len(paths) > 1:
+        report_choice(list(paths), name, "matrix", wanted is None, report)
     return paths[name]
 
 
