@@ -1,4 +1,4 @@
-"""Non-detects with limits of their own: `python -m benchmarks.non_detects`. docs/non-detects.md has the figures."""
+"""Non-detects with limits of their own: `python -m benchmarks.non_detects`."""
 
 import time
 

@@ -13,6 +13,7 @@ LAYERS = [
     "limits",
     "censored",
     "sentinels",
+    "containers",
     "tables",
     "losses",
     "solvers",

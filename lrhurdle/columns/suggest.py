@@ -15,11 +15,13 @@ from lrhurdle.columns.bounds import plain_bounds
 from lrhurdle.columns.checks import column_problem
 from lrhurdle.columns.coded import uncoded
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.frames import as_floats, as_frame, is_numeric, is_plain
+from lrhurdle.columns.frames import as_floats, as_table, is_numeric, is_plain
 from lrhurdle.columns.limit_settings import suggestion
 from lrhurdle.columns.ratings import rating_order
 from lrhurdle.columns.summaries import LEAST_CELLS, MOST_RATING_STEPS, Spread, Summary, summarise
 from lrhurdle.columns.tally import level_counts
+from lrhurdle.containers.annotated import ANNOTATIONS
+from lrhurdle.containers.sparse import SparseTable, dense_pieces
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import counted, numbers_in_words, quoted
 from lrhurdle.sentinels import HIGH_CODES, LOW_CODES
@@ -29,6 +31,7 @@ _MOST_CATEGORIES = 60
 _LEAST_BLANK_SHARE = 0.02
 _SAMPLE_ROWS, _PIECE_CELLS = 50_000, 60_000
 _ALL_BLANK = "Every cell is blank."
+_ANNOTATION = "Describes the rows (obs), and is not one of the measured variables."
 
 _WORD, _CAMEL = re.compile(r"[a-z]+|%"), re.compile(r"(?<=[a-z])(?=[A-Z])")
 _ID_WORDS = {"id", "uid", "uuid", "key", "index", "idx", "serial", "row", "rownames", "unnamed", "seqn"}
@@ -45,7 +48,11 @@ def suggest_columns(table: Any) -> dict[Hashable, Column]:
 
 def review_columns(table: Any) -> dict[Hashable, Column | str]:
     """For each column its suggested settings, or the reason for leaving it out."""
-    table = as_frame(table)
+    table = as_table(table)
+    if isinstance(table, SparseTable):
+        return {name: found for piece in dense_pieces(table) for name, found in review_columns(piece).items()}
+    if ANNOTATIONS in table.attrs:
+        return _review_variables(table)
     marked = {name: own for name in censored_names(table) if (own := suggestion(table[name].array))}
     if len(marked) == table.shape[1]:
         return marked
@@ -77,6 +84,15 @@ def suggest_with_codes(cells: pd.Series, codes: Sequence[float]) -> Column | Non
         return None
     found = _with_any_blanks(_with_bounds(found, summary, words), int(cells.notna().sum()), len(cells))
     return replace(found, codes=codes) if isinstance(found, Column) else None
+
+
+def _review_variables(table: pd.DataFrame) -> dict[Hashable, Column | str]:
+    """Of a table from AnnData. Its variables go by their values alone: a gene named ID2 or HR is a count."""
+    places = np.flatnonzero(~table.columns.isin(table.attrs[ANNOTATIONS]))
+    variables = table.take(places, axis=1).set_axis(range(len(places)), axis=1)
+    variables.attrs = {}
+    found = review_columns(variables).values() if len(places) else ()
+    return dict.fromkeys(table.columns, _ANNOTATION) | dict(zip(table.columns[places], found, strict=True))
 
 
 def _review(table: pd.DataFrame, limits: Mapping[Hashable, dict[str, Any]]) -> dict[Hashable, Column | str]:
