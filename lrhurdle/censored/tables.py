@@ -9,6 +9,7 @@ import pandas as pd
 from pandas.api import types
 
 from lrhurdle.censored.array import BELOW, SIDES, CensoredArray, CensoredDtype
+from lrhurdle.containers.sparse import SparseTable
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import counted, listing, quoted
 
@@ -20,6 +21,7 @@ def holds_limits(cells: pd.Series) -> bool:
 
 def censored_names(table: Any) -> list[Hashable]:
     """The columns that `holds_limits`."""
+    table = table.others if isinstance(table, SparseTable) else table
     pairs = zip(table.columns.tolist(), table.dtypes.tolist(), strict=True)
     return [name for name, dtype in pairs if isinstance(dtype, CensoredDtype)]
 

@@ -269,12 +269,12 @@ def _censored_part(
     if tallies.limits is None:
         targets = np.concatenate([np.maximum(targets, 0.0), np.zeros(tallies.n_nu.shape)], axis=2)
         return _unweighted_part(
-            Censored(), targets, np.concatenate([counts, tallies.n_nu], 2), varies, options
+            Censored(), targets, np.concatenate([counts, tallies.n_nu], 2), varies, options, {}
         )
     limits = scale.forward(tallies.limits.values)
     loss = Censored().with_parameters({"side": np.repeat([0, -1], [targets.shape[2], limits.shape[2]])})
     targets, counts = np.concatenate([targets, limits], 2), np.concatenate([counts, tallies.limits.counts], 2)
-    part = _unweighted_part(loss, targets, counts, varies, options)
+    part = _unweighted_part(loss, targets, counts, varies, options, {})
     return replace(part, loss=Censored().with_parameters(part.loss.own_parameters()))
 
 

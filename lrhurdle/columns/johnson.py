@@ -23,7 +23,7 @@ class Johnson:
     above: np.ndarray
 
     def __getitem__(self, index: object) -> "Johnson":
-        return Johnson(*(own[index] for own in vars(self).values()))  # type: ignore[index]
+        return Johnson(*(own[index] for own in vars(self).values()))
 
     def forward(self, values: np.ndarray) -> np.ndarray:
         """With a slope of 1 at the centre. Beyond an end it stays at a far, finite value."""

@@ -71,11 +71,11 @@ def relearn(
     family, chances = johnson.candidates(
         values, 1.0 * seen, index, (low, high), (floor, ceiling), 1.0 * whole
     )
-    for j, best in enumerate(chances.argmax(axis=1)):
+    for j, best in zip(np.arange(len(chances)), chances.argmax(axis=1), strict=True):
         own, chosen = values[j, seen[j]], family[j, best]
         if apart[j]:
-            ends = _reach(chosen, own, index[j, seen[j]], index[j, blank[j]])
-            ends = np.minimum(ends[0], low[j, 0]), np.maximum(ends[1], high[j, 0])
+            reach = _reach(chosen, own, index[j, seen[j]], index[j, blank[j]])
+            ends = np.minimum(reach[0], low[j, 0]), np.maximum(reach[1], high[j, 0])
             yield (
                 names[j],
                 _extended(
@@ -148,7 +148,7 @@ def _extended(
 ) -> Relearned:
     """The likeliest transform as a line through even knots, with the main way in which its rivals differ."""
     chosen = family[chances.argmax()]
-    knots = chosen.backward(np.linspace(*chosen.forward(ends), KNOTS))
+    knots = chosen.backward(np.linspace(chosen.forward(ends)[0], chosen.forward(ends)[1], KNOTS))
     targets, likely = _standard(chosen, knots, seen), np.flatnonzero(chances > 1e-3)
     rivals = (_standard(family[likely, None], knots, seen) - targets).clip(-1.5, 1.5)
     _, sizes, axes = np.linalg.svd(rivals * np.sqrt(chances[likely, None]), full_matrices=False)

@@ -18,6 +18,7 @@ from lrhurdle.columns.kinds import Columns, Hidden
 from lrhurdle.columns.scales import Support
 from lrhurdle.columns.skips import SkipRule, find_skip_rules
 from lrhurdle.columns.sums import SumRule, find_sum_rules
+from lrhurdle.containers.sparse import SparseTable, Table, dense
 from lrhurdle.losses import get_loss
 
 _SAMPLE_CELLS, _LEAST_ROWS, _MOST_ROWS = 400_000, 1_000, 20_000
@@ -57,12 +58,15 @@ class TableRules:
         )
 
 
-def find_rules(table: pd.DataFrame, columns: Columns, hidden: Hidden | None = None) -> TableRules:
+def find_rules(table: Table, columns: Columns, hidden: Hidden | None = None) -> TableRules:
     """Those that bear on `columns`, from a sample of a large table. `hidden` cells are not looked at."""
     size, hidden = min(max(_SAMPLE_CELLS // table.shape[1], _LEAST_ROWS), _MOST_ROWS), hidden or {}
+    if isinstance(table, SparseTable) and min(size, len(table)) * table.shape[1] > _SAMPLE_CELLS:
+        return TableRules()  # Even the sample would outgrow the stored cells.
     if len(table) > size:
         rows = np.sort(np.random.default_rng(0).choice(len(table), size, replace=False))
         table, hidden = table.iloc[rows], {name: mask[rows] for name, mask in hidden.items()}
+    table = dense(table)
     n_blank = dict(zip(table.columns, table.isna().to_numpy().sum(axis=0).tolist(), strict=True))
     # A blank that means "too low to detect" is no skipped question.
     asked = [

@@ -124,8 +124,6 @@ def _read_annotated(payload: Payload, options: ReadOptions, report: ReadReport) 
         column = stored.StoredColumn(log.name, stored.plain(cells, cells.type))
         table[log.name] = _stored_values(column, payload.format, convention, log)
         report.findings += log.findings
-    if hints := {log.name: log.detection_limit for log in logs if log.detection_limit}:
-        table.attrs["detection_limits"] = hints
     report.types = {name: _type_name(values) for name, values in table.items()}
     _describe(table, logs, report)
     return table

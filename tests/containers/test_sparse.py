@@ -33,6 +33,7 @@ def test_a_sparse_fit_is_the_dense_one_and_never_holds_every_cell(model, counts,
 
     monkeypatch.setattr(SparseTable, "dense", watched)
     monkeypatch.setattr("lrhurdle.columns.copies._PIECE_CELLS", 600)
+    monkeypatch.setattr("lrhurdle.columns.rules._SAMPLE_CELLS", 600)
     monkeypatch.setattr("lrhurdle.models.probabilistic_path._REFINED_CELLS", 600)
     np.testing.assert_allclose(model.fit_transform(sparse.csr_matrix(array)), expected[0], atol=1e-9)
     np.testing.assert_allclose(model.column_loss_explained_, expected[1], atol=1e-9)

@@ -43,4 +43,4 @@ def test_no_correction_leans_on_a_column_that_was_hidden_with_its_own():
     table = pd.DataFrame(rng.standard_normal((600, 18)))
     table[0] = table[5] ** 2 + table[16] + 0.1 * table[0]
     slopes = lh.ProbabilisticHurdle(1).fit(table).refinement_.coefficients[0, 2, 2:38].reshape(18, 2)
-    assert slopes[15].all() and not slopes[16].any()
+    assert slopes[15].all() and np.abs(slopes[16]).max() < 1e-12

@@ -83,7 +83,9 @@ def _roles(names: list[str]) -> dict[int, _Role]:
         for found in filter(None, (pattern.fullmatch(own) for pattern in _NAMES)):
             if not found["of"] or found["of"] in places:
                 kind = next(kind for kind in _ROLES if found[kind])
-                roles.setdefault(place, _Role(kind, found[kind], places.get(found["of"] or None)))
+                roles.setdefault(
+                    place, _Role(kind, found[kind], places.get(found["of"]) if found["of"] else None)
+                )
     return roles
 
 
