@@ -30,6 +30,8 @@ class Column:
     side : whether ν goes with values "below" or "above" the others. None reads that from where ν lies.
     bounds : (low, high), the least and the most that the column can hold. Either end may be None.
     codes : numbers that stand for "refused", "don't know" and the like. They are never taken as amounts.
+    detection_limits : for a censored column. "own": the table marks the censored cells, each with its limit,
+        and ν only names them. "one": all have the limit ν. None is "own" if the table marks any.
     reason : why `suggest_columns` chose these settings.
     """
 
@@ -45,6 +47,7 @@ class Column:
     side: str | None = None
     bounds: tuple[float | None, float | None] | None = None
     codes: Sequence[float] = ()
+    detection_limits: str | None = None
     reason: str = field(default="", compare=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -54,6 +57,10 @@ class Column:
             raise InputError(f"There is no hurdle {self.hurdle!r}. Choose None, 'full' or 'reduced'.")
         if self.side not in (None, "below", "above"):
             raise InputError(f"There is no side {self.side!r}. Choose None, 'below' or 'above'.")
+        if self.detection_limits not in (None, "own", "one"):
+            raise InputError(f"detection_limits is {self.detection_limits!r}. Choose None, 'own' or 'one'.")
+        if not self.censored:
+            object.__setattr__(self, "detection_limits", None)
         for name, number in (("balance", self.balance), ("period", self.period)):
             if number is not None and not (isinstance(number, Real) and 0 < float(number) < math.inf):
                 raise InputError(f"The {name} is {number!r}. Give a positive number, or leave it out.")

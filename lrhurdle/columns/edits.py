@@ -8,20 +8,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lrhurdle.censored import holds_limits
 from lrhurdle.columns.column import Column, plain
 from lrhurdle.columns.frames import is_numeric
+from lrhurdle.columns.limit_settings import following_limits
 from lrhurdle.columns.suggest import suggest_with_codes
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import quoted
 
 _BLANK_WORDS = ("missing", "blank", "blanks", "nan", "na")
 _LONGEST_RUN = 1_000
+_LIMIT_WORDS = ("non-detect", "above its limit")
 
 
 def nu_text(nu: Any) -> str:
     if pd.isna(nu):
         return "missing"
     return repr(nu).removesuffix(".0") if isinstance(nu, float) else str(nu)
+
+
+def nu_label(column: Column) -> str:
+    """What a column's special cells are called. Those with limits of their own share no number."""
+    if column.detection_limits == "own":
+        return "above its limit" if column.side == "above" else "non-detect"
+    return nu_text(column.nu)
 
 
 def parse_nu(text: str, cells: pd.Series) -> Any:
@@ -112,8 +122,13 @@ def edited(column: Column, cells: pd.Series, changes: Mapping[str, Any]) -> Colu
         changes["bounds"] = changes.pop("low", low), changes.pop("high", high)
     if "codes" in changes:
         column = _with_codes(column, cells, parse_codes(changes.pop("codes") or ""))
+    if column.detection_limits == "own" and changes.get("nu"):
+        changes = {"censored": False} | changes
+    if holds_limits(cells) and (changes.get("censored") or changes.get("nu") in _LIMIT_WORDS):
+        anew = replace(column, hurdle="full", nu=0, censored=True, side=None, detection_limits=None)
+        return following_limits(cells.to_frame("cells"), {"cells": anew}, always=False)["cells"]
     if "nu" in changes:
-        if text := (changes.pop("nu") or "").strip():
+        if text := str(changes.pop("nu") or "").strip():
             changes = {"hurdle": column.hurdle or "full", "nu": parse_nu(text, cells), "side": None} | changes
         else:
             changes["hurdle"] = None

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-_COLUMN_FIELDS_OF_VERSION_2: dict[str, Any] = {"bounds": None, "codes": []}
+# Version 1 knew one limit for a censored column, and its files give the results that they gave then.
+_COLUMN_FIELDS_OF_VERSION_2: dict[str, Any] = {"bounds": None, "codes": [], "detection_limits": "one"}
 
 
 def _extend_columns(stored: Any) -> None:

@@ -11,6 +11,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lrhurdle.censored import SIDES, CensoredArray, usual_limit
+from lrhurdle.containers.annotated import annotated_table
+from lrhurdle.containers.conversion import pandas_form
 from lrhurdle.errors import InputError
 from lrhurdle.limits import check_shape
 from lrhurdle.phrases import counted, quoted, shown
@@ -21,13 +24,16 @@ from lrhurdle.tables.cells.values import EXACT_INTEGERS, Convention, read_values
 from lrhurdle.tables.formats import stored
 from lrhurdle.tables.formats.delimited import read_delimited
 from lrhurdle.tables.formats.grid import Grid
+from lrhurdle.tables.formats.h5ad import read_h5ad
 from lrhurdle.tables.formats.sources import PathOrBuffer, Payload, load
 from lrhurdle.tables.formats.workbooks import read_workbook
 from lrhurdle.tables.options import ReadOptions
-from lrhurdle.tables.report import ColumnLog, ReadFinding, ReadReport, ReadWarning
+from lrhurdle.tables.report import ColumnLog, Marks, ReadFinding, ReadReport, ReadWarning
 from lrhurdle.tables.shapes.layout import cut_table, unique_names
+from lrhurdle.tables.shapes.limit_columns import attach_limits
+from lrhurdle.tables.shapes.limit_rows import LimitRow, take_limit_rows
 
-Values: TypeAlias = np.ndarray | pd.Series
+Values: TypeAlias = np.ndarray | pd.Series | CensoredArray
 
 _WORKBOOKS = {"xlsx": "an Excel", "xlsb": "an Excel", "xls": "an Excel 97–2003", "ods": "an OpenDocument"}
 _MOST_WARNINGS = 20
@@ -35,7 +41,7 @@ _ROWS_WORTH_THREADS = 50_000
 
 
 def read_table(source: PathOrBuffer, **overrides: Any) -> pd.DataFrame:
-    """Read CSV or TSV (plain, gzip or zip), Excel, ODS, Parquet, SPSS, Stata or SAS into a DataFrame.
+    """Read CSV or TSV (plain, gzip or zip), Excel, ODS, Parquet, SPSS, Stata, SAS or h5ad as a DataFrame.
 
     `source` is a path or a binary file, and its content decides the format. The keywords overrule the
     reader's guesses: they are the fields of `ReadOptions`, described in docs/files.md. A guess that could be
@@ -66,13 +72,17 @@ def read_with_report(
 ) -> tuple[pd.DataFrame, ReadReport]:
     """The table, and an account of how it was read. This gives no warnings: they are in the report."""
     options, report = options or ReadOptions(), ReadReport()
-    contents = _contents(load(source, options.sheet, report), options, report)
+    if (payload := load(source, options.sheet, report)).format == "h5ad":
+        return _read_annotated(payload, options, report), report
+    contents = _contents(payload, options, report)
+    del payload  # The file's bytes need not stay while its cells are read.
     if isinstance(contents, Grid):
         columns, logs = _read_grid(contents, options, report)
     else:
         columns, logs = _read_stored(contents, options, report)
     table = pd.DataFrame({log.name: values for log, values in zip(logs, columns, strict=True)}, copy=False)
-    if hints := {log.name: log.detection_limit for log in logs if log.detection_limit}:
+    marked = {log.name: own for log, own in zip(logs, columns, strict=True) if isinstance(own, CensoredArray)}
+    if hints := {name: _limit_hint(cells) for name, cells in marked.items()}:
         table.attrs["detection_limits"] = hints
     for log, values in zip(logs, columns, strict=True):
         report.types[log.name] = _type_name(values)
@@ -81,6 +91,12 @@ def read_with_report(
             setattr(report, guess, value)
     _describe(table, logs, report)
     return table, report
+
+
+def _limit_hint(cells: CensoredArray) -> dict[str, Any]:
+    """It outlasts the marks, and so shows when they have been lost."""
+    hint: dict[str, Any] = dict(zip(("limit", "side"), usual_limit(cells) or (), strict=True))
+    return hint | ({"several": True} if len(cells[cells.sides != 0].unique()) > 1 else {})
 
 
 def _contents(payload: Payload, options: ReadOptions, report: ReadReport) -> Grid | list[stored.StoredColumn]:
@@ -97,6 +113,22 @@ def _contents(payload: Payload, options: ReadOptions, report: ReadReport) -> Gri
     return stored.read_labelled(payload, options, report)
 
 
+def _read_annotated(payload: Payload, options: ReadOptions, report: ReadReport) -> pd.DataFrame:
+    """The matrix is taken as it is stored, apart from columns that the options name."""
+    report.format = payload.format
+    table = pandas_form(annotated_table(*read_h5ad(payload, report)))
+    logs = _logs(table.columns.tolist(), len(table), options)
+    named, convention = options.named_columns(), _convention([], options, report)
+    for log in (log for log in logs if log.name in named):
+        cells = pa.chunked_array([pa.array(np.asarray(table[log.name]), from_pandas=True)])
+        column = stored.StoredColumn(log.name, stored.plain(cells, cells.type))
+        table[log.name] = _stored_values(column, payload.format, convention, log)
+        report.findings += log.findings
+    report.types = {name: _type_name(values) for name, values in table.items()}
+    _describe(table, logs, report)
+    return table
+
+
 def _logs(names: list[str], rows: int, options: ReadOptions) -> list[ColumnLog]:
     if not names or not rows:
         raise InputError("The table has no rows or no columns. Check that the right file was chosen.")
@@ -111,9 +143,11 @@ def _logs(names: list[str], rows: int, options: ReadOptions) -> list[ColumnLog]:
 
 def _read_grid(grid: Grid, options: ReadOptions, report: ReadReport) -> tuple[list[Values], list[ColumnLog]]:
     body = cut_table(grid, options, report)
+    convention, limit_rows = _convention(body.sample, options, report), list[LimitRow]()
+    if options.find_limits and body.columns:
+        body.columns, limit_rows = take_limit_rows(body.columns, convention.decimal, report)
     rows = len(body.columns[0])
     logs = _logs(body.names, rows, options)
-    convention = _convention(body.sample, options, report)
     report.decimal, report.thousands = convention.decimal, options.thousands
 
     def read(position: int) -> np.ndarray | Distinct:
@@ -122,10 +156,11 @@ def _read_grid(grid: Grid, options: ReadOptions, report: ReadReport) -> tuple[li
 
     found = _each(read, len(logs), threads=rows >= _ROWS_WORTH_THREADS)
     seen = set().union(*(log.blank_tokens for log in logs))
-    return [
+    columns = [
         read_text(values, seen, grid.quotes_text, log) if isinstance(values, Distinct) else values
         for values, log in zip(found, logs, strict=True)
-    ], logs
+    ]
+    return attach_limits(columns, logs, limit_rows, report)
 
 
 def _each(work: Callable[[int], Any], count: int, *, threads: bool) -> list[Any]:
@@ -156,7 +191,8 @@ def _read_stored(
     report.labels = {name: c.description for name, c in zip(names, columns, strict=True) if c.description}
     convention = _convention([], options, report)
     pairs = zip(columns, logs, strict=True)
-    return [_stored_values(column, report.format, convention, log) for column, log in pairs], logs
+    values = [_stored_values(column, report.format, convention, log) for column, log in pairs]
+    return attach_limits(values, logs, [], report)
 
 
 def _stored_values(
@@ -164,7 +200,6 @@ def _stored_values(
 ) -> Values:
     options, kind = log.options, log.options.types.get(log.name)
     cells = stored.blank_declared(column, log)
-    log.detection_limit = column.detection_limit
     if column.value_labels and kind in (None, "text"):
         labelled = stored.apply_labels(column, cells, log)
         if labelled is not None:
@@ -174,9 +209,9 @@ def _stored_values(
     if is_text and format == "parquet" and not is_set and options.blank_tokens is None:
         # Parquet's text is text, unless it had to be text in order to hold "<0.5".
         trial = ColumnLog(log.name, options)
-        if pc.any(pc.match_substring_regex(cells, r"^[<>≤≥]|^ND$")).as_py():
+        if pc.any(pc.match_substring_regex(cells, r"^[<>≤≥]|^ND\b|\d ?U$|^TNTC$")).as_py():
             read_values(cells, convention, trial)
-        if trial.detection_limit is None:
+        if trial.marks is None and column.detection_limit is None:
             return text_series(cells)
     if is_text or is_set or (pa.types.is_integer(cells.type) and not _fits(cells)):
         values = read_values(cells.cast(pa.string()), convention, log)
@@ -185,7 +220,12 @@ def _stored_values(
         return cells.to_pandas().astype("boolean" if cells.null_count else bool)
     if not (pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)):
         return cells.to_pandas()
-    numbers = cells.to_numpy()
+    numbers, hint = cells.to_numpy(), column.detection_limit or {}
+    # Plain numbers with a note of their one limit: the cells at the limit lie beyond it.
+    if hint.get("side") in SIDES and "several" not in hint and (beyond := numbers == hint.get("limit")).any():
+        sides = SIDES[hint["side"]] * beyond.astype(np.int8)
+        log.marks = Marks(sides, np.where(beyond, numbers, np.nan), beyond & False, numbers, from_words=False)
+        numbers = np.where(beyond, np.nan, numbers)
     # SPSS and SAS store every number as a float.
     is_whole = format != "parquet" and (np.abs(numbers) < EXACT_INTEGERS).all() and (numbers % 1 == 0).all()
     return screen_numbers(numbers.astype(np.int64 if is_whole or numbers.dtype.kind in "iu" else float), log)
@@ -200,7 +240,9 @@ def _fits(integers: pa.ChunkedArray) -> bool:
 def _type_name(values: Values) -> str:
     if isinstance(values.dtype, pd.CategoricalDtype):
         return "category"
-    return {"i": "number", "f": "number", "M": "date", "b": "boolean"}.get(values.dtype.kind, "text")
+    return {"i": "number", "u": "number", "f": "number", "M": "date", "b": "boolean"}.get(
+        values.dtype.kind, "text"
+    )
 
 
 def _describe(table: pd.DataFrame, logs: list[ColumnLog], report: ReadReport) -> None:

@@ -17,6 +17,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lrhurdle.censored import as_text, holds_limits
+from lrhurdle.containers.conversion import compact, pandas_form, spelled_out
+from lrhurdle.containers.sparse import dense
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import quoted
 from lrhurdle.tables.cells.tokens import FORMULA_START
@@ -29,6 +32,7 @@ _CELLS_PER_BLOCK = 2_000_000
 
 def to_csv_bytes(frame: pd.DataFrame, *, index: bool = False) -> bytes:
     """UTF-8 CSV. Text is quoted, and gets an apostrophe in front if a spreadsheet would run it."""
+    frame = pandas_form(frame)
     return _delimited(_with_index(frame) if index else frame, ",")
 
 
@@ -36,6 +40,7 @@ def to_excel_bytes(frame: pd.DataFrame) -> bytes:
     """An xlsx workbook of one sheet, in which no cell is a formula or a link."""
     import xlsxwriter
 
+    frame = spelled_out(frame)
     if len(frame) > _EXCEL_ROWS or frame.shape[1] > _EXCEL_COLUMNS:
         raise InputError(
             f"An Excel sheet holds {_EXCEL_ROWS:,} rows and {_EXCEL_COLUMNS:,} columns, and the table has "
@@ -75,7 +80,7 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
         raise InputError(
             f"The format of {quoted(name)} is not known. End the name with {', '.join(writers)}."
         )
-    write_atomically(path, writers[suffix](frame))
+    write_atomically(path, writers[suffix](pandas_form(frame)))
 
 
 def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
@@ -115,9 +120,9 @@ def _names(frame: pd.DataFrame) -> list[str]:
 def _delimited(frame: pd.DataFrame, delimiter: str) -> bytes:
     output = io.BytesIO()
     output.write(delimiter.join(_quoted(pa.array(_names(frame), pa.string())).to_pylist()).encode() + b"\n")
-    block_rows = max(1_000, _CELLS_PER_BLOCK // max(frame.shape[1], 1))
+    block_rows, rows = max(1_000, _CELLS_PER_BLOCK // max(frame.shape[1], 1)), compact(frame).iloc
     for start in range(0, len(frame) if frame.shape[1] else 0, block_rows):
-        fields = [_fields(values) for _, values in frame.iloc[start : start + block_rows].items()]
+        fields = [_fields(values) for _, values in dense(rows[start : start + block_rows]).items()]
         lines = pc.binary_join_element_wise(*fields, delimiter, null_handling="replace")
         # A line of bare delimiters would be taken for a spacer, and the row lost.
         is_blank = pc.equal(lines, delimiter * (len(fields) - 1))
@@ -133,6 +138,8 @@ def _fields(values: pd.Series) -> pa.Array:
     if isinstance(values.dtype, pd.CategoricalDtype):
         codes = values.cat.codes.to_numpy()
         return _fields(pd.Series(values.cat.categories)).take(pa.array(codes, mask=codes < 0))
+    if holds_limits(values):
+        return pa.array(values.array)
     if values.dtype.kind == "f":
         numbers = values.to_numpy(dtype=np.float64, na_value=np.nan)
         whole = (np.abs(numbers) < EXACT_INTEGERS) & (numbers == np.trunc(numbers))
@@ -140,7 +147,8 @@ def _fields(values: pd.Series) -> pa.Array:
         return pc.coalesce(integers, pa.array(numbers, mask=whole | np.isnan(numbers)).cast(pa.string()))
     absent = values.isna().to_numpy()
     if values.dtype.kind in "iub":
-        cells = values.to_numpy(dtype=getattr(values.dtype, "numpy_dtype", values.dtype), na_value=0)
+        zero = False if values.dtype.kind == "b" else 0
+        cells = values.to_numpy(dtype=getattr(values.dtype, "numpy_dtype", values.dtype), na_value=zero)
         return pc.utf8_upper(pa.array(cells, mask=absent).cast(pa.string()))
     if values.dtype.kind == "M":
         return pa.array(values.astype(str).to_numpy(dtype=object), pa.string(), mask=absent)
@@ -179,6 +187,8 @@ def _write_cell(sheet: Any, row: int, column: int, cell: Any, name: str, day_for
         sheet.write_boolean(row, column, bool(cell))
     elif isinstance(cell, int | np.integer) and abs(int(cell)) > EXACT_INTEGERS:
         sheet.write_string(row, column, str(cell))  # As a number it would be rounded.
+    elif getattr(cell, "side", 0):
+        sheet.write_string(row, column, repr(cell))
     elif _is_number(cell) and math.isfinite(cell):
         sheet.write_number(row, column, _ExactFloat(cell))
     elif isinstance(cell, datetime) and cell.tzinfo is None and cell.year > 1900 and cell.microsecond == 0:
@@ -200,7 +210,7 @@ def _to_parquet_bytes(frame: pd.DataFrame) -> bytes:
     names = _names(frame)
     if len(set(names)) < len(names):
         raise InputError("Parquet needs a different name for each column. Rename them, or save as CSV.")
-    table = frame.set_axis(names, axis=1)
+    table = as_text(spelled_out(frame).set_axis(names, axis=1))
     for name in table.columns[table.dtypes == object]:  # noqa: E721
         try:
             pa.array(table[name], from_pandas=True)
