@@ -10,8 +10,10 @@ from lrhurdle.columns.codes import KindCode, Part, by_slot, expanded
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.kinds import Kind
 from lrhurdle.columns.relearning import Relearned
+from lrhurdle.columns.roles import NO_ROLES, Roles
 from lrhurdle.columns.scales import Linear, Support, Warp
 from lrhurdle.columns.tally import Tallies, moments, quantiles
+from lrhurdle.columns.thinning import with_size_slopes
 from lrhurdle.columns.warps import fit_warp
 from lrhurdle.losses import BINARY_LOSSES, Binary, Censored, Loss, Quadratic, get_loss
 from lrhurdle.losses.base import total
@@ -48,8 +50,14 @@ def needs_order(kind: Kind, options: EncodingOptions) -> bool:
     return bool(options.warp_of(kind)) or not isinstance(get_loss(kind.settings.loss), Quadratic)
 
 
-def calibrate(kind: Kind, tallies: Tallies, options: EncodingOptions) -> KindCode:
+def calibrate(kind: Kind, tallies: Tallies, options: EncodingOptions, roles: Roles = NO_ROLES) -> KindCode:
     """Also for cells that `check_column` refuses, such as a fold can leave: those parts get no weight."""
+    code = _calibrate(kind, tallies, options, roles.least_weight)
+    return with_size_slopes(code, tallies, roles.counts) if roles.has_size else code
+
+
+def _calibrate(kind: Kind, tallies: Tallies, options: EncodingOptions, one: float) -> KindCode:
+    """`one` is the weight of one row, as in the paper's n − 1."""
     values, counts = _with_every_level(kind, tallies) if kind.levels else (tallies.values, tallies.counts)
     n_values = counts.sum(axis=2, keepdims=True)
     if not n_values.all():
@@ -74,13 +82,13 @@ def calibrate(kind: Kind, tallies: Tallies, options: EncodingOptions) -> KindCod
     if isinstance(loss, Censored):
         assert scale is not None
         value = _censored_part(scale, targets, counts, tallies, varies, options)
-        return KindCode(kind, scale, _weighted(value, n_values - 1, options), None, support)
+        return KindCode(kind, scale, _weighted(value, n_values - one, options), None, support)
     value, own_support = (
         _unweighted_part(loss, targets, counts, varies, options, relearned),
         None if kind.levels else support,
     )
     if kind.hurdle is None:
-        return KindCode(kind, scale, _weighted(value, n_values - 1, options), None, own_support)
+        return KindCode(kind, scale, _weighted(value, n_values - one, options), None, own_support)
 
     states = np.concatenate([n_values, tallies.n_nu], axis=2)
     has_both = (n_values > 0) & (tallies.n_nu > 0)
@@ -90,10 +98,10 @@ def calibrate(kind: Kind, tallies: Tallies, options: EncodingOptions) -> KindCod
         distance = _distance_above_nu(kind, scale, value, values, counts)
         tie = binary_loss.tie if isinstance(binary_loss, Binary) else Binary().tie
         binary = replace(binary, tie=tie(binary.offset, distance))
-    balance = _given(kind, "balance", tallies.n_nu / np.maximum(n_values, 1.0))
+    balance = _given(kind, "balance", tallies.n_nu / np.maximum(n_values, one))
     # A part with nothing to explain leaves the column's whole n - 1 to the other.
     share = np.where(varies & has_both, balance / (1 + balance), ~varies)
-    whole = n_values + tallies.n_nu - 1
+    whole = n_values + tallies.n_nu - one
     value, binary = _weighted(value, whole * (1 - share), options), _weighted(binary, whole * share, options)
     return KindCode(kind, scale, value, binary, own_support)
 

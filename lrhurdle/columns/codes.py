@@ -34,6 +34,8 @@ class Part:
     tie: Any = None
     #: The shape of the column alone, where a fit's own shape changes what z means, as a rating's does.
     null_shape: Any = None
+    #: For a column of counts, by how much z should rise with the log of a row's size. Only a fit needs it.
+    size_slope: Any = None
 
 
 class _Parts:

@@ -12,7 +12,9 @@ from lrhurdle.columns.codes import ColumnCode, KindCode, by_slot
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import name_index
 from lrhurdle.columns.kinds import Cells, Hidden, Kind, group_by_kind
+from lrhurdle.columns.roles import NO_ROLES, Roles
 from lrhurdle.columns.scales import Levels
+from lrhurdle.columns.thinning import slope_doubt
 from lrhurdle.errors import InputError
 from lrhurdle.losses import Censored
 from lrhurdle.phrases import listing
@@ -28,9 +30,10 @@ class Encoding:
     #: The modelled columns, in the table's order.
     names: tuple[Hashable, ...]
     kinds: tuple[KindCode, ...]
+    roles: Roles = NO_ROLES
 
     @classmethod
-    def of(cls, codes: Mapping[Hashable, ColumnCode]) -> "Encoding":
+    def of(cls, codes: Mapping[Hashable, ColumnCode], roles: Roles = NO_ROLES) -> "Encoding":
         """From the records that `codes` gives."""
         alike: dict[tuple[object, ...], dict[Hashable, Column]] = {}
         for name, code in codes.items():
@@ -44,12 +47,16 @@ class Encoding:
         levels = {name: code.scale for name, code in codes.items() if isinstance(code.scale, Levels)}
         copies = {name for name, code in codes.items() if code.is_copy}
         kinds = [kind for columns in alike.values() for kind in group_by_kind(columns, levels, copies)]
-        return cls.ordered(list(codes), (KindCode.of(kind, [codes[n] for n in kind.names]) for kind in kinds))
+        return cls.ordered(
+            list(codes), (KindCode.of(kind, [codes[n] for n in kind.names]) for kind in kinds), roles
+        )
 
     @classmethod
-    def ordered(cls, names: Sequence[Hashable], kinds: Iterable[KindCode]) -> "Encoding":
+    def ordered(
+        cls, names: Sequence[Hashable], kinds: Iterable[KindCode], roles: Roles = NO_ROLES
+    ) -> "Encoding":
         places = {name: place for place, name in enumerate(names)}
-        return cls(tuple(names), tuple(sorted(kinds, key=lambda code: places[code.kind.names[0]])))
+        return cls(tuple(names), tuple(sorted(kinds, key=lambda code: places[code.kind.names[0]])), roles)
 
     @cached_property
     def places(self) -> list[np.ndarray]:
@@ -130,7 +137,21 @@ class Encoding:
             refit[slots] = role == "value" and self.kinds[index].kind.nu_is_missing
         owner, free = np.zeros(vector.max() + 1, int), np.zeros(vector.max() + 1, bool)
         owner[vector], free[vector[refit]] = first, True
-        return Layout(tuple(groups), offset, weight, slope, vector, owner, free)
+        # An effect moves a column's mean under any link but the identity, and its offset must follow.
+        free |= self.roles.n_inputs > 0
+        prior = self._size_prior(len(owner)) if self.roles.has_size else None
+        return Layout(tuple(groups), offset, weight, slope, vector, owner, free, self.roles.n_inputs, prior)
+
+    def _size_prior(self, n_vectors: int) -> np.ndarray:
+        prior = np.zeros((2, self.kinds[0].value.weight.shape[1], n_vectors))
+        prior[1] = np.inf
+        for (index, role), vectors in self.first_vectors.items():
+            code = self.kinds[index]
+            if (part := code.parts[role]).size_slope is not None and part.tie is None:
+                slopes = part.size_slope[..., 0].T
+                prior[0][:, vectors] = np.nan_to_num(slopes)
+                prior[1][:, vectors] = np.where(np.isnan(slopes), np.inf, slope_doubt(code, role))
+        return prior
 
     @cached_property
     def vector_labels(self) -> pd.MultiIndex:
@@ -184,14 +205,14 @@ class Encoding:
             if code.takes_limits and not code.censored and own.sides is not None and own.sides.any():
                 loss = Censored().with_shape(code.value.loss.shape)
                 kinds[index] = replace(code, value=replace(code.value, loss=loss))
-        return self if all(map(operator.is_, kinds, self.kinds)) else Encoding(self.names, tuple(kinds))
+        return self if all(map(operator.is_, kinds, self.kinds)) else replace(self, kinds=tuple(kinds))
 
     def replica(self, index: int) -> "Encoding":
         return self._like([code.replica(index) for code in self.kinds])
 
     def _like(self, kinds: Sequence[KindCode]) -> "Encoding":
         """With other numbers in the same places, which need not be worked out again."""
-        twin = Encoding(self.names, tuple(kinds))
+        twin = replace(self, kinds=tuple(kinds))
         vars(twin).update(
             {name: getattr(self, name) for name in ("places", "_stacks", "slots", "first_vectors")}
         )
@@ -203,10 +224,15 @@ class Encoding:
             raise InputError(
                 f"The table has none of the model's columns ({listing(self.names)}). Check its header."
             )
-        return [code.kind.read(table, hidden) for code in self.kinds]
+        rows = self.roles.read(table)
+        return [replace(code.kind.read(table, hidden), rows=rows) for code in self.kinds]
 
-    def embed(self, cells: Sequence[Cells], weights: np.ndarray | None = None) -> Block:
-        """Those rows as one block."""
+    def inputs(self, cells: Sequence[Cells]) -> np.ndarray | None:
+        """`Block.inputs` of those rows."""
+        return self.roles.inputs([code.kind for code in self.kinds], cells)
+
+    def embed(self, cells: Sequence[Cells], repeats: np.ndarray | None = None) -> Block:
+        """Those rows as one block. `repeats` says for how many of the table's rows each stands."""
         targets, observed, sides = [], [], []
         for stack in self._stacks:
             censored = [index for index, role in stack if role == "value" and self.kinds[index].censored]
@@ -224,8 +250,8 @@ class Encoding:
                 masks.append(seen if width == 1 else seen.repeat(width, axis=0))
             targets.append(_joined(found))
             observed.append(None if all(mask.all() for mask in masks) else _joined(masks))
-        weights = np.ones(targets[0].shape[2]) if weights is None else weights
-        return Block(tuple(targets), tuple(observed), weights, sides=tuple(sides))
+        weights = cells[0].weighted(np.ones(targets[0].shape[2]) if repeats is None else repeats)
+        return Block(tuple(targets), tuple(observed), weights, self.inputs(cells), tuple(sides))
 
 
 def _is_indicator(kind: Kind, role: str) -> bool:

@@ -26,6 +26,18 @@ _FEW_LEVELS = 16
 
 
 @dataclass(frozen=True)
+class RowValues:
+    """What the columns that have a role say of each row."""
+
+    #: Inputs × rows, as `Roles.read` gives them.
+    inputs: np.ndarray
+    weights: np.ndarray | None
+
+    def __getitem__(self, rows: slice | np.ndarray) -> "RowValues":
+        return RowValues(self.inputs[:, rows], None if self.weights is None else self.weights[rows])
+
+
+@dataclass(frozen=True)
 class Cells:
     """The cells of a kind, each array as columns × replicas × rows. One replica stands for all."""
 
@@ -41,6 +53,8 @@ class Cells:
     limits: np.ndarray | None = None
     #: The blanks that hold a code in the table; None for none.
     coded: np.ndarray | None = None
+    #: None in a model without roles. All kinds share it.
+    rows: RowValues | None = None
     #: The last scale that was asked for, by its identity, with the values on it. Every rank asks for the same
     #: ones.
     scaled: dict[int, tuple[Any, np.ndarray]] = field(default_factory=dict, init=False, repr=False)
@@ -57,7 +71,16 @@ class Cells:
         return unusable if self.shown is None else unusable | ~self.shown
 
     def __getitem__(self, index: tuple[slice | np.ndarray, ...]) -> "Cells":
-        return self._mapped(lambda own: own[index])
+        rows = self.rows[index[2]] if self.rows is not None and len(index) == 3 else self.rows
+        return replace(self, rows=rows)._mapped(lambda own: own[index])
+
+    @property
+    def weights(self) -> np.ndarray | None:
+        """By row."""
+        return None if self.rows is None else self.rows.weights
+
+    def weighted(self, by_cell: np.ndarray) -> np.ndarray:
+        return by_cell if self.weights is None else by_cell * self.weights
 
     def _mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> "Cells":
         arrays = {name: own for name, own in vars(self).items() if isinstance(own, np.ndarray)}
@@ -66,7 +89,7 @@ class Cells:
 
     def take(self, rows: np.ndarray) -> "Cells":
         """Other rows of each column and replica, whether shown or not."""
-        return replace(self, shown=None)._mapped(lambda own: np.take_along_axis(own, rows, 2))
+        return replace(self, shown=None, rows=None)._mapped(lambda own: np.take_along_axis(own, rows, 2))
 
     def hiding(self, hidden: np.ndarray) -> "Cells":
         return replace(self, shown=~hidden if self.shown is None else self.shown & ~hidden)
@@ -74,12 +97,11 @@ class Cells:
     def tallies(self, *, merge: bool) -> Tallies:
         """Of the cells that are shown."""
         is_nu = self.is_nu if self.shown is None else self.is_nu & self.shown
-        n_nu = np.count_nonzero(is_nu, axis=2, keepdims=True).astype(float)
-        limits = None
+        n_nu, limits = self.weighted(is_nu).sum(axis=2, keepdims=True).astype(float), None
         if self.limits is not None:
             own = np.where(self.is_nu, self.limits, np.nan)[:, 0]
-            limits = Tallies(*count_values(own, self.shown, merge=True), n_nu)
-        return Tallies(*count_values(self.values[:, 0], self.shown, merge=merge), n_nu, limits)
+            limits = Tallies(*count_values(own, self.shown, self.weights, merge=True), n_nu)
+        return Tallies(*count_values(self.values[:, 0], self.shown, self.weights, merge=merge), n_nu, limits)
 
 
 def marked_rows(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

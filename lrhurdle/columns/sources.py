@@ -12,7 +12,9 @@ from lrhurdle.columns.calibration import EncodingOptions, calibrate, needs_order
 from lrhurdle.columns.checks import check_kind, check_levels
 from lrhurdle.columns.codes import KindCode, combined
 from lrhurdle.columns.encoding import Encoding
-from lrhurdle.columns.kinds import Cells, Columns, Hidden, Kind, find_levels, group_by_kind
+from lrhurdle.columns.kinds import Cells, Columns, Hidden, Kind, RowValues, find_levels, group_by_kind
+from lrhurdle.columns.role_choices import with_counts
+from lrhurdle.columns.roles import NO_ROLES, Roles
 from lrhurdle.columns.rules import TableRules, find_rules
 from lrhurdle.containers.conversion import spelled_out
 from lrhurdle.containers.sparse import SparseTable, Table
@@ -29,7 +31,7 @@ _KEPT_CELLS = 5_000_000
 # Columns are calibrated in pieces of about this many cells, which stay in the cache.
 _PIECE_CELLS = 250_000
 # A run of rows that is read and predicted at once has about this many cells. No larger sparse table is kept.
-_RUN_CELLS = 1_000_000
+_RUN_CELLS, _LEAST_ROWS = 1_000_000, 200
 # What a fit holds for each stored cell of a sparse table: the cell by row and by column, and its targets.
 _STORED_BYTES = 48
 
@@ -50,6 +52,9 @@ class Source(Protocol):
 
     @property
     def kinds(self) -> Sequence[Kind]: ...
+
+    @property
+    def roles(self) -> Roles: ...
 
     @property
     def rules(self) -> TableRules: ...
@@ -78,6 +83,7 @@ class LocalSource:
     checked: bool = True
     #: The cells with replicas of their own, in place of those read from the table.
     replicated: Sequence[Cells] | None = None
+    roles: Roles = NO_ROLES
     _samples: dict[int, "LocalSource"] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -114,7 +120,14 @@ class LocalSource:
     @cached_property
     def cells(self) -> Sequence[Cells]:
         """By kind. Every fold, rank and model that works on these rows shares them."""
-        return self.replicated or [kind.read(self.table, self.hidden) for kind in self.kinds]
+        return self.replicated or list(map(self._read, self.kinds))
+
+    @cached_property
+    def _row_values(self) -> RowValues | None:
+        return self.roles.read(self.table, weighted=True)
+
+    def _read(self, kind: Kind) -> Cells:
+        return replace(kind.read(self.table, self.hidden), rows=self._row_values)
 
     @cached_property
     def rules(self) -> TableRules:
@@ -134,9 +147,10 @@ class LocalSource:
 
     def _of_rows(self, rows: np.ndarray | slice) -> "LocalSource":
         hidden = {name: mask[rows] for name, mask in self.hidden.items()}
-        return LocalSource(
-            self.table.iloc[rows], self.columns, self.kinds, hidden, self.threads, checked=False
-        )
+        return replace(self, table=self.table.iloc[rows], hidden=hidden, checked=False, replicated=None)
+
+    def with_roles(self, roles: Roles, *, total: bool = False) -> "LocalSource":
+        return replace(self, roles=sized_roles(replace(self, roles=roles), total))
 
     def runs(self) -> Iterator["LocalSource"]:
         """All rows, a run at a time; the source itself if it is small."""
@@ -155,10 +169,10 @@ class LocalSource:
 
         def code(piece: tuple[int, slice]) -> KindCode:
             kind = self.kinds[piece[0]][piece[1]]
-            cells = kept[piece[0]][piece[1],] if kept else kind.read(self.table, self.hidden)
+            cells = kept[piece[0]][piece[1],] if kept else self._read(kind)
             if self.checked:
                 check_kind(self.table, kind, cells)
-            return calibrate(kind, cells.tallies(merge=needs_order(kind, options)), options)
+            return calibrate(kind, cells.tallies(merge=needs_order(kind, options)), options, self.roles)
 
         pieces = [
             (i, slice(j, j + size)) for i, kind in enumerate(self.kinds) for j in range(0, len(kind), size)
@@ -171,7 +185,7 @@ class LocalSource:
             own[0] if len(own) == 1 else combined(own, np.concatenate, kind)
             for own, kind in zip(by_kind, self.kinds, strict=True)
         )
-        return Encoding(tuple(self.columns), tuple(codes))
+        return Encoding(tuple(self.columns), tuple(codes), self.roles)
 
     def problem(self, encoding: Encoding, numbers_per_row: int = 0) -> Problem:
         """The table ready to fit."""
@@ -185,7 +199,7 @@ class LocalSource:
 
     def blocks(self, encoding: Encoding, *, merge_repeats: bool = False) -> LocalRows:
         """With `merge_repeats`, equal rows stand once, with a weight."""
-        repeats = _repeats(self.table, list(self.columns)) if merge_repeats else None
+        repeats = _repeats(self.table, [*self.roles.names, *self.columns]) if merge_repeats else None
         source, weights = (
             (self, np.ones(self.n_rows)) if repeats is None else (self._of_rows(repeats[0]), repeats[1])
         )
@@ -200,6 +214,14 @@ class LocalSource:
             blocks = in_threads(lambda rows: packed(block(rows)), borders, self.threads)
             return LocalRows(PackedBlocks(list(blocks)), self.threads)
         return LocalRows(list(in_threads(block, borders, self.threads)), self.threads)
+
+
+def sized_roles(source: Source, total: bool) -> Roles:
+    """The source's roles, with what its cells say of the size. With `total`, that is each row's total."""
+    if not (total or source.roles.has_size):
+        return source.roles
+    sample = source.sample(max(_RUN_CELLS // len(source.columns), _LEAST_ROWS))
+    return with_counts(source.roles, sample.kinds, sample.cells, total=total)
 
 
 def _repeats(table: pd.DataFrame, names: list[Hashable]) -> tuple[np.ndarray, np.ndarray] | None:

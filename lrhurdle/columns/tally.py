@@ -20,33 +20,36 @@ class Tally:
 
     values: np.ndarray
     counts: np.ndarray
-    n_blank: int
+    n_blank: float
     #: Cells equal to ν; these are the blanks when ν is "missing".
-    n_nu: int
+    n_nu: float
     #: If the ν cells have limits of their own: those limits, and how often each occurs.
     limits: "Tally | None" = None
 
 
-def tally(cells: pd.Series, column: Column) -> Tally:
-    cells = uncoded(cells, column)
+def tally(cells: pd.Series, column: Column, weights: np.ndarray | None = None) -> Tally:
+    cells, each = uncoded(cells, column), np.ones(len(cells)) if weights is None else weights
+    n_blank = float(each[cells.isna().to_numpy()].sum())
     if (beyond := marked_as_nu(cells, column)) is not None:
         numbers = as_numbers(cells)
-        values, limits = numbers[~beyond & ~np.isnan(numbers)], numbers[beyond]
-        own = None if column.detection_limits == "one" else Tally(limits, np.ones(len(limits)), 0, 0)
-        return Tally(values, np.ones(len(values)), len(cells) - len(values) - len(limits), len(limits), own)
+        measured = ~beyond & ~np.isnan(numbers)
+        own = None if column.detection_limits == "one" else Tally(numbers[beyond], each[beyond], 0, 0)
+        return Tally(numbers[measured], each[measured], n_blank, float(each[beyond].sum()), own)
     if column.has_levels:
         found = level_counts(cells, column.levels)
         values, counts = object_array(list(found)), np.array(list(found.values()), dtype=float)
+        if weights is not None:
+            places, distinct = pd.factorize(cells)
+            sums = dict(zip(map(plain, distinct), np.bincount(places + 1, weights)[1:], strict=True))
+            counts = np.array([sums[level] for level in found], dtype=float)
     else:
-        values = as_numbers(cells)
+        values, counts = as_numbers(cells), each
         if (blank := np.isnan(values)).any():
-            values = values[~blank]
-        counts = np.ones(len(values))
-    n_blank = len(cells) - int(counts.sum())
+            values, counts = values[~blank], each[~blank]
     if column.hurdle is None or column.nu_is_missing:
         return Tally(values, counts, n_blank, n_blank if column.hurdle else 0)
     other = ~at_nu(values, column)
-    return Tally(values[other], counts[other], n_blank, int(counts.sum() - counts[other].sum()))
+    return Tally(values[other], counts[other], n_blank, float(counts[~other].sum()))
 
 
 def marked_as_nu(cells: pd.Series, column: Column) -> np.ndarray | None:
@@ -121,15 +124,18 @@ class Tallies:
 
 
 def count_values(
-    values: np.ndarray, shown: np.ndarray | None, *, merge: bool
+    values: np.ndarray, shown: np.ndarray | None, weights: np.ndarray | None = None, *, merge: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """`Tallies.values` and `Tallies.counts` from columns × rows, with NaN for cells that do not count.
 
-    `shown` is columns × replicas × rows. With `merge`, the values are distinct and rise.
+    `shown` is columns × replicas × rows, and `weights` are by row. With `merge`, the values are distinct and
+    rise.
     """
+    if weights is not None:
+        shown = weights * (np.ones((len(values), 1, 1)) if shown is None else shown)
     known = ~np.isnan(values)
     if not merge:
-        counts = known[:, None] if shown is None else known[:, None] & shown
+        counts = known[:, None] if shown is None else known[:, None] * shown
         return (values if known.all() else np.where(known, values, 1.0))[:, None], counts.astype(float)
     low, high = (
         np.nan_to_num(end.reduce(values, axis=1, keepdims=True), nan=1.0) for end in (np.fmin, np.fmax)
@@ -155,8 +161,11 @@ def count_values(
         distinct = np.repeat(high, places.max() + 1, axis=1)
         np.put_along_axis(distinct, places, values, 1)
     places += np.arange(0, distinct.size, distinct.shape[1])[:, None]
-    masks = [known] if shown is None else [known & own for own in shown.swapaxes(0, 1)]
-    counts = [np.bincount(places.ravel(), None if m.all() else m.ravel(), distinct.size) for m in masks]
+    masks = [known] if shown is None else [known * own for own in shown.swapaxes(0, 1)]
+    counts = [
+        np.bincount(places.ravel(), None if weights is None and m.all() else m.ravel(), distinct.size)
+        for m in masks
+    ]
     return distinct[:, None], np.stack([own.reshape(distinct.shape) for own in counts], axis=1, dtype=float)
 
 

@@ -2,7 +2,7 @@
 
 import pickle
 from collections.abc import Collection, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,9 +18,10 @@ from lrhurdle.columns.column import Column
 from lrhurdle.columns.encoding import Encoding
 from lrhurdle.columns.frames import as_frame
 from lrhurdle.columns.kinds import Columns, Kind, group_by_kind
+from lrhurdle.columns.roles import NO_ROLES, Roles
 from lrhurdle.columns.rules import TableRules, find_rules
 from lrhurdle.columns.scales import Levels
-from lrhurdle.columns.sources import LocalSource, sample_rows
+from lrhurdle.columns.sources import LocalSource, sample_rows, sized_roles
 from lrhurdle.columns.suggest import suggest_columns
 from lrhurdle.columns.tally import Tallies, Tally
 from lrhurdle.distributed.rows import DaskRows, hold, in_order, tasks
@@ -51,7 +52,7 @@ class DaskTable:
         as_frame(pd.DataFrame(index=range(min(self._n_rows, 1)), columns=table.columns))
         self._threads = threads
         self._samples: dict[int, pd.DataFrame] = {}
-        self._tallies: dict[tuple[Hashable, Column], Tally] = {}
+        self._tallies: dict[tuple[Hashable, Column, Hashable], Tally] = {}
 
     def __len__(self) -> int:
         return self._n_rows
@@ -69,6 +70,11 @@ class DaskTable:
                 list(dask.compute(*tasks("sample", _take, wanted))), ignore_order=False
             )
         return self._samples[size]
+
+    def whole_columns(self, names: list[Hashable]) -> pd.DataFrame:
+        """All rows of a few columns."""
+        wanted = [(partition, names) for _, partition in self._partitions]
+        return concat(list(dask.compute(*tasks("columns", _select, wanted))), ignore_order=False)
 
     def first_look(self) -> pd.DataFrame:
         """The rows from which settings are suggested."""
@@ -88,30 +94,39 @@ class DaskTable:
         return columns
 
     def source(
-        self, columns: Columns, copies: Collection[Hashable], apart: Collection[Hashable]
+        self,
+        columns: Columns,
+        copies: Collection[Hashable],
+        apart: Collection[Hashable],
+        roles: Roles,
+        total: bool,
     ) -> "DaskSource":
-        tallies = self._tally(columns)
+        tallies = self._tally(columns, roles)
         for name, cells in tallies.items():
             _check(name, columns[name], cells)
         levels = {
             name: Levels(tuple(own.values)) for name, own in tallies.items() if columns[name].has_levels
         }
-        return DaskSource(
-            self, columns, group_by_kind(columns, levels, copies, apart), tallies, self._threads
-        )
+        kinds = group_by_kind(columns, levels, copies, apart)
+        source = DaskSource(self, columns, kinds, tallies, self._threads, roles)
+        return replace(source, roles=sized_roles(source, total))
 
     def problem(self, encoding: Encoding) -> Problem:
         packed = cloudpickle.dumps(encoding)
         held, sums = hold(tasks("embed", _embed, [(partition, packed) for _, partition in self._partitions]))
         return Problem(encoding.layout, DaskRows(held), len(self), *sums)
 
-    def _tally(self, columns: Columns) -> dict[Hashable, Tally]:
-        if new := {name: column for name, column in columns.items() if (name, column) not in self._tallies}:
-            packed = cloudpickle.dumps(new)
+    def _tally(self, columns: Columns, roles: Roles = NO_ROLES) -> dict[Hashable, Tally]:
+        if new := {
+            name: column
+            for name, column in columns.items()
+            if (name, column, roles.weights) not in self._tallies
+        }:
+            packed = cloudpickle.dumps((new, roles))
             summaries = tasks("tally", _summarise, [(*numbered, packed) for numbered in self._partitions])
             for name, summary in in_order(merge_all, summaries).compute().items():
-                self._tallies[name, new[name]] = summary.ordered(new[name])
-        return {name: self._tallies[name, column] for name, column in columns.items()}
+                self._tallies[name, new[name], roles.weights] = summary.ordered(new[name])
+        return {name: self._tallies[name, column, roles.weights] for name, column in columns.items()}
 
 
 @dataclass(frozen=True)
@@ -121,6 +136,7 @@ class DaskSource:
     kinds: Sequence[Kind]
     tallies: Mapping[Hashable, Tally]
     threads: int
+    roles: Roles
     _samples: dict[int, LocalSource] = field(default_factory=dict, init=False)
 
     @property
@@ -138,14 +154,17 @@ class DaskSource:
     def sample(self, most_rows: int) -> LocalSource:
         if (size := min(most_rows, self.n_rows)) not in self._samples:
             rows = self.table.sample(size)
-            self._samples[size] = LocalSource(rows, self.columns, self.kinds, {}, self.threads, checked=False)
+            self._samples[size] = LocalSource(
+                rows, self.columns, self.kinds, {}, self.threads, checked=False, roles=self.roles
+            )
         return self._samples[size]
 
     def encoding(self, options: EncodingOptions) -> Encoding:
         stacked = (Tallies.of([self.tallies[name] for name in kind.names]) for kind in self.kinds)
         return Encoding(
             tuple(self.columns),
-            tuple(calibrate(k, t, options) for k, t in zip(self.kinds, stacked, strict=True)),
+            tuple(calibrate(k, t, options, self.roles) for k, t in zip(self.kinds, stacked, strict=True)),
+            self.roles,
         )
 
     def problem(self, encoding: Encoding, numbers_per_row: int = 0) -> Problem:
@@ -166,19 +185,23 @@ def _take(partition: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
     return partition.iloc[rows]
 
 
-def _summarise(place: int, partition: pd.DataFrame, columns: bytes) -> dict[Hashable, PartitionTally]:
+def _select(partition: pd.DataFrame, names: list[Hashable]) -> pd.DataFrame:
+    return partition[names]
+
+
+def _summarise(place: int, partition: pd.DataFrame, packed: bytes) -> dict[Hashable, PartitionTally]:
     try:
-        return {
-            name: PartitionTally.of(partition[name], column) for name, column in pickle.loads(columns).items()
-        }
+        columns, roles = pickle.loads(packed)
+        weights = roles.row_weights(partition)
+        return {name: PartitionTally.of(partition[name], column, weights) for name, column in columns.items()}
     except InputError as error:
         raise InputError(f"Partition {place + 1:,} of the table. {error}") from None
 
 
 def _embed(partition: pd.DataFrame, encoding: bytes) -> tuple[list[Block], Totals]:
     own: Encoding = pickle.loads(encoding)
-    rows = LocalSource(partition, own.columns, [code.kind for code in own.kinds], {}, 1).blocks(
-        own, merge_repeats=True
-    )
+    rows = LocalSource(
+        partition, own.columns, [code.kind for code in own.kinds], {}, 1, roles=own.roles
+    ).blocks(own, merge_repeats=True)
     # Copied as a spill or a move would copy them, so that neither changes their layout, and so rounding.
     return pickle.loads(pickle.dumps(list(rows.blocks), 5)), rows.visit(constants, layout=own.layout)[1]

@@ -26,9 +26,11 @@ class PartitionTally:
     categories: tuple[Any, ...] | None
 
     @classmethod
-    def of(cls, cells: pd.Series, column: Column) -> "PartitionTally":
+    def of(cls, cells: pd.Series, column: Column, weights: np.ndarray | None = None) -> "PartitionTally":
         categorical = column.has_levels and isinstance(cells.dtype, pd.CategoricalDtype)
-        return cls(_bounded(tally(cells, column)), tuple(cells.cat.categories) if categorical else None)
+        return cls(
+            _bounded(tally(cells, column, weights)), tuple(cells.cat.categories) if categorical else None
+        )
 
     def merged(self, other: "PartitionTally") -> "PartitionTally":
         cells = _joined(self.cells, other.cells)

@@ -53,6 +53,10 @@ class Folds:
         self.rows, self.real = zip(*map(marked_rows, self.held_out), strict=True)
         self.truth = [cells.take(rows) for cells, rows in zip(self.sample.cells, self.rows, strict=True)]
 
+        #: By kind, the weight of each of those cells, or None for a table without weights.
+        weights = self.sample.cells[0].weights
+        self.weights = [None if weights is None else weights[rows] for rows in self.rows]
+
     @cached_property
     def replicas(self) -> LocalSource:
         return self.sample.hiding(self._hidden)
@@ -63,8 +67,12 @@ class Folds:
     def losses(self, predictions: Sequence[Prediction]) -> list[np.ndarray]:
         """From `hidden_only`: by kind, the tempered loss as columns × folds."""
         return [
-            own.losses(truth, tempered=True).sum(axis=2, where=real)[:, : self.count]
-            for own, truth, real in zip(predictions, self.truth, self.real, strict=True)
+            (own.losses(truth, tempered=True) * (1.0 if weights is None else weights)).sum(
+                axis=2, where=real
+            )[:, : self.count]
+            for own, truth, real, weights in zip(
+                predictions, self.truth, self.real, self.weights, strict=True
+            )
         ]
 
     def null_losses(self, predictions: Sequence[Prediction]) -> list[np.ndarray]:

@@ -3,6 +3,7 @@
 import copy
 import warnings
 from collections.abc import Collection, Hashable, Sequence
+from dataclasses import replace
 from numbers import Integral
 from typing import Any, Self
 
@@ -17,8 +18,11 @@ from lrhurdle.columns.copies import find_copies
 from lrhurdle.columns.frames import as_table, name_index
 from lrhurdle.columns.kinds import Columns
 from lrhurdle.columns.limit_settings import following_limits, limit_doubts
+from lrhurdle.columns.role_choices import RoleChoices, learn_roles
+from lrhurdle.columns.roles import NO_ROLES, Roles
 from lrhurdle.columns.sources import LocalSource, Source, hidden_cells
 from lrhurdle.columns.suggest import suggest_columns
+from lrhurdle.containers.sparse import dense
 from lrhurdle.distributed import dask_table, is_dask_table
 from lrhurdle.errors import InputError
 from lrhurdle.models.folds import Folds
@@ -35,6 +39,7 @@ class HurdleModel(HurdleResults):
     - `n_components_`, `columns_`: the rank and the column settings in use;
     - `loss_explained_`, and `column_loss_explained_` by column;
     - `loadings_`: a DataFrame with one row per column and part; `components_` is its transpose as an array;
+    - `effects_`: the same rows, and a column for the log size and for each covariate or level of one;
     - `converged_`, `n_iter_`, and `objective_history_`, which has the sweeps that were kept;
     - `stalled_`: whether a fit that did not converge found no step downhill, as with a wrong gradient;
     - `validation_`: the hidden cells' loss explained at each rank tried, or None if nothing was chosen;
@@ -45,6 +50,10 @@ class HurdleModel(HurdleResults):
     n_components: int | str
     columns: Columns | None
     random_state: Any
+    size: Hashable | None
+    covariates: Collection[Hashable]
+    weights: Hashable | None
+    supplementary: Collection[Hashable]
     column_loss_explained_: pd.Series
     loss_explained_: float
     converged_: bool
@@ -79,7 +88,7 @@ class HurdleModel(HurdleResults):
         )
         ranks = None if self.n_components == "auto" else [min(int(self.n_components), path.highest_rank)]
         tried: list[Validation] = []
-        if ranks is None or path.needs_validation:
+        if ranks is None or (path.needs_validation and ranks[0]):
             tried = list(validate_ranks(path.validator(), ranks, step(progress, 0, 1.5)))
             ranks = [
                 suggested_rank(
@@ -109,10 +118,10 @@ class HurdleModel(HurdleResults):
         """This estimator's way through the ranks of that table. Given `folds` that another model has used on
         the same table and columns, it shares their arrays."""
         if self.n_components != "auto" and not (
-            isinstance(self.n_components, Integral) and int(self.n_components) > 0
+            isinstance(self.n_components, Integral) and int(self.n_components) >= 0
         ):
             raise InputError(
-                f"n_components is {self.n_components!r}. Give a whole number from 1 up, or 'auto'."
+                f"n_components is {self.n_components!r}. Give a whole number from 0 up, or 'auto'."
             )
         self._check_settings()
         threads, apart = thread_count(self.n_jobs), self._columns_apart()
@@ -123,7 +132,9 @@ class HurdleModel(HurdleResults):
         masks = hidden_cells(hidden, table) if in_memory else {}
         suggested = self.columns is None
         columns = (suggest_columns(table) if in_memory else table.suggest()) if suggested else self.columns
-        columns = _checked_columns(columns, table.columns)
+        choices = self.role_choices
+        choices.check(table.columns)
+        columns = _checked_columns(columns, table.columns, choices.names)
         if censored_names(table if in_memory else X):
             columns = self._following_limits(table if in_memory else table.first_look(), columns)
         for doubt in (
@@ -136,12 +147,31 @@ class HurdleModel(HurdleResults):
         if validate or self._looks_for_copies():
             rows = table if in_memory else table.first_look()
             copies = find_copies(rows, [name for name in columns if name not in masks])
+        roles, total = self._roles(table, in_memory), choices.size is True
         if not in_memory:
-            return self._path(table.source(columns, copies, apart), None)
+            return self._path(table.source(columns, copies, apart, roles, total), None)
         source = LocalSource.of(table, columns, masks, threads, copies=copies, apart=apart)
-        if folds is not None and list(folds.source.kinds) == list(source.kinds):
+        source = source.with_roles(roles, total=total)
+        if folds is not None and (list(folds.source.kinds), folds.source.roles) == (
+            source.kinds,
+            source.roles,
+        ):
             return self._path(folds.source, folds)
         return self._path(source, None)
+
+    @property
+    def role_choices(self) -> RoleChoices:
+        return RoleChoices.of(self.size, self.covariates, self.weights, self.supplementary)
+
+    def _roles(self, table: Any, in_memory: bool) -> Roles:
+        choices = replace(self.role_choices, supplementary=())
+        if not choices.names:
+            return NO_ROLES
+        given = dense(table, choices.names) if in_memory else table.whole_columns(choices.names)
+        roles = learn_roles(choices, given, self.columns or {})
+        for doubt in roles.doubts(given):
+            warnings.warn(doubt, stacklevel=5)
+        return roles
 
     def _following_limits(self, table: pd.DataFrame, columns: Columns) -> Columns:
         columns = following_limits(table, columns, always=self._fills_limits)
@@ -161,7 +191,7 @@ class HurdleModel(HurdleResults):
         model._remember_columns(path.source.names)
         model.rules_ = path.source.rules
         model.encoding_, model.coefficients_ = solution.encoding, solution.coefficients
-        model.n_components_, model.n_iter_ = len(solution.coefficients) - 1, len(solution.descent.history)
+        model.n_components_, model.n_iter_ = len(model.components_), len(solution.descent.history)
         model.objective_history_ = np.array(solution.descent.history)
         model.converged_, model.stalled_ = solution.descent.converged, solution.descent.stalled
         shares = 1 - left / np.where(total > 0, total, np.inf)
@@ -197,14 +227,14 @@ class HurdleModel(HurdleResults):
         return np.random.default_rng(check_random_state(self.random_state).randint(2**31))
 
 
-def _checked_columns(columns: Any, names: Sequence[Hashable]) -> Columns:
-    """In the table's order."""
+def _checked_columns(columns: Any, names: Sequence[Hashable], with_roles: Collection[Hashable]) -> Columns:
+    """In the table's order, without those that have a role."""
     if wrong := [name for name, column in columns.items() if not isinstance(column, Column)]:
         raise InputError(f"The settings of {listing(wrong)} must be a Column, such as Column('poisson').")
     known = dict.fromkeys(names)
     if unknown := [name for name in columns if name not in known]:
         raise InputError(f"The table has no column {listing(unknown)}. Correct the names in `columns`.")
-    if not columns:
+    if not (columns := {name: own for name, own in columns.items() if name not in with_roles}):
         raise InputError(
             "No column is left to model: ids, dates, free text and constants are left out. "
             "Choose the columns yourself, or add some that hold measurements, counts or categories."

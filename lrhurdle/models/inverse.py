@@ -24,7 +24,10 @@ def table_of_scores(scorer: Scorer, given: Any, rank: int, names: Sequence[Hasha
     if np.isnan(scores).any():
         raise InputError("Some scores are blank. Give a number for each row and component.")
     chunks = (
-        [own.reconstruction()[:, 0] for own in scorer.predict(scorer.complete.certain(scores[..., rows]))]
+        [
+            own.reconstruction()[:, 0]
+            for own in scorer.predict(scorer.complete.certain(scores[..., rows]), None)
+        ]
         for rows in block_rows(len(frame), encoding.layout.n_slots)
     )
     found: dict[Hashable, np.ndarray] = {}

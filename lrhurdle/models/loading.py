@@ -63,5 +63,11 @@ def _check_whole(model: Any) -> None:
     if model.components_.shape != (model.n_components_, width) or not np.isfinite(model.components_).all():
         raise ValueError("the loadings do not match the columns")
     blank_row = pd.DataFrame(np.nan, [0], name_index(list(model.columns_)))
-    if not np.isfinite(np.asarray(model.transform(blank_row))).all():
+    if isinstance(model, HurdleModel):
+        roles = model.encoding_.roles
+        for own in roles.covariates:
+            blank_row[own.name] = [own.levels[0] if own.levels else 0.0]
+        if roles.size is not None:
+            blank_row[roles.size] = 1.0
+    if model.n_components_ and not np.isfinite(np.asarray(model.transform(blank_row))).all():
         raise ValueError("it cannot score a row")

@@ -1,5 +1,6 @@
 """The paper's model."""
 
+from collections.abc import Collection, Hashable
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -24,7 +25,7 @@ class LowRankHurdle(HurdleModel):
 
     Parameters
     ----------
-    n_components : the rank k, or "auto" to choose it on hidden cells.
+    n_components : the rank k, or "auto" to choose it on hidden cells. With 0, each column stands alone.
     columns : ``{name: Column}``. Other columns are left out. None means `suggest_columns`.
     gamma : the weight γ of the penalties, or "auto" to choose it on hidden cells. 0 is no penalty.
     random_state : seeds the random starts. A seed makes the fit repeat exactly.
@@ -37,6 +38,10 @@ class LowRankHurdle(HurdleModel):
         all lie between 0.5 and 10, where it keeps the paper's meaning of γ.
     effort : "quick", "default" or "thorough": how many starts and sweeps to spend.
     n_jobs : threads; None uses the cores. It does not change the result.
+    size : a column of depths or exposures, or True for each row's total count.
+    covariates : columns such as a batch or an age, which are adjusted for and are no part of the components.
+    weights : a column of survey or frequency weights. Only their ratios count.
+    supplementary : columns that are left out of the fit, and placed among the components afterwards.
 
     Besides the attributes of `HurdleModel`, a fit has `gamma_`.
     """
@@ -57,6 +62,10 @@ class LowRankHurdle(HurdleModel):
         standardise: bool | str = "auto",
         effort: str = "default",
         n_jobs: int | None = None,
+        size: Hashable | None = None,
+        covariates: Collection[Hashable] = (),
+        weights: Hashable | None = None,
+        supplementary: Collection[Hashable] = (),
     ) -> None:
         self.n_components = n_components
         self.columns = columns
@@ -69,6 +78,10 @@ class LowRankHurdle(HurdleModel):
         self.standardise = standardise
         self.effort = effort
         self.n_jobs = n_jobs
+        self.size = size
+        self.covariates = covariates
+        self.weights = weights
+        self.supplementary = supplementary
 
     def _check_settings(self) -> None:
         if self.gamma != "auto" and not (isinstance(self.gamma, Real) and 0 <= float(self.gamma) < np.inf):

@@ -76,7 +76,7 @@ class LowRankPath(RankPath):
     def fit(
         self, rank: int, validation: Validation | None, progress: Progress, *, final: bool = True
     ) -> Solution:
-        gamma = self.plan.gamma if validation is None else validation.setting
+        gamma = 0.0 if not rank else self.plan.gamma if validation is None else validation.setting
         assert gamma is not None
         # A final fit starts afresh, so that it does not depend on which ranks were tried before it.
         multistart = (not final and self._on_all) or self.multistart(self.source, self.encoding, rank)
@@ -139,7 +139,8 @@ class _GammaSearch(Validator):
         """The paper's offsets are those of each column alone. Under a log link the true ones are lower, and
         the model spends a whole component on that. It shows when the scores can do without their weakest
         variation."""
-        if not (1 < found.rank <= _COUNTED_RANKS and self.plan.penalties.balanced) or self.plan.free_offsets:
+        free = self.plan.free_offsets or self._problem.layout.n_inputs
+        if not (1 < found.rank <= _COUNTED_RANKS and self.plan.penalties.balanced) or free:
             return False
         scores = np.concatenate(point.scores, axis=2, dtype=float)
         centre = scores.mean(axis=2, keepdims=True)
@@ -147,7 +148,7 @@ class _GammaSearch(Validator):
         axes = rotation.principal_axes(root @ rotation.gram(point.loadings[1:]) @ root)[:, :-1]
         fewer = centre + batched.product(root @ axes.mT @ axes @ np.linalg.inv(root), scores - centre)
         scorer = Scorer.of_factors(self._encoding, point.loadings, self.plan.penalties.scores)
-        without = self._scored(found.rank, found.setting, scorer.predict(fewer))
+        without = self._scored(found.rank, found.setting, scorer.predict(fewer, None))
         return bool(without.explained.mean() > found.explained.mean() - SLACK)
 
     def _start(self, rank: int) -> Factors:
@@ -155,9 +156,11 @@ class _GammaSearch(Validator):
         if not (penalties.rotatable or penalties.scores.weighted):
             return starts.from_rows(problem, penalties, rank, self._rng)
         point = (
-            self._last.point if self._last and self._last.point.rank <= rank else starts.offsets_only(problem)
+            self._last.point
+            if self._last and self._last.point.rank(problem.layout) <= rank
+            else starts.offsets_only(problem)
         )
-        return starts.grown(problem, point, rank) if rank > point.rank else point
+        return starts.grown(problem, point, rank) if rank > point.rank(problem.layout) else point
 
     def _try(
         self, rank: int, halvings: int, start: Factors, progress: Progress
@@ -178,7 +181,7 @@ class _GammaSearch(Validator):
             if self.path.needs_validation and penalties.balanced and not descent.stalled
             else None
         )
-        return self._scored(rank, gamma, scorer.predict(scores), warm), descent
+        return self._scored(rank, gamma, scorer.predict(scores, self.folds.replicas.cells), warm), descent
 
     @cached_property
     def _on_sample(self) -> tuple[Encoding, Multistart]:
@@ -198,8 +201,12 @@ class _GammaSearch(Validator):
         encoding, point = self._encoding.replica(-1), self._last.point
         own = Factors(point.loadings[:, -1:], slot_loss=point.slot_loss[-1:])
         scores = np.concatenate([block[:, -1:] for block in point.scores], axis=2, dtype=float)
-        predictions = Scorer.of_factors(encoding, own.loadings, penalties.scores).predict(scores)
-        ordered = replace(self._last, point=replace(own, loadings=in_order(own, penalties)))
+        predictions = Scorer.of_factors(encoding, own.loadings, penalties.scores).predict(
+            scores, self.folds.sample.cells
+        )
+        ordered = replace(
+            self._last, point=replace(own, loadings=in_order(own, penalties, encoding.layout.lead))
+        )
         return _solution(encoding, ordered, penalties.gamma), predictions
 
 

@@ -28,12 +28,12 @@ def relearned_scales(sample: LocalSource, encoding: Encoding, tails: str) -> dic
     rank = max(min(_MOST_RANK, problem.layout.n_vectors - 1, sample.n_rows // _ROWS_PER_RANK), 1)
     start = starts.grown_posterior(problem, None, rank)
     point = infer(problem, start, max_sweeps=_MOST_SWEEPS, tolerance=_TOLERANCE).point
-    shapes, means = whole.layout.shapes.copy(), np.zeros((1 + rank, 1, whole.layout.n_vectors))
+    shapes, means = whole.layout.shapes.copy(), whole.layout.blank_loadings(rank)
     shapes[:, slots], means[..., vectors] = point.shapes, gaussians.mean(point.loadings)
     # With the loadings taken as known, a cell's own pull on its row can be taken out again exactly.
     scorer = Scorer.of_posterior(encoding.with_shapes(shapes), gaussians.around(means, 1e-12))
     found: dict[Hashable, Relearned] = {}
-    predictions = scorer.predict(scorer.solve(sample.cells, sample.threads, tolerance=1e-2))
+    predictions = scorer.predict(scorer.solve(sample.cells, sample.threads, tolerance=1e-2), sample.cells)
     for own, cells, wanted in zip(predictions, sample.cells, worth, strict=True):
         if wanted:
             found.update(relearn(own.code, cells, own.without_own_cell(cells)[:, 0], tails))
@@ -57,7 +57,7 @@ def stretched_ratings(
     ]
     scorer, loadings = Scorer.of_posterior(encoding, loadings), loadings.copy()
     shapes = encoding.layout.shapes.copy()
-    predictions = scorer.predict(scorer.solve(left, sample.threads, 1e-2, len(passes)))
+    predictions = scorer.predict(scorer.solve(left, sample.threads, 1e-2, len(passes)), left)
     for index, (own, cells, mask) in enumerate(zip(predictions, sample.cells, hidden, strict=True)):
         for place, turn in zip(*np.nonzero(mask), strict=True):
             seen = ~cells.unseen[place, 0] & ~np.isnan(cells.values[place, 0])

@@ -38,6 +38,7 @@ class ProbabilisticHurdle(HurdleModel):
     Parameters
     ----------
     n_components, columns, random_state, n_jobs : as for `LowRankHurdle`. The fit itself is not random.
+    size, covariates, weights, supplementary : as for `LowRankHurdle`.
     tails : how numbers are modelled. "none", "half" and "normal" take them as normal after a monotone
         transform: none, halfway to normal scores, or normal scores. "exact" uses each column's own loss as
         its likelihood.
@@ -68,6 +69,10 @@ class ProbabilisticHurdle(HurdleModel):
         exact: Collection[Hashable] = (),
         refine: bool = True,
         n_jobs: int | None = None,
+        size: Hashable | None = None,
+        covariates: Collection[Hashable] = (),
+        weights: Hashable | None = None,
+        supplementary: Collection[Hashable] = (),
     ) -> None:
         self.n_components = n_components
         self.columns = columns
@@ -76,6 +81,10 @@ class ProbabilisticHurdle(HurdleModel):
         self.exact = exact
         self.refine = refine
         self.n_jobs = n_jobs
+        self.size = size
+        self.covariates = covariates
+        self.weights = weights
+        self.supplementary = supplementary
 
     def _check_settings(self) -> None:
         if self.tails not in TAILS:
@@ -150,9 +159,9 @@ class ProbabilisticHurdle(HurdleModel):
         scales = [[code.with_drawn_scale(rng) for code in self.encoding_.kinds] for _ in range(m)]
 
         def predict(scorer: Scorer, cells: list[Cells]) -> Iterator[list[Prediction]]:
-            state = scorer.solve(cells, self._threads)
+            state, inputs = scorer.solve(cells, self._threads), self.encoding_.inputs(cells)
             for coefficients, codes in zip(draws, scales, strict=True):
-                z, _ = linear_predictor(self.encoding_.layout, None, coefficients, gaussians.draw(state, rng))
+                z = linear_predictor(self.encoding_.layout, inputs, coefficients, gaussians.draw(state, rng))
                 predictions = split_by_kind(self.encoding_, z, np.broadcast_to(0.0, z.shape))
                 yield [replace(own, code=code) for own, code in zip(predictions, codes, strict=True)]
 
@@ -172,7 +181,7 @@ class ProbabilisticHurdle(HurdleModel):
         if not rows.size:
             return loadings
         cells = encoding.read(table.iloc[rows[sample_rows(len(rows), REPORTED_ROWS)]])
-        predictions = scorer.predict(scorer.solve(cells, self._threads, tolerance=3e-2))
+        predictions = scorer.predict(scorer.solve(cells, self._threads, tolerance=3e-2), cells)
         for index, (own, mask) in enumerate(zip(predictions, self._fillable(table, cells), strict=True)):
             loss, variance = own.code.value.loss, own.moments()[1]
             if isinstance(loss, Quadratic):

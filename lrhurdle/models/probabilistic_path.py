@@ -41,11 +41,12 @@ class _Chain:
     def fit(
         self, rank: int, tolerance: float, progress: Progress, start: Posterior | None = None
     ) -> Descent[Posterior]:
-        below = self.last.point if self.last and self.last.point.rank <= rank else None
+        layout = self.problem.layout
+        below = self.last.point if self.last and self.last.point.rank(layout) <= rank else None
         if start is None:
             start = (
                 below
-                if below and below.rank == rank
+                if below and below.rank(layout) == rank
                 else starts.grown_posterior(self.informative, below, rank)
             )
         self.last = infer(self.informative, start, max_sweeps=500, tolerance=tolerance, progress=progress)
@@ -79,7 +80,7 @@ class ProbabilisticPath(RankPath):
         refinement = fit_refinement(
             unhidden, folds.sample.cells, state[:, -1:].astype(float), threads, progress, folds.held_out
         )
-        predictions = scorer.predict(state)
+        predictions = scorer.predict(state, cells)
         predictions = links.apply(encoding, predictions, cells) if links else predictions
         hidden = folds.hidden_only(refinement.apply(encoding, predictions, cells))
         losses = folds.losses(hidden)
@@ -100,7 +101,7 @@ class ProbabilisticPath(RankPath):
         most_rows = int(np.clip(_START_CELLS // len(source.columns), *_START_ROWS))
         sample = source.sample(most_rows if source.n_rows > 1.5 * most_rows else source.n_rows)
         if final or self._on_all is None:
-            problem = source.problem(self.encoding, (rank + 1) ** 2)
+            problem = source.problem(self.encoding, (rank + self.encoding.layout.lead) ** 2)
             chain = _Chain(problem if sample is source else sample.problem(self.encoding))
             self._on_all = None if final else (problem, chain)
         else:
@@ -130,7 +131,7 @@ class ProbabilisticPath(RankPath):
         progress: Progress,
     ) -> Solution:
         """With its loss on those rows, and if it is `final` with its refinement."""
-        loadings, width = _signed(loadings.astype(float)), len(encoding.names)
+        loadings, width = _signed(loadings.astype(float), encoding.layout.lead), len(encoding.names)
         if ratings := [name for name, own in self.options.relearned.items() if own.cuts is not None]:
             encoding, loadings = stretched_ratings(rows, encoding, loadings, ratings)
         scorer = Scorer.of_posterior(encoding, loadings)
@@ -139,7 +140,7 @@ class ProbabilisticPath(RankPath):
         losses, refinement = np.zeros((2, width)), None
         for run in [rows] if linked else rows.runs():
             state = scorer.solve(run.cells, run.threads, tolerance=3e-2)
-            predictions = scorer.predict(state)
+            predictions = scorer.predict(state, run.cells)
             if links := find_blank_links(encoding, run.cells):
                 links = links.fitted(encoding, predictions, run.cells)
                 predictions = links.apply(encoding, predictions, run.cells)
@@ -165,7 +166,7 @@ class _FoldChain(Validator):
         point, cells = self._chain.fit(rank, _FOLD_TOLERANCE, progress).point, self.folds.replicas.cells
         shapes, loadings = self._last = _with_indicators(self._chain.problem, point)
         scorer = Scorer.of_posterior(self._encoding.with_shapes(shapes), loadings)
-        predictions = scorer.predict(np.concatenate(point.scores, axis=2))
+        predictions = scorer.predict(np.concatenate(point.scores, axis=2), cells)
         if self._links:
             self._links = self._links.fitted(scorer.encoding, predictions, cells)
             predictions = self._links.apply(scorer.encoding, predictions, cells)
@@ -184,12 +185,14 @@ class _FoldChain(Validator):
         shapes, loadings = _with_copies(self._chain.problem, descent.point, *self._last)
         encoding, loadings = self._unhidden.with_shapes(shapes[-1:]), loadings[:, -1:].astype(float)
         state = np.concatenate([own[:, -1:] for own in descent.point.scores], axis=2, dtype=float)
-        predictions, links = Scorer.of_posterior(encoding, loadings).predict(state), None
+        predictions, links = Scorer.of_posterior(encoding, loadings).predict(state, cells), None
         if self._links:
             links = self._links.replica(-1)
             predictions = links.apply(encoding, predictions, cells)
         losses = column_losses(encoding, predictions, cells)
-        return _solution(encoding, _signed(loadings), descent, losses, links), predictions
+        return _solution(
+            encoding, _signed(loadings, encoding.layout.lead), descent, losses, links
+        ), predictions
 
 
 def _with_indicators(problem: Problem, point: Posterior) -> tuple[np.ndarray, np.ndarray]:
@@ -198,15 +201,15 @@ def _with_indicators(problem: Problem, point: Posterior) -> tuple[np.ndarray, np
     _, slots, vectors = layout.select(informs_scores)
     if len(slots) == layout.n_slots:
         return point.shapes, point.loadings
-    zeros = np.zeros((1 + point.rank, layout.n_replicas, layout.n_vectors), point.loadings.dtype)
+    zeros = layout.blank_loadings(rank := point.rank(layout)).astype(point.loadings.dtype)
     shapes, loadings = layout.shapes.copy(), gaussians.around(zeros, 1e-12)
     shapes[:, slots], loadings[..., vectors] = point.shapes, point.loadings
     indicators, slots, vectors = problem.select(lambda group: group.indicators)
     if slots.size:
         means, _ = problem.rows.visit(row_means, point.scores)
-        gaussians.mean(loadings)[..., vectors] = regress(
-            indicators, means, point.rank, gamma=1.0, tolerance=1e-4
-        )[0]
+        gaussians.mean(loadings)[..., vectors] = regress(indicators, means, rank, gamma=1.0, tolerance=1e-4)[
+            0
+        ]
     return shapes, loadings
 
 
@@ -222,10 +225,10 @@ def _with_copies(
     return shapes, loadings
 
 
-def _signed(loadings: np.ndarray) -> np.ndarray:
+def _signed(loadings: np.ndarray, lead: int) -> np.ndarray:
     """With each component's top loading positive."""
     signs = rotation.signs(gaussians.mean(loadings))[:, 0, 0]
-    signs[0] = 1.0
+    signs[:lead] = 1.0
     return gaussians.mapped(loadings, np.diag(signs)[None])
 
 

@@ -89,7 +89,7 @@ def fit_refinement(
     """From the training rows' cells, and their solved state. Given the cells that folds have `held_out`, by
     kind, each fold gets coefficients that those cells took no part in."""
     encoding = scorer.encoding
-    found, owners = features.with_owners(encoding, scorer.predict(state), cells)
+    found, owners = features.with_owners(encoding, scorer.predict(state, cells), cells)
     found, width = found[:, 0], len(encoding.names)
     frequencies = np.random.default_rng(0).standard_normal((_FOURIER_FEATURES, 1 + len(found)))
     frequencies *= _FREQUENCY / np.sqrt(max(len(found), 1))
@@ -120,7 +120,7 @@ def fit_refinement(
             for own, mask in zip(cells, hidden, strict=True)
         ]
         # From the prior, not from `state`: the regression would magnify any trace of the hidden cell.
-        predictions = quick.predict(quick.solve(left, tolerance=_TOLERANCE, replicas=len(passes)))
+        predictions = quick.predict(quick.solve(left, tolerance=_TOLERANCE, replicas=len(passes)), left)
         terms = refinement.terms(features.of_rows(encoding, predictions, left), np.float32)
         for prediction, own, mask, places, out in zip(
             predictions, cells, hidden, encoding.places, folds, strict=True

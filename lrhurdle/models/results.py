@@ -25,6 +25,7 @@ from lrhurdle.models import outputs
 from lrhurdle.models.annotation import annotate
 from lrhurdle.models.base import TableEstimator
 from lrhurdle.models.consistency import Consistency
+from lrhurdle.models.effects import effects_table
 from lrhurdle.models.folds import Folds, validation_rows
 from lrhurdle.models.inverse import table_of_scores
 from lrhurdle.models.scoring import Scorer
@@ -45,7 +46,7 @@ class HurdleResults(TableEstimator):
     n_jobs: int | None
     encoding_: Encoding
     rules_: TableRules
-    #: (1 + k) × vectors. Row 0 shifts the offsets.
+    #: (lead + k) × vectors. The lead rows shift the offsets, and hold the effects of a size and covariates.
     coefficients_: np.ndarray
     #: Whether a cell that lies beyond a limit gets a value there.
     _fills_limits = False
@@ -72,7 +73,11 @@ class HurdleResults(TableEstimator):
 
     @property
     def components_(self) -> np.ndarray:
-        return self.coefficients_[1:]
+        return self.coefficients_[1 + self.encoding_.roles.n_inputs :]
+
+    @property
+    def effects_(self) -> pd.DataFrame:
+        return effects_table(self.encoding_, self.coefficients_)
 
     @property
     def loadings_(self) -> pd.DataFrame:
@@ -90,6 +95,7 @@ class HurdleResults(TableEstimator):
         """``work(scorer, cells)`` for each run of rows."""
         table = as_table(table)
         masks, scorer = hidden_cells(hidden, table), self.scorer()
+        self.encoding_.roles.check(table)
         size = max(_CHUNK_CELLS // (self.encoding_.layout.n_slots + self.n_components_**2 // 2), 1)
         if (width := self.encoding_.layout.n_slots) > 1_000:
             size = max(size, int(np.clip(_WIDE_CELLS // width, *_WIDE_ROWS)))
@@ -115,7 +121,7 @@ class HurdleResults(TableEstimator):
             warnings.warn(
                 f"The table lacks {listing(absent)}. Rows are scored from the other columns.", stacklevel=2
             )
-        for doubt in limit_doubts(table, self.encoding_.columns):
+        for doubt in (*limit_doubts(table, self.encoding_.columns), *self.encoding_.roles.doubts(table)):
             warnings.warn(doubt, stacklevel=2)
         for name, mask in self._by_name(unusable, only_marked=True).items():
             warnings.warn(
@@ -138,7 +144,7 @@ class HurdleResults(TableEstimator):
 
     def predictions(self, scorer: Scorer, cells: Sequence[Cells]) -> list[Prediction]:
         """By kind, everything that the model says about those cells."""
-        return self._refined(scorer.predict(scorer.solve(cells, self._threads)), cells)
+        return self._refined(scorer.predict(scorer.solve(cells, self._threads), cells), cells)
 
     def _read_cells(
         self, table: pd.DataFrame, hidden: Any, read: Callable[[Prediction, Cells], np.ndarray | None]
@@ -217,15 +223,19 @@ class HurdleResults(TableEstimator):
         encoding, scorer = self.encoding_, self.scorer()
         table = self._new_table(X, as_table)
         table = dense(table.iloc[sample_rows(len(table), validation_rows(len(encoding.names)))])
-        table = table.reindex(columns=name_index(encoding.names))
-        folds = Folds(LocalSource(table, encoding.columns, [code.kind for code in encoding.kinds], {}, 1))
+        given = [name for name in encoding.roles.names if name in table.columns]
+        table, kinds = (
+            table.reindex(columns=name_index([*encoding.names, *given])),
+            [c.kind for c in encoding.kinds],
+        )
+        folds = Folds(LocalSource(table, encoding.columns, kinds, {}, 1, roles=encoding.roles))
         loss = null_loss = 0.0
         for fold in range(folds.count):
             masks = [own[:, [fold]] for own in folds.held_out]
             cells = [own.hiding(mask) for own, mask in zip(folds.sample.cells, masks, strict=True)]
             for own, truth, mask in zip(self.predictions(scorer, cells), cells, masks, strict=True):
-                loss += own.losses(truth, tempered=True)[mask].sum()
-                null_loss += own.of_offsets().losses(truth, tempered=True)[mask].sum()
+                loss += truth.weighted(own.losses(truth, tempered=True))[mask].sum()
+                null_loss += truth.weighted(own.of_offsets().losses(truth, tempered=True))[mask].sum()
         return 1 - loss / max(null_loss, 1e-12)
 
     def to_fill(self, table: Any, *, hidden: Any = None) -> dict[Hashable, np.ndarray]:

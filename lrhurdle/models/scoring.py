@@ -78,9 +78,9 @@ class Scorer:
         states, _ = rows.visit(_solve, rows=self.informative, tolerance=tolerance, replicas=replicas)
         return np.concatenate(states, axis=2)
 
-    def predict(self, state: np.ndarray) -> list[Prediction]:
-        """By kind."""
-        z, variance = self.complete.predict(None, state)
+    def predict(self, state: np.ndarray, cells: Sequence[Cells] | None) -> list[Prediction]:
+        """By kind. Without their `cells`, the rows have the usual size and average covariates."""
+        z, variance = self.complete.predict(None if cells is None else self.encoding.inputs(cells), state)
         if variance is not None:
             # Indicators are regressed on the scores' means, which allows for their uncertainty already.
             variance[self.encoding.layout.marks(lambda group: group.indicators)] = 0.0
@@ -111,6 +111,6 @@ def column_losses(
 
     def sums(prediction: Prediction, own: Cells) -> np.ndarray:
         losses = np.stack([prediction.losses(own), prediction.of_offsets().losses(own)], axis=1)
-        return losses.sum(axis=(2, 3), where=True if own.shown is None else own.shown[:, None])
+        return own.weighted(losses).sum(axis=(2, 3), where=True if own.shown is None else own.shown[:, None])
 
     return encoding.by_column(map(sums, predictions, cells)).T

@@ -31,7 +31,7 @@ class Solution:
     """A fit at one rank, which an estimator takes on as its fitted attributes."""
 
     encoding: Encoding
-    #: (1 + k) × vectors.
+    #: (lead + k) × vectors.
     coefficients: np.ndarray
     #: Without its point, which holds the rows' scores.
     descent: Descent[Any]

@@ -49,6 +49,19 @@ def unpack(packed: np.ndarray) -> np.ndarray:
     return packed[_places(order(packed))]
 
 
+def corner(packed: np.ndarray, start: int) -> np.ndarray:
+    """The packed matrices of the rows and columns from `start` on, as a view."""
+    k = order(packed) - start
+    return packed[len(packed) - k * (k + 1) // 2 :]
+
+
+def beside(packed: np.ndarray, row: int, start: int) -> np.ndarray:
+    """The entries of that row from the later column `start` on, as a view."""
+    k = order(packed)
+    first = diagonal(k)[row] - row
+    return packed[first + start : first + k]
+
+
 def outer(vectors: np.ndarray) -> np.ndarray:
     """v vᵀ for each vector, packed."""
     k = len(vectors)
@@ -76,7 +89,7 @@ def cholesky(packed: np.ndarray) -> np.ndarray:
 
 def solve(packed: np.ndarray, right: np.ndarray) -> np.ndarray:
     """A⁻¹ b for each positive definite A."""
-    if right[0].size < _SMALL_BATCH and right.dtype == np.float64:
+    if right[:1].size < _SMALL_BATCH and right.dtype == np.float64:
         return np.linalg.solve(unpack(packed).T, right.T[..., None])[..., 0].T
     factor, solution = cholesky(packed), right.astype(packed.dtype)
     for j in range(len(right)):

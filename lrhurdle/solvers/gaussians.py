@@ -52,9 +52,19 @@ def refreshed(state: np.ndarray) -> np.ndarray:
     return np.concatenate([state[:-1], batched.log_determinant(batched.cholesky(covariance(state)))[None]])
 
 
+def variances(state: np.ndarray) -> np.ndarray:
+    return covariance(state)[batched.diagonal(dimension(state))]
+
+
+def shifted(state: np.ndarray, shift: np.ndarray | float) -> np.ndarray:
+    moved = state.copy()
+    mean(moved)[:] += shift
+    return moved
+
+
 def squares(state: np.ndarray) -> np.ndarray:
     """E[x²], coordinate by coordinate."""
-    return mean(state) ** 2 + covariance(state)[batched.diagonal(dimension(state))]
+    return mean(state) ** 2 + variances(state)
 
 
 def divergence(state: np.ndarray, prior_variance: np.ndarray | float = 1.0) -> np.ndarray:

@@ -50,14 +50,29 @@ class Multistart:
         self, rank: int, penalties: Penalties, progress: Progress, hint: np.ndarray | None = None
     ) -> Descent[Factors]:
         """A `hint` holds loadings that were fitted to some of the rows, with a γ to match."""
-        if _is_pca(self.problem, penalties):
+        if not rank:
+            # With nothing to penalise, the constraints on components do not matter either.
+            penalties = Penalties.named("quadratic", "quadratic", 0.0)
+            found = minimise(
+                self.problem,
+                penalties,
+                starts.offsets_only(self.problem),
+                max_sweeps=100,
+                tolerance=1e-12,
+                careful=True,
+                progress=progress,
+            )
+        elif _is_pca(self.problem, penalties):
             found = _principal_components(self.problem, penalties.gamma, rank)
         elif self.sample is self.problem:
             found = self._fit_sample(rank, penalties, progress, hint)
         else:
             found = self._fit_through_sample(rank, penalties, progress, hint)
         self._on_all = found.point
-        return replace(found, point=replace(found.point, loadings=in_order(found.point, penalties)))
+        return replace(
+            found,
+            point=replace(found.point, loadings=in_order(found.point, penalties, self.problem.layout.lead)),
+        )
 
     def _finish(
         self, problem: Problem, penalties: Penalties, start: Factors, progress: Progress
@@ -84,8 +99,8 @@ class Multistart:
         on_sample = self._fit_sample(
             rank, penalties.with_gamma(penalties.gamma / growth), step(progress, 0, 4), hint
         ).point
-        loadings = on_sample.loadings
-        loadings = np.concatenate([loadings[:1], loadings[1:] * np.sqrt(growth)])
+        loadings, layout = on_sample.loadings.copy(), self.problem.layout
+        loadings[layout.lead :] *= np.sqrt(growth)
         rest = step(progress, 1 / 3, 4 / 3)
         found, lower = (
             self._finish(
@@ -96,8 +111,13 @@ class Multistart:
             ),
             self._on_all,
         )
-        if lower and lower.rank < rank and penalties.gamma == 0 and found.point.objective > lower.objective:
-            start = starts.extended(self.problem, lower, loadings[1 + lower.rank :])
+        if (
+            lower
+            and lower.rank(layout) < rank
+            and penalties.gamma == 0
+            and found.point.objective > lower.objective
+        ):
+            start = starts.extended(self.problem, lower, loadings[len(lower.loadings) :])
             return self._finish(self.problem, penalties, start, rest)
         return found
 
@@ -114,7 +134,7 @@ class Multistart:
             if largest * s > penalties.gamma
         ]
         warm = None if hint is None else with_solved_rows(problem, penalties, hint)
-        if warm is None and lower and lower.rank < rank and penalties.rotatable:
+        if warm is None and lower and lower.rank(problem.layout) < rank and penalties.rotatable:
             warm = starts.grown(problem, lower, rank)
         # Each stage keeps the better half. A warm start stands in for half of the others. Under a penalty
         # that needs no stages, a hint has no poor minimum to fear.
@@ -154,16 +174,16 @@ def _is_rough(penalties: Penalties) -> bool:
     return not (penalties.balanced and penalties.gamma)
 
 
-def in_order(point: Factors, penalties: Penalties) -> np.ndarray:
+def in_order(point: Factors, penalties: Penalties, lead: int) -> np.ndarray:
     """One replica's loadings, largest component first. A rotatable fit also gets its axes and signs fixed."""
-    vectors = point.loadings[1:]
+    vectors = point.loadings[lead:]
     if penalties.rotatable:
         vectors = batched.product(rotation.principal_axes(rotation.gram(vectors)), vectors)
         vectors *= rotation.signs(vectors)
     elif point.score_gram is not None:
         sizes = np.diag(point.score_gram[0]) * (vectors**2).sum(axis=(1, 2))
         vectors = vectors[np.argsort(-sizes, kind="stable")]
-    return np.concatenate([point.loadings[:1], vectors])
+    return np.concatenate([point.loadings[:lead], vectors])
 
 
 def _is_pca(problem: Problem, penalties: Penalties) -> bool:
@@ -171,9 +191,9 @@ def _is_pca(problem: Problem, penalties: Penalties) -> bool:
     weights = layout.weight[layout.weight > 0]
     return (
         penalties.balanced
-        and layout.effects is None
+        and not layout.n_inputs
         and all(isinstance(group.loss, Quadratic) for group in layout.groups)
-        and bool((problem.n_observed == problem.n_rows).all())
+        and np.allclose(problem.n_observed, problem.n_rows, rtol=1e-12, atol=0)
         and 0 < len(weights) <= _WIDEST_GRAM
         and np.ptp(weights) <= 1e-9 * weights[0]
     )

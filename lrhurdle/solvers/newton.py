@@ -14,7 +14,7 @@ import numpy as np
 from lrhurdle.progress import Progress, silent
 from lrhurdle.solvers import batched, rotation
 from lrhurdle.solvers.descent import Descent, Run, descend, momenta
-from lrhurdle.solvers.predictor import as_parabolas, cell_terms, linear_predictor, with_ones
+from lrhurdle.solvers.predictor import as_parabolas, augmented, cell_terms, given_inputs, linear_predictor
 from lrhurdle.solvers.problem import Layout, Problem, row_sums
 from lrhurdle.solvers.regularisers import Penalties, Regulariser
 from lrhurdle.solvers.rows import Block, BlockFunction, Totals
@@ -32,7 +32,7 @@ _ROUGH_STEPS = 2
 class Factors:
     """A point of the descent."""
 
-    #: (1 + k) × replicas × vectors; row 0 shifts the offsets.
+    #: (lead + k) × replicas × vectors.
     loadings: np.ndarray
     #: The blocks' scores, which only `Rows.visit` may open. None stands for zeros.
     scores: Any = None
@@ -47,9 +47,8 @@ class Factors:
     #: Infinite after a descent that stalled, so that one which goes on from there says so too.
     uphill: float = 0.0
 
-    @property
-    def rank(self) -> int:
-        return len(self.loadings) - 1
+    def rank(self, layout: Layout) -> int:
+        return len(self.loadings) - layout.lead
 
     @property
     def objective(self) -> float:
@@ -72,54 +71,54 @@ class NewtonRows(RowSolver):
     @cached_property
     def _weighted_products(self) -> tuple[np.ndarray, np.ndarray]:
         weight = self.layout.weight.astype(self.loadings.dtype)
-        return self.coefficients[1:] * weight, batched.outer(self.coefficients) * weight
+        return self.coefficients[self.layout.lead :] * weight, batched.outer(self.coefficients) * weight
 
     def origin(self, n_rows: int) -> np.ndarray:
-        shape = len(self.loadings) - 1, self.layout.n_replicas, n_rows
+        shape = len(self.loadings) - self.layout.lead, self.layout.n_replicas, n_rows
         return self.regulariser.project(np.zeros(shape, self.loadings.dtype))
 
-    def predict(self, block: Block | None, state: np.ndarray) -> tuple[np.ndarray, None]:
-        return linear_predictor(self.layout, block, self.coefficients, state)[0], None
+    def predict(self, inputs: np.ndarray | None, state: np.ndarray) -> tuple[np.ndarray, None]:
+        return linear_predictor(self.layout, inputs, self.coefficients, state), None
 
     def terms(self, block: Block, state: np.ndarray) -> np.ndarray:
-        return cell_terms(self.layout, block, self.predict(block, state)[0])
+        return cell_terms(self.layout, block, self.predict(block.inputs, state)[0])
 
     def parabolas(self, block: Block, state: np.ndarray) -> np.ndarray:
-        z, low_rank = linear_predictor(self.layout, block, self.coefficients, state)
+        z, _ = self.predict(block.inputs, state)
         terms = cell_terms(self.layout, block, z)
         for group in self.layout.groups:
             if not group.is_normal:
                 least, curvature = np.abs(terms[1, group.slots]), terms[2, group.slots]
                 least *= 1 / _TRUST_RADIUS
                 np.maximum(curvature, least, out=curvature)
-        return as_parabolas(terms, low_rank)
+        return as_parabolas(terms, z)
 
     def penalty(self, state: np.ndarray) -> np.ndarray:
         return self.regulariser.penalty(state)
 
-    def target(self, state: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    def target(self, block: Block, state: np.ndarray, terms: np.ndarray) -> np.ndarray:
         vectors, products = self._weighted_products
-        products = products[len(state) + 1 :]
+        products = batched.corner(products, self.layout.lead)
         hessian = batched.over_slots(products, terms[2])
         hessian += self.least_curvature * products.sum(axis=2, keepdims=True)
         return self.regulariser.minimise(hessian, batched.over_slots(vectors, terms[1]), state)
 
-    def vertex(self, parabolas: np.ndarray) -> np.ndarray:
+    def vertex(self, block: Block, parabolas: np.ndarray) -> np.ndarray:
         """The scores with the least sum of those parabolas, under a quadratic penalty or none."""
-        (vectors, products), size = self._weighted_products, len(self.loadings)
-        sums = batched.over_slots(products, parabolas[2])
-        gradient = batched.over_slots(vectors, parabolas[1]) + sums[1:size]
-        return self.regulariser.minimise(sums[size:], gradient, np.zeros_like(gradient))
+        vectors, products = self._weighted_products
+        hessian, gradient = given_inputs(batched.over_slots(products, parabolas[2]), block.inputs)
+        gradient = gradient + batched.over_slots(vectors, parabolas[1])
+        return self.regulariser.minimise(hessian, gradient, np.zeros_like(gradient))
 
     def project(self, state: np.ndarray) -> np.ndarray:
         return self.regulariser.project(state)
 
 
-def column_sums(block: Block, scores: np.ndarray, terms: np.ndarray) -> Totals:
-    """Each slot's value, gradient and packed Hessian over the block, and the packed sum of (1, x)(1, x)ᵀ."""
-    products = batched.outer(with_ones(scores))
+def column_sums(layout: Layout, block: Block, scores: np.ndarray, terms: np.ndarray) -> Totals:
+    """Each slot's value, gradient and packed Hessian over the block, and the rows' summed second moments."""
+    products = batched.outer(augmented(layout, block.inputs, scores))
     products *= block.weights.astype(scores.dtype)
-    gradient = batched.over_rows(products[: len(scores) + 1], terms[1])
+    gradient = batched.over_rows(products[: layout.lead + len(scores)], terms[1])
     return row_sums(block, terms[0]), gradient, batched.over_rows(products, terms[2]), products.sum(axis=2)
 
 
@@ -146,8 +145,8 @@ def _full_row_step(
 ) -> tuple[np.ndarray, Totals]:
     scores = _opened(block, scores, pending, here)
     parabolas, before = here.parabolas(block, scores), here.penalty(scores)
-    scores = ahead.vertex(parabolas)
-    return scores, (*column_sums(block, scores, parabolas), before.sum(axis=0) @ block.weights)
+    scores = ahead.vertex(block, parabolas)
+    return scores, (*column_sums(here.layout, block, scores, parabolas), before.sum(axis=0) @ block.weights)
 
 
 def _searched_row_step(
@@ -164,14 +163,17 @@ def _searched_row_step(
         scores = rows.project(scores + momentum * (scores - _opened(block, previous, pending[1], rows)))
     scores, terms, uphill = rows.step(block, scores, rows.terms(block, scores))
     return scores, (
-        *column_sums(block, scores, terms),
+        *column_sums(rows.layout, block, scores, terms),
         rows.penalty(scores).sum(axis=0) @ block.weights,
         uphill,
     )
 
 
-def column_target(rows: NewtonRows, sums: Totals, regulariser: Regulariser) -> np.ndarray:
-    """The Newton step's end. A free offset is profiled out, so that regularisers see the loadings alone."""
+def column_target(
+    rows: NewtonRows, sums: Totals, regulariser: Regulariser, lead: int | None = None
+) -> np.ndarray:
+    """The Newton step's end. The first `lead` rows, by default the layout's, are profiled out, so that the
+    regulariser sees the rest alone."""
     layout, loadings = rows.layout, rows.loadings
     size, weight, slope = (
         len(loadings),
@@ -180,19 +182,26 @@ def column_target(rows: NewtonRows, sums: Totals, regulariser: Regulariser) -> n
     gradient, hessian, gram = (own.astype(loadings.dtype, copy=False) for own in sums[1:4])
     gradient = layout.by_vector(gradient * (weight * slope))
     hessian = layout.by_vector((hessian + rows.least_curvature * gram[..., None]) * (weight * slope**2))
-    if not layout.free_offset.any():
+    if not (layout.free_offset.any() or layout.n_inputs):
         return np.concatenate(
             [loadings[:1], regulariser.minimise(hessian[size:], gradient[1:], loadings[1:])]
         )
-    cross = hessian[1:size]
-    inverse = layout.free_offset / (hessian[0] * (1 + 1e-9) + 1e-30)
-    vectors = regulariser.minimise(
-        hessian[size:] - batched.outer(cross) * inverse,
-        gradient[1:] - cross * (gradient[0] * inverse),
-        loadings[1:],
-    )
-    shift = loadings[0] - inverse * (gradient[0] + (cross * (vectors - loadings[1:])).sum(axis=0))
-    return np.concatenate([shift[None], vectors])
+    lead, eliminated = lead or layout.lead, []
+    free = [layout.free_offset, *[True] * layout.n_inputs]
+    if layout.size_prior is not None:
+        free[1] = layout.size_prior[1] > 0
+    # A covariate that repeats others leaves a pivot of rounding errors.
+    least = hessian[batched.diagonal(size)[:lead]] * (1e-9 if hessian.dtype == np.float64 else 1e-6) + 1e-30
+    for row in range(lead):
+        cross, inverse = hessian[1 : size - row], free[row] / (np.abs(hessian[0]) + least[row])
+        eliminated.append((cross, inverse, gradient[0]))
+        hessian = hessian[size - row :] - batched.outer(cross) * inverse
+        gradient = gradient[1:] - cross * (gradient[0] * inverse)
+    target = loadings.copy()
+    target[lead:] = regulariser.minimise(hessian, gradient, loadings[lead:])
+    for row, (cross, inverse, slope) in reversed(list(enumerate(eliminated))):
+        target[row] -= inverse * (slope + (cross * (target - loadings)[row + 1 :]).sum(axis=0))
+    return target
 
 
 def point_values(problem: Problem, scores: Any, layout: Layout, loadings: np.ndarray) -> np.ndarray:
@@ -202,6 +211,7 @@ def point_values(problem: Problem, scores: Any, layout: Layout, loadings: np.nda
 
 def _full_sweeps(problem: Problem, penalties: Penalties, dtype: type, start: Factors) -> Iterator[Factors]:
     layout, known = problem.layout, start.slot_loss is not None
+    lead = layout.lead
     point = previous = replace(start, loadings=start.loadings.astype(dtype))
     for momentum in momenta(first=not known):
         pushed = point.loadings + momentum * (point.loadings - previous.loadings)
@@ -212,24 +222,24 @@ def _full_sweeps(problem: Problem, penalties: Penalties, dtype: type, start: Fac
             _full_row_step, point.scores, pending=point.pending, here=here, ahead=ahead if momentum else here
         )
         if not known:
-            penalty = float(of_scores + penalties.loadings.penalty(point.loadings[1:]).sum(dtype=float))
+            penalty = float(of_scores + penalties.loadings.penalty(point.loadings[lead:]).sum(dtype=float))
             yield replace(
                 point, penalty=penalty, slot_loss=layout.weight * (values - problem.floor), uphill=0.0
             )
         gradient = linear + batched.times(hessian, ahead.coefficients)
         loadings = column_target(ahead, (values, gradient, hessian, moments), penalties.loadings)
-        found = Factors(loadings, scores, None, batched.square(moments)[:, 1:, 1:])
-        previous, point, known = point, _balanced(found, penalties), False
+        found = Factors(loadings, scores, None, batched.square(moments)[:, lead:, lead:])
+        previous, point, known = point, _balanced(found, penalties, lead), False
 
 
 def _searched_sweeps(
     problem: Problem, penalties: Penalties, dtype: type, start: Factors
 ) -> Iterator[Factors]:
-    layout = problem.layout
+    layout, lead = problem.layout, problem.layout.lead
     point = previous = replace(start, loadings=start.loadings.astype(dtype))
     for momentum in momenta(first=start.slot_loss is None):
         loadings = point.loadings + momentum * (point.loadings - previous.loadings)
-        loadings[1:] = penalties.loadings.project(loadings[1:])
+        loadings[lead:] = penalties.loadings.project(loadings[lead:])
         rows = NewtonRows(layout, loadings, penalties.scores, _LEAST_CURVATURE)
         scores, sums = problem.rows.visit(
             _searched_row_step,
@@ -245,30 +255,30 @@ def _searched_sweeps(
             column_target(rows, sums, penalties.loadings),
             sums[0],
             values_of=partial(point_values, problem, scores),
-            penalty=lambda trial: penalties.loadings.penalty(trial[1:]),
-            project=lambda trial: np.concatenate([trial[:1], penalties.loadings.project(trial[1:])]),
+            penalty=lambda trial: penalties.loadings.penalty(trial[lead:]),
+            project=lambda trial: np.concatenate([trial[:lead], penalties.loadings.project(trial[lead:])]),
         )
-        penalty = float(sums[4] + penalties.loadings.penalty(loadings[1:]).sum(dtype=float))
-        gram, slot_loss = batched.square(sums[3])[:, 1:, 1:], layout.weight * (values - problem.floor)
+        penalty = float(sums[4] + penalties.loadings.penalty(loadings[lead:]).sum(dtype=float))
+        gram, slot_loss = batched.square(sums[3])[:, lead:, lead:], layout.weight * (values - problem.floor)
         found = Factors(
             loadings, scores, None, gram, penalty, slot_loss, uphill * penalties.loadings.convex + sums[5]
         )
-        previous, point = point, _balanced(found, penalties)
+        previous, point = point, _balanced(found, penalties, lead)
         yield point
 
 
-def _balanced(point: Factors, penalties: Penalties) -> Factors:
+def _balanced(point: Factors, penalties: Penalties, lead: int) -> Factors:
     """The same fit in the frame that has the least quadratic penalty, where that frame is a best one."""
-    if not penalties.balanced:
+    if not penalties.balanced or len(point.loadings) == lead:
         return point
-    loading_gram = rotation.gram(point.loadings[1:].astype(np.float64))
+    loading_gram = rotation.gram(point.loadings[lead:].astype(np.float64))
     if not np.isfinite(point.score_gram.sum() + loading_gram.sum()):
         return point
     matrix = rotation.balancing(point.score_gram, loading_gram)
-    vectors = batched.product(np.linalg.inv(matrix).mT, point.loadings[1:])
+    vectors = batched.product(np.linalg.inv(matrix).mT, point.loadings[lead:])
     gram = matrix @ point.score_gram @ matrix.mT
     penalty = float(penalties.gamma * (rotation.trace(gram).sum() + np.sum(vectors**2, dtype=float)))
-    loadings = np.concatenate([point.loadings[:1], vectors])
+    loadings = np.concatenate([point.loadings[:lead], vectors])
     return replace(point, loadings=loadings, pending=matrix, score_gram=gram, penalty=penalty)
 
 
@@ -285,7 +295,7 @@ def with_solved_rows(problem: Problem, penalties: Penalties, loadings: np.ndarra
 def _rough_rows(block: Block, *, rows: NewtonRows) -> tuple[np.ndarray, Totals]:
     scores = rows.origin(len(block))
     for _ in range(1 if all(group.is_normal for group in rows.layout.groups) else _ROUGH_STEPS):
-        scores = rows.vertex(rows.parabolas(block, scores))
+        scores = rows.vertex(block, rows.parabolas(block, scores))
     return scores, ()
 
 
@@ -334,4 +344,32 @@ def minimise(
         pending=None,
         uphill=np.inf if found.stalled else 0.0,
     )
+    if problem.layout.n_inputs and penalties.scores.rotatable:
+        point = _off_covariates(problem, point)
     return replace(found, point=point)
+
+
+def _moments(block: Block, scores: np.ndarray, *, layout: Layout) -> tuple[None, Totals]:
+    rows = augmented(layout, block.inputs, scores.astype(float))
+    return None, (rotation.gram(rows * np.sqrt(block.weights)),)
+
+
+def _mapped(
+    block: Block, scores: np.ndarray, *, layout: Layout, matrix: np.ndarray
+) -> tuple[np.ndarray, Totals]:
+    return batched.product(matrix, augmented(layout, block.inputs, scores)), ()
+
+
+def _off_covariates(problem: Problem, point: Factors) -> Factors:
+    """The same fit, with all that the covariates say of the scores moved into their effects. A small penalty
+    would take many sweeps to do that, and none would never."""
+    layout, lead = problem.layout, problem.layout.lead
+    if point.scores is None:
+        return point
+    (moments,) = problem.rows.visit(_moments, point.scores, layout=layout)[1]
+    if not np.isfinite(moments).all():
+        return point
+    matrix = rotation.residuals(moments, layout.adjusted, lead)
+    scores, _ = problem.rows.visit(_mapped, point.scores, layout=layout, matrix=matrix[:, lead:])
+    loadings, gram = batched.product(np.linalg.inv(matrix).mT, point.loadings), matrix @ moments @ matrix.mT
+    return replace(point, loadings=loadings, scores=scores, score_gram=gram[:, lead:, lead:])

@@ -8,29 +8,28 @@ from lrhurdle.solvers.problem import Group, Layout, row_sums
 from lrhurdle.solvers.rows import Block, Totals
 
 
-def with_ones(scores: np.ndarray) -> np.ndarray:
-    """(1, x) for each row."""
-    augmented = np.empty((len(scores) + 1, *scores.shape[1:]), scores.dtype)
-    augmented[0], augmented[1:] = 1.0, scores
-    return augmented
+def augmented(layout: Layout, inputs: np.ndarray | None, scores: np.ndarray) -> np.ndarray:
+    """(1, u, x) for each row. Without `inputs`, the rows have the usual size and average covariates."""
+    lead = layout.lead
+    joined = np.empty((lead + len(scores), *scores.shape[1:]), scores.dtype)
+    joined[0], joined[1:lead], joined[lead:] = 1.0, 0.0 if inputs is None else inputs, scores
+    return joined
 
 
 def linear_predictor(
-    layout: Layout, block: Block | None, coefficients: np.ndarray, scores: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """z, and its share that the scores and `Layout.coefficients` give. Both are slots × replicas × rows.
-
-    The rest of z comes from the rows' own offsets and covariates. Without any, the two are one array.
-    """
-    low_rank = batched.product(coefficients.transpose(1, 2, 0), with_ones(scores))
-    if layout.effects is None or block is None:
-        return low_rank, low_rank
-    return low_rank + _known_part(layout.effects, block, scores.dtype), low_rank
+    layout: Layout, inputs: np.ndarray | None, coefficients: np.ndarray, scores: np.ndarray
+) -> np.ndarray:
+    """z as slots × replicas × rows, from `Layout.coefficients`."""
+    return batched.product(coefficients.transpose(1, 2, 0), augmented(layout, inputs, scores))
 
 
-def _known_part(effects: np.ndarray, block: Block, dtype: np.dtype) -> np.ndarray:
-    inputs = np.vstack([own for own in (block.offset, block.covariates) if own is not None])
-    return batched.product(effects.transpose(1, 2, 0), inputs.astype(dtype)[:, None])
+def given_inputs(sums: np.ndarray, inputs: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """Of each row's quadratic form in (1, u, x), packed: its Hessian in x, and its gradient at x = 0."""
+    lead = 1 if inputs is None else 1 + len(inputs)
+    corner, gradient = batched.corner(sums, lead), batched.beside(sums, 0, lead)
+    for place, own in enumerate(() if inputs is None else inputs.astype(sums.dtype, copy=False), 1):
+        gradient = gradient + own * batched.beside(sums, place, lead)
+    return corner, gradient
 
 
 def group_loss(group: Group, block: Block, dtype: np.dtype) -> tuple[Loss, np.ndarray]:
@@ -63,13 +62,13 @@ def cell_terms(layout: Layout, block: Block, z: np.ndarray, variance: np.ndarray
     return terms
 
 
-def as_parabolas(terms: np.ndarray, low_rank: np.ndarray) -> np.ndarray:
+def as_parabolas(terms: np.ndarray, z: np.ndarray) -> np.ndarray:
     """The terms with gradient - curvature × z in the gradient's place. Both arguments are overwritten.
 
     Each cell's loss is then near ``terms[1] z + terms[2] z² / 2`` plus a constant, for any z close by.
     """
-    low_rank *= terms[2]
-    terms[1] -= low_rank
+    z *= terms[2]
+    terms[1] -= z
     return terms
 
 
@@ -85,7 +84,5 @@ def constants(block: Block, *, layout: Layout) -> tuple[None, Totals]:
         if not group.is_normal:
             floor[:, group.slots] = row_sums(block, loss.least(targets), group.source)
             continue
-        if layout.effects is not None:
-            targets = targets - _known_part(layout.effects[..., group.slots], block, targets.dtype)
         squares[:, group.slots] = row_sums(block, targets * targets, group.source)
     return None, (n_observed, floor, squares)

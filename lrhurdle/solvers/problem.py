@@ -1,8 +1,10 @@
 """What both solvers fit.
 
 A *slot* is one embedded column: a loss, a weight and a row of targets. A *vector* is one column of the
-loadings. Slot s reads ``z = offset[s] + slope[s] * loadings[:, vector[s]] @ (1, x)``. Usually each slot has
-a vector of its own; the two slots of a reduced hurdle share one. Row 0 of the loadings shifts the offset.
+loadings. Slot s reads ``z = offset[s] + slope[s] * loadings[:, vector[s]] @ (1, u, x)``. Usually each slot
+has a vector of its own; the two slots of a reduced hurdle share one. The *inputs* u are known: a row's log
+size and its covariates, if the model has any. So the loadings have some *lead* rows, which shift the offset
+and hold the inputs' effects, and then a row for each component.
 A *part* is the vectors that one loss couples, such as a category's levels.
 
 *Replicas* are fits of the same rows that run side by side, as the folds of a cross-validation do. Each has
@@ -10,11 +12,11 @@ its own observed cells, offsets, weights, scores and loadings, on the middle axi
 
     cells: slots × replicas × rows
     scores: k × replicas × rows
-    loadings: (1 + k) × replicas × vectors
+    loadings: (lead + k) × replicas × vectors
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -59,8 +61,26 @@ class Layout:
     part: np.ndarray
     #: By vector: whether the paper's model estimates this offset again.
     free_offset: np.ndarray
-    #: What a unit of a block's offset, and then of each covariate, adds to z: inputs × replicas × slots.
-    effects: np.ndarray | None = None
+    n_inputs: int = 0
+    #: If the first input is a log size, the mean and the standard deviation of each vector's slope on it, as
+    #: 2 × replicas × vectors. A deviation of 0 fixes the slope, and an infinite one leaves it free.
+    size_prior: np.ndarray | None = None
+
+    @property
+    def lead(self) -> int:
+        return 1 + self.n_inputs
+
+    @property
+    def adjusted(self) -> np.ndarray:
+        """The lead rows of the offset and the covariates. The scores are kept orthogonal to those."""
+        return np.delete(np.arange(self.lead), [] if self.size_prior is None else [1])
+
+    def blank_loadings(self, rank: int = 0) -> np.ndarray:
+        """Zeros, apart from the slopes that are expected on the size."""
+        loadings = np.zeros((self.lead + rank, self.n_replicas, self.n_vectors))
+        if self.size_prior is not None:
+            loadings[1] = self.size_prior[0]
+        return loadings
 
     @property
     def n_replicas(self) -> int:
@@ -78,7 +98,7 @@ class Layout:
         return by_vector.take(self.vector, axis=-1)
 
     def coefficients(self, loadings: np.ndarray) -> np.ndarray:
-        """(1 + k) × replicas × slots, such that z = coefficients · (1, x)."""
+        """(lead + k) × replicas × slots, such that z = coefficients · (1, u, x)."""
         by_slot = self.by_slot(loadings)
         by_slot *= self.slope.astype(by_slot.dtype)
         by_slot[0] += self.offset
@@ -118,9 +138,10 @@ class Layout:
         kept = np.flatnonzero(self.marks(keep))
         vectors, vector = np.unique(self.vector[kept], return_inverse=True)
         offset, weight, slope = (array[:, kept] for array in (self.offset, self.weight, self.slope))
-        effects = None if self.effects is None else self.effects[..., kept]
+        prior = None if self.size_prior is None else self.size_prior[..., vectors]
         by_vector = self.part[vectors], self.free_offset[vectors]
-        return Layout(tuple(groups), offset, weight, slope, vector, *by_vector, effects), kept, vectors
+        layout = Layout(tuple(groups), offset, weight, slope, vector, *by_vector, self.n_inputs, prior)
+        return layout, kept, vectors
 
     @cached_property
     def shapes(self) -> np.ndarray:
@@ -151,6 +172,8 @@ class Problem:
     n_observed: np.ndarray
     floor: np.ndarray
     squares: np.ndarray
+    #: Results that cost passes over the rows, and that every rank asks for.
+    memo: dict[str, np.ndarray] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def select(self, keep: Callable[[Group], bool]) -> tuple["Problem", np.ndarray, np.ndarray]:
         """As `Layout.select`."""

@@ -15,31 +15,44 @@ from lrhurdle.solvers.steps import rose
 _MAX_STEPS = 500
 
 
-def _sums(block: Block, scores: np.ndarray, *, rows: NewtonRows) -> tuple[None, Totals]:
-    scores = scores.astype(rows.loadings.dtype, copy=False)
-    return None, column_sums(block, scores, rows.terms(block, scores))
+def _sums(block: Block, scores: np.ndarray | None, *, rows: NewtonRows) -> tuple[None, Totals]:
+    scores = rows.origin(len(block)) if scores is None else scores.astype(rows.loadings.dtype, copy=False)
+    return None, column_sums(rows.layout, block, scores, rows.terms(block, scores))
+
+
+def _unpenalised(layout: Layout) -> int:
+    return 1 if layout.size_prior is None else 2
 
 
 def regress(
-    problem: Problem, scores: Any, rank: int, *, gamma: float = 0.0, tolerance: float = 1e-12
+    problem: Problem,
+    scores: Any,
+    rank: int,
+    *,
+    gamma: float = 0.0,
+    tolerance: float = 1e-12,
+    fit_shapes: bool = True,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The loadings, free offsets included, and the shapes of greatest likelihood less γ‖y‖²."""
+    """The loadings, free offsets included, and the shapes of greatest likelihood less γ‖y‖².
+
+    The penalty takes in the covariates' effects too. With a `rank` of 0, `scores` is None.
+    """
     layout = problem.layout
     layout = replace(layout, weight=np.ones_like(layout.weight), free_offset=np.ones_like(layout.free_offset))
     dtype = np.float32 if tolerance > 1e-6 and problem.allows_single_precision else np.float64
-    loadings, last = np.zeros((1 + rank, layout.n_replicas, layout.n_vectors), dtype), np.inf
+    loadings, last = layout.blank_loadings(rank).astype(dtype), np.inf
 
     def rows_of(part: Layout, vectors: np.ndarray) -> NewtonRows:
         return NewtonRows(part, loadings[..., vectors], Regulariser())
 
     for _ in range(_MAX_STEPS):
         loadings, values = _newton(problem, layout, scores, loadings, Ridge(gamma), tolerance)
-        if all(group.loss.shape is None for group in layout.groups):
+        if not fit_shapes or all(group.loss.shape is None for group in layout.groups):
             break
         shapes, totals = update_shapes(problem, layout, values, scores, rows_of, None)
         layout, objective = (
             layout.with_shapes(shapes),
-            totals.sum() + Ridge(gamma).penalty(loadings[1:]).sum(),
+            totals.sum() + Ridge(gamma).penalty(loadings[_unpenalised(layout) :]).sum(),
         )
         if last - objective <= tolerance * problem.size:
             break
@@ -57,9 +70,14 @@ def _newton(
         rows = NewtonRows(layout, trial, Regulariser(), 1e-10)
         sums = problem.rows.visit(_sums, scores, rows=rows)[1]
         with np.errstate(all="ignore"):
-            objective = layout.by_part(layout.by_vector(sums[0]) + ridge.penalty(trial[1:]))
+            objective = layout.by_part(
+                layout.by_vector(sums[0]) + ridge.penalty(trial[_unpenalised(layout) :])
+            )
             kept = np.isinf(best) | ~rose(objective, best, trial.dtype)
-            gain, target = np.sum(best - objective, where=kept), column_target(rows, sums, ridge)
+            gain, target = (
+                np.sum(best - objective, where=kept),
+                column_target(rows, sums, ridge, _unpenalised(layout)),
+            )
         best, values = np.where(kept, objective, best), np.where(layout.by_slot(kept), sums[0], values)
         loadings = np.where(kept, trial, loadings)
         trial = np.where(kept & np.isfinite(target).all(axis=0), target, (loadings + trial) / 2)

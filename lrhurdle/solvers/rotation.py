@@ -33,6 +33,14 @@ def balancing(score_gram: np.ndarray, loading_gram: np.ndarray) -> np.ndarray:
     return matrix_power(inverse_root @ middle @ inverse_root, 0.5)
 
 
+def residuals(moments: np.ndarray, known: np.ndarray, lead: int) -> np.ndarray:
+    """The map of (1, u, x) that takes from x its regression on the `known` ones of the lead coordinates."""
+    matrix = np.tile(np.eye(moments.shape[1]), (len(moments), 1, 1))
+    inverse = np.linalg.pinv(moments[:, known[:, None], known], 1e-6, hermitian=True)
+    matrix[:, lead:, known] = -moments[:, lead:, known] @ inverse
+    return matrix
+
+
 def principal_axes(gram: np.ndarray) -> np.ndarray:
     """The rotation that diagonalises `gram`, largest first."""
     return np.linalg.eigh(gram)[1][:, :, ::-1].mT

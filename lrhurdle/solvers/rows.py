@@ -31,9 +31,8 @@ class Block:
     observed: tuple[np.ndarray | None, ...]
     #: Each row's weight: how many table rows it stands for.
     weights: np.ndarray
-    #: Each row's known offset, and its covariates (covariates × rows). `Layout.effects` multiplies them.
-    offset: np.ndarray | None = None
-    covariates: np.ndarray | None = None
+    #: What is known of each row, as inputs × replicas × rows: its log size, and then its covariates.
+    inputs: np.ndarray | None = None
     #: By group, `Censored.side`: which cells lie beyond their targets, which are then their own limits.
     sides: tuple[np.ndarray | None, ...] = ()
 

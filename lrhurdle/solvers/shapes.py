@@ -35,11 +35,11 @@ def shape_sums(layout: Layout, block: Block, z: np.ndarray, variance: np.ndarray
 
 
 def _shape_sums(block: Block, state: np.ndarray, *, rows: RowSolver) -> tuple[None, Totals]:
-    return None, (shape_sums(rows.layout, block, *rows.predict(block, state)),)
+    return None, (shape_sums(rows.layout, block, *rows.predict(block.inputs, state)),)
 
 
 def _likelihoods(block: Block, state: np.ndarray, *, rows: RowSolver) -> tuple[None, Totals]:
-    (z, variance), sums = rows.predict(block, state), np.zeros(rows.layout.offset.shape)
+    (z, variance), sums = rows.predict(block.inputs, state), np.zeros(rows.layout.offset.shape)
     for group in rows.layout.groups:
         loss, targets = group_loss(group, block, z.dtype)
         cells = loss.likelihood(z[group.slots], None if variance is None else variance[group.slots], targets)

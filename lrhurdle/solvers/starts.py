@@ -1,10 +1,13 @@
 """Starting loadings, read from the residuals of a problem that is in memory."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from lrhurdle.solvers import gaussians
 from lrhurdle.solvers.newton import Factors, NewtonRows, move_scores
 from lrhurdle.solvers.problem import Problem, row_sums
+from lrhurdle.solvers.regression import regress
 from lrhurdle.solvers.regularisers import Penalties, Regulariser
 from lrhurdle.solvers.rows import Block, Totals
 from lrhurdle.solvers.variational import START_VARIANCE, Posterior, row_means
@@ -12,10 +15,26 @@ from lrhurdle.solvers.variational import START_VARIANCE, Posterior, row_means
 # With more rows and more columns than this, an exact decomposition costs more than a start is worth.
 _EXACT_SIZE = 100
 _LARGEST_START = 1.5
+# Keeps an effect finite where a batch has nothing but zeros.
+_START_RIDGE = 0.02
 
 
 def offsets_only(problem: Problem) -> Factors:
-    return Factors(np.zeros((1, problem.layout.n_replicas, problem.layout.n_vectors)))
+    """The fit with no components: the offsets, and the effects of any inputs."""
+    layout = problem.layout
+    if not layout.n_inputs:
+        return Factors(layout.blank_loadings())
+    if "effects" not in problem.memo:
+        if (prior := layout.size_prior) is not None:
+            # A slope that can be foreseen starts there: a rare count's own would be wild.
+            layout = replace(
+                layout, size_prior=np.stack([prior[0], np.where(np.isinf(prior[1]), np.inf, 0.0)])
+            )
+        rough = replace(problem, layout=layout)
+        problem.memo["effects"] = regress(
+            rough, None, 0, gamma=_START_RIDGE, tolerance=1e-3, fit_shapes=False
+        )[0]
+    return Factors(problem.memo["effects"])
 
 
 def _residuals(problem: Problem, point: Factors) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -73,6 +92,8 @@ def largest_gamma(problem: Problem) -> np.ndarray:
 def _new_components(
     problem: Problem, point: Factors, count: int, rng: np.random.Generator | None
 ) -> np.ndarray:
+    if not count:
+        return point.loadings[:0]
     downhill, curvature, weights = _residuals(problem, point)
     downhill *= np.sqrt(weights).astype(downhill.dtype)
     downhill *= (curvature**-0.5).clip(0, np.finfo(downhill.dtype).max)[..., None].astype(downhill.dtype)
@@ -89,12 +110,13 @@ def grown(problem: Problem, point: Factors, rank: int, rng: np.random.Generator 
 
     Their scores start at zero, so the loss is what it was.
     """
-    return extended(problem, point, _new_components(problem, point, rank - point.rank, rng))
+    return extended(problem, point, _new_components(problem, point, rank - point.rank(problem.layout), rng))
 
 
 def extended(problem: Problem, point: Factors, added: np.ndarray) -> Factors:
     """`point` with these loadings below its own, and scores of zero on them."""
-    padding, scores = np.eye(point.rank + len(added), point.rank)[None], point.scores
+    rank = point.rank(problem.layout)
+    padding, scores = np.eye(rank + len(added), rank)[None], point.scores
     if scores is not None:
         scores, _ = problem.rows.visit(move_scores, scores, matrix=padding)
     return Factors(np.concatenate([point.loadings, added]), scores)
@@ -106,11 +128,12 @@ def _padded(block: Block, state: np.ndarray, *, count: int) -> tuple[np.ndarray,
 
 def grown_posterior(problem: Problem, point: Posterior | None, rank: int) -> Posterior:
     """As `grown`, for the probabilistic model. None stands for the offsets alone."""
-    known, shapes = offsets_only(problem), problem.layout.shapes
-    if point is not None:
+    if point is None:
+        known, shapes = offsets_only(problem), problem.layout.shapes
+    else:
         known = Factors(gaussians.mean(point.loadings), problem.rows.visit(row_means, point.scores)[0])
         shapes = point.shapes
-    added = _new_components(problem.with_shapes(shapes), known, rank - known.rank, None)
+    added = _new_components(problem.with_shapes(shapes), known, rank - known.rank(problem.layout), None)
     added *= np.linalg.norm(added, axis=2, keepdims=True) / np.sqrt(problem.n_rows)
     # A rare level has next to no curvature, and would start so far out that the fit never recovers.
     added, variance = added.clip(-_LARGEST_START, _LARGEST_START), 0.01 / problem.n_rows

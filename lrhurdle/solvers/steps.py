@@ -49,7 +49,7 @@ class RowSolver:
         """The state of rows whose scores are known."""
         return scores
 
-    def predict(self, block: Block | None, state: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    def predict(self, inputs: np.ndarray | None, state: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
         """z, and its variance if it has one."""
         raise NotImplementedError
 
@@ -60,7 +60,7 @@ class RowSolver:
     def penalty(self, state: np.ndarray) -> np.ndarray:
         raise NotImplementedError
 
-    def target(self, state: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    def target(self, block: Block, state: np.ndarray, terms: np.ndarray) -> np.ndarray:
         """Where a full step ends."""
         raise NotImplementedError
 
@@ -75,7 +75,7 @@ class RowSolver:
         self, block: Block, state: np.ndarray, terms: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, float]:
         """The state after one step, its terms, and the summed slope of the steps that only led uphill."""
-        before, moved = self.objective(state, terms), self.target(state, terms)
+        before, moved = self.objective(state, terms), self.target(block, state, terms)
         terms, uphill = self.terms(block, moved), 0.0
         failed = rose(self.objective(moved, terms), before, state.dtype)
         if (rows := np.flatnonzero(failed.any(axis=0))).size:

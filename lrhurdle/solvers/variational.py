@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 
 from lrhurdle.progress import Progress, silent
-from lrhurdle.solvers import batched, gaussians, priors, shapes
+from lrhurdle.solvers import batched, gaussians, shapes
 from lrhurdle.solvers.descent import Descent, Run, descend, momenta
-from lrhurdle.solvers.predictor import as_parabolas, cell_terms, linear_predictor, with_ones
+from lrhurdle.solvers.predictor import as_parabolas, augmented, cell_terms, given_inputs, linear_predictor
+from lrhurdle.solvers.priors import Normals, Priors
 from lrhurdle.solvers.problem import Layout, Problem, row_sums
 from lrhurdle.solvers.rows import Block, Totals
 from lrhurdle.solvers.steps import RowSolver, slot_values, solve_rows, step_columns
@@ -34,19 +35,18 @@ _STEADY_CURVATURE = 15.0
 class Posterior:
     """A point of the descent."""
 
-    #: Each vector's distribution over (offset shift, loadings), as in `gaussians`.
+    #: Each vector's distribution over its lead rows and its loadings, as in `gaussians`.
     loadings: np.ndarray
     shapes: np.ndarray
     #: The blocks' distributions of scores. None before the rows are solved.
     scores: Any = None
-    #: A map of (1, x) that `scores` await, and the loadings that go with them as they are.
+    #: A map of (1, u, x) that `scores` await, and the loadings that go with them as they are.
     pending: tuple[np.ndarray, np.ndarray] | None = None
     objective: float = np.inf
     uphill: float = 0.0
 
-    @property
-    def rank(self) -> int:
-        return gaussians.dimension(self.loadings) - 1
+    def rank(self, layout: Layout) -> int:
+        return gaussians.dimension(self.loadings) - layout.lead
 
 
 @dataclass(frozen=True)
@@ -82,19 +82,14 @@ class PosteriorRows(RowSolver):
             for own in self.coefficients
         ]
 
-    def moments(self, block: Block | None, state: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The two arrays of `linear_predictor`, and the variance of z."""
-        z, low_rank = linear_predictor(self.layout, block, self.coefficients[0], gaussians.mean(state))
-        variance = batched.product(self._doubled.transpose(1, 2, 0), _products(state))
-        variance -= low_rank * low_rank
-        return z, low_rank, np.abs(variance, out=variance)
-
-    def predict(self, block: Block | None, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        z, _, variance = self.moments(block, state)
-        return z, variance
+    def predict(self, inputs: np.ndarray | None, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        z = linear_predictor(self.layout, inputs, self.coefficients[0], gaussians.mean(state))
+        variance = batched.product(self._doubled.transpose(1, 2, 0), _products(self.layout, inputs, state))
+        variance -= z * z
+        return z, np.abs(variance, out=variance)
 
     def origin(self, n_rows: int) -> np.ndarray:
-        shape = gaussians.dimension(self.loadings) - 1, self.layout.n_replicas, n_rows
+        shape = gaussians.dimension(self.loadings) - self.layout.lead, self.layout.n_replicas, n_rows
         return gaussians.around(np.zeros(shape, self.loadings.dtype), START_VARIANCE)
 
     def certain(self, scores: np.ndarray) -> np.ndarray:
@@ -102,37 +97,35 @@ class PosteriorRows(RowSolver):
 
     def terms(self, block: Block, state: np.ndarray) -> np.ndarray:
         """As `as_parabolas` gives them."""
-        z, low_rank, variance = self.moments(block, state)
-        return as_parabolas(cell_terms(self.layout, block, z, variance), low_rank)
+        z, variance = self.predict(block.inputs, state)
+        return as_parabolas(cell_terms(self.layout, block, z, variance), z)
 
     def penalty(self, state: np.ndarray) -> np.ndarray:
         return gaussians.divergence(state)
 
-    def target(self, state: np.ndarray, terms: np.ndarray) -> np.ndarray:
-        means, seconds = self._weighted
-        size = len(means)
-        sums = batched.over_slots(seconds, terms[2])
-        precision = sums[size:]
-        precision[batched.diagonal(size - 1)] += 1.0
-        return gaussians.from_natural(precision, -batched.over_slots(means[1:], terms[1]) - sums[1:size])
+    def target(self, block: Block, state: np.ndarray, terms: np.ndarray) -> np.ndarray:
+        (means, seconds), lead = self._weighted, self.layout.lead
+        precision, gradient = given_inputs(batched.over_slots(seconds, terms[2]), block.inputs)
+        precision[batched.diagonal(len(means) - lead)] += 1.0
+        return gaussians.from_natural(precision, -batched.over_slots(means[lead:], terms[1]) - gradient)
 
     def project(self, state: np.ndarray) -> np.ndarray:
         return gaussians.refreshed(state)
 
 
-def _products(state: np.ndarray) -> np.ndarray:
-    """E[(1, x)(1, x)ᵀ], packed."""
-    products = batched.outer(with_ones(gaussians.mean(state)))
-    products[gaussians.dimension(state) + 1 :] += gaussians.covariance(state)
+def _products(layout: Layout, inputs: np.ndarray | None, state: np.ndarray) -> np.ndarray:
+    """E[(1, u, x)(1, u, x)ᵀ], packed."""
+    products = batched.outer(augmented(layout, inputs, gaussians.mean(state)))
+    batched.corner(products, layout.lead)[:] += gaussians.covariance(state)
     return products
 
 
-def _column_sums(block: Block, state: np.ndarray, terms: np.ndarray) -> Totals:
+def _column_sums(layout: Layout, block: Block, state: np.ndarray, terms: np.ndarray) -> Totals:
     """Each slot's value, linear term and Hessian; and the rows' summed second moments and
     log-determinants."""
-    products = _products(state)
+    products = _products(layout, block.inputs, state)
     products *= block.weights.astype(state.dtype)
-    linear = batched.over_rows(products[: gaussians.dimension(state) + 1], terms[1])
+    linear = batched.over_rows(products[: layout.lead + gaussians.dimension(state)], terms[1])
     by_slot = row_sums(block, terms[0]), linear, batched.over_rows(products, terms[2])
     return *by_slot, products.sum(axis=2), state[-1] @ block.weights
 
@@ -141,22 +134,26 @@ def _full_row_step(
     block: Block, state: np.ndarray, *, here: PosteriorRows, ahead: PosteriorRows, first: bool
 ) -> tuple[np.ndarray, Totals]:
     state = state.astype(here.loadings.dtype, copy=False)
-    z, low_rank, variance = here.moments(block, state)
+    z, variance = here.predict(block.inputs, state)
     of_shapes = shapes.shape_sums(here.layout, block, z, variance)
-    terms = as_parabolas(cell_terms(here.layout, block, z, variance), low_rank)
+    terms = as_parabolas(cell_terms(here.layout, block, z, variance), z)
     divergence = here.penalty(state).sum(axis=0) @ block.weights if first else 0.0
-    state = ahead.target(state, terms)
-    return state, (*_column_sums(block, state, terms), of_shapes, divergence)
+    state = ahead.target(block, state, terms)
+    return state, (*_column_sums(here.layout, block, state, terms), of_shapes, divergence)
 
 
 def _searched_row_step(block: Block, state: np.ndarray, *, rows: PosteriorRows) -> tuple[np.ndarray, Totals]:
     state = state.astype(rows.loadings.dtype, copy=False)
     state, terms, uphill = rows.step(block, state, rows.terms(block, state))
-    return state, (*_column_sums(block, state, terms), uphill)
+    return state, (*_column_sums(rows.layout, block, state, terms), uphill)
 
 
 def _move_rows(block: Block, state: np.ndarray, *, matrix: np.ndarray) -> tuple[np.ndarray, Totals]:
-    return gaussians.mapped(state, matrix[:, 1:, 1:], matrix[:, 1:, 0].T[..., None]), ()
+    lead = matrix.shape[1] - gaussians.dimension(state)
+    shift = matrix[:, lead:, 0].T[..., None]
+    if block.inputs is not None:
+        shift = shift + batched.product(matrix[:, lead:, 1:lead], block.inputs)
+    return gaussians.mapped(state, matrix[:, lead:, lead:], shift), ()
 
 
 def _settled(problem: Problem, point: Posterior) -> Posterior:
@@ -171,31 +168,30 @@ def row_means(block: Block, state: np.ndarray) -> tuple[np.ndarray, Totals]:
     return gaussians.mean(state), ()
 
 
-def _column_target(layout: Layout, linear: np.ndarray, hessian: np.ndarray, prior: np.ndarray) -> np.ndarray:
-    size, dtype = len(linear), prior.dtype
+def _column_target(layout: Layout, linear: np.ndarray, hessian: np.ndarray, prior: Normals) -> np.ndarray:
+    size, dtype = len(linear), prior.variance.dtype
     precision = layout.by_vector(
         np.multiply(hessian, (layout.weight * layout.slope**2).astype(dtype), dtype=dtype)
     )
-    precision[batched.diagonal(size)] += 1 / prior
+    precision[batched.diagonal(size)] += 1 / prior.variance
     pull = (linear + hessian[:size] * layout.offset) * (layout.weight * layout.slope)
-    return gaussians.from_natural(precision, -layout.by_vector(pull))
+    return gaussians.from_natural(precision, prior.mean / prior.variance - layout.by_vector(pull))
 
 
 def _damped(layout: Layout, loadings: np.ndarray, target: np.ndarray, curvature: np.ndarray) -> np.ndarray:
     """`target`, with short steps for rare levels and counts. Their loss grows as exp(variance / 2), and few
     cells hold the variance down, so full steps swing ever wider. `curvature` is by slot."""
+    if len(covariates := layout.adjusted[1:]):
+        # A count can be rare in one batch alone.
+        curvature = np.minimum(
+            curvature, layout.by_slot(1 / gaussians.variances(target)[covariates].max(axis=0))
+        )
     stiff = layout.marks(lambda group: group.loss.domain == "categories" or "count" in group.loss.domain)
     if (slots := np.flatnonzero(stiff & (curvature < _STEADY_CURVATURE).any(axis=0))).size:
         vectors, steps = layout.vector[slots], (curvature[:, slots] / _STEADY_CURVATURE).clip(0.05, 1.0)
         here = loadings[..., vectors]
         target[..., vectors] = gaussians.refreshed(here + steps * (target[..., vectors] - here))
     return target
-
-
-def _pushed(loadings: np.ndarray, push: np.ndarray | float) -> np.ndarray:
-    pushed = loadings.copy()
-    gaussians.mean(pushed)[:] += push
-    return pushed
 
 
 def _precision(problem: Problem, point: Posterior) -> np.dtype:
@@ -205,7 +201,7 @@ def _precision(problem: Problem, point: Posterior) -> np.dtype:
 
 def _full_sweeps(problem: Problem, start: Posterior) -> Iterator[Posterior]:
     """Rows, columns, shapes, then the standard frame, all from one evaluation of the losses."""
-    point, usual, units = start, _USUAL_SHAPE * problem.layout.shapes, priors.unit_variances(problem.layout)
+    point, usual, priors = start, _USUAL_SHAPE * problem.layout.shapes, Priors.of(problem)
     normal, first = problem.layout.marks(lambda group: group.is_normal), not np.isfinite(start.objective)
     divergence, velocity, growth = np.nan, np.zeros(()), np.ones(())
     for momentum in momenta(first):
@@ -217,12 +213,12 @@ def _full_sweeps(problem: Problem, start: Posterior) -> Iterator[Posterior]:
         # A normal slot's parabola is in proportion to its shape, so a weight can stand for the shape's
         # momentum.
         pushed = replace(layout, weight=layout.weight * np.where(normal, growth**momentum, 1.0))
-        ahead = PosteriorRows(pushed, _pushed(loadings, momentum * velocity))
+        ahead = PosteriorRows(pushed, gaussians.shifted(loadings, momentum * velocity))
         scores, sums = problem.rows.visit(_full_row_step, point.scores, here=here, ahead=ahead, first=first)
         values, linear, hessian, moments, log_determinants, of_shapes, of_rows = sums
-        prior = priors.variances(units, ahead.loadings)
+        prior = priors.suiting(ahead.loadings)
         if first:
-            divergence, first = of_rows + gaussians.divergence(loadings, prior).sum(dtype=float), False
+            divergence, first = of_rows + prior.divergence(loadings).sum(dtype=float), False
         if point is not start or not np.isfinite(start.objective):
             misfit = values + of_shapes[0] + shapes.normal_normalisers(problem, point.shapes)
             misfit += shapes.shape_penalty(point.shapes, usual)
@@ -238,38 +234,38 @@ def _full_sweeps(problem: Problem, start: Posterior) -> Iterator[Posterior]:
         )
         shaped = shapes.next_shapes(problem, point.shapes, errors, of_shapes, usual)
         shaped = np.where(normal, shaped, shaped * growth**momentum)
-        matrix, moved, divergence = priors.standardised(units, found, moments, log_determinants)
+        matrix, moved, divergence = priors.standardised(found, moments, log_determinants)
         velocity = batched.product(np.linalg.inv(matrix).mT, gaussians.mean(found) - gaussians.mean(loadings))
         point, growth = Posterior(moved, shaped, scores, (matrix, found)), shaped / point.shapes
 
 
 def _searched_sweeps(problem: Problem, double: bool, start: Posterior) -> Iterator[Posterior]:
-    point, usual, units = start, _USUAL_SHAPE * problem.layout.shapes, priors.unit_variances(problem.layout)
+    point, usual, priors = start, _USUAL_SHAPE * problem.layout.shapes, Priors.of(problem)
     velocity, growth = np.zeros(()), np.ones(())
     for momentum in momenta(first=not np.isfinite(start.objective)):
         point = _settled(problem, point)
         loadings = point.loadings.astype(np.float64 if double else _precision(problem, point))
         rows = PosteriorRows(
             problem.layout.with_shapes(point.shapes * growth**momentum),
-            _pushed(loadings, momentum * velocity),
+            gaussians.shifted(loadings, momentum * velocity),
         )
         scores, sums = problem.rows.visit(_searched_row_step, point.scores, rows=rows)
         values, linear, hessian, moments, log_determinants, of_rows = sums
-        layout, prior = rows.layout, priors.variances(units, rows.loadings)
+        layout, prior = rows.layout, priors.suiting(rows.loadings)
         found, values, uphill = step_columns(
             layout,
             rows.loadings,
             _column_target(layout, linear, hessian, prior),
             values,
             values_of=partial(_values, problem, scores),
-            penalty=partial(gaussians.divergence, prior_variance=prior),
+            penalty=prior.divergence,
             project=gaussians.refreshed,
         )
         shaped, totals = shapes.update_shapes(
             problem, layout, values, scores, partial(_rows_of, found), usual
         )
         misfit = np.sum(layout.weight * (totals + shapes.shape_penalty(shaped, usual)))
-        matrix, moved, divergence = priors.standardised(units, found, moments, log_determinants)
+        matrix, moved, divergence = priors.standardised(found, moments, log_determinants)
         velocity = batched.product(np.linalg.inv(matrix).mT, gaussians.mean(found) - gaussians.mean(loadings))
         growth = shaped / point.shapes
         point = Posterior(
@@ -311,14 +307,14 @@ def infer(
 
 def _fixed_row_sums(block: Block, state: np.ndarray, *, rows: PosteriorRows) -> tuple[None, Totals]:
     state = state.astype(rows.loadings.dtype, copy=False)
-    return None, _column_sums(block, state, rows.terms(block, state))[:3]
+    return None, _column_sums(rows.layout, block, state, rows.terms(block, state))[:3]
 
 
 def infer_columns(problem: Problem, given: Posterior) -> tuple[np.ndarray, np.ndarray]:
     """The loadings and shapes of columns that take the scores of `given` as they are."""
     layout, usual, last = problem.layout, _USUAL_SHAPE * problem.layout.shapes, np.inf
-    loadings = gaussians.around(np.zeros((1 + given.rank, layout.n_replicas, layout.n_vectors)), 1e-4)
-    prior = priors.variances(priors.unit_variances(layout), gaussians.around(gaussians.mean(loadings), 1.0))
+    loadings = gaussians.around(layout.blank_loadings(given.rank(layout)), 1e-4)
+    prior = Priors.of(problem).suiting(gaussians.around(gaussians.mean(loadings), 1.0))
     for _ in range(_COLUMN_SWEEPS):
         values, linear, hessian = problem.rows.visit(
             _fixed_row_sums, given.scores, rows=PosteriorRows(layout, loadings)
@@ -329,7 +325,7 @@ def infer_columns(problem: Problem, given: Posterior) -> tuple[np.ndarray, np.nd
             _column_target(layout, linear, hessian, prior),
             values,
             values_of=partial(_values, problem, given.scores),
-            penalty=partial(gaussians.divergence, prior_variance=prior),
+            penalty=prior.divergence,
             project=gaussians.refreshed,
         )
         shaped, totals = shapes.update_shapes(

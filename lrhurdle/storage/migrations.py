@@ -24,6 +24,15 @@ def _from_version_1(document: dict[str, Any]) -> None:
     fitted["stalled"] = False
     no_rules: dict[str, Any] = {name: {"tuple": []} for name in ("skips", "sums", "copies", "open_levels")}
     fitted["rules"] = {"table_rules": no_rules | {name: {"mapping": []} for name in ("terms", "codes")}}
+    no_roles: dict[str, Any] = {
+        "size": None,
+        "shares": {"mapping": []},
+        "size_centre": 0.0,
+        "covariates": {"tuple": []},
+    }
+    fitted["encoding"]["encoding"]["roles"] = {
+        "roles": no_roles | {"weights": None, "mean_weight": 1.0, "least_weight": 1.0}
+    }
     for _, tagged in fitted["encoding"]["encoding"]["codes"]["mapping"]:
         code = tagged["code"]
         code["is_copy"] = False

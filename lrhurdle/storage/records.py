@@ -40,8 +40,11 @@ class ModelCodec(Codec):
                 },
                 "encoding": Tag(
                     Encoding,
-                    lambda encoding: {"codes": self.write(encoding.codes)},
-                    lambda stored: Encoding.of(self.read(stored["codes"])),
+                    lambda encoding: {
+                        "codes": self.write(encoding.codes),
+                        "roles": self.write(encoding.roles),
+                    },
+                    lambda stored: Encoding.of(self.read(stored["codes"]), self.read(stored["roles"])),
                 ),
                 "loss": Tag(Loss, self._write_loss, self._read_loss),
                 "array": Tag(np.ndarray, self._write_array, self._read_array),

@@ -4,6 +4,7 @@ from lrhurdle.columns.balancing import Term
 from lrhurdle.columns.codes import ColumnCode, Part
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.copy_rules import CopyRule
+from lrhurdle.columns.roles import Covariate, Roles
 from lrhurdle.columns.rules import TableRules
 from lrhurdle.columns.scales import Levels, Linear, Support, Warp
 from lrhurdle.columns.skips import SkipRule
@@ -26,6 +27,8 @@ RECORDS: dict[str, tuple[type, str]] = {
     "skip_rule": (SkipRule, "column gate levels at_most at_least"),
     "sum_rule": (SumRule, "parts totals constant tolerance"),
     "copy_rule": (CopyRule, "column original labels slope intercept whole low high"),
+    "roles": (Roles, "size shares size_centre covariates weights mean_weight least_weight"),
+    "covariate": (Covariate, "name levels centre spread"),
     "term": (Term, "low high step origin mean sd"),
 }
 
