@@ -152,7 +152,7 @@ def _damped(hessian: np.ndarray, ridge: float = 0.0) -> np.ndarray:
     diagonal = batched.diagonal(batched.order(hessian))
     damped = hessian.copy()
     entries = hessian[diagonal]
-    damped[diagonal] = entries + (ridge + 1e-10 * entries.mean(axis=0) + 1e-30)
+    damped[diagonal] = entries + (ridge + 1e-10 * entries.sum(axis=0) / max(len(entries), 1) + 1e-30)
     return damped
 
 
