@@ -86,7 +86,7 @@ def many_visitors(browser: Any, folder: Path, faults: list[str]) -> Iterator[Row
         tabs = [stack.enter_context(contextlib.closing(Tab(browser, address))) for _ in tables]
         for number, (tab, table) in enumerate(zip(tabs, tables, strict=True)):
             table.to_csv(path := folder / f"visitor{number}.csv", index=False)
-            tab.upload(path).page.set_default_timeout(600_000)
+            tab.upload(path, wait=False).page.set_default_timeout(600_000)
         start = time.perf_counter()
         for tab in tabs:
             tab.page.get_by_role("link", name="Loss explained").dispatch_event("click")
@@ -106,7 +106,7 @@ def many_uploads(browser: Any, folder: Path) -> Iterator[Row]:
         for number in range(UPLOADS):
             counts(number, UPLOADED_ROWS).to_csv(path := folder / f"upload{number}.csv", index=False)
             # The next upload must also let go of a fit that is under way.
-            tab.visit("data").upload(path).visit("loss", wait=False)
+            tab.visit("data").upload(path, wait=False).visit("loss", wait=False)
             memory.append(megabytes(process))
             path.unlink()
     tens = ", ".join(f"{np.median(ten):.0f}" for ten in np.reshape(memory, (-1, 10)))

@@ -1,4 +1,6 @@
 import os
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 import pandas as pd
@@ -11,15 +13,23 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def lacking(reason):
+    """CI has all that the tests need, so there a skip would hide a fault."""
+    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def needed():
+    """needed("distributed") is that optional module."""
+    return lambda name: import_module(name) if find_spec(name.split(".")[0]) else lacking(f"{name} is absent")
+
+
 @pytest.fixture(scope="session")
 def data_dir():
     """The reference data, which sit beside the checkout because some of them carry no licence."""
     folder = Path(__file__).resolve().parents[2] / "shared" / "data"
     if not folder.is_dir():
-        reason = "the reference data are not in ../shared/data"
-        if os.environ.get("CI") == "true":
-            pytest.fail(reason)
-        pytest.skip(reason)
+        lacking("the reference data are not in ../shared/data")
     return folder
 
 
@@ -53,5 +63,5 @@ def browser():
 
     with chromium() as found:
         if found is None:
-            (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("there is no Chromium on PATH")
+            lacking("there is no Chromium on PATH")
         yield found

@@ -2,11 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from lrhurdle import Column
 from lrhurdle.analysis.redundancy import find_totals
 
 
 def found(table):
-    return {total.column: total.parts for total in find_totals(table, table.columns)}
+    return {total.column: total.parts for total in find_totals(table, dict.fromkeys(table, Column()))}
 
 
 def parts(n_rows=200):
@@ -25,16 +26,17 @@ def test_a_total_smaller_than_its_signed_parts():
     assert found(table) == {"net": ("a", "b")}
 
 
-def test_blanks_and_a_rare_part_do_not_hide_a_total():
-    table = parts(20_000).assign(c=lambda t: 1 * (t.index == 12_345)).eval("total = a + b + c")
+def test_blanks_do_not_hide_a_total():
+    table = parts(20_000).eval("total = a + b + c")
     table = table.assign(a=table["a"].mask(table.index % 7 == 0), sparse=table["d"].where(table.index < 3))
     assert found(table) == {"total": ("a", "b", "c")}
 
 
-def test_one_wrong_row_anywhere_is_no_total():
-    table = parts(20_000).eval("total = a + b")
-    table.loc[777, "total"] += 1
-    assert found(table) == {}
+@pytest.mark.parametrize(("wrong_rows", "totals"), [(1, {"total": ("a", "b")}), (40, {})])
+def test_a_slip_does_not_hide_a_total_but_many_undo_it(wrong_rows, totals):
+    table = parts().eval("total = a + b")
+    table.loc[: wrong_rows - 1, "total"] += 3
+    assert found(table) == totals
 
 
 def test_constants_text_and_rare_counts_make_no_total():

@@ -19,7 +19,7 @@ def test_settings_survive_json():
     assert Settings.from_dict(json.loads(json.dumps(settings.to_dict(), allow_nan=False))) == settings
 
 
-def test_the_fingerprint_follows_every_setting_but_not_the_reasons():
+def test_the_fingerprint_follows_every_setting_of_the_fit():
     settings = Settings(columns=COLUMNS)
     changes = {
         "columns": COLUMNS | {"b": replace(COLUMNS["b"], levels=["high", "low"])},
@@ -35,7 +35,8 @@ def test_the_fingerprint_follows_every_setting_but_not_the_reasons():
         "effort": "quick",
         "seed": 1,
     }
-    assert changes.keys() == settings.to_dict().keys()
+    assert changes.keys() | {"groups"} == settings.to_dict().keys()
+    assert replace(settings, groups="a").fingerprint() == settings.fingerprint()
     for name, value in changes.items():
         assert replace(settings, **{name: value}).fingerprint() != settings.fingerprint(), name
     reworded = COLUMNS | {"a": replace(COLUMNS["a"], reason="")}
@@ -43,18 +44,18 @@ def test_the_fingerprint_follows_every_setting_but_not_the_reasons():
 
 
 @pytest.mark.parametrize(
-    "values",
+    ("values", "message"),
     [
-        [],
-        {},
-        {"columns": [{}]},
-        {"columns": [], "k": 0},
-        {"columns": [], "effort": []},
-        {"columns": [], "x": 1},
+        ([], "not lrhurdle's settings"),
+        ({}, "not lrhurdle's settings"),
+        ({"columns": [{}]}, "not lrhurdle's settings"),
+        ({"columns": [], "x": 1}, "not lrhurdle's settings"),
+        ({"columns": [], "k": 0}, "setting k is 0. It must be a whole number from 1"),
+        ({"columns": [], "effort": []}, r"setting effort is \[\]. It must be one of quick"),
     ],
 )
-def test_damaged_settings_are_refused(values):
-    with pytest.raises(InputError):
+def test_damaged_settings_are_refused(values, message):
+    with pytest.raises(InputError, match=message):
         Settings.from_dict(values)
 
 

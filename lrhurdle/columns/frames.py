@@ -134,14 +134,18 @@ def with_columns(table: pd.DataFrame, columns: Mapping[Hashable, Any]) -> pd.Dat
         for name, cells in arrays.items():
             result.isetitem(table.columns.get_loc(name), cells)
         return result
-    places = positions(table, list(arrays))
-    others = np.setdiff1d(np.arange(table.shape[1]), places)
     # pandas would take an array of objects that are all text for its own type of text.
     typed = (
         pd.Series(cells, dtype=object) if cells.dtype == _OBJECTS else cells for cells in arrays.values()
     )
-    parts = [pd.DataFrame(dict(enumerate(typed))), table.take(others, axis=1).reset_index(drop=True)]
-    result = pd.concat(parts, axis=1, ignore_index=True).take(np.argsort([*places, *others]), axis=1)
+    return with_block(table, positions(table, list(arrays)), pd.DataFrame(dict(enumerate(typed))))
+
+
+def with_block(table: pd.DataFrame, places: np.ndarray, block: pd.DataFrame | np.ndarray) -> pd.DataFrame:
+    """A copy of the table with the columns of `block` at these places."""
+    others = np.setdiff1d(np.arange(table.shape[1]), places)
+    parts = [pd.DataFrame(block, copy=False), table.take(others, axis=1).reset_index(drop=True)]
+    result = pd.concat(parts, axis=1, ignore_index=True).take(np.argsort(np.append(places, others)), axis=1)
     result.index, result.columns, result.attrs = table.index, table.columns, table.attrs
     return result
 

@@ -59,10 +59,7 @@ class TableRules:
 
 def find_rules(table: pd.DataFrame, columns: Columns, hidden: Hidden | None = None) -> TableRules:
     """Those that bear on `columns`, from a sample of a large table. `hidden` cells are not looked at."""
-    size, hidden = min(max(_SAMPLE_CELLS // table.shape[1], _LEAST_ROWS), _MOST_ROWS), hidden or {}
-    if len(table) > size:
-        rows = np.sort(np.random.default_rng(0).choice(len(table), size, replace=False))
-        table, hidden = table.iloc[rows], {name: mask[rows] for name, mask in hidden.items()}
+    table, hidden = _sampled(table, hidden or {})
     n_blank = dict(zip(table.columns, table.isna().to_numpy().sum(axis=0).tolist(), strict=True))
     # A blank that means "too low to detect" is no skipped question.
     asked = [
@@ -85,6 +82,19 @@ def find_rules(table: pd.DataFrame, columns: Columns, hidden: Hidden | None = No
     }
     levels = tuple(_open_level(table, rule) for rule in skips)
     return TableRules(tuple(skips), tuple(sums), tuple(copies), levels, terms, codes)
+
+
+def find_sums(table: pd.DataFrame, columns: Columns) -> list[SumRule]:
+    """The sums of `find_rules` alone."""
+    return _sum_rules(_sampled(table, {})[0], columns, {}, [])[0]
+
+
+def _sampled(table: pd.DataFrame, hidden: Hidden) -> tuple[pd.DataFrame, Hidden]:
+    size = min(max(_SAMPLE_CELLS // table.shape[1], _LEAST_ROWS), _MOST_ROWS)
+    if len(table) <= size:
+        return table, hidden
+    rows = np.sort(np.random.default_rng(0).choice(len(table), size, replace=False))
+    return table.iloc[rows], {name: mask[rows] for name, mask in hidden.items()}
 
 
 def _with_likely_gates(table: pd.DataFrame, asked: list[Hashable]) -> pd.DataFrame:

@@ -26,7 +26,7 @@ def warn_of_reading(workspace: Workspace) -> None:
 
 def warn_of_totals(workspace: Workspace) -> None:
     table, used = workspace.table, workspace.settings.columns
-    totals = attempt("Looking for totals", lambda _: find_totals(table, used), uses="table", on=list(used))
+    totals = attempt("Looking for totals", lambda _: find_totals(table, used), uses="columns")
     if not totals:
         return
     one, spare = len(totals) == 1, {total.column for total in totals}

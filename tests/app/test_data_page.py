@@ -108,7 +108,7 @@ def test_another_sheet_can_be_chosen(app):
 
 def test_a_total_is_pointed_out_and_a_copy_is_left_out(app):
     table = counts().eval("faults = dents + cracks + stains").assign(warmth=lambda t: 1.8 * t["heat"] + 32)
-    total = "“faults” is exactly the total of “dents”, “cracks” and “stains”"
+    total = "“faults” is the total of “dents”, “cracks” and “stains”"
     assert total in give(app, table).text and "“warmth” is a copy of “heat”" in app.text
     assert total in app.visit("data").text and "copy" not in app.text
     assert list(app.click("Leave it out of the model").workspace.settings.columns) == list(counts())

@@ -7,10 +7,11 @@ import threading
 import numpy as np
 import pytest
 
+from lrhurdle.analysis import fits
 from lrhurdle.analysis.comparison import peers
 from lrhurdle.analysis.fits import Fit
 from lrhurdle.analysis.settings import MODELS
-from lrhurdle.ui import comparing, model
+from lrhurdle.ui import comparing
 from tests.app.tables import QUICK, awkward_tables, counts
 
 pytestmark = pytest.mark.usefixtures("two_folds")
@@ -42,8 +43,15 @@ def open_fold(app, label):
 def test_compare_matches_the_maps_and_fits_the_rest_on_request(app, monkeypatch, kind):
     table = counts().assign(group=lambda own: np.where(own["heat"] > 0, "hot", "cold"))
     app.load(table, model=kind, gamma=1.0, **QUICK).visit("loss")
-    monkeypatch.setattr(model, "search_ranks", None)
+    searched, search_ranks = [], fits.search_ranks
+
+    def recorded(table, settings, *given, **named):
+        searched.append(settings.model)
+        return search_ranks(table, settings, *given, **named)
+
+    monkeypatch.setattr(fits, "search_ranks", recorded)
     assert "PCA and ZIFA cannot use “group”" in app.visit("compare").text
+    assert searched == [other for other in MODELS if other != kind]
     assert "On hidden cells, " in app.text and "get 100 seconds each." in app.text
     assert set(app.table("Model")["Model"]) == {*MODELS.values(), "PCA", "ZIFA", "Column average"}
     assert list(planes := drawn(app)) == ["PCA", "ZIFA", MODELS[kind]]

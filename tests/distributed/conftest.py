@@ -4,8 +4,8 @@ import pytest
 
 
 @pytest.fixture(scope="session")
-def dd():
-    return pytest.importorskip("dask.dataframe")
+def dd(needed):
+    return needed("dask.dataframe")
 
 
 @pytest.fixture(scope="session")

@@ -17,8 +17,8 @@ MOST_HELD = 3 * 4
 
 
 @pytest.fixture(scope="module")
-def cluster():
-    distributed = pytest.importorskip("distributed")
+def cluster(needed):
+    distributed = needed("distributed")
     with distributed.LocalCluster(
         n_workers=2,
         threads_per_worker=1,
@@ -104,8 +104,8 @@ def test_the_command_takes_a_folder_and_a_scheduler(cluster, folder, table, tmp_
     np.testing.assert_allclose(found[["Component 1"]], lh.load(model).transform(table), atol=1e-4)
 
 
-def test_killing_a_worker_changes_nothing(undisturbed, cluster, folder):
-    psutil = pytest.importorskip("psutil")
+def test_killing_a_worker_changes_nothing(undisturbed, cluster, folder, needed):
+    psutil = needed("psutil")
     killed = []
 
     def kill_once(fraction, message):

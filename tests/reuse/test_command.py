@@ -171,8 +171,8 @@ def test_the_exit_code_reaches_the_shell_without_a_traceback():
     assert done.returncode == 1 and done.stderr.startswith("lrhurdle: ") and done.stderr.count("\n") == 1
 
 
-def test_a_folder_is_fitted_and_scored_like_one_file(run, records):
-    pytest.importorskip("distributed")
+def test_a_folder_is_fitted_and_scored_like_one_file(run, records, needed):
+    needed("distributed")
     Path("weeks").mkdir()
     weeks = [records(seed) for seed in range(3)]
     for number, week in enumerate(weeks):

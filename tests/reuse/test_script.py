@@ -31,6 +31,10 @@ def check_script(table, settings, origin, capsys):
     exec(script, found)
     fit = fit_table(table, settings)
     pd.testing.assert_frame_equal(found["table"], table)
+    assert found["settings"] == settings and type(found["model"]) is type(fit.model)
+    pd.testing.assert_frame_equal(found["loadings"], fit.model.loadings_)
+    if table[list(settings.columns)].isna().any(axis=None):
+        pd.testing.assert_frame_equal(found["filled"], fit.model.impute(table, keep_skipped=True))
     pd.testing.assert_frame_equal(found["curves"], fit.search.curves)
     np.testing.assert_array_equal(found["scores"], fit.model.transform(table))
     hurdles = [name for name, column in settings.columns.items() if column.hurdle]
@@ -85,7 +89,7 @@ def test_the_script_follows_the_apps_model_pair_and_copies():
         found,
     )
     assert isinstance(found["model"], lh.ProbabilisticHurdle) and list(found["model"].columns_) == list(table)
-    assert "x5" not in set(found["similarity"]["column"])
+    assert set(found["similarity"]["column"]) == set(table) - {"x5"}
 
 
 @pytest.mark.parametrize(
@@ -102,4 +106,5 @@ def test_the_script_follows_the_apps_model_pair_and_copies():
     ids=ascii,
 )
 def test_a_literal_evaluates_to_its_value(value):
-    assert eval(literal(value), {"np": np, "pd": pd, "datetime": dt, "Decimal": Decimal}) == value
+    found = eval(literal(value), {"np": np, "pd": pd, "datetime": dt, "Decimal": Decimal})
+    assert repr(found) == repr(value.item() if isinstance(value, np.generic) else value)

@@ -56,7 +56,9 @@ def test_a_wrong_edit_is_refused(saved, change, message):
 def test_a_cut_file_is_refused_and_a_slip_of_the_keyboard_is_placed(saved):
     data = saved.to_bytes()
     for length in range(0, len(data) - 2, 37):
-        with pytest.raises(lh.InputError):
+        last_line = data[:length].count(b"\n") + 1
+        message = f"not valid JSON at line {last_line} " if length else "not a file of lrhurdle settings"
+        with pytest.raises(lh.InputError, match=message):
             SavedSettings.from_bytes(data[:length])
     with pytest.raises(lh.InputError, match="line 4"):
         SavedSettings.from_bytes(data.replace(b'"version": 2,', b'"version": 2'))

@@ -1,9 +1,8 @@
-"""Between a table's numeric columns and one matrix of floats, with NaN for blanks."""
+"""Summaries by column of one matrix of floats, with NaN for blanks."""
 
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from lrhurdle.solvers.linear import row_blocks
 
@@ -11,15 +10,6 @@ from lrhurdle.solvers.linear import row_blocks
 def column_blocks(values: np.ndarray) -> Iterator[slice]:
     """Slices of columns, which keep the temporary arrays of a large matrix small."""
     return row_blocks(*values.T.shape)
-
-
-def with_numbers(table: pd.DataFrame, places: np.ndarray, values: np.ndarray) -> pd.DataFrame:
-    """A copy of the table with the columns of `values` at these places."""
-    others = np.setdiff1d(np.arange(table.shape[1]), places)
-    parts = [pd.DataFrame(values, copy=False), table.iloc[:, others].reset_index(drop=True)]
-    result = pd.concat(parts, axis=1, ignore_index=True).iloc[:, np.argsort(np.append(places, others))]
-    result.index, result.columns, result.attrs = table.index, table.columns, table.attrs
-    return result
 
 
 def are_whole(values: np.ndarray) -> np.ndarray:

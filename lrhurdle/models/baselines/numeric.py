@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
-from lrhurdle.columns.frames import is_numeric, number_matrix, numeric_columns, places_of
+from lrhurdle.columns.frames import is_numeric, number_matrix, numeric_columns, places_of, with_block
 from lrhurdle.errors import InputError
 from lrhurdle.limits import MEGABYTE, check_fit_memory
 from lrhurdle.models.base import TableEstimator
-from lrhurdle.models.baselines.arrays import column_blocks, means_and_sds, with_numbers
+from lrhurdle.models.baselines.arrays import column_blocks, means_and_sds
 from lrhurdle.phrases import listing, quoted
 from lrhurdle.progress import Progress, silent, step
 from lrhurdle.solvers.linear import Block, Convergence, Matrix, Stopping, row_blocks
@@ -119,7 +119,7 @@ class NumericEstimator(TableEstimator):
         for rows, block in self._blocks(values):
             values[rows] = self._predict(block).reconstruction
         places = places_of(self.columns_, list(table.columns))
-        return with_numbers(table, places[places >= 0], values[:, places >= 0])
+        return with_block(table, places[places >= 0], values[:, places >= 0])
 
     def impute(self, table: Any) -> pd.DataFrame:
         """The table with the modelled columns' blanks filled by means, which makes those columns floats."""
@@ -128,7 +128,7 @@ class NumericEstimator(TableEstimator):
         changed = (places >= 0) & np.isnan(values).any(axis=0)
         for rows, block in self._blocks(values):
             np.copyto(values[rows], self._predict(block).expected, where=np.isnan(values[rows]))
-        result = with_numbers(table, places[changed], values[:, changed])
+        result = with_block(table, places[changed], values[:, changed])
         # A float would round whole numbers beyond 2**53, such as long ids.
         for place in places[changed & (np.maximum(values.max(axis=0), -values.min(axis=0)) >= 2**53)]:
             if (cells := table.iloc[:, place]).dtype.kind != "f":
