@@ -26,7 +26,7 @@ if fold := opened_fold("Which rows fit worst?"):
         if misfits := attempt("Finding the worst rows", lambda job: worst_rows(model, table, job.progress)):
             show_misfits(misfits)
 with st.container(horizontal=True, vertical_alignment="center"):
-    download_csv(lambda: scores_table(placed.scores, table), "scores", "Download all rows with scores")
+    download_csv(lambda: scores_table(placed.scores, table), "scores", "Download the scores")
     if len(shown_components(fit)) < model.n_components_:
         meaning = "The later components add little on hidden cells. Predictions use them all."
         st.toggle(f"Show all {model.n_components_} components", key="all components", help=meaning)

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from sklearn.metrics import roc_curve
 
 from lrhurdle.analysis.design import SIMPLE, Design
 from lrhurdle.analysis.ranks.measures import nu_cells
+from lrhurdle.columns.frames import positions
 from lrhurdle.columns.sources import sample_rows
 from lrhurdle.models.hurdle import HurdleModel
 
@@ -89,7 +91,7 @@ class ColumnRoc:
     masked: Roc
     n_nu: int
     n_other: int
-    #: For a ν of "missing", the other such columns that are blank in nearly the same rows.
+    #: For a ν of "missing", the other columns that are blank in nearly the same rows.
     twins: list[Hashable]
 
 
@@ -105,7 +107,9 @@ def column_roc(model: HurdleModel, table: pd.DataFrame, name: Hashable) -> Colum
 
 
 def _twins(model: HurdleModel, table: pd.DataFrame, name: Hashable) -> list[Hashable]:
-    blanks = {n: table[n].isna().to_numpy() for n, column in model.columns_.items() if column.nu_is_missing}
-    if (own := blanks.pop(name, None)) is None:
+    if not model.columns_[name].nu_is_missing:
         return []
-    return [n for n, blank in blanks.items() if (own & blank).sum() > _TWIN_OVERLAP * (own | blank).sum()]
+    others = [other for other in model.columns_ if other != name]
+    blanks, own = table.isna().to_numpy()[:, positions(table, others)], table[name].isna().to_numpy()[:, None]
+    alike = (own & blanks).sum(axis=0) > _TWIN_OVERLAP * (own | blanks).sum(axis=0)
+    return list(compress(others, alike))

@@ -15,6 +15,7 @@ _TITLES = {
 }
 # An overfitted model can be thousands of times worse than the averages, which would flatten all other lines.
 _LOWEST_EXPLAINED, _HIGHEST_SSE = -0.5, 2.5
+_LINE_PIXELS = 16
 MOST_BARS = 12
 
 
@@ -50,11 +51,13 @@ def rank_figure(
     ends = [ranks[0] - 0.3, max([ranks[-1], *marks]) + 0.3]
     guess = "Guessing" if measure == "misclassification" else "Column averages"
     add_curve(figure, ends, [level, level], guess, GREY, dash="dash", markers=False)
+    # The labels stand above the plot, each on its own line, clear of the curves and of each other.
     for place, (k, text) in enumerate(marks.items()):
         figure.add_shape(type="line", x0=k, x1=k, y0=0, y1=1, yref="paper", line={"color": GREY, "width": 1})
         figure.add_annotation(
             x=k,
-            y=1 - 0.07 * place,
+            y=1,
+            yshift=_LINE_PIXELS * place,
             yref="paper",
             yanchor="bottom",
             xanchor="right" if k > np.mean(ends) else "left",
@@ -74,7 +77,7 @@ def rank_figure(
     figure.update_xaxes(
         range=ends, dtick=1 if ends[1] < 15 else 5 if ends[1] < 51 else 10, tickangle=0, showgrid=False
     )
-    figure.update_layout(legend={"y": 0, "yanchor": "bottom"}, margin_t=30)
+    figure.update_layout(legend={"y": 0, "yanchor": "bottom"}, margin_t=14 + _LINE_PIXELS * max(len(marks), 1))
     return figure
 
 

@@ -67,7 +67,7 @@ def _choose_axes(names: Sequence[str]) -> tuple[int, int | None]:
 
 def show_components(workspace: Workspace, traits: list[Trait], components: range) -> None:
     meaning = f"{_HEAT_KEY}\n\n{define('loadings')}"
-    st.subheader("What does each component stand for?", anchor=False, help=meaning)
+    st.subheader("Each component's columns", anchor=False, help=meaning)
     groups = [components[start:][:MOST_HEAT_COMPONENTS] for start in components[::MOST_HEAT_COMPONENTS]]
     shown, names, wanted = groups[0], list(workspace.settings.columns), []
     with st.container(horizontal=True):
@@ -83,9 +83,9 @@ def show_components(workspace: Workspace, traits: list[Trait], components: range
         return loadings_figure(traits_of(traits, names), shown, every_row=True)
 
     chart(latest("loadings", workspace, (shown, wanted), figure), "loadings")
-    with st.expander("The components in words"):
+    with st.expander("In words"):
         st.markdown("\n".join(f"- {escape(component_finding(traits, own))}" for own in components))
-    if fold := opened_fold("The loadings in numbers"):
+    if fold := opened_fold("In numbers"):
         loadings = loadings_table(traits)
         with fold:
             show_table(loadings, "loadings", formats=dict.fromkeys(loadings.columns[3:], "%.3f"))

@@ -104,7 +104,7 @@ def show_selection(
         first = {"Row": rows[chosen] + 1} | {name: values[chosen] for name, values in places.items()}
         return beside(first, table.iloc[rows[chosen]])
 
-    with st.expander("What sets the selected rows apart?", expanded=True):
+    with st.expander("The selection", expanded=True):
         differences = attempt(
             "Comparing the rows",
             lambda job: compare_rows(table.iloc[rows], columns, chosen, job.progress),
@@ -118,11 +118,11 @@ def show_selection(
             answer(selection_finding(differences, chosen), caution)
             if not differences.empty:
                 chart(difference_figure(differences.head(_MOST_BARS)), "differences")
-                if fold := opened_fold("All the differences"):
+                if fold := opened_fold("All differences"):
                     with fold:
                         formats = dict.fromkeys(differences.columns[2:], "%.3f")
                         show_table(differences, "differences", formats=formats)
-        if fold := opened_fold("List the selected rows"):
+        if fold := opened_fold("List them"):
             with fold:
                 show_table(listed(), "listed-rows", most_rows=_MOST_ROWS_LISTED)
-        download_csv(listed, "selected-rows", "Download the selected rows")
+        download_csv(listed, "selected-rows", "Download them")

@@ -75,7 +75,7 @@ def lasso_left_half(tab):
     for corner in others:
         mouse.move(*corner, steps=3)
     mouse.up()
-    tab.page.get_by_text("What sets the selected rows apart?").wait_for()
+    tab.page.get_by_text("selected rows differ").wait_for()
     return tab.settle()
 
 
@@ -99,7 +99,7 @@ def test_from_upload_through_every_page_to_next_weeks_rows(tab, tmp_path):
     for name in ("compare", "blanks", "diagnosis", "impute", "explore"):
         assert tab.visit(name).headline and tab.errors == []
     scores = download(tab, "Download all rows")["Component 1"].astype(float)
-    selected = download(lasso_left_half(tab), "Download the selected rows")["Component 1"].astype(float)
+    selected = download(lasso_left_half(tab), "Download them")["Component 1"].astype(float)
     assert 0 < len(selected) < len(table)
     assert sorted(selected) == sorted(scores)[: len(selected)]
     assert "What the paper found" in tab.visit("paper").text

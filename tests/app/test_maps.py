@@ -128,7 +128,7 @@ def test_the_folds_and_colours_cope_with_awkward_tables(app, kind):
     app.load(awkward_tables()[kind], gamma=1.0, **QUICK)
     open_fold(app.visit("compare"), "Against the number of components")
     assert drawn(app) and not app.at.error
-    for label in ("The loadings in numbers", "Which rows fit worst?"):
+    for label in ("In numbers", "Which rows fit worst?"):
         assert open_fold(app.visit("explore"), label).at.dataframe
     for place in range(len(app.at.selectbox(key="map colour").options)):
         app.at.selectbox(key="map colour").select_index(place)

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from tests.app.words import count_words
+
 GROUPS = ["<b>a</b>", "b", "c"]
 # For each map, the box around the strong pixels near this colour, in shares of the map's size; or null.
 FIND_COLOUR = """(canvases, colour) => canvases.map((canvas) => {
@@ -57,7 +59,7 @@ def draw_around(tab, place, group):
 def selected(tab, count):
     tab.page.get_by_text(f"The {count} selected rows differ").wait_for()
     with tab.settle().page.expect_download() as started:
-        tab.page.get_by_role("button", name="Download the selected rows").click()
+        tab.page.get_by_role("button", name="Download them").click()
     return pd.read_csv(started.value.path())
 
 
@@ -71,10 +73,10 @@ def test_a_selection_in_one_map_marks_the_same_rows_in_the_others(tab, tmp_path)
         draw_around(tab, place, group)
         expected = np.flatnonzero(table["label"] == group) + 1
         assert list(selected(tab, len(expected))["Row"]) == list(expected)
-        assert lit(tab) == [[group]] * 3
+        assert lit(tab) == [[group]] * 3 and count_words(" ".join(tab.words)) <= 100
         np.testing.assert_allclose(boxes(tab, group), before, atol=0.01)
         tab.click("Clear")
-        assert lit(tab) == [GROUPS] * 3 and "selected" not in tab.text
+        assert lit(tab) == [GROUPS] * 3 and "select" not in tab.text
 
     tab.page.get_by_role("button", name="b", exact=True).click()
     tab.settle().visit("loss").visit("compare")

@@ -94,7 +94,7 @@ def test_a_selection_is_compared_as_pandas_would(records, columns):
         here, there = values[chosen].mean(), values[~chosen].mean()
         assert list(found.loc[key]) == pytest.approx([here, there, (here - there) / values.std(ddof=0)])
     assert "id" not in set(differences["Column"]) and differences[DIFFERENCE].abs().is_monotonic_decreasing
-    assert f"The {chosen.sum()} selected rows differ most from the rest in “shift”" in selection_finding(
+    assert f"The {chosen.sum()} selected rows differ most in “shift”" in selection_finding(
         differences, chosen
     )
 

@@ -15,13 +15,13 @@ from lrhurdle.columns.edits import nu_text
 from lrhurdle.columns.frames import is_numeric
 from lrhurdle.columns.sources import sample_rows
 from lrhurdle.losses import get_loss
-from lrhurdle.phrases import quoted
+from lrhurdle.phrases import listing, quoted
 from lrhurdle.progress import Progress, silent
 
 #: Of the selected rows, and of the others.
 MOST_COMPARED = 100_000
 MEAN, DIFFERENCE = "mean", "Difference in standard deviations"
-_MOST_LEVELS, _LEAST_DIFFERENCE, _MOST_NAMED = 60, 0.2, 3
+_MOST_LEVELS, _LEAST_DIFFERENCE, _MOST_NAMED = 60, 0.2, 2
 _BATCH_CELLS, _MOST_CHECKED = 2_000_000, 50
 
 
@@ -111,11 +111,11 @@ def selection_finding(differences: pd.DataFrame, chosen: np.ndarray) -> str:
     clear = differences[differences[DIFFERENCE].abs() >= _LEAST_DIFFERENCE].drop_duplicates("Column")
     if clear.empty:
         return f"{subject} {'differs' if count == 1 else 'differ'} little from the rest in any one column."
-    phrases = []
-    for name, measure, here, there, _ in clear.head(_MOST_NAMED).itertuples(index=False):
-        shown = _distinct_digits(here, there) if measure.startswith(MEAN) else (f"{here:.0%}", f"{there:.0%}")
-        phrases.append(f"{quoted(name)} ({measure}: {shown[0]} against {shown[1]})")
-    return f"{subject} {'differs' if count == 1 else 'differ'} most from the rest in {', '.join(phrases)}."
+    name, measure, here, there, _ = next(clear.itertuples(index=False))
+    shown = _distinct_digits(here, there) if measure.startswith(MEAN) else (f"{here:.0%}", f"{there:.0%}")
+    then = f", then {listing(clear['Column'].iloc[1:_MOST_NAMED])}" if len(clear) > 1 else ""
+    verb = "differs" if count == 1 else "differ"
+    return f"{subject} {verb} most in {quoted(name)} ({measure}: {shown[0]} against {shown[1]}){then}."
 
 
 def _distinct_digits(first: float, second: float) -> tuple[str, str]:

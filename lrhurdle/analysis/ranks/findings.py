@@ -114,6 +114,8 @@ def fit_warnings(fit: Fit) -> list[str]:
 def curve_notes(fit: Fit) -> list[str]:
     """How to read the curves against k."""
     notes = ["Bands are two standard errors either side."]
+    if fit.chosen.refined and fit.k in fit.search.curves.index:
+        notes.append("The diamond is the final model, whose predictions get a last correction.")
     if "gamma" in fit.search.curves and fit.search.curves["gamma"].nunique() > 1:
         notes.append("γ is chosen afresh at each k, so a curve can jump where γ changes.")
     if _may_need_more(fit):

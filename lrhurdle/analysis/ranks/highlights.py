@@ -3,7 +3,7 @@
 `copies` are those of `find_copies` that are in the model all the same. They never lead.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,10 @@ from lrhurdle.analysis.ranks.breakdown import (
     vector_strengths,
 )
 from lrhurdle.analysis.ranks.measures import nu_cells
+from lrhurdle.columns.frames import positions
+from lrhurdle.columns.kinds import Columns
 from lrhurdle.columns.sources import sample_rows
+from lrhurdle.losses import get_loss
 from lrhurdle.models.outputs import angular_similarity, distance
 
 Copies = Mapping[Hashable, Hashable]
@@ -47,18 +50,18 @@ def opening_vector(fit: Fit, table: pd.DataFrame, copies: Copies) -> Vector:
     loadings, columns = fit.model.components_, fit.model.loadings_.index.codes[0]
     distances = distance(angular_similarity(loadings[:, tried], loadings))
     distances[(columns[tried, None] == columns) | (strengths == 0)] = 1.0
-    nearest = distances.min(axis=1)
-    worth = (1 - nearest) * np.sqrt(strengths[tried] * strengths[distances.argmin(axis=1)])
+    nearest, partners = distances.min(axis=1), distances.argmin(axis=1)
+    worth = (1 - nearest) * np.sqrt(strengths[tried] * strengths[partners])
     hurdles = hurdle_columns(fit.model.columns_)
-    names = [name for name in dict.fromkeys(vectors[place][0] for place in tried) if name in hurdles]
-    trivial = _trivial(fit, table, names, copies)
+    names = dict.fromkeys(vectors[place][0] for place in (*tried, *partners))
+    trivial = _trivial(fit, table, [name for name in names if name in hurdles], copies)
+
+    def is_obvious(name: Hashable, part: str) -> bool:
+        """Columns that are zero together tend to measure one thing twice. Those blank together need not."""
+        return name in hurdles and name in trivial and (part == "binary" or not hurdles[name].nu_is_missing)
 
     def order(own: int) -> tuple[bool, bool, float]:
-        name, part = vectors[tried[own]]
-        # Columns that are zero together tend to measure one thing twice. Those blank together need not.
-        obvious = (
-            name in hurdles and name in trivial and (part == "binary" or not hurdles[name].nu_is_missing)
-        )
+        obvious = is_obvious(*vectors[tried[own]]) or is_obvious(*vectors[partners[own]])
         return nearest[own] <= CLOSE_DISTANCE, not obvious, worth[own]
 
     return vectors[tried[max(range(len(tried)), key=order)]]
@@ -70,7 +73,8 @@ def _trivial(fit: Fit, table: pd.DataFrame, names: list[Hashable], copies: Copie
         return set()
     hurdles, rows = hurdle_columns(fit.model.columns_), table.iloc[sample_rows(len(table), _SAMPLE_ROWS)]
     places = {name: place for place, name in enumerate(hurdles)}
-    is_nu, known = np.array([nu_cells(rows[name], column) for name, column in hurdles.items()]).swapaxes(0, 1)
+    flags = [nu_cells(rows[name], column) for name, column in hurdles.items()]
+    is_nu, known = np.array([*flags, *_other_flags(rows, fit.model.columns_)]).swapaxes(0, 1)
     # The rarer kind of cell, so that two columns do not look alike merely because both are mostly ν.
     rarer = known & (is_nu ^ (2 * is_nu.sum(axis=1) > known.sum(axis=1))[:, None])
     own, counts = [places[name] for name in names], rarer.sum(axis=1)
@@ -78,3 +82,13 @@ def _trivial(fit: Fit, table: pd.DataFrame, names: list[Hashable], copies: Copie
     twins = (both > _TWIN_OVERLAP * (counts[own, None] + counts - both)).sum(axis=1) > 1
     trivial = twins | (counts[own] < LEAST_CELLS)
     return {name for name, found in zip(names, trivial, strict=True) if found} | {*copies, *copies.values()}
+
+
+def _other_flags(rows: pd.DataFrame, columns: Columns) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """As `nu_cells`, for what else can give a ν away: blanks that have no hurdle, and answers of yes or no."""
+    blanks = rows.isna().to_numpy()[:, positions(rows, list(columns))].T
+    for (name, column), blank in zip(columns.items(), blanks, strict=True):
+        if blank.any() and not column.nu_is_missing:
+            yield blank, np.ones_like(blank)
+        if get_loss(column.loss).domain == "binary":
+            yield pd.factorize(rows[name])[0] == 0, ~blank
