@@ -21,6 +21,8 @@ RANKS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 20, 25, 30)
 _HIGH_RANK = 12
 #: The loss explained that a higher rank must gain on hidden cells to be worth having.
 SLACK = 0.002
+# Local minima can put a dip in the curve. A rise of this much from the rank below may be its far side.
+_RECOVERY = 0.01
 # A table that bends gives small gains past its true rank. They are passed over if each is at most this share
 # of the last real gain, and if they add up to no more than this.
 _ELBOW_SHARE, _ELBOW_SLACK = 0.06, 0.015
@@ -145,9 +147,11 @@ def validate_ranks(
 
 
 def has_levelled_off(ranks: Sequence[int], shares: Sequence[float], patience: int) -> bool:
-    """Whether the last of the ranks tried so far have gained nothing."""
+    """Whether the last of the ranks tried so far have gained nothing, and are not climbing out of a dip."""
     recent = patience if ranks[len(shares) - 1] < _HIGH_RANK else 1
-    return max(shares[-recent:]) < max(shares[:-recent], default=-np.inf) + SLACK
+    if max(shares[-recent:]) >= max(shares[:-recent], default=-np.inf) + SLACK:
+        return False
+    return not shares[-1] > shares[-2] + _RECOVERY
 
 
 def suggested_rank(explained: Mapping[int, np.ndarray], shifting_offsets: Container[int] = ()) -> int:

@@ -9,7 +9,7 @@ from lrhurdle import cli
 from lrhurdle.analysis.fits import fit_table
 from lrhurdle.analysis.settings import Settings, build_model
 from lrhurdle.models.folds import fold_masks
-from lrhurdle.models.search import suggested_rank
+from lrhurdle.models.search import RANKS, has_levelled_off, suggested_rank
 from tests.core.simulated import KINDS, table_of_rank
 
 MODELS = ["low_rank", "probabilistic"]
@@ -156,3 +156,8 @@ def test_a_choice_for_a_column_takes_effect(model, column):
         )
     fills = pd.concat([own.impute(table, hidden=["x0"], round=False).x0 for own in (before, after)], axis=1)
     assert fills.diff(axis=1).abs().mean().iloc[1] > 0.005
+
+
+@pytest.mark.parametrize(("last", "ends"), [(0.083, False), (0.063, True)])
+def test_the_search_climbs_on_out_of_a_dip(last, ends):
+    assert has_levelled_off(RANKS, [0.052, 0.061, 0.095, 0.095, 0.062, last], patience=3) == ends
