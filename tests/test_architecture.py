@@ -11,6 +11,8 @@ LAYERS = [
     "progress",
     "version",
     "limits",
+    "containers",
+    "censored",
     "sentinels",
     "tables",
     "losses",

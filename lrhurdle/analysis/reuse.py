@@ -1,6 +1,7 @@
 """Next week's table under this week's model: read as the old one was, then scored or filled in."""
 
 from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -28,6 +29,13 @@ def read_alike(source: PathOrBuffer, options: ReadOptions) -> tuple[pd.DataFrame
     kept = {option: {n: v for n, v in values.items() if n in names} for option, values in by_column.items()}
     options = ReadOptions(**general).updated(kept)
     return *read_with_report(source, options), options
+
+
+def with_model_limits(options: ReadOptions, model: Any) -> ReadOptions:
+    """A cell such as ND that states no limit gets the model's, and not a guess from a few new rows."""
+    columns = model.columns_ if isinstance(model.columns_, Mapping) else {}
+    limits = {str(name): c.nu for name, c in columns.items() if c.detection_limits == "own"}
+    return replace(options, assumed_limits=limits | dict(options.assumed_limits))
 
 
 def with_model_names(table: Any, model: Any) -> Any:
@@ -58,6 +66,20 @@ def fill_rows(
     """Only a hurdle model has skip rules to keep."""
     impute = partial(model.impute, keep_skipped=True) if keep_skipped else model.impute
     return pd.concat(in_chunks(impute, table, progress, "Filling the blanks"))
+
+
+def fillable_cells(model: Any, table: pd.DataFrame) -> np.ndarray:
+    """Rows × columns: the modelled cells that are blank or lie beyond a limit."""
+    if hasattr(model, "to_fill"):
+        masks = model.to_fill(table)
+    else:
+        masks = {name: table[name].isna().to_numpy() for name in model.columns_ if name in table.columns}
+    return np.column_stack([masks.get(name, np.zeros(len(table), dtype=bool)) for name in table.columns])
+
+
+def filled_cells(model: Any, table: pd.DataFrame, completed: pd.DataFrame) -> pd.DataFrame:
+    """A table of the same shape, with True where `fill_rows` gave a cell of `completed` its value."""
+    return (table.isna() | fillable_cells(model, table)) & completed.notna().to_numpy()
 
 
 def component_names(count: int) -> list[str]:

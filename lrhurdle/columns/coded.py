@@ -5,6 +5,7 @@ from collections.abc import Hashable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from lrhurdle.censored import sides_of
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import as_floats, is_numeric, is_plain, positions, with_columns
 
@@ -13,7 +14,8 @@ def is_coded(cells: pd.Series, column: Column) -> np.ndarray:
     if not column.codes:
         return np.zeros(len(cells), dtype=bool)
     numbers = cells if is_numeric(cells) else pd.to_numeric(cells.astype(object), errors="coerce")
-    return _among(numbers.to_numpy(dtype=float, na_value=np.nan), column.codes)
+    # "<99" is a limit, whatever a plain 99 stands for.
+    return _among(numbers.to_numpy(dtype=float, na_value=np.nan), column.codes) & (sides_of(cells) == 0)
 
 
 def coded_cells(table: pd.DataFrame, names: Sequence[Hashable], columns: Sequence[Column]) -> np.ndarray:

@@ -18,6 +18,7 @@ from lrhurdle.columns.kinds import Columns, Hidden
 from lrhurdle.columns.scales import Support
 from lrhurdle.columns.skips import SkipRule, find_skip_rules
 from lrhurdle.columns.sums import SumRule, find_sum_rules
+from lrhurdle.containers.sparse import SparseTable, Table, dense
 from lrhurdle.losses import get_loss
 
 _SAMPLE_CELLS, _LEAST_ROWS, _MOST_ROWS = 400_000, 1_000, 20_000
@@ -57,8 +58,10 @@ class TableRules:
         )
 
 
-def find_rules(table: pd.DataFrame, columns: Columns, hidden: Hidden | None = None) -> TableRules:
+def find_rules(table: Table, columns: Columns, hidden: Hidden | None = None) -> TableRules:
     """Those that bear on `columns`, from a sample of a large table. `hidden` cells are not looked at."""
+    if _outgrows(table):
+        return TableRules()
     table, hidden = _sampled(table, hidden or {})
     n_blank = dict(zip(table.columns, table.isna().to_numpy().sum(axis=0).tolist(), strict=True))
     # A blank that means "too low to detect" is no skipped question.
@@ -84,17 +87,26 @@ def find_rules(table: pd.DataFrame, columns: Columns, hidden: Hidden | None = No
     return TableRules(tuple(skips), tuple(sums), tuple(copies), levels, terms, codes)
 
 
-def find_sums(table: pd.DataFrame, columns: Columns) -> list[SumRule]:
+def find_sums(table: Table, columns: Columns) -> list[SumRule]:
     """The sums of `find_rules` alone."""
-    return _sum_rules(_sampled(table, {})[0], columns, {}, [])[0]
+    return [] if _outgrows(table) else _sum_rules(_sampled(table, {})[0], columns, {}, [])[0]
 
 
-def _sampled(table: pd.DataFrame, hidden: Hidden) -> tuple[pd.DataFrame, Hidden]:
-    size = min(max(_SAMPLE_CELLS // table.shape[1], _LEAST_ROWS), _MOST_ROWS)
-    if len(table) <= size:
-        return table, hidden
+def _sample_size(table: Table) -> int:
+    return min(max(_SAMPLE_CELLS // table.shape[1], _LEAST_ROWS), _MOST_ROWS, len(table))
+
+
+def _outgrows(table: Table) -> bool:
+    """Whether even a sample of the rows would take more room than a sparse table's stored cells."""
+    return isinstance(table, SparseTable) and _sample_size(table) * table.shape[1] > _SAMPLE_CELLS
+
+
+def _sampled(table: Table, hidden: Hidden) -> tuple[pd.DataFrame, Hidden]:
+    size = _sample_size(table)
+    if size == len(table):
+        return dense(table), hidden
     rows = np.sort(np.random.default_rng(0).choice(len(table), size, replace=False))
-    return table.iloc[rows], {name: mask[rows] for name, mask in hidden.items()}
+    return dense(table.iloc[rows]), {name: mask[rows] for name, mask in hidden.items()}
 
 
 def _with_likely_gates(table: pd.DataFrame, asked: list[Hashable]) -> pd.DataFrame:

@@ -11,10 +11,12 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 
+from lrhurdle.censored import censored_names, sides_of
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.copies import find_copies
-from lrhurdle.columns.frames import as_frame, name_index
+from lrhurdle.columns.frames import as_table, name_index
 from lrhurdle.columns.kinds import Columns
+from lrhurdle.columns.limit_settings import following_limits, limit_doubts
 from lrhurdle.columns.sources import LocalSource, Source, hidden_cells
 from lrhurdle.columns.suggest import suggest_columns
 from lrhurdle.distributed import dask_table, is_dask_table
@@ -67,7 +69,7 @@ class HurdleModel(HurdleResults):
 
     @single_threaded_blas()
     def fit(self, X: Any, y: Any = None, *, progress: Progress | None = None, hidden: Any = None) -> Self:
-        """Fit a DataFrame or an array. `hidden` marks cells to treat as unobserved in both parts of a hurdle.
+        """Fit a table or an array. `hidden` marks cells to treat as unobserved in both parts of a hurdle.
 
         ``progress(fraction, message)`` is called as the work goes on, and may raise `Cancelled` to stop it.
         """
@@ -114,14 +116,22 @@ class HurdleModel(HurdleResults):
             )
         self._check_settings()
         threads, apart = thread_count(self.n_jobs), self._columns_apart()
-        table = dask_table(X, hidden, threads) if is_dask_table(X) else as_frame(X)
+        table: Any = dask_table(X, hidden, threads) if is_dask_table(X) else as_table(X)
         if len(table) < 2:
             raise InputError("The table has one row (1 sample). A model needs at least two.")
-        in_memory = isinstance(table, pd.DataFrame)
+        in_memory = not is_dask_table(X)
         masks = hidden_cells(hidden, table) if in_memory else {}
         suggested = self.columns is None
         columns = (suggest_columns(table) if in_memory else table.suggest()) if suggested else self.columns
         columns = _checked_columns(columns, table.columns)
+        if censored_names(table if in_memory else X):
+            columns = self._following_limits(table if in_memory else table.first_look(), columns)
+        for doubt in (
+            limit_doubts(table, {n: c for n, c in columns.items() if c.detection_limits != "own"})
+            if in_memory
+            else ()
+        ):
+            warnings.warn(doubt, stacklevel=4)
         copies = {}
         if validate or self._looks_for_copies():
             rows = table if in_memory else table.first_look()
@@ -132,6 +142,17 @@ class HurdleModel(HurdleResults):
         if folds is not None and list(folds.source.kinds) == list(source.kinds):
             return self._path(folds.source, folds)
         return self._path(source, None)
+
+    def _following_limits(self, table: pd.DataFrame, columns: Columns) -> Columns:
+        columns = following_limits(table, columns, always=self._fills_limits)
+        unused = [name for name in censored_names(table) if name in columns and not columns[name].censored]
+        if self._fills_limits and (unused := [name for name in unused if sides_of(table[name]).any()]):
+            warnings.warn(
+                f"The settings of {listing(unused)} leave no room for limits, so the fit takes each limit "
+                "for a measured value. Choose a loss for numbers, and no hurdle of another kind.",
+                stacklevel=5,
+            )
+        return columns
 
     def with_solution(self, path: RankPath, solution: Solution, tried: Sequence[Validation] = ()) -> Self:
         """A fitted copy of this estimator."""

@@ -68,6 +68,9 @@ class Scorer:
         self, cells: Sequence[Cells], threads: int = 1, tolerance: float | None = None, replicas: int = 0
     ) -> np.ndarray:
         """The rows' state, which starts with their scores. One fit can serve the cells' `replicas`."""
+        own = self.encoding.censoring(cells) if isinstance(self.complete, PosteriorRows) else self.encoding
+        if own is not self.encoding:
+            return self.of_posterior(own, self.complete.loadings).solve(cells, threads, tolerance, replicas)
         block, layout = self.encoding.embed(cells), self.encoding.layout
         replicas = replicas or layout.n_replicas
         borders = block_rows(len(block), layout.n_slots * replicas, 2)

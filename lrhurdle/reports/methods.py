@@ -8,7 +8,7 @@ import pandas as pd
 from lrhurdle.analysis.fits import Fit
 from lrhurdle.analysis.settings import MODELS, Settings
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.edits import codes_text, nu_text
+from lrhurdle.columns.edits import codes_text, nu_label, nu_text
 from lrhurdle.losses import BINARY_LOSSES, get_loss
 from lrhurdle.phrases import counted
 from lrhurdle.version import package_version
@@ -97,7 +97,7 @@ def column_settings(table: pd.DataFrame, settings: Settings) -> pd.DataFrame:
             name,
             get_loss(column.loss).label,
             column.hurdle,
-            nu_text(column.nu) if column.hurdle else "",
+            nu_label(column) if column.hurdle else "",
             _rest(column),
         )
         if (column := settings.columns.get(name))
@@ -117,6 +117,7 @@ def _rest(column: Column) -> str:
         "bounds {:g} to {:g}".format(*column.limits): column.bounds,
         f"codes {codes_text(column)}": column.codes,
         "censored": column.censored,
+        "each cell has its own limit": column.detection_limits == "own",
         f"special cells lie {column.side} the others": column.side,
     }
     return "; ".join(text for text, applies in others.items() if applies)

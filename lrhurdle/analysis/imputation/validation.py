@@ -1,7 +1,7 @@
 """Every method fills the same hidden cells. What is finished is kept, so that the work can stop and go on."""
 
 import contextlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from lrhurdle.analysis.imputation.folds import ImputationFold, error_units, fold
 from lrhurdle.analysis.imputation.hurdles import HURDLES, HiddenPredictions, Settings
 from lrhurdle.analysis.imputation.peers import AVERAGE, PEERS
 from lrhurdle.analysis.ranks.measures import is_measurable, nu_cells
+from lrhurdle.censored import censored_names, limit_sides
 from lrhurdle.columns.checks import column_problem
 from lrhurdle.columns.sources import Columns, sample_rows
 from lrhurdle.columns.tally import object_array
@@ -52,15 +53,16 @@ class CrossValidation:
     """For checked `columns`. `given` holds the settings that are not to be tuned, such as n_components."""
 
     def __init__(self, table: pd.DataFrame, columns: Columns, given: Settings) -> None:
-        self.sample, self.columns = _sample(table, columns)
+        self.sample, self.columns = trial_sample(table, columns)
         self.sampled = len(self.sample) < len(table) or len(self.columns) < len(columns)
         # Settings that suit a table need not suit a sample of it.
         self._tuning_table, self._given = self.sample if self.sampled else table, given
         self.encoded = EncodedTable.of(self.sample, self.columns)
         self.units, masks = error_units(self.encoded), fold_masks(self.sample)
-        self._tuning_folds = [ImputationFold(self.encoded, self.units, mask) for mask in masks]
+        sides = limit_sides(self.sample).to_numpy() if censored_names(self.sample) else None
+        self._tuning_folds = [ImputationFold(self.encoded, self.units, mask, sides) for mask in masks]
         # Methods are tuned on the ordinary folds. The rows in reverse get other ones, to judge them on.
-        self.folds = [ImputationFold(self.encoded, self.units, mask[::-1]) for mask in masks]
+        self.folds = [ImputationFold(self.encoded, self.units, mask[::-1], sides) for mask in masks]
         if sum(len(fold.judged[0]) for fold in self.folds) < LEAST_CELLS:
             raise InputError("The table has too few cells to hide some and judge the methods. Add more rows.")
         self.results: dict[str, MethodResult] = {}
@@ -162,11 +164,16 @@ class CrossValidation:
         )
 
 
-def _sample(table: pd.DataFrame, columns: Columns) -> tuple[pd.DataFrame, Columns]:
-    """Columns with blanks get at least half the places. A rare ν or value that the rows lack is let go."""
+def trial_sample(
+    table: pd.DataFrame, columns: Columns, favoured: Collection[Hashable] = ()
+) -> tuple[pd.DataFrame, Columns]:
+    """The `favoured` columns, or else those with blanks, get at least half the places. A rare ν or value that
+    the rows lack is let go."""
     names = list(columns)
     shuffled = [names[place] for place in np.random.default_rng(0).permutation(len(names))]
-    with_blanks = [name for name in shuffled if table[name].hasnans][: MOST_COLUMNS // 2]
+    with_blanks = [name for name in shuffled if (name in favoured if favoured else table[name].hasnans)][
+        : MOST_COLUMNS // 2
+    ]
     kept = set(list(dict.fromkeys([*with_blanks, *shuffled]))[:MOST_COLUMNS])
     sample = table.iloc[sample_rows(len(table), validation_rows(len(kept)))]
     usable = {}
