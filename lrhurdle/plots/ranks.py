@@ -77,7 +77,9 @@ def rank_figure(
     figure.update_xaxes(
         range=ends, dtick=1 if ends[1] < 15 else 5 if ends[1] < 51 else 10, tickangle=0, showgrid=False
     )
-    figure.update_layout(legend={"y": 0, "yanchor": "bottom"}, margin_t=14 + _LINE_PIXELS * max(len(marks), 1))
+    figure.update_layout(
+        legend={"y": 0, "yanchor": "bottom"}, margin_t=14 + _LINE_PIXELS * max(len(marks), 1)
+    )
     return figure
 
 

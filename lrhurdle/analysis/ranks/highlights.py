@@ -85,7 +85,7 @@ def _trivial(fit: Fit, table: pd.DataFrame, names: list[Hashable], copies: Copie
 
 
 def _other_flags(rows: pd.DataFrame, columns: Columns) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """As `nu_cells`, for what else can give a ν away: blanks that have no hurdle, and answers of yes or no."""
+    """As `nu_cells`, for what else can give a ν away: blanks with no hurdle, and answers of yes or no."""
     blanks = rows.isna().to_numpy()[:, positions(rows, list(columns))].T
     for (name, column), blank in zip(columns.items(), blanks, strict=True):
         if blank.any() and not column.nu_is_missing:
