@@ -66,6 +66,9 @@ def _short_codes(values: np.ndarray, counts: np.ndarray) -> int:
     n_empty, n_cells = values[-size] - values[-size - 1] - 1, counts[-size:].sum()
     if n_cells > (_MOST_SHARE if size > 1 else _MOST_SINGLE_SHARE) * counts.sum():
         return 0
+    # One empty step may be a rare level, as in a list of occupations, if a common level follows it.
+    if n_empty < 2 and counts[-size:].max() > _MOST_SINGLE_SHARE * counts.sum():
+        return 0
     if size == 1 and (values[-1] == 7 or (values[-1] == 8 and n_empty < 2)):
         return 0
     # What starts at 0 and has several steps may be a count, with a few strays or one large family.

@@ -40,9 +40,10 @@ def test_real_values_that_look_like_codes_are_kept():
             "scale": rng.integers(1, 10, 400),
             "poles": rng.integers(-3, 4, 400),
             "siblings": np.repeat([0, 1, 2, 3, 4, 5, 8], [250, 90, 20, 12, 13, 6, 9]),
+            "employment": np.repeat([1, 2, 3, 4, 5, 7, 8], [160, 35, 10, 20, 30, 120, 25]),
         }
     )
-    assert [column.codes for column in lh.suggest_columns(table).values()] == [()] * 4
+    assert [column.codes for column in lh.suggest_columns(table).values()] == [()] * 5
 
 
 @pytest.mark.parametrize("estimator", [lh.LowRankHurdle(1, gamma=1.0), lh.ProbabilisticHurdle(1)])
