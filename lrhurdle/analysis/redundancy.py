@@ -2,13 +2,14 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from lrhurdle.columns.frames import positions
-from lrhurdle.columns.kinds import Columns
-from lrhurdle.columns.rules import find_sums
 from lrhurdle.phrases import listing, quoted
+
+if TYPE_CHECKING:
+    from lrhurdle.columns.kinds import Columns
 
 _MOST_PAIRS = 10
 
@@ -34,7 +35,13 @@ def copies_sentence(copies: Mapping[Hashable, Hashable]) -> str:
     return f"{'; '.join(pairs[:_MOST_PAIRS])}{more}."
 
 
-def find_totals(table: pd.DataFrame, columns: Columns) -> list[Total]:
+def find_totals(table: pd.DataFrame, columns: "Columns") -> list[Total]:
     """The sums among `columns` that add up to one of them."""
+    # Deferred: the losses import scipy, which the app's first page does not need.
+    from lrhurdle.columns.frames import positions
+    from lrhurdle.columns.rules import find_sums
+
+    if not columns:
+        return []
     rules = find_sums(table.take(positions(table, list(columns)), axis=1), columns)
     return [Total(rule.totals[0], rule.parts) for rule in rules if len(rule.totals) == 1]

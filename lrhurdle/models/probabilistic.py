@@ -90,7 +90,10 @@ class ProbabilisticHurdle(HurdleModel):
         if unknown := [name for name in self.exact if name not in source.columns]:
             raise InputError(f"The model has no column {listing(unknown)}. Correct the names in `exact`.")
         warp = None if self.tails == "exact" else self.tails
-        options = EncodingOptions(probabilistic=True, warp=warp, exact=frozenset(self.exact))
+        # A censored amount is on the log scale. A neighbour on a milder one would push it up exponentially.
+        logged = [name for name, column in source.columns.items() if column.loss == "lognormal"]
+        alike = logged if any(source.columns[name].censored for name in logged) else []
+        options = EncodingOptions(probabilistic=True, warp=warp, exact=frozenset([*self.exact, *alike]))
         return ProbabilisticPath(options, self.refine, source, folds)
 
     def scorer(self) -> Scorer:

@@ -6,7 +6,7 @@ import threading
 _MODULES = (
     "lrhurdle.models.probabilistic",
     "lrhurdle.models.low_rank",
-    "lrhurdle.columns.copies",
+    "lrhurdle.columns.rules",
     "lrhurdle.analysis.overview.findings",
     "lrhurdle.analysis.overview.blanks",
     "lrhurdle.plots.explore",

@@ -98,7 +98,7 @@ def test_from_upload_through_every_page_to_next_weeks_rows(tab, tmp_path):
 
     for name in ("compare", "blanks", "diagnosis", "impute", "explore"):
         assert tab.visit(name).headline and tab.errors == []
-    scores = download(tab, "Download all rows")["Component 1"].astype(float)
+    scores = download(tab, "Download the scores")["Component 1"].astype(float)
     selected = download(lasso_left_half(tab), "Download them")["Component 1"].astype(float)
     assert 0 < len(selected) < len(table)
     assert sorted(selected) == sorted(scores)[: len(selected)]

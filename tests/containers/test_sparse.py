@@ -35,6 +35,7 @@ def test_a_sparse_fit_is_the_dense_one_and_never_holds_every_cell(model, counts,
     monkeypatch.setattr("lrhurdle.columns.copies._PIECE_CELLS", 600)
     monkeypatch.setattr("lrhurdle.columns.rules._SAMPLE_CELLS", 600)
     monkeypatch.setattr("lrhurdle.models.probabilistic_path._REFINED_CELLS", 600)
+    monkeypatch.setattr("lrhurdle.models.probabilistic_path.validation_rows", lambda n_columns: 50)
     np.testing.assert_allclose(model.fit_transform(sparse.csr_matrix(array)), expected[0], atol=1e-9)
     np.testing.assert_allclose(model.column_loss_explained_, expected[1], atol=1e-9)
     assert 0 < max(sizes) <= array.size / 2

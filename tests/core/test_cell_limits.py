@@ -18,10 +18,10 @@ from lrhurdle.progress import silent
 from lrhurdle.tables import ReadOptions, write_table
 
 
-def simulated(n, seed):
+def simulated(n, seed, noise=0.5):
     """True amounts, and the lab's report: a has three limits and blanks, b a limit and two ceilings."""
     rng = np.random.default_rng(seed)
-    logs = rng.normal(size=(n, 1)) + 0.5 * rng.normal(size=(n, 5))
+    logs = rng.normal(size=(n, 1)) + noise * rng.normal(size=(n, 5))
     truth = pd.DataFrame(np.exp(logs), columns=list("abcde"))
     table = truth.assign(a=truth["a"].mask(rng.random(n) < 0.1))
     table = lh.with_limits(table, {"a": rng.choice([0.3, 0.8, 5.0], n), "b": 0.2})
@@ -52,6 +52,8 @@ def test_no_value_passes_its_own_limit_and_intervals_cover(model):
     held, sides = (lower <= truth) & (truth <= upper), lh.limit_sides(table)
     for cells in (held["a"][sides["a"] < 0], held["b"][sides["b"] > 0], held["b"][sides["b"] < 0]):
         assert 0.92 <= cells.mean() <= 0.98
+    # The best guess is off by less than the noise of 0.5, even in a row that is high throughout.
+    assert np.log(model.impute(table) / truth)["b"][sides["b"] > 0].std() < 0.5
     # A blank is no non-detect: its fill follows the truth to either side of the limits.
     errors = np.log(model.impute(table) / truth)["a"][table["a"].isna()]
     assert errors.std() < 0.65 and 0 < errors.mean() < 0.3
@@ -152,8 +154,8 @@ def test_the_command_takes_limits_from_cells_from_a_table_and_from_a_folder(
     pd.testing.assert_frame_equal(pd.read_parquet("filled"), model.impute(lab[1][:99]), rtol=1e-3)
 
 
-def test_raised_limits_hide_known_values_and_the_rules_are_scored_on_them(lab):
-    table = lab[1][:300]
+def test_raised_limits_hide_known_values_and_the_rules_are_scored_on_them():
+    table = simulated(300, 0, noise=0.25)[1]
     columns, way = lh.suggest_columns(table), RaisedLimits()
     found = compare(table, columns, way, {"n_components": 1})
     measured = table["a"][lh.limit_sides(table)["a"] == 0].dropna().astype(float)

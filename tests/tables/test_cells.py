@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from lrhurdle.censored import with_limits
 from lrhurdle.errors import InputError
 from lrhurdle.tables import ReadOptions, ReadWarning, read_table, read_with_report
 
@@ -18,6 +19,12 @@ NAN = np.nan
 def column(cells, name="x"):
     """A file with these cells, which are given parted by bars, beside an id."""
     return (f"id\t{name}\n" + "".join(f"{i}\t{cell}\n" for i, cell in enumerate(cells.split("|")))).encode()
+
+
+def below(values, limit):
+    """The column in which the first cell is a non-detect."""
+    table = pd.DataFrame({"x": values})
+    return with_limits(table, {"x": limit}, where={"x": table.index == 0})["x"]
 
 
 def warned(report):
@@ -116,7 +123,7 @@ def test_stray_words_are_listed_with_their_rows(read):
         (column("1|-999|2"), [1, NAN, 2]),
         (column("1|inf|2"), [1, NAN, 2]),
         (column("1|oops|2"), [1, NAN, 2]),
-        (column("ND|3|2"), [NAN, 3, 2]),
+        (column("ND|3|2"), below([2.0, 3, 2], 2)),
         (column("1,234|567"), [1.234, 567]),
         (column("007|120"), [7, 120]),
         (column("NA|EU|APAC"), [NAN, "EU", "APAC"]),
@@ -157,7 +164,7 @@ def test_a_later_fix_withdraws_its_opposite_and_keeps_other_columns():
         (column("NA|gone|here"), {"blank_tokens": ["gone"]}, ["NA", NAN, "here"]),
         (column("1|-1|-1.0"), {"blank_tokens": ["-1"]}, [1, NAN, NAN]),
         (column("1|2.50"), {"types": {"x": "text"}}, ["1", "2.50"]),
-        (column("ND|2"), {"detection_limits": {"x": 0.1}}, [0.1, 2]),
+        (column("ND|2"), {"detection_limits": {"x": 0.1}}, below([0.1, 2], 0.1)),
         (column("a|A"), {"merge_case": False}, ["a", "A"]),
     ],
 )
