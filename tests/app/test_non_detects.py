@@ -6,7 +6,7 @@ pytestmark = pytest.mark.usefixtures("two_folds")
 
 
 def test_a_lab_report_through_the_pages(app):
-    table = simulated(200, 0)[1]
+    table = simulated(200, 0, noise=0.25)[1]
     beyond, blanks = (table.astype("str").stack().str[0].isin(["<", ">"])).sum(), table["a"].isna().sum()
     assert (
         f"{beyond / table.size:.0%} lie beyond a detection limit" in app.load(table, k=1).visit("data").text
