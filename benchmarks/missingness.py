@@ -39,7 +39,7 @@ def outcome(
         "flagged": (result["p_value"] < 0.05).any(),
         "below_01": (result["p_value"] < 0.01).any(),
         "little": little,
-        "quick": "not random"
+        "quick": "seem to follow"
         in (check_blanks(table, lh.suggest_columns(table), None, weights).finding or ""),
         "first": set(first["drivers"][: len(drivers)]) == set(drivers) if drivers else np.nan,
         "only": set(first["drivers"]) == set(drivers) if drivers else np.nan,

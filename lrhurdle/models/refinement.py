@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from lrhurdle.columns.encoding import Encoding
-from lrhurdle.columns.kinds import Cells
+from lrhurdle.columns.kinds import Cells, Kind
 from lrhurdle.columns.predictions import Prediction
 from lrhurdle.models import features
 from lrhurdle.models.scoring import Scorer
@@ -26,6 +26,7 @@ MOST_COLUMNS = 80
 _MOST_PASSES, _BATCH_CELLS = 16, 250_000
 _ROLES = ("binary", "value")
 _LEAST_CELLS, _TOLERANCE = 30, 0.1
+_MOST_LEVELS, _LEAST_OF_LEVEL = 12, 5
 _FOURIER_FEATURES, _FREQUENCY = 120, 1.5
 
 
@@ -37,7 +38,8 @@ class Refinement:
     #: Of the random Fourier features, which let a correction bend: their number × (features + 1).
     frequencies: np.ndarray
     #: Columns × 3 × terms: corrections of the log-odds of ν, of a yes/no value's log-odds, and of a number.
-    #: An angle uses the last two for its cosine and its sine. For several replicas, they are the third axis.
+    #: An angle uses the last two for its cosine and its sine. After ν's, a category has one for each level,
+    #: so that there may be more than 3. For several replicas, they are the third axis.
     coefficients: np.ndarray
 
     def terms(self, found: np.ndarray, dtype: type = np.float64) -> np.ndarray:
@@ -53,14 +55,18 @@ class Refinement:
     ) -> list[Prediction]:
         """The predictions, corrected at the cells that the scores have not seen."""
         terms, refined = self.terms(features.of_rows(encoding, predictions, cells)), []
-        by_replica = self.coefficients.reshape(len(encoding.names), 3, len(terms), -1)
+        by_replica = self.coefficients.reshape(*self.coefficients.shape[:2], len(terms), -1)
         for prediction, own, places in zip(predictions, cells, encoding.places, strict=True):
             coefficients, unseen = by_replica[places], own.unseen
             used = coefficients.any(axis=(0, 2, 3))
             sums = [
                 (coefficients[:, row, :, 1:].swapaxes(0, 1) @ terms).swapaxes(0, 1) if used[row] else 0.0
-                for row in range(3)
+                for row in range(len(used))
             ]
+            if (n_levels := _corrected_levels(prediction.code.kind)) and used[1:].any():
+                own_rows = slice(1, 1 + n_levels)
+                prediction = _with_levels(prediction, coefficients[:, own_rows], sums[own_rows], unseen)
+                used[1:] = False
             if (direction := features.direction(prediction)) is not None:
                 angle = np.where(
                     unseen,
@@ -97,7 +103,8 @@ def fit_refinement(
     spread = found.std(axis=1)
     spread[spread <= 1e-9 * np.abs(found).max(axis=1)] = np.inf
     folds = held_out or [np.zeros(own.blank.shape, dtype=bool) for own in cells]
-    coefficients = np.zeros((width, 3, folds[0].shape[1], 2 + len(found) + _FOURIER_FEATURES))
+    depth = max(_depth(code.kind) for code in encoding.kinds)
+    coefficients = np.zeros((width, depth, folds[0].shape[1], 2 + len(found) + _FOURIER_FEATURES))
     refinement, n_passes = (
         Refinement(found.mean(axis=1), spread, frequencies, coefficients),
         min(width, _MOST_PASSES),
@@ -135,7 +142,7 @@ def fit_refinement(
                     {j: without_partners(terms[replicas[j]], places[j]) for j in members.tolist()},
                     out,
                 )
-                coefficients[places[members]] = found[members]
+                coefficients[places[members], : found.shape[1]] = found[members]
 
     batches = np.array_split(
         np.arange(n_passes), min(-(-n_passes * width * state.shape[2] // _BATCH_CELLS), n_passes)
@@ -154,7 +161,17 @@ def _fit_kind(
     The last of the `folds` leaves nothing out.
     """
     code, seen = prediction.code, ~cells.unseen[:, 0]
-    coefficients = np.zeros((len(code.kind), 3, folds.shape[1], 1 + len(next(iter(terms.values())))))
+    n_terms = len(next(iter(terms.values())))
+    coefficients = np.zeros((len(code.kind), _depth(code.kind), folds.shape[1], 1 + n_terms))
+    for level in range(_corrected_levels(code.kind)):
+        start, rows = _level_log_odds(prediction)[:, level, 0], seen & ~np.isnan(cells.values[:, 0])
+        for j, basis in terms.items():
+            # Without the Fourier features, which would cost most of the time, and once for each level.
+            design = np.vstack([start[j], basis[:-_FOURIER_FEATURES]], dtype=basis.dtype)[:, rows[j]]
+            if (is_level := cells.values[j, 0, rows[j]] == level).sum() >= _LEAST_OF_LEVEL:
+                coefficients[j, 1 + level, :, : len(design)] = logistic_ridge(
+                    design, 1.0 * is_level, start[j, rows[j]], folds[j][:, rows[j]]
+                )
     for role, part in code.parts.items():
         if part.loss.name != "logistic" or (role == "binary" and code.kind.nu_is_missing):
             continue
@@ -178,6 +195,36 @@ def _fit_kind(
                 rows = ~np.isnan(errors[j, 0]) & seen[j]
                 coefficients[j, row, :, 1:] = ridge(basis[:, rows], errors[j, 0, rows], folds[j][:, rows])
     return coefficients
+
+
+def _corrected_levels(kind: Kind) -> int:
+    """How many levels of a category get a correction, each against the rest."""
+    return kind.n_levels if kind.domain == "categories" and 1 < kind.n_levels <= _MOST_LEVELS else 0
+
+
+def _depth(kind: Kind) -> int:
+    return max(3, 1 + _corrected_levels(kind))
+
+
+def _level_log_odds(prediction: Prediction) -> np.ndarray:
+    """Columns × levels × replicas × rows."""
+    log_odds = _log_odds(prediction, "value")
+    return log_odds.reshape(len(prediction.code.kind), -1, *log_odds.shape[1:])
+
+
+def _with_levels(
+    prediction: Prediction, coefficients: np.ndarray, sums: Sequence[np.ndarray | float], unseen: np.ndarray
+) -> Prediction:
+    assert prediction.variance is not None
+    log_odds = _level_log_odds(prediction) * (1 + coefficients[..., :1])
+    for level, shift in enumerate(sums):
+        log_odds[:, level] += shift
+    z, where = prediction.mean["value"], unseen & coefficients.any(axis=(1, 3))[..., None]
+    where = where.repeat(len(sums), axis=0)
+    # The softmax of these logarithms scales the levels' chances to a sum of 1.
+    mean = np.where(where, special.log_expit(log_odds).reshape(z.shape), z)
+    variance = {**prediction.variance, "value": prediction.variance["value"] * ~where}
+    return replace(prediction, mean={**prediction.mean, "value": mean}, variance=variance)
 
 
 def _log_odds(prediction: Prediction, role: str) -> np.ndarray:

@@ -81,7 +81,7 @@ def test_repeated_rows_are_found_and_the_choice_reaches_the_overview(app):
     assert "consistent with MCAR" in app.text
     app.at.selectbox(key="groups").set_value(1)
     assert "follow recorded values" in app.settle().text and "Rows repeat" not in app.text
-    assert any("are not random" in link.proto.label for link in app.visit("overview").at.get("page_link"))
+    assert any("seem to follow" in link.proto.label for link in app.visit("overview").at.get("page_link"))
 
 
 def test_a_table_whose_only_gaps_are_codes_is_diagnosed(app):

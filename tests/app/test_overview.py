@@ -24,7 +24,7 @@ def test_the_overview_links_each_finding_to_a_page_that_agrees(app, two_folds):
     assert "the map sorts the rows by “shift”" in app.text
     traces = json.loads(app.at.get("plotly_chart")[0].proto.spec)["data"]
     assert {trace["name"] for trace in traces} == {"day", "night"}
-    assert found["diagnosis"] == "Blanks in “oil” are not random: they seem to follow “speed”."
+    assert found["diagnosis"] == "Blanks in “oil” are not completely random: they seem to follow “speed”."
     for page, pattern in (("loss", r"\d+%"), ("similarity", "“.*?”"), ("roc", "“.*?”")):
         named = re.findall(pattern, found[page])
         assert named and all(part in app.visit(page).at.markdown[0].value.replace("\\", "") for part in named)

@@ -44,3 +44,16 @@ def test_no_correction_leans_on_a_column_that_was_hidden_with_its_own():
     table[0] = table[5] ** 2 + table[16] + 0.1 * table[0]
     slopes = lh.ProbabilisticHurdle(1).fit(table).refinement_.coefficients[0, 2, 2:38].reshape(18, 2)
     assert slopes[15].all() and np.abs(slopes[16]).max() < 1e-12
+
+
+def test_a_category_is_filled_from_another_that_nearly_repeats_it(tmp_path):
+    """One component cannot tell five levels apart, so it is the correction that does."""
+    rng, levels = np.random.default_rng(0), np.array([*"abcde"])
+    mother = rng.choice(levels, 900)
+    father = np.where(rng.random(900) < 0.85, mother, rng.choice(levels, 900))
+    table = pd.DataFrame({"mother": mother, "father": father, "age": rng.standard_normal(900)})
+    lh.ProbabilisticHurdle(1).fit(table[:600]).save(tmp_path / "model.lrh")
+    filled = lh.load(tmp_path / "model.lrh").impute(table[600:], hidden=["father"])
+    assert (filled["father"] == mother[600:]).all()
+    plain = lh.ProbabilisticHurdle(1, refine=False).fit(table[:600]).impute(table[600:], hidden=["father"])
+    assert (plain["father"] == mother[600:]).mean() < 0.8

@@ -49,8 +49,8 @@ def check_blanks(
 def _drivers_finding(drivers: Mapping[Hashable, Hashable]) -> str:
     name, driver = map(quoted, next(iter(drivers.items())))
     if len(drivers) == 1:
-        return f"Blanks in {name} are not random: they seem to follow {driver}."
-    return f"Blanks are not random: in {name}, for one, they seem to follow {driver}."
+        return f"Blanks in {name} are not completely random: they seem to follow {driver}."
+    return f"Blanks are not completely random: in {name}, for one, they seem to follow {driver}."
 
 
 def diagnosis_finding(diagnosis: Diagnosis) -> str:
