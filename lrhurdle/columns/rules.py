@@ -60,13 +60,9 @@ class TableRules:
 
 def find_rules(table: Table, columns: Columns, hidden: Hidden | None = None) -> TableRules:
     """Those that bear on `columns`, from a sample of a large table. `hidden` cells are not looked at."""
-    size, hidden = min(max(_SAMPLE_CELLS // table.shape[1], _LEAST_ROWS), _MOST_ROWS), hidden or {}
-    if isinstance(table, SparseTable) and min(size, len(table)) * table.shape[1] > _SAMPLE_CELLS:
-        return TableRules()  # Even the sample would outgrow the stored cells.
-    if len(table) > size:
-        rows = np.sort(np.random.default_rng(0).choice(len(table), size, replace=False))
-        table, hidden = table.iloc[rows], {name: mask[rows] for name, mask in hidden.items()}
-    table = dense(table)
+    if _outgrows(table):
+        return TableRules()
+    table, hidden = _sampled(table, hidden or {})
     n_blank = dict(zip(table.columns, table.isna().to_numpy().sum(axis=0).tolist(), strict=True))
     # A blank that means "too low to detect" is no skipped question.
     asked = [
@@ -89,6 +85,28 @@ def find_rules(table: Table, columns: Columns, hidden: Hidden | None = None) -> 
     }
     levels = tuple(_open_level(table, rule) for rule in skips)
     return TableRules(tuple(skips), tuple(sums), tuple(copies), levels, terms, codes)
+
+
+def find_sums(table: Table, columns: Columns) -> list[SumRule]:
+    """The sums of `find_rules` alone."""
+    return [] if _outgrows(table) else _sum_rules(_sampled(table, {})[0], columns, {}, [])[0]
+
+
+def _sample_size(table: Table) -> int:
+    return min(max(_SAMPLE_CELLS // table.shape[1], _LEAST_ROWS), _MOST_ROWS, len(table))
+
+
+def _outgrows(table: Table) -> bool:
+    """Whether even a sample of the rows would take more room than a sparse table's stored cells."""
+    return isinstance(table, SparseTable) and _sample_size(table) * table.shape[1] > _SAMPLE_CELLS
+
+
+def _sampled(table: Table, hidden: Hidden) -> tuple[pd.DataFrame, Hidden]:
+    size = _sample_size(table)
+    if size == len(table):
+        return dense(table), hidden
+    rows = np.sort(np.random.default_rng(0).choice(len(table), size, replace=False))
+    return dense(table.iloc[rows]), {name: mask[rows] for name, mask in hidden.items()}
 
 
 def _with_likely_gates(table: pd.DataFrame, asked: list[Hashable]) -> pd.DataFrame:

@@ -7,10 +7,11 @@ import threading
 import numpy as np
 import pytest
 
+from lrhurdle.analysis import fits
 from lrhurdle.analysis.comparison import peers
 from lrhurdle.analysis.fits import Fit
 from lrhurdle.analysis.settings import MODELS
-from lrhurdle.ui import comparing, model
+from lrhurdle.ui import comparing
 from tests.app.tables import QUICK, awkward_tables, counts
 
 pytestmark = pytest.mark.usefixtures("two_folds")
@@ -42,8 +43,15 @@ def open_fold(app, label):
 def test_compare_matches_the_maps_and_fits_the_rest_on_request(app, monkeypatch, kind):
     table = counts().assign(group=lambda own: np.where(own["heat"] > 0, "hot", "cold"))
     app.load(table, model=kind, gamma=1.0, **QUICK).visit("loss")
-    monkeypatch.setattr(model, "search_ranks", None)
+    searched, search_ranks = [], fits.search_ranks
+
+    def recorded(table, settings, *given, **named):
+        searched.append(settings.model)
+        return search_ranks(table, settings, *given, **named)
+
+    monkeypatch.setattr(fits, "search_ranks", recorded)
     assert "PCA and ZIFA cannot use “group”" in app.visit("compare").text
+    assert searched == [other for other in MODELS if other != kind]
     assert "On hidden cells, " in app.text and "get 100 seconds each." in app.text
     assert set(app.table("Model")["Model"]) == {*MODELS.values(), "PCA", "ZIFA", "Column average"}
     assert list(planes := drawn(app)) == ["PCA", "ZIFA", MODELS[kind]]
@@ -120,7 +128,7 @@ def test_the_folds_and_colours_cope_with_awkward_tables(app, kind):
     app.load(awkward_tables()[kind], gamma=1.0, **QUICK)
     open_fold(app.visit("compare"), "Against the number of components")
     assert drawn(app) and not app.at.error
-    for label in ("The loadings in numbers", "Which rows fit worst?"):
+    for label in ("In numbers", "Which rows fit worst?"):
         assert open_fold(app.visit("explore"), label).at.dataframe
     for place in range(len(app.at.selectbox(key="map colour").options)):
         app.at.selectbox(key="map colour").select_index(place)
