@@ -53,7 +53,7 @@ def open_folder(folder: str | Path, scheduler: str | None = None) -> Iterator[An
                 ) from error
         try:
             types = _widened_types(files)
-            table = dd.read_parquet(folder, arrow_to_pandas={"types_mapper": _NULLABLE.get})
+            table = dd.read_parquet(list(map(str, files)), arrow_to_pandas={"types_mapper": _NULLABLE.get})
             if types:
                 table = table.map_partitions(pd.DataFrame.astype, types, meta=table._meta.astype(types))
             yield table
@@ -65,10 +65,12 @@ def open_folder(folder: str | Path, scheduler: str | None = None) -> Iterator[An
 
 
 def _parquet_files(folder: Path) -> list[Path]:
-    """Without the hidden and temporary ones, which Dask passes over too."""
+    """Without the hidden and temporary ones that Spark and editors leave. File 2 comes before file 10."""
+    from dask.utils import natural_sort_key
+
     return [
         path
-        for path in sorted(folder.rglob("*"))
+        for path in sorted(folder.rglob("*"), key=lambda path: natural_sort_key(str(path)))
         if path.suffix in (".parquet", ".parq", ".pq")
         and path.is_file()
         and not any(part.startswith((".", "_")) for part in path.relative_to(folder).parts)

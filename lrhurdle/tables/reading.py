@@ -19,8 +19,10 @@ from lrhurdle.tables.cells.levels import Distinct, read_text, text_series
 from lrhurdle.tables.cells.numerals import decimal_mark_of
 from lrhurdle.tables.cells.values import EXACT_INTEGERS, Convention, read_values
 from lrhurdle.tables.formats import stored
+from lrhurdle.tables.formats.columnar import read_feather, read_parquet
 from lrhurdle.tables.formats.delimited import read_delimited
 from lrhurdle.tables.formats.grid import Grid
+from lrhurdle.tables.formats.labelled import read_labelled
 from lrhurdle.tables.formats.sources import PathOrBuffer, Payload, load
 from lrhurdle.tables.formats.workbooks import read_workbook
 from lrhurdle.tables.options import ReadOptions
@@ -93,8 +95,10 @@ def _contents(payload: Payload, options: ReadOptions, report: ReadReport) -> Gri
     if payload.format == "text":
         return read_delimited(payload.data, options, report)
     if payload.format == "parquet":
-        return stored.read_parquet(payload.data, report)
-    return stored.read_labelled(payload, options, report)
+        return read_parquet(payload.data, report)
+    if payload.format == "feather":
+        return read_feather(payload.data, report)
+    return read_labelled(payload, options, report)
 
 
 def _logs(names: list[str], rows: int, options: ReadOptions) -> list[ColumnLog]:
@@ -163,7 +167,7 @@ def _stored_values(
     column: stored.StoredColumn, format: str, convention: Convention, log: ColumnLog
 ) -> Values:
     options, kind = log.options, log.options.types.get(log.name)
-    cells = stored.blank_declared(column, log)
+    cells = stored.known_cells(column, log)
     log.detection_limit = column.detection_limit
     if column.value_labels and kind in (None, "text"):
         labelled = stored.apply_labels(column, cells, log)

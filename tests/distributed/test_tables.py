@@ -127,6 +127,15 @@ def test_a_folder_goes_in_and_comes_out_in_order(dd, table, model, tmp_path):
     )
 
 
+def test_a_folder_is_read_without_its_temporary_and_hidden_files(dd, tmp_path):
+    table = pd.DataFrame({"x": range(6), "site": list("aaabbb")})
+    for copy in ("_temporary/0", ".ipynb_checkpoints", ""):
+        table.to_parquet(tmp_path / copy, partition_cols=["site"], index=False)
+    table[["x"]].to_parquet(tmp_path / "site=a" / ".part-0.parquet")
+    with open_folder(tmp_path) as parts:
+        assert parts.compute().to_dict("list") == table.to_dict("list")
+
+
 def test_a_bad_folder_gets_a_plain_message_and_leaves_no_result(dd, table, model, tmp_path):
     with pytest.raises(lh.InputError, match="no .parquet file"), open_folder(tmp_path):
         pass

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import counted, quoted, shown
-from lrhurdle.tables.cells import tokens
+from lrhurdle.tables.cells import durations, tokens
 from lrhurdle.tables.cells.codes import apply_detection_limit, screen_numbers
 from lrhurdle.tables.cells.dates import from_serials, is_date, parse_dates
 from lrhurdle.tables.cells.levels import Distinct
@@ -98,6 +98,8 @@ def _written_values(column: Distinct, convention: Convention, log: ColumnLog) ->
     probe = column.texts.filter(~blank)[:_PROBE]
     if kind == "date" or (kind is None and sum(map(is_date, probe.to_pylist())) > len(probe) / 3):
         values = _dates(column, blank, convention, log)
+    elif tokens.matching(probe, durations.ANY_TIME).sum() > len(probe) / 3:
+        values = _durations(column, blank, log)
     elif kind is None and not tokens.matching(probe, rf"(?s).*[\d０-９].*|{NOT_DETECTED}").any():
         return None
     elif kind is None and len(probe) == _PROBE and not any(map(is_number, probe.to_pylist())):
@@ -128,6 +130,23 @@ def _dates(column: Distinct, blank: np.ndarray, convention: Convention, log: Col
     log.guesses |= trial.guesses
     _report_strays(column, stray, "date", log)
     return dates[column.positions]
+
+
+def _durations(column: Distinct, blank: np.ndarray, log: ColumnLog) -> np.ndarray | None:
+    """Times of day stay text unless numbers are asked for."""
+    forced = log.name in log.options.types
+    seconds = np.where(column.among(["0"]), 0, durations.parse_durations(column.texts))
+    seconds[blank] = np.nan
+    stray = np.isnan(seconds) & ~blank
+    strays, real = column.counts[stray].sum(), column.counts[~np.isnan(seconds)].sum()
+    if not forced and (strays > max(2, 0.1 * real) or not durations.are_durations(column.texts)):
+        return None
+    _report_strays(column, stray, "time", log)
+    short = column.texts.filter(tokens.matching(column.texts, r"-?\d+:\d\d") & ~blank)[:1]
+    doubt = f" {shown(short)} was taken for hours and minutes." if len(short) else ""
+    fix = log.fix("Read the column as text", "types", "text")
+    log.add("units", durations.IN_SECONDS + doubt, fix, warns=bool(doubt))
+    return seconds[column.positions]
 
 
 def _numbers(

@@ -12,6 +12,7 @@ import csv
 import io
 import json
 import sys
+from datetime import timedelta
 from typing import Any
 
 
@@ -31,6 +32,11 @@ def number_text(number: float) -> str:
     text = repr(number)
     # 1.234 could be taken for a thousand and more, and 1.2340 cannot.
     return text + "0" if text[-4:-3] == "." and "e" not in text else text
+
+
+def duration_text(length: timedelta) -> str:
+    """With its days even if there are none, so that it cannot be taken for a time of day."""
+    return str(length) if length.days else f"0 days, {length}"
 
 
 def pick_sheet(workbook: Any, wanted: str | int | None) -> tuple[list[str], Any]:
@@ -72,8 +78,9 @@ def main() -> None:
     print(json.dumps(about), file=output, flush=True)
     if about["rows"]:
         literal = request["literal"] if about.get("author") == request["author"] else {}
+        texts: dict[type, Any] = {float: number_text, timedelta: duration_text}
         csv.writer(output).writerows(
-            [number_text(cell) if type(cell) is float else literal.get(cell, cell) for cell in row]
+            [text(cell) if (text := texts.get(type(cell))) else literal.get(cell, cell) for cell in row]
             for row in sheet.iter_rows()
         )
     output.flush()

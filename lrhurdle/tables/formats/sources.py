@@ -29,6 +29,7 @@ _SIGNATURES = {
     "gzip": rb"\x1f\x8b",
     "zip": rb"PK(\x03\x04|\x05\x06)",
     "parquet": rb"PAR1[\x15\x00-\x08]",
+    "feather": rb"ARROW1\x00\x00|FEA1\x00|(?s:\xff{4}...\x00\x10\x00\x00\x00)",
     "xls": rb"\xd0\xcf\x11\xe0",
     "spss": rb"\$FL[23]",
     "stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01",

@@ -1,9 +1,6 @@
-"""Formats that store a type with each column: Parquet, SPSS, Stata and SAS."""
+"""A column whose file stores its type, and perhaps its labels, missing codes and clock."""
 
-import io
-import json
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,14 +9,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lrhurdle.limits import check_shape, check_unpacked_size
 from lrhurdle.phrases import counted, shown
 from lrhurdle.tables.cells.codes import point_out_codes
-from lrhurdle.tables.formats.sources import Payload, refusing_damage
-from lrhurdle.tables.options import ReadOptions
+from lrhurdle.tables.cells.durations import IN_SECONDS
+from lrhurdle.tables.formats.clocks import Clock, as_dates, as_times
 from lrhurdle.tables.report import ColumnLog, ReadFinding, ReadReport, located
 
-PROGRAMS = {"spss": "SPSS", "stata": "Stata", "sas": "SAS", "xport": "SAS transport"}
 _NON_ANSWER = re.compile(r"(?i)refus|know|missing|applicable|answer|unknown|skip|\b(dk|na|n/a)\b")
 
 
@@ -32,55 +27,23 @@ class StoredColumn:
     missing_ranges: list[tuple[Any, Any]] = field(default_factory=list)
     description: str | None = None
     detection_limit: dict[str, Any] | None = None
+    clock: Clock | None = None  # What the numbers count, if they are dates or times.
 
 
-def read_parquet(data: bytes, report: ReadReport) -> list[StoredColumn]:
-    import pyarrow.parquet as pq
-
-    with refusing_damage("Parquet file", pa.ArrowException, TypeError, AttributeError):
-        about = pq.read_metadata(pa.BufferReader(data))
-        check_shape(about.num_rows, about.num_columns)
-        # The sizes of single columns are not asked for: on a damaged file Arrow aborts the process there.
-        declared = sum(about.row_group(index).total_byte_size for index in range(about.num_row_groups))
-        check_unpacked_size(max(declared, 8 * about.num_rows * about.num_columns))
-        schema = about.schema.to_arrow_schema()
-        items = [
-            item for item in schema if not pa.types.is_nested(getattr(item.type, "storage_type", item.type))
-        ]
-        names = [item.name for item in items]
-        if nested := set(schema.names) - set(names):
-            message = f"Left out, because their cells hold lists or records: {shown(sorted(nested))}."
-            report.findings.append(ReadFinding("columns_left_out", message))
-        # A long text that is stored once and repeated in every row is measured before it is spelled out.
-        texts = [item.name for item in items if _is_text(item.type)]
-        table = pq.ParquetFile(pa.BufferReader(data), read_dictionary=texts).read(names if nested else None)
-        table.validate(full=True)
-        check_unpacked_size(sum(_spelled_size(column) for column in table.columns))
-        hints = json.loads((schema.metadata or {}).get(b"PANDAS_ATTRS", "{}")).get("detection_limits", {})
-        columns = [
-            StoredColumn(item.name, _plain(cells, item.type), detection_limit=hints.get(item.name))
-            for item, cells in zip(items, table.columns, strict=True)
-            if not (item.name.startswith("__index_level_") and pa.types.is_integer(item.type))
-        ]
-    report.notes.append("The file is Parquet, and its columns keep their stored types.")
-    return columns
+def report_nested(names: list[str], report: ReadReport) -> None:
+    if names:
+        message = f"Left out, because their cells hold lists or records: {shown(sorted(names))}."
+        report.findings.append(ReadFinding("columns_left_out", message))
 
 
-def _is_text(kind: pa.DataType) -> bool:
+def is_text(kind: pa.DataType) -> bool:
     return kind in (pa.string(), pa.large_string(), pa.string_view(), pa.binary(), pa.large_binary())
 
 
-def _spelled_size(column: pa.ChunkedArray) -> int:
-    if not (pa.types.is_dictionary(column.type) and _is_text(column.type.value_type)):
-        return column.nbytes
-    lengths = (pc.binary_length(chunk.dictionary).take(chunk.indices) for chunk in column.chunks)
-    return sum(pc.sum(chunk).as_py() or 0 for chunk in lengths)
-
-
-def _plain(cells: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray:
+def plain(cells: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray:
     """Cells of a type that the rest of the reader knows. Times of day and the like become text."""
     types = pa.types
-    if _is_text(kind):
+    if is_text(kind):
         try:
             return cells.cast(pa.string())
         except pa.ArrowInvalid:
@@ -106,53 +69,38 @@ def _plain(cells: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray:
     )
 
 
-def read_labelled(payload: Payload, options: ReadOptions, report: ReadReport) -> list[StoredColumn]:
-    import pyreadstat
-
-    readers: dict[str, Callable[..., Any]] = {
-        "spss": pyreadstat.read_sav,
-        "stata": pyreadstat.read_dta,
-        "sas": pyreadstat.read_sas7bdat,
-        "xport": pyreadstat.read_xport,
-    }
-
-    def read(**settings: Any) -> Any:
-        return readers[payload.format](io.BytesIO(payload.data), encoding=options.encoding, **settings)
-
-    program = PROGRAMS[payload.format]
-    with refusing_damage(f"{program} file", pyreadstat.ReadstatError, pyreadstat.PyreadstatError):
-        _, about = read(metadataonly=True)
-        rows = max(about.number_rows or 0, 0)
-        check_shape(rows, about.number_columns)
-        check_unpacked_size(8 * rows * about.number_columns)
-        # Stata's and SAS's codes (.a, .b) have no number, and come as blanks. SPSS's are handled below.
-        frame, about = read(**({"user_missing": True} if payload.format == "spss" else {}))
-        label_sets = dict(about.value_labels)
-        if payload.catalog is not None:
-            label_sets |= pyreadstat.read_sas7bcat(io.BytesIO(payload.catalog))[1].value_labels
-        columns = [
-            StoredColumn(
-                name,
-                _plain(cells := pa.chunked_array([pa.array(frame[name], from_pandas=True)]), cells.type),
-                value_labels=label_sets.get(about.variable_to_label.get(name), {}),
-                ordered=about.variable_measure.get(name) == "ordinal",
-                missing_ranges=[(span["lo"], span["hi"]) for span in about.missing_ranges.get(name, [])],
-                description=about.column_names_to_labels.get(name),
-            )
-            for name in frame.columns
-        ]
-    report.encoding = options.encoding or about.file_encoding
-    report.notes.append(f"The file is {program} data. Its value labels and missing codes were applied.")
-    return columns
+def known_cells(column: StoredColumn, log: ColumnLog) -> pa.ChunkedArray:
+    """The cells without the codes that the file declares missing, and then as dates or times if they are."""
+    clock, kind = column.clock, log.options.types.get(log.name)
+    if clock is None:
+        return _blank_declared(column, log)
+    # Among dates, a labelled refusal can be nothing but a code, even if it is not declared.
+    refusals = [code for code, label in column.value_labels.items() if _NON_ANSWER.search(label)]
+    column.missing_ranges += [(code, code) for code in refusals if not isinstance(code, str)]
+    cells, column.value_labels = _blank_declared(column, log), {}
+    if clock.kind == "business day":
+        log.add("units", "its numbers count the days of a business calendar, which the file does not hold.")
+        return cells
+    numbers = cells.to_numpy().astype(float)
+    numbers[np.isin(numbers, [float(code) for code in log.options.blank_codes.get(log.name, ())])] = np.nan
+    times = pa.chunked_array([as_times(numbers, clock)])
+    if kind == "number" and pa.types.is_timestamp(times.type):
+        return cells
+    if pa.types.is_floating(times.type):
+        log.add("units", IN_SECONDS, warns=False)
+    elif (lost := times.is_null().to_numpy() & ~np.isnan(numbers)).any():
+        where = located(lost, numbers)
+        text = f"{counted(where['count'], 'cell')} held no date and became blank: {shown(where['values'])}."
+        log.add("stray_words", text, log.fix("Read the column as numbers", "types", "number"), **where)
+    return plain(times, times.type)
 
 
-def blank_declared(column: StoredColumn, log: ColumnLog) -> pa.ChunkedArray:
-    """The cells without the codes that the file declares missing."""
+def _blank_declared(column: StoredColumn, log: ColumnLog) -> pa.ChunkedArray:
     if not column.missing_ranges:
         return column.cells
     values = column.cells.to_pandas()
     declared = np.any([values.between(low, high) for low, high in column.missing_ranges], axis=0)
-    texts = {code: _code_text(code) for code in values[declared].unique()}
+    texts = {code: _code_text(code, column.clock) for code in values[declared].unique()}
     kept = log.options.keep_tokens.get(log.name, ())
     texts = {code: text for code, text in texts.items() if text not in kept}
     declared = values.isin(list(texts)).to_numpy()
@@ -201,5 +149,10 @@ def apply_labels(column: StoredColumn, cells: pa.ChunkedArray, log: ColumnLog) -
     return pd.Series(pd.Categorical.from_codes(positions, names, ordered=column.ordered))
 
 
-def _code_text(code: object) -> str:
+def _code_text(code: object, clock: Clock | None = None) -> str:
+    # A code among dates is a small number such as 99, or a date such as 9 September 9999.
+    if clock and clock.kind == "date" and isinstance(code, float) and abs(code) * clock.seconds > 1e9:
+        date = as_dates(np.array([code]), clock)[0]
+        if not np.isnat(date):
+            return str(date.astype("datetime64[s]")).replace("T", " ").removesuffix(" 00:00:00")
     return code if isinstance(code, str) else f"{code:.15g}"
