@@ -216,12 +216,6 @@ def test_bool8_and_durations(read, columnar):
     assert (cells(table["flag"]), table["flag"].dtype) == ([False, True, None], "boolean")
 
 
-def test_bins_are_ordered_categories(read):
-    pd.DataFrame({"x": pd.cut([12, 3, 50], [0, 5, 20])}).to_feather(output := io.BytesIO())
-    bins = read(output.getvalue())[0]["x"]
-    assert (cells(bins), bins.min()) == (["(5, 20]", "(0, 5]", None], "(0, 5]")
-
-
 def test_an_index_is_a_column_only_if_it_has_a_name(read, columnar):
     table = pd.DataFrame({"x": [5, 6, 7]})
     years = table.set_axis(pd.RangeIndex(2000, 2015, 5, name="year"))

@@ -139,13 +139,11 @@ def _cells(cells: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray:
         return _intervals(cells, kind)
     if name == "arrow.bool8":
         return pc.not_equal(cells.cast(pa.int8()), pa.scalar(0, pa.int8()))
-    if pa.types.is_dictionary(kind) and _extension(kind.value_type) == "pandas.interval":
-        return pa.chunked_array([pa.array(cells.to_pandas().cat.rename_categories(str))])
     return plain(cells, kind)
 
 
 def _intervals(cells: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray:
-    """The bins of `pandas.cut`, as ordered categories."""
+    """As ordered categories."""
     bins = pd.Categorical(kind.to_pandas_dtype().__from_arrow__(cells), ordered=True)
     return pa.chunked_array([pa.array(bins.rename_categories(str))])
 
