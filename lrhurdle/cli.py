@@ -119,6 +119,9 @@ def _parser() -> argparse.ArgumentParser:
         "--impute", action="store_true", help="give the table with its blanks filled, not scores"
     )
     apply.add_argument(
+        "--mask", type=Path, metavar="FILE", help="with --impute, also write which cells were filled"
+    )
+    apply.add_argument(
         "--keep-skipped", action="store_true", help="with --impute, leave questions that did not apply blank"
     )
     apply.add_argument(
@@ -143,7 +146,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _add_table(parser: argparse.ArgumentParser, *, folders: bool) -> None:
-    kinds = "CSV, Excel, ODS, Parquet, SPSS, Stata or SAS" + ", or a folder of Parquet files" * folders
+    kinds = "CSV, Excel, ODS, Parquet, SPSS, Stata, SAS or h5ad" + ", or a folder of Parquet files" * folders
     parser.add_argument("table", type=Path, metavar="TABLE", help=kinds)
     parser.add_argument(
         "--read",
@@ -153,6 +156,9 @@ def _add_table(parser: argparse.ArgumentParser, *, folders: bool) -> None:
         help="overrule a guess about the file, such as sheet=May or skip_rows=2; can be repeated",
     )
     if folders:
+        parser.add_argument(
+            "--limits", type=Path, metavar="TABLE", help="each cell's detection limit, as a table"
+        )
         parser.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler, for a folder")
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress bar")
     parser.epilog = _EXIT_CODES

@@ -12,6 +12,7 @@ from lrhurdle.analysis.settings import Settings
 from lrhurdle.columns.checks import column_problem
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.groups import usable_choice
+from lrhurdle.columns.limit_settings import limit_doubts
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import listing, quoted
 from lrhurdle.storage import cell_options
@@ -107,6 +108,7 @@ class SavedSettings:
                 columns[name], problems[name] = plain, f"{problem} For now it has no hurdle."
             else:
                 problems[name] = f"{problem} For now it is left out."
+        notes += limit_doubts(table, columns)
         if (groups := usable_choice(table, self.settings.groups)) is not self.settings.groups:
             notes.append(
                 f"Rows do not repeat by {quoted(self.settings.groups)} here, so an id is looked for."

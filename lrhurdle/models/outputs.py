@@ -1,11 +1,12 @@
 """From a model's numbers to the tables that a user gets."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from lrhurdle.censored import CensoredArray, holds_limits, sides_of
 from lrhurdle.columns.encoding import Encoding
 from lrhurdle.columns.scales import is_whole
 from lrhurdle.errors import InputError
@@ -14,6 +15,15 @@ from lrhurdle.phrases import quoted
 
 def filled(cells: pd.Series, where: np.ndarray, values: np.ndarray) -> pd.Series:
     """The column with `values` at `where`, in its own type if that can hold them."""
+    if holds_limits(cells):
+        numbers, sides = cells.to_numpy(float, copy=True), np.where(where, 0, sides_of(cells))
+        numbers[where] = values
+        return pd.Series(
+            CensoredArray(numbers, sides) if sides.any() else numbers, cells.index, name=cells.name
+        )
+    if isinstance(cells.dtype, pd.SparseDtype):
+        result = filled(cells.sparse.to_dense(), where, values)
+        return result.astype(pd.SparseDtype(result.dtype, result.dtype.type(cells.dtype.fill_value).item()))
     if cells.dtype == np.float64 == values.dtype:
         numbers = cells.to_numpy(copy=True)
         numbers[where] = values
@@ -38,6 +48,16 @@ def filled(cells: pd.Series, where: np.ndarray, values: np.ndarray) -> pd.Series
         result = cells.astype(object)
         result.iloc[np.flatnonzero(where)] = values
     return result
+
+
+def slim(mask: np.ndarray) -> np.ndarray:
+    """The mask, in no memory if it marks nothing. For a sparse table it is larger than the table itself."""
+    return mask if mask.any() else np.broadcast_to(False, mask.shape)
+
+
+def joined_masks(chunks: Sequence[Sequence[np.ndarray]]) -> list[np.ndarray | None]:
+    """By kind, the masks of all runs of rows, or None if they mark nothing."""
+    return [np.concatenate(own, 2) if any(map(np.any, own)) else None for own in zip(*chunks, strict=True)]
 
 
 def blank_out(cells: pd.Series, where: np.ndarray) -> pd.Series:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from lrhurdle.columns.calibration import EncodingOptions
 from lrhurdle.columns.kinds import Cells, Columns
+from lrhurdle.columns.limit_predictions import Fillable
 from lrhurdle.columns.predictions import Prediction
 from lrhurdle.columns.sources import Source, sample_rows
 from lrhurdle.columns.warps import WARPS
@@ -27,6 +28,8 @@ from lrhurdle.solvers import gaussians
 from lrhurdle.solvers.predictor import linear_predictor
 
 TAILS = (*WARPS, "exact")
+# Of the logistic noise behind a rating or a yes/no value.
+_LEVEL_PRECISION = 3 / np.pi**2
 
 
 class ProbabilisticHurdle(HurdleModel):
@@ -53,6 +56,7 @@ class ProbabilisticHurdle(HurdleModel):
     posterior_: np.ndarray
     blank_links_: BlankLinks | None
     refinement_: Refinement | None
+    _fills_limits = True
 
     def __init__(
         self,
@@ -111,9 +115,11 @@ class ProbabilisticHurdle(HurdleModel):
         if not 0 < level < 1:
             raise InputError(f"level is {level!r}. Give a share between 0 and 1, such as 0.95.")
 
-        def ends(prediction: Prediction, at_limit: np.ndarray) -> list[np.ndarray]:
-            chances = (np.full(at_limit.shape, 0.5 + side * level / 2) for side in (-1, 1))
-            lower, upper = (_quantile(prediction, at_limit, chance) for chance in chances)
+        def ends(own: Fillable) -> list[np.ndarray]:
+            prediction = own.prediction
+            lower, upper = (
+                own.quantile(np.full(own.at_limit.shape, 0.5 + side * level / 2)) for side in (-1, 1)
+            )
             if prediction.shift is None:
                 return [lower, upper]
             point, shifted = prediction.imputation(valid=True), prediction.shift != 0
@@ -150,8 +156,8 @@ class ProbabilisticHurdle(HurdleModel):
                 predictions = split_by_kind(self.encoding_, z, np.broadcast_to(0.0, z.shape))
                 yield [replace(own, code=code) for own, code in zip(predictions, codes, strict=True)]
 
-        def values(prediction: Prediction, at_limit: np.ndarray) -> list[np.ndarray]:
-            return [_quantile(prediction, at_limit, rng.uniform(1e-9, 1, at_limit.shape))]
+        def values(own: Fillable) -> list[np.ndarray]:
+            return [own.quantile(rng.uniform(1e-9, 1, own.at_limit.shape))]
 
         # One chunk after another, so that they take their random numbers in the same order every time.
         tables = copy.copy(self).set_params(n_jobs=1)._fill(table, None, m, predict, values)
@@ -160,7 +166,7 @@ class ProbabilisticHurdle(HurdleModel):
 
     def _widened_posterior(self, table: pd.DataFrame) -> np.ndarray:
         """The fit's covariance of loadings takes the scores as known. Learning from uncertain scores is like
-        learning through more noise, so a normal column's covariance grows by that ratio."""
+        learning through more noise, so a column's covariance grows by that ratio."""
         encoding, scorer, loadings = self.encoding_, self.scorer(), self.posterior_[:, None].copy()
         rows = np.flatnonzero(np.any([np.zeros(len(table), bool), *self.to_fill(table).values()], axis=0))
         if not rows.size:
@@ -168,13 +174,14 @@ class ProbabilisticHurdle(HurdleModel):
         cells = encoding.read(table.iloc[rows[sample_rows(len(rows), REPORTED_ROWS)]])
         predictions = scorer.predict(scorer.solve(cells, self._threads, tolerance=3e-2))
         for index, (own, mask) in enumerate(zip(predictions, self._fillable(table, cells), strict=True)):
-            if isinstance(loss := own.code.value.loss, Quadratic):
-                doubt = (own.moments()[1] * mask).sum(axis=2) / np.maximum(mask.sum(axis=2), 1)
-                ratio = 1 + 2 * loss.shape[:, 0, 0] * doubt[:, 0]
-                gaussians.covariance(loadings)[..., encoding.first_vectors[index, "value"]] *= ratio
+            loss, variance = own.code.value.loss, own.moments()[1]
+            if isinstance(loss, Quadratic):
+                precision = 2 * loss.shape[:, 0, 0]
+            elif loss.domain in ("ordered", "binary"):
+                precision = _LEVEL_PRECISION
+            else:
+                continue
+            doubt = (variance * mask).sum(axis=2) / np.maximum(mask.sum(axis=2), 1)
+            vectors = encoding.first_vectors[index, "value"]
+            gaussians.covariance(loadings)[..., vectors] *= 1 + precision * doubt[:, 0]
         return loadings
-
-
-def _quantile(prediction: Prediction, at_limit: np.ndarray, chance: np.ndarray) -> np.ndarray:
-    values = prediction.quantile(chance)
-    return np.where(at_limit, prediction.beyond_limit(chance), values) if prediction.code.censored else values

@@ -8,29 +8,37 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from lrhurdle.columns.codes import KindCode
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.encoding import Encoding
-from lrhurdle.columns.frames import name_index, with_columns
+from lrhurdle.columns.frames import as_pandas, as_table, name_index, with_columns
 from lrhurdle.columns.kinds import Cells, Hidden, marked_rows
+from lrhurdle.columns.limit_predictions import Fillable
+from lrhurdle.columns.limit_settings import limit_doubts
 from lrhurdle.columns.predictions import Prediction
 from lrhurdle.columns.rules import TableRules
-from lrhurdle.columns.sources import LocalSource, hidden_cells
+from lrhurdle.columns.sources import LocalSource, hidden_cells, sample_rows
+from lrhurdle.containers.sparse import Table, dense
 from lrhurdle.distributed import is_dask_table, lazy_for_dask
 from lrhurdle.errors import InputError
 from lrhurdle.models import outputs
+from lrhurdle.models.annotation import annotate
 from lrhurdle.models.base import TableEstimator
 from lrhurdle.models.consistency import Consistency
-from lrhurdle.models.folds import Folds
+from lrhurdle.models.folds import Folds, validation_rows
+from lrhurdle.models.inverse import table_of_scores
 from lrhurdle.models.scoring import Scorer
 from lrhurdle.phrases import listing, quoted
 from lrhurdle.solvers.rows import in_threads, single_threaded_blas, thread_count
 
 Result = TypeVar("Result")
-#: From a kind's predictions and which of those cells are at a detection limit, the values for each table.
-Filler = Callable[[Prediction, np.ndarray], Sequence[np.ndarray]]
+#: From some cells of a kind, their values in each table.
+Filler = Callable[[Fillable], Sequence[np.ndarray]]
 
 # Predictions are made for this many cells at a time, which bounds their memory.
 _CHUNK_CELLS = 600_000
+# A wide table's run costs much apart from its rows, so it may have this many cells, within these rows.
+_WIDE_CELLS, _WIDE_ROWS = 1_500_000, (128, 500)
 
 
 class HurdleResults(TableEstimator):
@@ -39,6 +47,8 @@ class HurdleResults(TableEstimator):
     rules_: TableRules
     #: (1 + k) × vectors. Row 0 shifts the offsets.
     coefficients_: np.ndarray
+    #: Whether a cell that lies beyond a limit gets a value there.
+    _fills_limits = False
 
     def scorer(self) -> Scorer:
         raise NotImplementedError
@@ -51,10 +61,10 @@ class HurdleResults(TableEstimator):
         """Whether imputation ignores the indicators of the cells that it fills."""
         return False
 
-    def _new_table(self, X: Any) -> pd.DataFrame:
+    def _new_table(self, X: Any, convert: Callable[[Any], Table] = as_pandas) -> Table:
         if is_dask_table(X):
             raise InputError("This method needs rows in memory. Pass table.head(n), or use map_partitions.")
-        return super()._new_table(X)
+        return super()._new_table(X, convert)
 
     @property
     def columns_(self) -> dict[Hashable, Column]:
@@ -78,31 +88,35 @@ class HurdleResults(TableEstimator):
         warn: bool = True,
     ) -> list[Result]:
         """``work(scorer, cells)`` for each run of rows."""
+        table = as_table(table)
         masks, scorer = hidden_cells(hidden, table), self.scorer()
         size = max(_CHUNK_CELLS // (self.encoding_.layout.n_slots + self.n_components_**2 // 2), 1)
-        size = max(size, 500 * (self.encoding_.layout.n_slots > 1_000))
+        if (width := self.encoding_.layout.n_slots) > 1_000:
+            size = max(size, int(np.clip(_WIDE_CELLS // width, *_WIDE_ROWS)))
 
         def of_chunk(start: int) -> tuple[Result, list[np.ndarray]]:
             rows = slice(start, start + size)
             cells = self.encoding_.read(table.iloc[rows], {name: mask[rows] for name, mask in masks.items()})
             unusable = [own.out_of_domain & (True if own.shown is None else own.shown) for own in cells]
-            return work(scorer, cells), unusable
+            return work(scorer, cells), list(map(outputs.slim, unusable))
 
         results, unusable = zip(*in_threads(of_chunk, range(0, len(table), size), self._threads), strict=True)
         if warn:
-            self.warn_of_gaps(table, [np.concatenate(own, axis=2) for own in zip(*unusable, strict=True)])
+            self.warn_of_gaps(table, outputs.joined_masks(unusable))
         return list(results)
 
     @property
     def _threads(self) -> int:
         return thread_count(self.n_jobs)
 
-    def warn_of_gaps(self, table: pd.DataFrame, unusable: Sequence[np.ndarray] = ()) -> None:
+    def warn_of_gaps(self, table: pd.DataFrame, unusable: Sequence[np.ndarray | None] = ()) -> None:
         """Of absent columns, and of the cells that are `unusable`, by kind."""
         if absent := [name for name in self.encoding_.names if name not in table.columns]:
             warnings.warn(
                 f"The table lacks {listing(absent)}. Rows are scored from the other columns.", stacklevel=2
             )
+        for doubt in limit_doubts(table, self.encoding_.columns):
+            warnings.warn(doubt, stacklevel=2)
         for name, mask in self._by_name(unusable, only_marked=True).items():
             warnings.warn(
                 f"Column {quoted(name)} holds {listing(table[name][mask].unique())}, which the model cannot "
@@ -144,7 +158,32 @@ class HurdleResults(TableEstimator):
         def scores(scorer: Scorer, cells: list[Cells]) -> np.ndarray:
             return scorer.solve(cells, self._threads)[: self.n_components_, 0].T.copy()
 
-        return np.concatenate(self.by_chunk(self._new_table(X), hidden, scores))
+        return np.concatenate(self.by_chunk(self._new_table(X, as_table), hidden, scores))
+
+    def inverse_transform(self, X: Any) -> pd.DataFrame:
+        """The model's value for every cell of rows that have those scores.
+
+        Parameters
+        ----------
+        X : scores, n × k, as `transform` gives them.
+
+        Returns
+        -------
+        A DataFrame with the training table's columns, each in its own domain. Left-out columns are blank.
+        """
+        check_is_fitted(self)
+        return table_of_scores(self.scorer(), X, self.n_components_, self.table_columns_)
+
+    def annotate(self, adata: Any, key: str = "hurdle") -> None:
+        """Write the scores and the loadings into an AnnData, where scanpy looks for them.
+
+        Parameters
+        ----------
+        adata : an AnnData with the model's variables. It is changed in place.
+        key : scores go to ``obsm["X_<key>"]``, the loadings of the values to ``varm["<key>_loadings"]``, and
+            those of the chance of ν to ``varm["<key>_nu_loadings"]``.
+        """
+        annotate(self, adata, key)
 
     @lazy_for_dask
     def reconstruct(self, table: Any, *, hidden: Any = None) -> pd.DataFrame:
@@ -176,7 +215,9 @@ class HurdleResults(TableEstimator):
     def score(self, X: Any, y: Any = None) -> float:
         """The loss explained on hidden cells of these rows, so that a grid search shuns overfitting."""
         encoding, scorer = self.encoding_, self.scorer()
-        table = self._new_table(X).reindex(columns=name_index(encoding.names))
+        table = self._new_table(X, as_table)
+        table = dense(table.iloc[sample_rows(len(table), validation_rows(len(encoding.names)))])
+        table = table.reindex(columns=name_index(encoding.names))
         folds = Folds(LocalSource(table, encoding.columns, [code.kind for code in encoding.kinds], {}, 1))
         loss = null_loss = 0.0
         for fold in range(folds.count):
@@ -203,13 +244,20 @@ class HurdleResults(TableEstimator):
         masks = []
         for code, own in zip(self.encoding_.kinds, cells, strict=True):
             blank = own.blank if own.coded is None else own.blank & ~own.coded
-            mask = blank | (code.censored and own.is_nu) | (own.shown is not None and ~own.shown)
+            mask = blank | self._at_limit(code, own) | (own.shown is not None and ~own.shown)
             masks.append(mask & np.array([name in table.columns for name in code.kind.names])[:, None, None])
-        return masks
+        return list(map(outputs.slim, masks))
+
+    def _at_limit(self, code: KindCode, cells: Cells) -> np.ndarray:
+        at_nu = cells.is_nu & code.censored
+        return (
+            at_nu | (cells.sides != 0)
+            if cells.sides is not None and self._fills_limits and code.takes_limits
+            else at_nu
+        )
 
     def _masks(self, chunks: Sequence[Sequence[np.ndarray]]) -> dict[Hashable, np.ndarray]:
-        joined = [np.concatenate(own, axis=2) for own in zip(*chunks, strict=True)]
-        return self._by_name(joined, only_marked=True)
+        return self._by_name(outputs.joined_masks(chunks), only_marked=True)
 
     def _announce_blanks_left(self, table: pd.DataFrame) -> None:
         reached = {*self.encoding_.columns, *(rule.column for rule in self.rules_.copies)}
@@ -242,8 +290,9 @@ class HurdleResults(TableEstimator):
             for predictions in predict(scorer, shown):
                 for own, given, (at, real), filled in zip(predictions, cells, places, found, strict=True):
                     if real.any():
-                        at_limit = np.take_along_axis(~given.unseen, at, 2)
-                        filled += [array[real] for array in values(own.take(at), at_limit)]
+                        at_limit = np.take_along_axis(self._at_limit(own.code, given) & ~given.unseen, at, 2)
+                        fillable = Fillable(own.take(at), given.take(at), at_limit & real)
+                        filled += [array[real] for array in values(fillable)]
             return masks, found
 
         chunks = self.by_chunk(table, hidden, of_chunk)
@@ -288,14 +337,9 @@ class HurdleResults(TableEstimator):
 
     def own_fills(self, table: pd.DataFrame, hidden: Any, rounded: Sequence[bool]) -> list[pd.DataFrame]:
         """The model's own fills, before any rule: a table for each entry of `rounded`."""
-
-        def values(prediction: Prediction, at_limit: np.ndarray) -> list[np.ndarray]:
-            imputed = [prediction.imputation(valid=valid) for valid in rounded]
-            if prediction.code.censored:
-                return [np.where(at_limit, prediction.beyond_limit(), own) for own in imputed]
-            return imputed
-
-        return self._fill(table, hidden, len(rounded), self._once, values)
+        return self._fill(
+            table, hidden, len(rounded), self._once, lambda own: [own.imputation(valid) for valid in rounded]
+        )
 
     def similarity(self, column: Hashable, *, part: str | None = None) -> pd.DataFrame:
         """θ and the distance d from one vector of loadings to each other one, nearest first.
