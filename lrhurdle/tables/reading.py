@@ -25,8 +25,8 @@ from lrhurdle.tables.formats import stored
 from lrhurdle.tables.formats.columnar import read_feather, read_parquet
 from lrhurdle.tables.formats.delimited import read_delimited
 from lrhurdle.tables.formats.grid import Grid
-from lrhurdle.tables.formats.labelled import read_labelled
 from lrhurdle.tables.formats.h5ad import read_h5ad
+from lrhurdle.tables.formats.labelled import read_labelled
 from lrhurdle.tables.formats.sources import PathOrBuffer, Payload, load
 from lrhurdle.tables.formats.workbooks import read_workbook
 from lrhurdle.tables.options import ReadOptions
@@ -205,7 +205,6 @@ def _stored_values(
     options, kind = log.options, log.options.types.get(log.name)
     cells = stored.known_cells(column, log)
     log.detection_limit = column.detection_limit
-    cells = stored.blank_declared(column, log)
     if column.value_labels and kind in (None, "text"):
         labelled = stored.apply_labels(column, cells, log)
         if labelled is not None:

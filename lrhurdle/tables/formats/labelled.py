@@ -92,7 +92,7 @@ def _spss_size(data: bytes) -> int:
 
 
 def _check_long_texts(rows: int, largest_row: int, read: Callable[..., Any]) -> None:
-    """Stata stores a long text once, and the reader copies it into each cell. The first rows give the rate."""
+    """Stata stores a long text once, and the reader copies it to each cell. The first rows give the rate."""
     limit, count = current_limits().unpacked_mb * MEGABYTE, 16
     while rows * largest_row > limit and count < min(rows, 10_000):
         columns, _ = read(row_limit=count, output_format="dict")
