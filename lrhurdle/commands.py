@@ -39,7 +39,7 @@ from lrhurdle.phrases import listing, numbers_in_words, quoted
 from lrhurdle.progress import Progress
 from lrhurdle.storage import model_bytes
 from lrhurdle.tables import ReadOptions, read_with_report, to_csv_bytes, write_atomically, write_table
-from lrhurdle.tables.formats.sources import bytes_of
+from lrhurdle.tables.formats.sources import bytes_of, matrix_folder
 from lrhurdle.terminal import progress_bar, say
 
 DRIFT = 3
@@ -57,7 +57,7 @@ def fit(options: Namespace) -> int:
     if settings.model != "low_rank" and options.gamma is not None:
         raise InputError("The probabilistic model has no penalty. Leave out --gamma.")
     reading = ReadOptions()
-    if saved and not options.table.is_dir():
+    if saved and not _is_parquet_folder(options.table):
         reading = saved.reading_for(bytes_of(options.table), reading)
     with _table(options, reading) as (table, reading):
         in_memory = isinstance(table, pd.DataFrame)
@@ -127,7 +127,7 @@ def _codes_and_bounds(columns: Mapping[Hashable, Column]) -> Iterator[str]:
 
 
 def apply(options: Namespace) -> int:
-    is_folder = options.table.is_dir()
+    is_folder = _is_parquet_folder(options.table)
     if is_folder and options.output is None:
         raise InputError("A folder's result is a folder too. Name a new one with --output.")
     if options.output and not is_folder:
@@ -176,7 +176,7 @@ def apply(options: Namespace) -> int:
 def diagnose(options: Namespace) -> int:
     from lrhurdle.analysis.missingness.diagnosis import diagnose_missingness  # Deferred: only this needs it.
 
-    if options.table.is_dir():
+    if _is_parquet_folder(options.table):
         raise InputError(
             "diagnose takes one file, and judges a sample of a large one. Name one of the files."
         )
@@ -198,7 +198,7 @@ def diagnose(options: Namespace) -> int:
 def _table(options: Namespace, inherited: ReadOptions) -> Iterator[tuple[Any, ReadOptions]]:
     """The DataFrame of a file or the Dask table of a folder, and the options that it was read with."""
     scheduler, limits = getattr(options, "scheduler", None), getattr(options, "limits", None)
-    if options.table.is_dir():
+    if _is_parquet_folder(options.table):
         if options.read or limits:
             flag = "--read" if options.read else "--limits"
             raise InputError(f"A folder of Parquet files is taken as it is stored. Leave out {flag}.")
@@ -256,6 +256,10 @@ def _spread_sample(table: Any) -> pd.DataFrame:
     """Rows from every file, since a change may have come with the last one."""
     each = max(_DRIFT_ROWS // table.npartitions, 1)
     return table.map_partitions(lambda rows: rows.sample(min(each, len(rows)), random_state=0)).compute()
+
+
+def _is_parquet_folder(path: Path) -> bool:
+    return path.is_dir() and not matrix_folder(path)
 
 
 def _check_output(output: Path, *inputs: Path | None) -> None:

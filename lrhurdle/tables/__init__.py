@@ -1,7 +1,7 @@
 """Bytes to a DataFrame, and back."""
 
 from lrhurdle.tables.digests import digest
-from lrhurdle.tables.formats.sources import SUFFIXES
+from lrhurdle.tables.formats.signatures import SUFFIXES
 from lrhurdle.tables.options import COLUMN_TYPES, ReadOptions
 from lrhurdle.tables.reading import read_table, read_with_report
 from lrhurdle.tables.report import Fix, ReadFinding, ReadReport, ReadWarning

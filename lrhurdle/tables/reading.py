@@ -22,13 +22,9 @@ from lrhurdle.tables.cells.levels import Distinct, read_text, text_series
 from lrhurdle.tables.cells.numerals import decimal_mark_of
 from lrhurdle.tables.cells.values import EXACT_INTEGERS, Convention, read_values
 from lrhurdle.tables.formats import stored
-from lrhurdle.tables.formats.columnar import read_feather, read_parquet
-from lrhurdle.tables.formats.delimited import read_delimited
+from lrhurdle.tables.formats.contents import read_contents
 from lrhurdle.tables.formats.grid import Grid
-from lrhurdle.tables.formats.h5ad import read_h5ad
-from lrhurdle.tables.formats.labelled import read_labelled
-from lrhurdle.tables.formats.sources import PathOrBuffer, Payload, load
-from lrhurdle.tables.formats.workbooks import read_workbook
+from lrhurdle.tables.formats.sources import PathOrBuffer, load
 from lrhurdle.tables.options import ReadOptions
 from lrhurdle.tables.report import ColumnLog, Marks, ReadFinding, ReadReport, ReadWarning
 from lrhurdle.tables.shapes.layout import cut_table, unique_names
@@ -37,13 +33,12 @@ from lrhurdle.tables.shapes.limit_rows import LimitRow, take_limit_rows
 
 Values: TypeAlias = np.ndarray | pd.Series | CensoredArray
 
-_WORKBOOKS = {"xlsx": "an Excel", "xlsb": "an Excel", "xls": "an Excel 97–2003", "ods": "an OpenDocument"}
 _MOST_WARNINGS = 20
 _ROWS_WORTH_THREADS = 50_000
 
 
 def read_table(source: PathOrBuffer, **overrides: Any) -> pd.DataFrame:
-    """Read CSV or TSV (plain, gzip or zip), Excel, ODS, Parquet, SPSS, Stata, SAS or h5ad as a DataFrame.
+    """Read CSV, Excel, Parquet, SPSS, Stata, SAS, R, JSON, 10x or another format of docs/files.md.
 
     `source` is a path or a binary file, and its content decides the format. The keywords overrule the
     reader's guesses: they are the fields of `ReadOptions`, described in docs/files.md. A guess that could be
@@ -74,10 +69,9 @@ def read_with_report(
 ) -> tuple[pd.DataFrame, ReadReport]:
     """The table, and an account of how it was read. This gives no warnings: they are in the report."""
     options, report = options or ReadOptions(), ReadReport()
-    if (payload := load(source, options.sheet, report)).format == "h5ad":
-        return _read_annotated(payload, options, report), report
-    contents = _contents(payload, options, report)
-    del payload  # The file's bytes need not stay while its cells are read.
+    contents = read_contents(load(source, options.sheet, report), options, report)
+    if isinstance(contents, stored.Annotated):
+        return _read_annotated(contents, options, report), report
     if isinstance(contents, Grid):
         columns, logs = _read_grid(contents, options, report)
     else:
@@ -101,32 +95,15 @@ def _limit_hint(cells: CensoredArray) -> dict[str, Any]:
     return hint | ({"several": True} if len(cells[cells.sides != 0].unique()) > 1 else {})
 
 
-def _contents(payload: Payload, options: ReadOptions, report: ReadReport) -> Grid | list[stored.StoredColumn]:
-    report.format = payload.format
-    if payload.format in _WORKBOOKS:
-        report.notes.insert(0, f"The file is {_WORKBOOKS[payload.format]} workbook.")
-        return read_workbook(payload, report)
-    if payload.sheet not in (None, 0):
-        raise InputError(f"There is no sheet {quoted(payload.sheet)}: the file holds one table. Choose none.")
-    if payload.format == "text":
-        return read_delimited(payload.data, options, report)
-    if payload.format == "parquet":
-        return read_parquet(payload.data, report)
-    if payload.format == "feather":
-        return read_feather(payload.data, report)
-    return read_labelled(payload, options, report)
-
-
-def _read_annotated(payload: Payload, options: ReadOptions, report: ReadReport) -> pd.DataFrame:
+def _read_annotated(contents: stored.Annotated, options: ReadOptions, report: ReadReport) -> pd.DataFrame:
     """The matrix is taken as it is stored, apart from columns that the options name."""
-    report.format = payload.format
-    table = pandas_form(annotated_table(*read_h5ad(payload, report)))
+    table = pandas_form(annotated_table(*contents))
     logs = _logs(table.columns.tolist(), len(table), options)
     named, convention = options.named_columns(), _convention([], options, report)
     for log in (log for log in logs if log.name in named):
         cells = pa.chunked_array([pa.array(np.asarray(table[log.name]), from_pandas=True)])
         column = stored.StoredColumn(log.name, stored.plain(cells, cells.type))
-        table[log.name] = _stored_values(column, payload.format, convention, log)
+        table[log.name] = _stored_values(column, report.format, convention, log)
         report.findings += log.findings
     report.types = {name: _type_name(values) for name, values in table.items()}
     _describe(table, logs, report)
@@ -211,7 +188,7 @@ def _stored_values(
             return labelled if kind is None else text_series(pa.array(labelled).cast(pa.string()))
     is_text = pa.types.is_string(cells.type)
     is_set = kind is not None or log.name in options.column_blank_tokens
-    if is_text and format == "parquet" and not is_set and options.blank_tokens is None:
+    if is_text and format in stored.EXACT_TYPES and not is_set and options.blank_tokens is None:
         # Parquet's text is text, unless it had to be text in order to hold "<0.5".
         trial = ColumnLog(log.name, options)
         if pc.any(pc.match_substring_regex(cells, r"^[<>≤≥]|^ND\b|\d ?U$|^TNTC$")).as_py():
@@ -232,7 +209,8 @@ def _stored_values(
         log.marks = Marks(sides, np.where(beyond, numbers, np.nan), beyond & False, numbers, from_words=False)
         numbers = np.where(beyond, np.nan, numbers)
     # SPSS and SAS store every number as a float.
-    is_whole = format != "parquet" and (np.abs(numbers) < EXACT_INTEGERS).all() and (numbers % 1 == 0).all()
+    is_small = format not in stored.EXACT_TYPES and (np.abs(numbers) < EXACT_INTEGERS).all()
+    is_whole = is_small and (numbers % 1 == 0).all()
     return screen_numbers(numbers.astype(np.int64 if is_whole or numbers.dtype.kind in "iu" else float), log)
 
 
@@ -252,7 +230,7 @@ def _type_name(values: Values) -> str:
 
 def _describe(table: pd.DataFrame, logs: list[ColumnLog], report: ReadReport) -> None:
     if report.compression:
-        report.notes.insert(0, f"The file was unpacked from a {report.compression} archive.")
+        report.notes.insert(0, f"The file was unpacked from its {report.compression} archive.")
     if report.header is not None:
         header = f"The names are in row {(report.skip_rows or 0) + 1:,}."
         report.notes.append(header if report.header else "There is no header, so the columns are numbered.")

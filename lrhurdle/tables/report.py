@@ -69,8 +69,8 @@ class ReadFinding:
 class ReadReport:
     """A guess has the name of the option that overrules it, and is None where it does not apply."""
 
-    format: str = ""  # text, xlsx, xlsb, xls, ods, parquet, spss, stata, sas, xport or h5ad.
-    compression: str | None = None  # gzip or zip.
+    format: str = ""  # text, xlsx, parquet, spss, rds, json, mtx, h5ad and so on.
+    compression: str | None = None  # gzip, bz2, xz, zip or tar.
     sheets: tuple[str, ...] = ()  # What the option `sheet` can choose from.
     sheet: str | None = None
     encoding: str | None = None

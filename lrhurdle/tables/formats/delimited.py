@@ -12,7 +12,7 @@ from lrhurdle.tables.cells.numerals import is_number
 from lrhurdle.tables.cells.tokens import BLANKS, FOLDED_BLANKS, LITERAL
 from lrhurdle.tables.formats.decoding import to_utf8
 from lrhurdle.tables.formats.grid import Grid, split
-from lrhurdle.tables.formats.sources import SPARE_LINES
+from lrhurdle.tables.formats.heads import SPARE_LINES
 from lrhurdle.tables.options import ReadOptions
 from lrhurdle.tables.report import ReadReport
 

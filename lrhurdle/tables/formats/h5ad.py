@@ -1,5 +1,6 @@
-"""AnnData's files. Only one matrix, `obs` and the variables' names are read, each after a look at its size.
+"""AnnData's and 10x's HDF5 files.
 
+Only one matrix, `obs` and the variables' names are read, each after a look at its size.
 h5py reads them, because the anndata package loads whole groups before their sizes can be checked.
 """
 
@@ -12,7 +13,9 @@ import pandas as pd
 from lrhurdle.errors import InputError
 from lrhurdle.limits import check_shape, check_unpacked_size
 from lrhurdle.phrases import shown
+from lrhurdle.tables.formats.matrices import cell_table, sound
 from lrhurdle.tables.formats.sources import Payload, choose, refusing_damage, report_choice
+from lrhurdle.tables.formats.stored import Annotated
 from lrhurdle.tables.report import ReadFinding, ReadReport
 from lrhurdle.tables.shapes.layout import unique_names
 
@@ -49,7 +52,7 @@ class _File:
         return data.asstr(errors="replace")[()] if is_text else data[()]
 
 
-def read_h5ad(payload: Payload, report: ReadReport) -> tuple[Any, pd.Index, pd.DataFrame]:
+def read_h5ad(payload: Payload, report: ReadReport) -> Annotated:
     """The matrix that `payload.sheet` names, its variables' names, and `obs` with the rows' names first."""
     try:
         import h5py
@@ -60,6 +63,8 @@ def read_h5ad(payload: Payload, report: ReadReport) -> tuple[Any, pd.Index, pd.D
         ) from None
     with refusing_damage("h5ad file", TypeError, AttributeError), h5py.File(io.BytesIO(payload.data)) as root:
         file = _File(root, h5py)
+        if (groups := [name for name in root if file.find(f"{name}/barcodes")]) and not file.find("obs"):
+            return _read_tenx(file, groups, payload.sheet, report)
         path = _chosen_matrix(file, payload.sheet, report)
         stored, obs = file.find(path), file.find("obs")
         n_rows, width = map(int, stored.attrs["shape"] if file.is_group(stored) else stored.shape)
@@ -70,7 +75,23 @@ def read_h5ad(payload: Payload, report: ReadReport) -> tuple[Any, pd.Index, pd.D
         if (len(annotations), len(names)) != (n_rows, width):
             raise ValueError("the names do not match the matrix")
     report.notes.insert(0, "The file is AnnData; obs is not modelled by default.")
-    return matrix, pd.Index(unique_names(names, report)), annotations
+    return Annotated(matrix, pd.Index(unique_names(names, report)), annotations)
+
+
+def _read_tenx(file: _File, groups: list[str], wanted: str | int | None, report: ReadReport) -> Annotated:
+    """Cell Ranger writes one group, and before version 3 wrote one for each genome."""
+    from scipy import sparse
+
+    group = groups[0] if wanted is None else choose(groups, wanted, "matrix")
+    if len(groups) > 1:
+        report_choice(groups, group, "matrix", wanted is None, report)
+    width, n_rows = map(int, file.read(f"{group}/shape"))
+    check_shape(n_rows, width + 1)
+    matrix = _sparse_matrix(file, group, sparse.csr_array, (n_rows, width))
+    is_old = file.find(f"{group}/features") is None
+    names = file.read(f"{group}/{'gene_names' if is_old else 'features/name'}")
+    kinds = [] if is_old else file.read(f"{group}/features/feature_type").tolist()
+    return cell_table(matrix, file.read(f"{group}/barcodes").tolist(), names.tolist(), kinds, report)
 
 
 def _chosen_matrix(file: _File, wanted: str | int | None, report: ReadReport) -> str:
@@ -103,14 +124,14 @@ def _matrix(file: _File, path: str, shape: tuple[int, int]) -> Any:
         build = {"csr_matrix": sparse.csr_array, "csc_matrix": sparse.csc_array}[
             stored.attrs["encoding-type"]
         ]
-        matrix = build(tuple(file.read(f"{path}/{part}") for part in ("data", "indices", "indptr")), shape)
-        # scipy trusts the positions, and would write out of bounds for a damaged one.
-        matrix.check_format(full_check=True)
-        if (np.diff(matrix.indptr) < 0).any():
-            raise ValueError("the matrix's rows overlap")
+        matrix = _sparse_matrix(file, path, build, shape)
     if matrix.dtype.kind not in "fiub":
         raise InputError(f"The matrix holds {matrix.dtype}, and not real numbers. Choose another layer.")
     return matrix
+
+
+def _sparse_matrix(file: _File, path: str, build: Any, shape: tuple[int, int]) -> Any:
+    return sound(build(tuple(file.read(f"{path}/{part}") for part in ("data", "indices", "indptr")), shape))
 
 
 def _annotations(file: _File, report: ReadReport) -> pd.DataFrame:

@@ -40,8 +40,8 @@ def read_labelled(payload: Payload, options: ReadOptions, report: ReadReport) ->
         # Stata's and SAS's codes (.a, .b) have no number, and come as blanks. SPSS's are blanked later.
         frame, about = read(**({"user_missing": True} if payload.format == "spss" else {}))
         label_sets = dict(about.value_labels)
-        if payload.catalog is not None:
-            label_sets |= pyreadstat.read_sas7bcat(io.BytesIO(payload.catalog))[1].value_labels
+        if catalog := payload.companions.get("catalog"):
+            label_sets |= pyreadstat.read_sas7bcat(io.BytesIO(catalog))[1].value_labels
         columns = []
         for name, values in frame.items():
             cells = pa.chunked_array([pa.array(values, from_pandas=True)])

@@ -1,54 +1,35 @@
 """From a path or a binary file to the bytes of one table, unpacked, and the name of their format."""
 
-import gzip
 import io
+import lzma
 import os
 import re
+import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO
 
 from lrhurdle.errors import InputError
-from lrhurdle.limits import MEGABYTE, check_shape, check_unpacked_size, check_upload_size, current_limits
+from lrhurdle.limits import MEGABYTE, check_unpacked_size, check_upload_size
 from lrhurdle.phrases import quoted, shown
+from lrhurdle.tables.formats.heads import check_head
+from lrhurdle.tables.formats.signatures import SUFFIXES, format_of
+from lrhurdle.tables.formats.unpacking import DECOMPRESSORS, decompress, read_member
 from lrhurdle.tables.report import Fix, ReadFinding, ReadReport
 
 PathOrBuffer = str | os.PathLike[str] | IO[bytes] | bytes
 
-SUFFIXES = tuple(
-    "csv tsv txt tab dat gz zip xlsx xlsm xlsb xls ods parquet sav zsav dta sas7bdat xpt h5ad".split()  # noqa: SIM905
-)
-# Lines that a title and notes may add to the rows of a table.
-SPARE_LINES = 1_000
-
-_SIGNATURES = {
-    "gzip": rb"\x1f\x8b",
-    "zip": rb"PK(\x03\x04|\x05\x06)",
-    "parquet": rb"PAR1[\x15\x00-\x08]",
-    "feather": rb"ARROW1\x00\x00|FEA1\x00|(?s:\xff{4}...\x00\x10\x00\x00\x00)",
-    "xls": rb"\xd0\xcf\x11\xe0",
-    "spss": rb"\$FL[23]",
-    "stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01",
-    "sas": rb"\x00{12}\xc2\xea\x81\x60",
-    "h5ad": rb"\x89HDF\r\n\x1a\n",
-    "xport": rb"HEADER RECORD\*{7}LIB",
-}
-_NOT_TABLES = {
-    "a PDF": rb"%PDF-",
-    "an image": rb"\x89PNG|\xff\xd8\xff|GIF8[79]a",
-    "an archive other than zip or gzip": rb"7z\xbc\xaf|Rar!\x1a|\xfd7zXZ|BZh\d1AY|\x28\xb5\x2f\xfd",
-    "a tar archive": rb"(?s).{257}ustar[ \x00]",
-    "an SQLite database": rb"SQLite format 3",
-    "an R data file": rb"RD[XA][23]\n|X\n\x00\x00\x00",
-    "a web page or XML": rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype html|html[ >]|\?xml|table[^,;]*>\s*<)",
-    "JSON": rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"[^"]*"\s*:',
-}
 _WORKBOOK_PARTS = {"xl/workbook.xml": "xlsx", "xl/workbook.bin": "xlsb", "content.xml": "ods"}
-_DEEPEST_NESTING = 3
+_DOCUMENT_PARTS = {"word/document.xml", "ppt/presentation.xml"}
+_DEEPEST_NESTING = 3  # As in 10x's tar.gz of gzipped files.
+_PACKED = r"(?:\.(?:gz|bz2|xz))?"
+_MATRIX = re.compile(rf"(?i).*\.mtx{_PACKED}")
+_MATRIX_NAMES = re.compile(rf"(?i)(.*?)[._-]?(barcodes|features|genes|peaks)\.(?:tsv|txt|bed){_PACKED}")
 
 
 @dataclass(frozen=True)
@@ -57,26 +38,28 @@ class Payload:
     format: str
     sheet: str | int | None  # The option, unless it was used up in choosing an archive's file.
     unpacked_size: int
-    catalog: bytes | None = None  # SAS keeps value labels in a file of their own.
+    # SAS's "catalog" of value labels, and the "barcodes" and "features" that name a matrix's sides.
+    companions: Mapping[str, bytes] = field(default_factory=dict)
 
 
 def load(source: PathOrBuffer, sheet: str | int | None, report: ReadReport) -> Payload:
-    data, catalog = bytes_of(source), None
-    for _ in range(_DEEPEST_NESTING):
-        kind = _format_of(data)
-        if kind not in ("gzip", "zip"):
-            return Payload(data, kind, sheet, len(data), catalog)
-        with refusing_damage(f"{kind} archive or workbook" if kind == "zip" else "gzip archive"):
-            if kind == "gzip":
-                data = _gunzip(data)
+    data, companions = bytes_of(source), dict[str, bytes]()
+    for depth in range(_DEEPEST_NESTING + 1):
+        kind = format_of(data)
+        if kind not in (*DECOMPRESSORS, "zip", "tar"):
+            if kind not in ("text", "arff"):  # Their readers count the lines.
+                check_head(data, kind)
+            return Payload(data, kind, sheet, len(data), companions)
+        with refusing_damage("zip archive or workbook" if kind == "zip" else f"{kind} archive"):
+            if kind == "zip" and (workbook := _workbook(data, sheet)):
+                return workbook
+            if depth == _DEEPEST_NESTING:
+                break
+            if kind in DECOMPRESSORS:
+                data = decompress(data, kind)
             else:
-                archive = zipfile.ZipFile(io.BytesIO(data))
-                parts = _WORKBOOK_PARTS.keys() & set(archive.namelist())
-                if parts:
-                    size = sum(member.file_size for member in archive.infolist())
-                    check_unpacked_size(size)
-                    return Payload(data, _WORKBOOK_PARTS[min(parts)], sheet, size)
-                data, catalog, sheet = _unzip(archive, sheet, report)
+                members = _zip_members(data) if kind == "zip" else _tar_members(data)
+                data, companions, sheet = _chosen_member(members, sheet, report)
         report.compression = report.compression or kind
     raise InputError("The file is an archive inside archives. Unpack it, and open the table itself.")
 
@@ -85,7 +68,7 @@ def load(source: PathOrBuffer, sheet: str | int | None, report: ReadReport) -> P
 def refusing_damage(what: str, *errors: type[BaseException]) -> Iterator[None]:
     """Turn a library's complaint about the bytes into an InputError."""
     errors += (OSError, EOFError, ValueError, LookupError, OverflowError, RuntimeError)
-    errors += (zlib.error, zipfile.BadZipFile)
+    errors += (zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
     try:
         yield
     except InputError:
@@ -117,6 +100,8 @@ def report_choice(names: Sequence[str], chosen: str, noun: str, guessed: bool, r
 def bytes_of(source: PathOrBuffer) -> bytes:
     if isinstance(source, str | os.PathLike):
         try:
+            if files := matrix_folder(source):
+                return _zipped(files)
             with Path(source).expanduser().open("rb") as file:
                 return bytes_of(file)
         except InputError:
@@ -141,68 +126,97 @@ def bytes_of(source: PathOrBuffer) -> bytes:
     return whole.getvalue()
 
 
-def _format_of(data: bytes) -> str:
-    if not data:
-        raise InputError("The file is empty. Export the table again.")
-    for kind, signature in _SIGNATURES.items():
-        if re.match(signature, data[:64]):
-            return kind
-    for what, signature in _NOT_TABLES.items():
-        if re.match(signature, data[:1024]):
-            raise InputError(f"The file is {what}, which cannot be read. Save the table as CSV or xlsx.")
-    return "text"
+def matrix_folder(path: str | os.PathLike[str]) -> list[Path]:
+    """The Matrix Market files of a folder such as 10x's, with those that name their sides. Else nothing."""
+    folder = Path(path).expanduser()
+    files = sorted(folder.iterdir()) if folder.is_dir() else []
+    matrices = [file for file in files if _MATRIX.fullmatch(file.name)]
+    return matrices and matrices + [file for file in files if _MATRIX_NAMES.fullmatch(file.name)]
 
 
-def _gunzip(data: bytes) -> bytes:
-    packed = io.BytesIO(data)
-    whole, limit = io.BytesIO(), current_limits().unpacked_mb * MEGABYTE
-    for block in _blocks(gzip.GzipFile(fileobj=packed)):
-        whole.write(block)
-        # gzip declares no size that can be trusted, and unpacking up to the limit takes seconds.
-        # So past a sixteenth of the limit, the rest is taken to unpack at the rate seen so far.
-        if whole.tell() > limit / 16:
-            check_unpacked_size(whole.tell() * len(data) // packed.tell())
-    return whole.getvalue()
+def _zipped(files: list[Path]) -> bytes:
+    """A folder is read as the archive that the app would be given."""
+    check_upload_size(sum(file.stat().st_size for file in files))
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        for file in files:
+            archive.writestr(zipfile.ZipInfo(file.name), file.read_bytes())
+    return packed.getvalue()
 
 
-def _blocks(stream: io.BufferedIOBase | IO[bytes]) -> Iterator[bytes]:
-    """The stream in blocks, stopped as soon as a text has too many lines."""
-    lines, is_text = 0, None
-    while block := stream.read(4 * MEGABYTE):
-        if is_text is None:
-            is_text = _format_of(block) == "text"
-        if is_text:
-            lines += block.count(b"\n")
-            check_shape(lines - SPARE_LINES, 1)
-        yield block
+def _workbook(data: bytes, sheet: str | int | None) -> Payload | None:
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    names = set(archive.namelist())
+    is_open_document = "content.xml" in names and "mimetype" in names
+    if names & _DOCUMENT_PARTS or (
+        is_open_document and b"spreadsheet" not in archive.open("mimetype").read(99)
+    ):
+        raise InputError(
+            "The file is a document or slides. Copy its table into a spreadsheet, and open that."
+        )
+    if not (parts := _WORKBOOK_PARTS.keys() & names):
+        return None
+    size = sum(member.file_size for member in archive.infolist())
+    check_unpacked_size(size)
+    return Payload(data, _WORKBOOK_PARTS[min(parts)], sheet, size)
 
 
-def _unzip(
-    archive: zipfile.ZipFile, sheet: str | int | None, report: ReadReport
-) -> tuple[bytes, bytes | None, str | int | None]:
-    def extract(name: str) -> bytes:
-        member = archive.getinfo(name)
-        check_unpacked_size(member.file_size)  # zipfile gives no more than the size declared.
+def _zip_members(data: bytes) -> dict[str, Callable[[], bytes]]:
+    archive = zipfile.ZipFile(io.BytesIO(data))
+
+    def extract(member: zipfile.ZipInfo) -> bytes:
+        # zipfile would unpack the other kinds whole, whatever size they declare.
         if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise InputError("The archive uses an unusual compression. Unpack it, and open the table itself.")
-        whole = io.BytesIO()
-        whole.writelines(_blocks(archive.open(member)))
-        return whole.getvalue()
+        return read_member(archive.open(member), member.file_size)
 
-    def is_side_note(name: str) -> tuple[bool, bool]:
+    return {own.filename: partial(extract, own) for own in archive.infolist() if not own.is_dir()}
+
+
+def _tar_members(data: bytes) -> dict[str, Callable[[], bytes]]:
+    archive = tarfile.TarFile(fileobj=io.BytesIO(data))
+
+    def extract(member: tarfile.TarInfo) -> bytes:
+        return read_member(archive.extractfile(member) or io.BytesIO(), member.size)
+
+    return {own.name: partial(extract, own) for own in archive if own.isfile()}
+
+
+def _chosen_member(
+    members: dict[str, Callable[[], bytes]], sheet: str | int | None, report: ReadReport
+) -> tuple[bytes, dict[str, bytes], str | int | None]:
+    """The table's file, its companions, and the option `sheet` if it is not used up."""
+
+    def rank(name: str) -> tuple[bool, ...]:
         about = re.search(r"(?i)read.?me|licen[cs]e|codebook|dictionary|metadata", name)
-        return bool(about), name.lower().endswith(".txt")
+        return bool(about), not _MATRIX.fullmatch(name), name.lower().endswith((".txt", ".json"))
 
-    files = [
-        n for n in archive.namelist() if not n.endswith("/") and not PurePosixPath(n).name.startswith(".")
-    ]
-    tables = [n for n in files if PurePosixPath(n).suffix[1:].lower() in SUFFIXES]
+    files = [name for name in members if not PurePosixPath(name).name.startswith(".")]
+    sides = {name: _side_files(name, files) for name in files if _MATRIX.fullmatch(name)}
+    used = {name for own in sides.values() for name in own.values()}
+    tables = [n for n in files if PurePosixPath(n).suffix[1:].lower() in SUFFIXES and n not in used]
     if not (tables := tables or (files if len(files) == 1 else [])):
         raise InputError("The archive holds no table. Put a CSV, Excel or other data file in it.")
-    catalog = next((extract(n) for n in files if n.lower().endswith(".sas7bcat")), None)
     if len(tables) == 1 and sheet != tables[0]:
-        report_choice(tables, tables[0], "file", False, report)
-        return extract(tables[0]), catalog, sheet
-    name = min(tables, key=is_side_note) if sheet is None else choose(tables, sheet, "file")
-    report_choice(tables, name, "file", sheet is None, report)
-    return extract(name), catalog, None
+        name = tables[0]
+        report_choice(tables, name, "file", False, report)
+    else:
+        name = min(tables, key=rank) if sheet is None else choose(tables, sheet, "file")
+        report_choice(tables, name, "file", sheet is None, report)
+        sheet = None
+    beside = sides.get(name) or {"catalog": n for n in files[::-1] if n.lower().endswith(".sas7bcat")}
+    return members[name](), {role: _plain(members[own]()) for role, own in beside.items()}, sheet
+
+
+def _side_files(matrix: str, files: list[str]) -> dict[str, str]:
+    """In the matrix's folder. Where it holds several samples, a sample's files begin alike."""
+    path, found = PurePosixPath(matrix), []
+    for name in files:
+        own = PurePosixPath(name)
+        parts = _MATRIX_NAMES.fullmatch(own.name)
+        if parts and own.parent == path.parent and path.name.startswith(parts[1]):
+            found.append((len(parts[1]), "barcodes" if parts[2].lower() == "barcodes" else "features", name))
+    return {role: name for _, role, name in sorted(found)}
+
+
+def _plain(data: bytes) -> bytes:
+    return decompress(data, kind) if (kind := format_of(data)) in DECOMPRESSORS else data

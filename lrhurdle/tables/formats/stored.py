@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,8 @@ from lrhurdle.tables.cells.durations import IN_SECONDS
 from lrhurdle.tables.formats.clocks import Clock, as_dates, as_times
 from lrhurdle.tables.report import ColumnLog, ReadFinding, ReadReport, located
 
+#: The formats whose text is text, and whose floats are floats even if they are whole.
+EXACT_TYPES = ("parquet", "feather")
 _NON_ANSWER = re.compile(r"(?i)refus|know|missing|applicable|answer|unknown|skip|\b(dk|na|n/a)\b")
 
 
@@ -28,6 +30,14 @@ class StoredColumn:
     description: str | None = None
     detection_limit: dict[str, Any] | None = None
     clock: Clock | None = None  # What the numbers count, if they are dates or times.
+
+
+class Annotated(NamedTuple):
+    """A matrix of numbers, sparse or not, and the columns that describe its rows."""
+
+    matrix: Any
+    names: pd.Index
+    annotations: pd.DataFrame
 
 
 def report_nested(names: list[str], report: ReadReport) -> None:
