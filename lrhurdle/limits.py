@@ -59,8 +59,12 @@ def check_dense_cells(cells: int) -> None:
 def check_sheet_shape(rows: int, columns: int) -> None:
     """A sheet is held whole, empty cells too, at several times the cost of a CSV's cell."""
     check_shape(rows, columns)
+    check_sheet_cells(rows * columns)
+
+
+def check_sheet_cells(cells: int) -> None:
     remedy = "Delete stray cells far below or beside the table, save it as CSV"
-    _check("sheet_cells", rows * columns, "The sheet spans {} cells", remedy)
+    _check("sheet_cells", cells, "The sheet spans {} cells", remedy)
 
 
 def check_embedded_width(width: int) -> None:

@@ -6,9 +6,9 @@ import numpy as np
 
 from lrhurdle.phrases import counted
 from lrhurdle.sentinels import HIGH_CODES, LOW_CODES
+from lrhurdle.tables.cells.dates import SERIAL_DAYS
 from lrhurdle.tables.report import ColumnLog, located
 
-_SERIAL_DAYS = (32_874, 51_136)  # 1990 to 2039.
 _DATE_NAME = re.compile(r"(?i)date|datum|fecha|day|dob|born|birth|start|_(at|on)$|[a-z]{3}ed$")
 
 
@@ -32,7 +32,7 @@ def screen_numbers(values: np.ndarray, log: ColumnLog) -> np.ndarray:
             log.fix("Make them blanks", "blank_codes", ["inf", "-inf"]),
             **where,
         )
-    if _SERIAL_DAYS[0] <= low < high <= _SERIAL_DAYS[1] and log.name not in options.types:
+    if SERIAL_DAYS[0] <= low < high <= SERIAL_DAYS[1] and log.name not in options.types:
         text = "its numbers could be dates, as a spreadsheet counts them. They were read as numbers."
         fix = log.fix("Read them as dates", "types", "date")
         log.add("serial_dates", text, fix, warns=_DATE_NAME.search(log.name) is not None)

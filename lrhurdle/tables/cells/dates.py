@@ -10,6 +10,11 @@ import pyarrow.compute as pc
 from lrhurdle.phrases import quoted
 from lrhurdle.tables.report import ColumnLog, Fix
 
+#: 1990 to 2039. Lower numbers are as often the days that R, SAS and Stata count from 1960 or 1970.
+SERIAL_DAYS = (32_874, 51_136)
+_DATE_WORD = re.compile(
+    r"(?<![a-z])(?<!to.)(date(time)?|timestamp|dob|birthdate|fecha)(?![a-z])|datum(?![a-z])"
+)
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 _MONTH = (
     r"jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:t|tember)?"
@@ -73,6 +78,21 @@ def from_serials(days: np.ndarray) -> np.ndarray:
     serial, compact = (days > 0) & (days < 200_000), (days > 1e7) & (days < 1e8)
     dates[serial] = np.datetime64("1899-12-30") + np.round(days[serial] * 86400).astype("timedelta64[s]")
     dates[compact] = pd.to_datetime(days[compact].astype(int).astype(str), format="%Y%m%d", errors="coerce")
+    return dates
+
+
+def named_serials(values: np.ndarray, log: ColumnLog) -> np.ndarray | None:
+    """The dates of a column that is named as one, but was saved as a spreadsheet's serial numbers."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", log.name).lower()
+    options = log.options
+    if not _DATE_WORD.search(words) or log.name in options.named_columns() or log.marks is not None:
+        return None
+    if not SERIAL_DAYS[0] <= np.fmin.reduce(values) <= np.fmax.reduce(values) <= SERIAL_DAYS[1]:
+        return None
+    dates, first = from_serials(values.astype(float)), int(np.argmax(~np.isnan(values)))
+    example = f"{values[first]:.10g} is {dates[first].astype('datetime64[D]')}"
+    text = f"its numbers were read as dates, as a spreadsheet counts them: {example}."
+    log.add("serial_dates", text, log.fix("Read them as numbers", "types", "number"))
     return dates
 
 

@@ -11,7 +11,7 @@ from lrhurdle.errors import InputError
 from lrhurdle.phrases import counted, quoted, shown
 from lrhurdle.tables.cells import durations, tokens
 from lrhurdle.tables.cells.codes import screen_numbers
-from lrhurdle.tables.cells.dates import from_serials, is_date, parse_dates
+from lrhurdle.tables.cells.dates import from_serials, is_date, named_serials, parse_dates
 from lrhurdle.tables.cells.levels import Distinct
 from lrhurdle.tables.cells.numerals import NOT_DETECTED, Numerals, is_number, parse_numerals
 from lrhurdle.tables.cells.qualifiers import (
@@ -47,7 +47,8 @@ def read_values(cells: pa.ChunkedArray, convention: Convention, log: ColumnLog) 
         values = None if kind == "text" else _written_values(column, convention, log)
         if values is None:
             return column
-    return values if values.dtype.kind == "M" else screen_numbers(values, log)
+    dates = values if values.dtype.kind == "M" else named_serials(values, log)
+    return screen_numbers(values, log) if dates is None else dates
 
 
 def _plain_numbers(cells: pa.ChunkedArray, convention: Convention, log: ColumnLog) -> np.ndarray | None:

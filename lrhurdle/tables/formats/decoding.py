@@ -2,9 +2,11 @@
 
 import codecs
 import re
+from itertools import islice
 
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import shown
+from lrhurdle.tables.formats.code_pages import likely_pages
 from lrhurdle.tables.report import Fix, ReadFinding, ReadReport
 
 _MARKS = (
@@ -13,13 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# In order of preference where the evidence is even.
-_CODE_PAGES = (
-    *("cp1252", "cp1250", "cp1251", "cp1254", "cp1253", "cp1257", "cp1255", "cp1256", "cp874"),
-    *("cp932", "gb18030", "cp949", "big5", "euc_jp", "mac_roman", "cp850", "koi8_r", "cp866"),
-)
-_WESTERN = set("àáâãäåæçèéêëìíîïñòóôõöøùúûüßœÀÁÂÃÄÅÆÇÈÉÊÍÎÑÓÔÖØÚÜ€£¥°µ²³±×§©®™ºª«»‘’“”„–—…‰¿¡½¼¾·•´\xa0")
-_WORD = re.compile(rb"[^\x00-\x40]+")
+_WORD = re.compile(rb"[^\x00-\x3f]+")
+_RARE_IN_UTF8 = re.compile(rb"[\xc6\xc7\xc9-\xcd\xd2-\xd6\xdc-\xdf]|^[\xc4-\xdf].$")
 _SAMPLE = 2**20
 
 
@@ -73,9 +70,11 @@ def _transcode(data: bytes, encoding: str) -> bytes:
 def _from_code_page(data: bytes, report: ReadReport) -> tuple[bytes, str]:
     start = re.search(rb"[\x80-\xff]", data)
     offset = max(start.start() - 100, 0) if start else 0
-    found = _WORD.findall(data[offset : offset + _SAMPLE])
-    words = [word for word in dict.fromkeys(found) if not word.isascii()][:2000]
-    valid = sum(map(_is_utf8, words))
+    end = cut.start() if (cut := re.compile(rb"[\x00-\x2f]").search(data, offset + _SAMPLE)) else len(data)
+    found = _WORD.findall(data[offset:end])
+    words = [word for word in dict.fromkeys(found) if not word.isascii()][:500]
+    # Two bytes of a Chinese or Korean character are often valid UTF-8 too, but of a rare letter.
+    valid = sum(_is_utf8(word) and not _RARE_IN_UTF8.search(word) for word in words)
     if data.startswith(codecs.BOM_UTF8) or valid >= max(1, len(words) / 3):
         text = re.sub(
             "[\udc80-\udcff]",
@@ -85,7 +84,8 @@ def _from_code_page(data: bytes, report: ReadReport) -> tuple[bytes, str]:
         message = "The file is UTF-8 apart from some bytes, which were read as cp1252. Check accented words."
         report.findings.append(ReadFinding("encoding", message))
         return text.encode(), "utf-8"
-    encoding, *others = [*(page for page in _likely_pages(words) if _decodes(data, page)), "latin-1"]
+    pages = (page for page in likely_pages(words) if _decodes(data, page))
+    encoding, *others = [*islice(pages, 4), "latin-1"]
     examples = shown((word.decode(encoding, "replace") for word in words), 3)
     message = f"The file does not say how its letters are encoded. It was read as {encoding}: {examples}."
     fixes = tuple(
@@ -94,25 +94,6 @@ def _from_code_page(data: bytes, report: ReadReport) -> tuple[bytes, str]:
     )
     report.findings.append(ReadFinding("encoding", message, fixes=fixes))
     return _transcode(data, encoding), encoding
-
-
-def _likely_pages(words: list[bytes]) -> list[str]:
-    from charset_normalizer import from_bytes
-
-    sample = b" ".join(words)
-    matches = from_bytes(sample, cp_isolation=list(_CODE_PAGES), threshold=0.5, preemptive_behaviour=False)
-    pages = [
-        min({match.encoding, *match.could_be_from_charset} & set(_CODE_PAGES), key=_CODE_PAGES.index)
-        for match in matches
-        if match.encoding in _CODE_PAGES
-    ]
-    # A detector has little to go on in a table's few accented words, and most such files are Western.
-    western = sample.decode("cp1252", "replace")
-    accents = [letter for letter in western if not letter.isascii()]
-    runs = len(re.findall(r"[^\x00-\x7f]{3,}|\b[^\W\x00-\x7f]{2}\b|[a-z][³¿¥£][a-z]", western))
-    if sum(letter in _WESTERN for letter in accents) >= 0.97 * len(accents) and runs <= len(words) / 20:
-        pages.insert(0, "cp1252")
-    return list(dict.fromkeys([*pages, "cp1252"]))
 
 
 def _decodes(data: bytes, encoding: str) -> bool:

@@ -31,6 +31,9 @@ def read_delimited(data: bytes, options: ReadOptions, report: ReadReport) -> Gri
     lines = data.count(b"\n") or data.count(b"\r")
     check_shape(lines - SPARE_LINES, 1)
     sample = _sample(data, options.skip_rows or 0)
+    if options.delimiter in (None, " ") and not declared and _is_aligned(sample):
+        data = re.sub(rb'("[^"\n]*")|\t', lambda found: found[1] or b" ", data)
+        sample = _sample(data, options.skip_rows or 0)
     delimiter = options.delimiter or (declared[1].decode() if declared else _guess_delimiter(sample))
     report.delimiter = delimiter
     mark = delimiter or "\x1f"
@@ -82,6 +85,17 @@ def _usual_width(rows: list[list[str]]) -> tuple[int, float]:
         return 1, 0.0
     width = max(counts, key=lambda fields: (counts[fields], fields))
     return width, counts[width] / len(rows)
+
+
+def _is_aligned(sample: str) -> bool:
+    """Whether tabs only help spaces to line up the columns, so that several numbers stand between two."""
+
+    def holds_values(field: str) -> bool:
+        cells = field.split()[:50]
+        return "  " in field.strip() and all(is_number(own) or own.lower() in FOLDED_BLANKS for own in cells)
+
+    rows = _records(sample, "\t") if "\t" in sample else []
+    return sum(any(map(holds_values, row[:50])) for row in rows) > 0.8 * len(rows)
 
 
 def _guess_delimiter(sample: str) -> str | None:

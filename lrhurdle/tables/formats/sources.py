@@ -203,7 +203,8 @@ def _chosen_member(
         name = min(tables, key=rank) if sheet is None else choose(tables, sheet, "file")
         report_choice(tables, name, "file", sheet is None, report)
         sheet = None
-    beside = sides.get(name) or {"catalog": n for n in files[::-1] if n.lower().endswith(".sas7bcat")}
+    catalogs = [own for own in files if own.lower().endswith(".sas7bcat")]
+    beside = sides.get(name) or ({"catalog": catalogs[0]} if catalogs else {})
     return members[name](), {role: _plain(members[own]()) for role, own in beside.items()}, sheet
 
 

@@ -14,7 +14,7 @@ from lrhurdle.limits import MEGABYTE, check_sheet_shape, check_unpacked_size, cu
 from lrhurdle.phrases import quoted, shown
 from lrhurdle.tables.cells.tokens import BLANKS, LITERAL
 from lrhurdle.tables.formats.grid import Grid, split
-from lrhurdle.tables.formats.shared_text import check_repeated_text
+from lrhurdle.tables.formats.expansion import check_expansion
 from lrhurdle.tables.formats.sources import Payload, choose, refusing_damage, report_choice
 from lrhurdle.tables.report import ReadReport
 
@@ -25,8 +25,7 @@ _BYTES_PER_CELL = 32
 
 
 def read_workbook(payload: Payload, report: ReadReport) -> Grid:
-    if payload.format == "xlsx":
-        check_repeated_text(payload.data)
+    check_expansion(payload)
     with tempfile.TemporaryDirectory() as folder:
         # Without a suffix the reader tries each format in turn, and hides why the right one failed.
         path = Path(folder) / f"workbook.{payload.format}"
