@@ -146,7 +146,8 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _add_table(parser: argparse.ArgumentParser, *, folders: bool) -> None:
-    kinds = "CSV, Excel, ODS, Parquet, SPSS, Stata, SAS or h5ad" + ", or a folder of Parquet files" * folders
+    kinds = "CSV, Excel, Parquet, SPSS, Stata, SAS, R, JSON, ARFF, Matrix Market, 10x or h5ad"
+    kinds += ", or a folder of Parquet files" * folders
     parser.add_argument("table", type=Path, metavar="TABLE", help=kinds)
     parser.add_argument(
         "--read",

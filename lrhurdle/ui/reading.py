@@ -52,7 +52,9 @@ _LIMITS = {
 
 
 def file_box() -> None:
-    take_upload("Upload a table: CSV, Excel, ODS, Parquet, SPSS, Stata, SAS or h5ad", "table file", _request)
+    others = "Also ODS, Feather, JSON, ARFF, Matrix Market and h5ad. Zip a 10x folder. Any file may be packed."
+    label = "Upload a table: CSV, Excel, Parquet, SPSS, Stata, SAS, R or 10x"
+    take_upload(label, "table file", _request, help=others)
 
 
 def _request(upload: Upload) -> None:

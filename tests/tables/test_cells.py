@@ -123,7 +123,7 @@ def test_stray_words_are_listed_with_their_rows(read):
         (column("NA|male|female"), ["NA", "male", "female"]),
         (column("Low|low|low"), ["Low", "low", "low"]),
         (column("01/02/2024|03/04/2024"), pd.to_datetime(["2024-02-01", "2024-04-03"])),
-        (column("45322|45323", "date"), pd.to_datetime(["2024-01-31", "2024-02-01"])),
+        (column("45322|45323", "sampled"), pd.to_datetime(["2024-01-31", "2024-02-01"])),
         (b"5,3\n1,2\n", [2]),
         (b"a,b\n1,2\n,\n3,4\n", [2, NAN, 4]),
         (b"a,b\nx,2\ny,1\nTotal,3\n", [2, 1, 3]),

@@ -1,10 +1,11 @@
 """Each format gives the clean twin, whatever the file is called."""
 
+import bz2
 import datetime
 import decimal
 import gzip
 import io
-import zipfile
+import lzma
 
 import numpy as np
 import openpyxl
@@ -13,35 +14,59 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pyreadstat
 import pytest
-import xlwt
+import rdata
 
 from lrhurdle.errors import InputError
 from lrhurdle.tables import read_table
+from tests.tables.writers import arff, tarred, xls, xlsb, zipped
 
 
-def zipped(members):
-    output = io.BytesIO()
-    with zipfile.ZipFile(output, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, data in members.items():
-            archive.writestr(name, data)
-    return output.getvalue()
+def packed(compress, parts=1):
+    def write(table, path):
+        data = table.to_csv(index=False).encode()
+        path.write_bytes(
+            b"".join(compress(part.tobytes()) for part in np.array_split(np.frombuffer(data, "u1"), parts))
+        )
+
+    return write
 
 
-def write_xls(table, path):
-    book = xlwt.Workbook()
-    sheet = book.add_sheet("Data")
-    for row, cells in enumerate([table.columns, *table.itertuples(index=False)]):
-        for position, cell in enumerate(cells):
-            if pd.notna(cell):
-                sheet.write(row, position, cell)
-    book.save(str(path))
+def rows(table):
+    return [list(table), *table.to_numpy().tolist()]
+
+
+def for_r(table):
+    return table.astype({"city": "string"}).set_axis(table.columns.astype("string"), axis=1)
+
+
+def write_stream(table, path):
+    data = pa.table(table)
+    with pa.ipc.new_stream(str(path), data.schema) as stream:
+        stream.write(data)
 
 
 WRITERS = {
     "csv.gz": lambda table, path: path.write_bytes(gzip.compress(table.to_csv(sep="\t").encode())),
     "zip": lambda table, path: path.write_bytes(zipped({"a/t.csv": table.to_csv(), "__MACOSX/._t.csv": "x"})),
     "xlsx": lambda table, path: table.to_excel(path, engine="openpyxl", startrow=2, startcol=1),
-    "xls": write_xls,
+    "xls": lambda table, path: path.write_bytes(xls(rows(table))),
+    "xlsb": lambda table, path: path.write_bytes(xlsb(rows(table))),
+    "bz2": packed(bz2.compress),
+    "xz": packed(lzma.compress),
+    "streams.gz": packed(gzip.compress, 3),
+    "streams.bz2": packed(bz2.compress, 3),
+    "padded.xz": packed(lambda data: lzma.compress(data) + bytes(40), 2),
+    "tar.xz": lambda table, path: path.write_bytes(tarred({"d/t.csv": table.to_csv().encode()}, "w:xz")),
+    "feather": pd.DataFrame.to_feather,
+    "zstd.feather": lambda table, path: table.to_feather(path, compression="zstd"),
+    "arrows": write_stream,
+    "arff.gz": lambda table, path: path.write_bytes(gzip.compress(arff(table))),
+    "jsonl.bz2": lambda table, path: table.to_json(path, orient="records", lines=True),
+    "rds": lambda table, path: rdata.write_rds(path, for_r(table)),
+    "ascii.rds": lambda table, path: rdata.write_rds(
+        path, for_r(table), file_format="ascii", compression="xz"
+    ),
+    "rda": lambda table, path: rdata.write_rda(path, {"n": 3, "t": for_r(table)}, format_version=2),
     "ods": lambda table, path: table.to_excel(path, engine="odf", index=False),
     "parquet": lambda table, path: table.set_axis([7, 3, 5, 1]).to_parquet(path),
     "sav": pyreadstat.write_sav,

@@ -21,6 +21,8 @@ DECOMPRESSORS: dict[str, Callable[[], Any]] = {
 _BLOCK = 4 * MEGABYTE
 # The part of the limit after which a file is judged by its rate so far. It is less where unpacking is slow.
 _JUDGED_AFTER = {"gzip": 1 / 32, "zip": 1 / 32, "xz": 1 / 100, "bz2": 1 / 100}
+# Other formats store a column at a time, and a first column of zeros says little of the rest.
+_ROW_BY_ROW, _COLUMNS_JUDGED_AFTER = ("text", "json", "arff", "mtx"), 1 / 8
 
 
 def decompress(data: bytes, kind: str) -> bytes:
@@ -57,7 +59,7 @@ def _unpacked_blocks(data: bytes, kind: str) -> Iterator[tuple[bytes, float]]:
 
 def _gathered(blocks: Iterable[tuple[bytes, float]], kind: str) -> bytes:
     whole, format, lines, is_judged = io.BytesIO(), None, 0, False
-    enough = current_limits().unpacked_mb * MEGABYTE * _JUDGED_AFTER[kind]
+    limit = current_limits().unpacked_mb * MEGABYTE
     for block, share in blocks:
         if not block:
             continue
@@ -69,7 +71,7 @@ def _gathered(blocks: Iterable[tuple[bytes, float]], kind: str) -> bytes:
             head = whole.getvalue()
             format, lines = format_of(head), head.count(b"\n")
             check_head(head, format)
-        if whole.tell() > enough:
+        if whole.tell() > limit * (_JUDGED_AFTER[kind] if format in _ROW_BY_ROW else _COLUMNS_JUDGED_AFTER):
             if format and not is_judged:
                 # Only a clear excess counts, since the rest may differ.
                 check_head(whole.getvalue(), format, max(0.9 / share, 1))

@@ -13,8 +13,8 @@ from lrhurdle.errors import InputError
 from lrhurdle.limits import MEGABYTE, check_sheet_shape, check_unpacked_size, current_limits
 from lrhurdle.phrases import quoted, shown
 from lrhurdle.tables.cells.tokens import BLANKS, LITERAL
-from lrhurdle.tables.formats.grid import Grid, split
 from lrhurdle.tables.formats.expansion import check_expansion
+from lrhurdle.tables.formats.grid import Grid, split
 from lrhurdle.tables.formats.sources import Payload, choose, refusing_damage, report_choice
 from lrhurdle.tables.report import ReadReport
 
