@@ -65,8 +65,8 @@ def writers():
         return lambda table: written(lambda path: write(table, path))
 
     def with_objects(table):
-        texts = dict.fromkeys(table.select_dtypes("str"), "string")
-        return table.astype(texts).set_axis(table.columns.astype("string"), axis=1)
+        texts = dict.fromkeys(table.select_dtypes("str"), "string[python]")
+        return table.astype(texts).set_axis(table.columns.astype("string[python]"), axis=1)
 
     return {
         "csv": csv,

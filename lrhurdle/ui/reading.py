@@ -52,7 +52,7 @@ _LIMITS = {
 
 
 def file_box() -> None:
-    others = "Also ODS, Feather, JSON, ARFF, Matrix Market and h5ad. Zip a 10x folder. Any file may be packed."
+    others = "Also ODS, Feather, JSON, ARFF, Matrix Market and h5ad. Zip a 10x folder before you upload it."
     label = "Upload a table: CSV, Excel, Parquet, SPSS, Stata, SAS, R or 10x"
     take_upload(label, "table file", _request, help=others)
 

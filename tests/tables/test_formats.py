@@ -36,7 +36,7 @@ def rows(table):
 
 
 def for_r(table):
-    return table.astype({"city": "string"}).set_axis(table.columns.astype("string"), axis=1)
+    return table.astype({"city": "string[python]"}).set_axis(table.columns.astype("string[python]"), axis=1)
 
 
 def write_stream(table, path):
@@ -53,8 +53,8 @@ WRITERS = {
     "xlsb": lambda table, path: path.write_bytes(xlsb(rows(table))),
     "bz2": packed(bz2.compress),
     "xz": packed(lzma.compress),
-    "streams.gz": packed(gzip.compress, 3),
-    "streams.bz2": packed(bz2.compress, 3),
+    "streams.gz": packed(gzip.compress, 2),
+    "streams.bz2": packed(bz2.compress, 2),
     "padded.xz": packed(lambda data: lzma.compress(data) + bytes(40), 2),
     "tar.xz": lambda table, path: path.write_bytes(tarred({"d/t.csv": table.to_csv().encode()}, "w:xz")),
     "feather": pd.DataFrame.to_feather,

@@ -11,7 +11,7 @@ PLACES = {
     "cp1250": ["Łódź Gdańsk Poznań", "Plzeň Děčín"],
     "cp1251": ["Москва Тверь", "да нет"],
     "cp932": ["東京 大阪 さいたま"],
-    "cp949": ["서울 부산 대구"],
+    "cp949": ["서울 부산 대구", "남 여"],
     "cp950": ["臺北 高雄 一般"],
 }
 
@@ -47,3 +47,8 @@ def test_tabs_may_help_spaces_to_align_columns(read, row):
 
 def test_a_space_inside_a_tabs_field_does_not_split_it(read):
     assert read("a\tb\n1 200\tx  y\n3 400\tx  z\n")[0]["a"].tolist() == [1_200, 3_400]
+
+
+def test_one_column_of_phrases_is_a_table(read):
+    assert read("remark\nit was dry\nthe well was shut\nno one came\n")[0].shape == (3, 1)
+    assert read("What was seen\nit was dry\nthe well was shut\n", header=True)[0].shape == (2, 1)

@@ -110,8 +110,10 @@ def ods(text, n_rows, width):
         small := io.BytesIO(), engine="odf", index=False
     )
     run = (
-        f'<table:table-row table:number-rows-repeated="{n_rows}"><table:table-cell office:value-type="string" '
-        f'table:number-columns-repeated="{width}"><text:p>{text}</text:p></table:table-cell></table:table-row>'
+        f'<table:table-row table:number-rows-repeated="{n_rows}">'
+        '<table:table-cell office:value-type="string" '
+        f'table:number-columns-repeated="{width}"><text:p>{text}</text:p></table:table-cell>'
+        "</table:table-row>"
     )
     end, archive = b"</table:table>", zipfile.ZipFile(small)
     return zipped({name: archive.read(name).replace(end, run.encode() + end) for name in archive.namelist()})

@@ -26,7 +26,7 @@ from lrhurdle.tables.shapes.layout import unique_names
 _QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
 _ATTRIBUTE = re.compile(rf"(?im)^[ \t]*@attribute\s+({_QUOTED}|[^\s{{]+)\s*(\{{(?:{_QUOTED}|[^}}])*+\}}|.*)")
 # A value is bare up to a comma, and may hold spaces. A comment ends the line.
-_VALUE = re.compile(rf"[ \t]*+(?:({_QUOTED})[ \t]*+|([^,\t%]*+))([,\t]|%.*|$)")
+_VALUE = re.compile(rf"[ \t]*+(?:({_QUOTED})|([^,\t%]*+))(?:[ \t]*(?=[,%]|$)| *)([,\t]|%.*|$)")
 _ENTRY = re.compile(rf"(\d+)\s+({_QUOTED}|[^,}}]+)")
 _WEIGHT = re.compile(r"(?m),[ \t]*\{[\d.eE+-]+\}[ \t]*$")
 _ESCAPES = {"n": "\n", "r": "\r", "t": "\t"}

@@ -47,12 +47,20 @@ _ALPHABETS: dict[str, tuple[float, dict[str, int]]] = {
 }
 # Each standard puts its common characters in ranges of their own: the first code, the last, and their cost.
 _IDEOGRAPHS = {
-    "gb18030": ((0xB0A1, 0xD7F9, 7.2), (0xA1A1, 0xA3FE, 8)),
+    "gb18030": ((0xB0A1, 0xD7F9, 7.6), (0xA1A1, 0xA3FE, 8)),
     "cp932": ((0x829F, 0x8396, 5), (0x889F, 0x9872, 7.2), (0x8140, 0x829A, 6.5), (0xA6, 0xDF, 6)),
-    "cp949": ((0xB0A1, 0xC8FE, 6.4), (0xA1A1, 0xA3FE, 8)),
-    "cp950": ((0xA440, 0xC67E, 7.4), (0xA140, 0xA2FE, 8)),
+    "cp949": ((0xB0A1, 0xC8FE, 8), (0xA1A1, 0xA3FE, 8)),
+    "cp950": ((0xA440, 0xC67E, 7.8), (0xA140, 0xA2FE, 8)),
     "euc_jp": ((0xA4A1, 0xA5F6, 5), (0xB0A1, 0xCFD3, 7.4), (0xA1A1, 0xA3FE, 6.5)),
 }
+# Chinese and Korean share their ranges, so two or three characters are told apart by how common they are.
+_COMMONEST = {
+    "gb18030": "的一是不了在人有我中大上下国个年月日时分男女性别名号数量值组类型否无高低小市省区县东西南北山水生"
+    "产品样本地点度重体对照理处学业工公家用出成能可前后期间长正常阳阴",
+    "cp949": "이다의는에을하가고지기사로한서은자도리대수정시인아어일부나적해전구제상주국원성장동여남소경연화"
+    "보우계신공무문조산명비분용중관유위교학생개호내실영치금물년월세미선진방안울광천강요예없음",
+}
+_COMMON = 5.5
 _SYMBOLS = "€£¥°µ²³±×§©®™ºª«»‘’“”„–—…‰¿¡½¼¾·•´№≤≥،؟\xa0"
 _ENOUGH = 3_000
 _INSIDE_WORDS = "’–—·´\xa0"
@@ -128,6 +136,7 @@ def _ideograph_cost(text: str, page: str) -> float:
         code = int.from_bytes(own.encode(page, "replace"))
         is_regular = code & 0xFF >= 0xA1 or page in ("cp932", "cp950")
         ranges = _IDEOGRAPHS[page] if is_regular else ()
-        cost += next((price for first, last, price in ranges if first <= code <= last), _UNKNOWN)
+        usual = next((price for first, last, price in ranges if first <= code <= last), _UNKNOWN)
+        cost += _COMMON if own in _COMMONEST.get(page, "") else usual
         cost += _OUT_OF_PLACE * (before.isascii() and after.isascii() and (before + after).strip().isalpha())
     return cost

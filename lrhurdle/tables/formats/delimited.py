@@ -19,6 +19,8 @@ from lrhurdle.tables.report import ReadReport
 # Where two split the rows equally well the earlier wins, since commas also occur inside numbers.
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _SAMPLE_ROWS = 200
+_SETTING = re.compile(r"(- )?[^\W\d][\w.-]*( ?=|:( |$))|\[[\w.-]+\]$")
+_WORDS = re.compile(r"[^\W\d]{2} [^\W\d]+ [^\W\d]{2}")
 
 
 def read_delimited(data: bytes, options: ReadOptions, report: ReadReport) -> Grid:
@@ -38,7 +40,13 @@ def read_delimited(data: bytes, options: ReadOptions, report: ReadReport) -> Gri
     report.delimiter = delimiter
     mark = delimiter or "\x1f"
     rows = _records(sample, mark)
-    width = _usual_width(rows)[0]
+    width, share = _usual_width(rows)
+    is_loose = delimiter is None or (delimiter == "," and share < 0.6)
+    if is_loose and options.delimiter is None and options.header is None and _is_writing(sample):
+        raise InputError(
+            "The file is running text, code or settings, and not a table. Check that the right file was "
+            "chosen. If it is a table, read it with header=True."
+        )
     check_shape(max(lines - SPARE_LINES, 1), width)
     separated = f"separated by {DELIMITERS.get(mark, f'“{mark}”')}" if delimiter else "in one column"
     report.notes.append(f"The file is {report.encoding} text, {separated}.")
@@ -87,11 +95,23 @@ def _usual_width(rows: list[list[str]]) -> tuple[int, float]:
     return width, counts[width] / len(rows)
 
 
+def _is_writing(sample: str) -> bool:
+    """Whether the lines, from the first on, are sentences or assignments that all differ."""
+    lines = [line for line in map(str.strip, sample.splitlines()) if line]
+    if len(lines) < 3 or len(set(lines)) < 0.8 * len(lines) or re.fullmatch(r'\w+|"[^"]*"', lines[0]):
+        return False
+    written = sum(
+        bool(_SETTING.match(line) or (_WORDS.search(line) and not re.search(r",[^\s]", line)))
+        for line in lines
+    )
+    return written > 0.6 * len(lines)
+
+
 def _is_aligned(sample: str) -> bool:
     """Whether tabs only help spaces to line up the columns, so that several numbers stand between two."""
 
     def holds_values(field: str) -> bool:
-        cells = field.split()[:50]
+        cells = re.sub(r'"[^"]*"', "0", field).split()[:50]
         return "  " in field.strip() and all(is_number(own) or own.lower() in FOLDED_BLANKS for own in cells)
 
     rows = _records(sample, "\t") if "\t" in sample else []
