@@ -181,7 +181,6 @@ def _stored_values(
 ) -> Values:
     options, kind = log.options, log.options.types.get(log.name)
     cells = stored.known_cells(column, log)
-    log.detection_limit = column.detection_limit
     if column.value_labels and kind in (None, "text"):
         labelled = stored.apply_labels(column, cells, log)
         if labelled is not None:

@@ -77,7 +77,7 @@ def test_what_is_no_table_is_refused(read, text, cause):
 
 @pytest.mark.parametrize(
     "text",
-    ['{"name": "x"}', "Dear all\nThe results are in\nSee you soon\nWith best wishes\n", "A=1\nB=x\nC=y\nD=2\n"],
+    ['{"name": "x"}', "Dear all\nWe are done\nSee you soon\nWith best wishes\n", "A=1\nB=x\nC=y\nD=2\n"],
 )
 def test_the_command_fails_on_a_file_that_is_no_table(tmp_path, text):
     (path := tmp_path / "notes.txt").write_text(text)

@@ -99,8 +99,8 @@ def _chosen_table(document: dict[str, Any], wanted: str | int | None, report: Re
     if _are_columns(document):
         check_shape(len(next(iter(document.values()))), len(document))
         return (dict(zip(document, row, strict=True)) for row in zip(*document.values(), strict=True))
-    if all(isinstance(own, dict) for own in document.values()) and (records := _keyed(document, report)):
-        return records
+    if all(isinstance(own, dict) for own in document.values()) and (keyed := _keyed(document, report)):
+        return keyed
     raise _no_table()
 
 
@@ -191,7 +191,7 @@ def _batches(records: Iterable[dict[str, Any]]) -> Iterator[list[dict[str, Any]]
 
 def _columns(records: Iterable[dict[str, Any]], report: ReadReport) -> list[StoredColumn]:
     chunks: dict[str, list[pa.Array]] = {}
-    nested, n_rows = set(), 0
+    nested, n_rows = set[str](), 0
     for batch in _batches(records):
         new = [name for name in dict.fromkeys(chain.from_iterable(batch)) if name not in chunks]
         check_shape(n_rows + len(batch), len(chunks) + len(new))
