@@ -146,7 +146,7 @@ def oversized():
         "tar, rows": lambda: own.tarred({"t.csv": b"1,2\n" * ROWS}, "w:gz"),
         "json, rows": lambda: b"[" + b'{"a":1},' * ROWS + b'{"a":1}]',
         "json, wrapped": lambda: b'{"data":[' + b'{"a":1},' * ROWS + b'{"a":1}]}',
-        "json, columns": lambda: json.dumps([{f"x{n}": 1} for n in range(60_000)]).encode(),
+        "json, columns": lambda: json.dumps([{f"x{n}": 1 for n in range(60_000)}] * 20).encode(),
         "json, nesting": lambda: b'{"a":' * 10**6,
         "jsonl, rows": lambda: b'{"a":1}\n' * ROWS,
         "arff, rows": lambda: b"@relation r\n@attribute a real\n@data\n" + b"1\n" * ROWS,

@@ -171,7 +171,8 @@ def bombs():
         ("UNPACKED_MB", xlsb([["x" * 30_000] * 10], 10_000)),
         ("CELLS", b"%%MatrixMarket matrix array real general\n40000 40000\n1\n"),
         ("UNPACKED_MB", b"%%MatrixMarket matrix coordinate real general\n9 9 9000000000\n1 1 1\n"),
-        ("COLUMNS", json.dumps([{f"x{n}": 1} for n in range(60_000)]).encode()),
+        ("CELLS", json.dumps([{f"x{n}": 1} for n in range(60_000)]).encode()),
+        ("COLUMNS", json.dumps([{f"x{n}": 1 for n in range(60_000)}]).encode()),
         ("ROWS", r_sequence(2e9)),
     ]
 

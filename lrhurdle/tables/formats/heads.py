@@ -62,8 +62,9 @@ def _check_records(head: bytes, scale: float) -> None:
             records.append(record)
     if records and end > len(text) / 2 and (bracket := text[start]) in "{[":
         rows = len(records) * head.count(bracket.encode()) * scale / text.count(bracket, start, end)
-        widths = (len(record) for record in records if isinstance(record, dict | list))
-        check_shape(int(rows) - SPARE_LINES, max(widths))
+        width = max(len(record) for record in records if isinstance(record, dict | list))
+        names = {name for record in records if isinstance(record, dict) for name in record}
+        check_shape(int(rows) - SPARE_LINES, max(width, len(names)))
 
 
 def _check_data_frame(head: bytes) -> None:

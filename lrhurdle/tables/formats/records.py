@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain, islice, zip_longest
 from typing import Any
 
 import pyarrow as pa
@@ -17,7 +17,7 @@ from lrhurdle.tables.options import ReadOptions
 from lrhurdle.tables.report import ReadFinding, ReadReport
 
 _DEEPEST_NESTING = 8
-_BATCH_CELLS = 200_000
+_BATCH_CELLS, _BATCH_ROWS = 200_000, 200
 _SPACE = re.compile(r"[ \t\r\n]*")
 _DECODER = json.JSONDecoder(strict=False)
 _ROW_NAMES = "index"
@@ -178,26 +178,31 @@ def _flat(record: dict[str, Any], path: str, depth: int, flat: dict[str, Any]) -
     return flat
 
 
-def _batches(records: Iterable[dict[str, Any]]) -> Iterator[list[dict[str, Any]]]:
-    batch, cells = [], 0
+def _batches(records: Iterable[dict[str, Any]]) -> Iterator[tuple[list[str], list[list[Any]]]]:
+    """The names so far, and some rows of cells in that order."""
+    names, batch = dict[str, None](), list[list[Any]]()
     for record in records:
-        batch.append(_flat(record, "", 0, {}) if dict in map(type, record.values()) else record)
-        cells += len(batch[-1]) + 1
-        if cells > _BATCH_CELLS and len(batch) >= 200:
-            yield batch
-            batch, cells = [], 0
-    yield batch
+        flat = _flat(record, "", 0, {}) if dict in map(type, record.values()) else record
+        if not flat.keys() <= names.keys():
+            names |= dict.fromkeys(flat)
+            check_shape(1, len(names))
+        batch.append(list(map(flat.get, names)))
+        if len(batch) * len(names) > _BATCH_CELLS and len(batch) >= _BATCH_ROWS:
+            yield list(names), batch
+            batch = []
+    if batch:
+        yield list(names), batch
 
 
 def _columns(records: Iterable[dict[str, Any]], report: ReadReport) -> list[StoredColumn]:
     chunks: dict[str, list[pa.Array]] = {}
     nested, n_rows = set[str](), 0
-    for batch in _batches(records):
-        new = [name for name in dict.fromkeys(chain.from_iterable(batch)) if name not in chunks]
-        check_shape(n_rows + len(batch), len(chunks) + len(new))
-        chunks |= {name: [pa.nulls(n_rows)] for name in new}
-        for name in chunks.keys() - nested:
-            if (cells := _array([record.get(name) for record in batch])) is None:
+    for names, batch in _batches(records):
+        chunks |= {name: [pa.nulls(n_rows)] for name in names if name not in chunks}
+        check_shape(n_rows + len(batch), len(chunks))
+        # A row is shorter if it came before a name was first seen.
+        for name, column in zip(names, zip_longest(*batch), strict=True):
+            if (cells := _array(column)) is None:
                 nested.add(name)
             else:
                 chunks[name].append(cells)
@@ -212,7 +217,7 @@ def _columns(records: Iterable[dict[str, Any]], report: ReadReport) -> list[Stor
     ]
 
 
-def _array(cells: list[Any]) -> pa.Array | None:
+def _array(cells: tuple[Any, ...]) -> pa.Array | None:
     """None if there are lists among the cells. Cells of mixed types become text."""
     kinds = set(map(type, cells)) - {type(None)}
     if kinds & {list, dict}:
