@@ -108,6 +108,19 @@ def _parser() -> argparse.ArgumentParser:
         ("--codes", "COLUMN=CODES", "numbers that are no amounts, such as q1=98,99; q1= for none"),
     ):
         fit.add_argument(flag, action="append", default=[], metavar=value, help=f"{meaning}; can be repeated")
+    sizes = fit.add_mutually_exclusive_group()
+    sizes.add_argument("--size", metavar="COLUMN", help="each row's depth or exposure")
+    sizes.add_argument(
+        "--size-from-total", action="store_true", help="take each row's total count as its size"
+    )
+    fit.add_argument("--weights", metavar="COLUMN", help="survey or frequency weights")
+    for flag, name, meaning in (
+        ("--covariate", "covariates", "a column to adjust for, such as a batch"),
+        ("--supplementary", "supplementary", "a column to leave out of the fit, and place afterwards"),
+    ):
+        fit.add_argument(
+            flag, action="append", dest=name, metavar="COLUMN", help=f"{meaning}; can be repeated"
+        )
 
     apply = command("apply", "score a table with a saved model, or fill in its blanks")
     apply.add_argument("model", type=Path, metavar="MODEL", help="a file from `lrhurdle fit` or from the app")

@@ -30,6 +30,7 @@ from lrhurdle.analysis.settings_file import SavedSettings
 from lrhurdle.censored import with_limits
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.edits import edited, parse_bounds, plain_column
+from lrhurdle.columns.role_choices import RoleChoices
 from lrhurdle.columns.suggest import suggest_columns
 from lrhurdle.distributed.folders import open_folder, write_folder
 from lrhurdle.errors import InputError
@@ -52,6 +53,12 @@ def fit(options: Namespace) -> int:
     _check_output(output, options.table, options.settings)
     saved = SavedSettings.from_bytes(bytes_of(options.settings)) if options.settings else None
     asked = {"k": options.components, "gamma": options.gamma, "model": options.model, "seed": options.seed}
+    asked |= {
+        "covariates": options.covariates,
+        "weights": options.weights,
+        "supplementary": options.supplementary,
+    }
+    asked["size"] = options.size_from_total or options.size
     changes = {name: value for name, value in asked.items() if value is not None}
     settings = replace(saved.settings if saved else Settings(), **changes)
     if settings.model != "low_rank" and options.gamma is not None:
@@ -61,6 +68,9 @@ def fit(options: Namespace) -> int:
         reading = saved.reading_for(bytes_of(options.table), reading)
     with _table(options, reading) as (table, reading):
         in_memory = isinstance(table, pd.DataFrame)
+        RoleChoices.of(*map(asked.get, ("size", "covariates", "weights", "supplementary"))).check(
+            table.columns
+        )
         if saved and in_memory:
             settings, notes = replace(saved, settings=settings).on_table(table)
             _warn(*notes)
@@ -86,9 +96,10 @@ def fit(options: Namespace) -> int:
         f"{gamma}: {model.loss_explained_:.1%} of the loss is explained. Saved as {output}",
         sys.stdout,
     )
-    if left_out := [name for name in model.table_columns_ if name not in model.encoding_.columns]:
+    used = {*model.encoding_.columns, *model.role_choices.names}
+    if left_out := [name for name in model.table_columns_ if name not in used]:
         say(f"Left out: {listing(left_out, 12)}.", sys.stdout)
-    found = [*_codes_and_bounds(model.columns_), *model.rules_.sentences()]
+    found = [*model.role_choices.sentences(), *_codes_and_bounds(model.columns_), *model.rules_.sentences()]
     for line in found[:_MOST_DOUBTS] + [f"And {len(found) - _MOST_DOUBTS} more."] * (
         len(found) > _MOST_DOUBTS
     ):

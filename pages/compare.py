@@ -3,6 +3,7 @@ from dataclasses import replace
 import streamlit as st
 
 from lrhurdle.analysis.comparison.maps import mapped_result
+from lrhurdle.analysis.comparison.peers import role_notes
 from lrhurdle.analysis.comparison.scores import hurdle_variants
 from lrhurdle.analysis.fits import RankSearch
 from lrhurdle.analysis.settings import MODELS
@@ -58,6 +59,7 @@ with st.expander("What is compared"):
         "Each map has a model's first two components, turned and scaled to match the hurdle's. A row far "
         "from the rest is drawn at the edge.",
         *matches,
+        *role_notes(settings),
         *(
             f"{label} could not be fitted. {own.problem}"
             for label, own in peers.reached.items()

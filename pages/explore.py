@@ -7,6 +7,7 @@ from lrhurdle.ui.exploring import show_components, show_map, show_misfits
 from lrhurdle.ui.linked_maps import place_rows
 from lrhurdle.ui.model import fitted, warn_of_poor_fit
 from lrhurdle.ui.navigation import open_page
+from lrhurdle.ui.roles import show_effects
 from lrhurdle.ui.widgets import download_csv, opened_fold
 from lrhurdle.ui.work import attempt, compute
 
@@ -21,6 +22,7 @@ if st.session_state.get("all components"):
 
 show_map(workspace, placed, traits, components)
 show_components(workspace, traits, components)
+show_effects(model)
 if fold := opened_fold("Which rows fit worst?"):
     with fold:
         if misfits := attempt("Finding the worst rows", lambda job: worst_rows(model, table, job.progress)):

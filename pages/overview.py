@@ -8,6 +8,7 @@ from lrhurdle.ui.blanks import diagnosed
 from lrhurdle.ui.model import fitted
 from lrhurdle.ui.navigation import link, open_page, require_columns
 from lrhurdle.ui.notices import note_copies, warn_of_reading, warn_of_totals
+from lrhurdle.ui.roles import note_roles
 from lrhurdle.ui.text import define, escape
 from lrhurdle.ui.widgets import chart, headline
 from lrhurdle.ui.work import compute
@@ -32,6 +33,7 @@ with from_table:
             link("diagnosis", escape(blanks.finding))
     warn_of_totals(workspace)
     note_copies(workspace)
+    note_roles(workspace)
 
 with picture:
     drawing = st.container()

@@ -57,7 +57,7 @@ st.caption("A near column need not be a cause.", help=" ".join(notes))
 with st.expander("Search all columns"):
     show_table(nearest, "similarity", formats={"θ": "%.3f", "Distance d": "%.3f"})
 
-loadings, labels = model.components_, list(names.values())
+loadings, labels = model.vectors.components, list(names.values())
 
 
 def all_pairs() -> pd.DataFrame:

@@ -207,7 +207,11 @@ def fit_chosen(settings: Settings, search: RankSearch, progress: Progress | None
     results = tuple(
         replace(own, **full, refined=chosen.refined) if own.k == k else own for own in search.results
     )
-    return Fit(replace(search, results=results), chosen)
+    assert isinstance(chosen.model, HurdleModel)
+    placed = chosen.model.with_supplementary(search.state.measures.path, settings.supplementary)
+    return Fit(
+        replace(search, results=results), chosen if placed is chosen.model else replace(chosen, model=placed)
+    )
 
 
 def fit_table(table: pd.DataFrame, settings: Settings, progress: Progress | None = None) -> Fit:
@@ -228,11 +232,12 @@ def search_rows(table: pd.DataFrame) -> pd.DataFrame:
 def pca_columns(table: pd.DataFrame, settings: Settings) -> list[Hashable]:
     """The modelled columns that PCA can take: numbers that are neither codes of categories nor angles."""
     rows = search_rows(table)
+    with_roles = set(settings.roles.names)
     numeric = dict(zip(rows.columns, numeric_columns(rows), strict=True))
     names = [
         n
         for n, c in settings.columns.items()
-        if numeric[n] and get_loss(c.loss).domain not in ("categories", "angle")
+        if numeric[n] and n not in with_roles and get_loss(c.loss).domain not in ("categories", "angle")
     ]
     matrix = number_matrix(without_codes(rows, settings.columns), names)
     varies = np.fmin.reduce(matrix, axis=0) < np.fmax.reduce(matrix, axis=0)
@@ -259,7 +264,13 @@ def baseline_ranks(
         return
     with single_threaded_blas():
         for result in rank_path(
-            model, rows, tried[len(results) :], validate=True, columns=settings.columns, progress=progress
+            model,
+            rows,
+            tried[len(results) :],
+            validate=True,
+            columns=settings.columns,
+            roles=settings.roles,
+            progress=progress,
         ):
             results.append(result)
             yield RankSearch(tuple(results), len(rows), len(rows) < len(table))

@@ -99,8 +99,11 @@ def column_roc(model: HurdleModel, table: pd.DataFrame, name: Hashable) -> Colum
     is_nu, known = nu_cells(table[name], model.columns_[name])
     kinds = [np.flatnonzero(known & is_nu), np.flatnonzero(known & ~is_nu)]
     rows = np.sort(np.concatenate([kind[sample_rows(len(kind), MOST_CELLS)] for kind in kinds]))
+    design = Design(weights=model.encoding_.roles.row_weights(table.iloc[rows]))
     in_sample, masked = (
-        Roc.of(is_nu[rows], model.nu_probability(table.iloc[rows], hidden=hidden)[name].to_numpy())
+        Roc.of(
+            is_nu[rows], model.nu_probability(table.iloc[rows], hidden=hidden)[name].to_numpy(), design=design
+        )
         for hidden in (None, [name])
     )
     return ColumnRoc(in_sample, masked, len(kinds[0]), len(kinds[1]), _twins(model, table.iloc[rows], name))

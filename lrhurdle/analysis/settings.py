@@ -10,6 +10,7 @@ from lrhurdle.errors import InputError
 
 if TYPE_CHECKING:
     from lrhurdle.columns.column import Column
+    from lrhurdle.columns.role_choices import RoleChoices
     from lrhurdle.models.hurdle import HurdleModel
 
 #: The models that can drive the pages, with their names on screen.
@@ -38,6 +39,11 @@ class Settings:
     seed: int = 0
     #: As in `diagnose_missingness`: the column of repeated ids, None to look for one, or False for none.
     groups: Hashable = None
+    #: The estimators' parameters of the same names.
+    size: Hashable = None
+    covariates: tuple[Hashable, ...] = ()
+    weights: Hashable = None
+    supplementary: tuple[Hashable, ...] = ()
 
     def __post_init__(self) -> None:
         self._require("model", self.model in list(MODELS), " or ".join(MODELS))
@@ -49,6 +55,13 @@ class Settings:
         self._require("gamma", is_number or self.gamma == "auto", "a number from 0 up, or “auto”")
         self._require("seed", type(self.seed) is int and 0 <= self.seed < 2**32, "a whole number from 0 up")
         self._require("groups", isinstance(self.groups, Hashable), "a column's name, null or false")
+        self._require("size", isinstance(self.size, Hashable), "a column's name, true or null")
+        self._require("weights", isinstance(self.weights, Hashable), "a column's name or null")
+        for name in ("covariates", "supplementary"):
+            names = getattr(self, name)
+            usable = isinstance(names, list | tuple) and all(isinstance(own, Hashable) for own in names)
+            self._require(name, usable, "a list of columns' names")
+            object.__setattr__(self, name, tuple(names))
         for name in ("offset", "scale", "paper_units"):
             self._require(name, isinstance(getattr(self, name), bool), "true or false")
         from lrhurdle.solvers.multistart import EFFORTS
@@ -62,10 +75,23 @@ class Settings:
         if not holds:
             raise InputError(f"The setting {name} is {getattr(self, name)!r}. It must be {expected}.")
 
+    @property
+    def roles(self) -> "RoleChoices":
+        from lrhurdle.columns.role_choices import RoleChoices  # Deferred: the losses import scipy.
+
+        return RoleChoices.of(self.size, self.covariates, self.weights, self.supplementary)
+
+    def of_columns(self) -> "Settings":
+        """With only what says how the table is read: the columns, and the roles that shape a fit."""
+        return Settings(
+            columns=self.columns, size=self.size, covariates=self.covariates, weights=self.weights
+        )
+
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON values. A ν of "missing" is None."""
         columns = [{"name": name, **_column_to_dict(column)} for name, column in self.columns.items()]
-        return {item.name: getattr(self, item.name) for item in fields(self)} | {"columns": columns}
+        lists = {"columns": columns, "covariates": [*self.covariates], "supplementary": [*self.supplementary]}
+        return {item.name: getattr(self, item.name) for item in fields(self)} | lists
 
     @classmethod
     def from_dict(cls, values: Any) -> "Settings":
@@ -109,7 +135,7 @@ def build_model(settings: Settings) -> "HurdleModel":
 
     rank, columns = settings.k or "auto", dict(settings.columns)
     if settings.model == "probabilistic":
-        return ProbabilisticHurdle(rank, columns, settings.seed)
+        return ProbabilisticHurdle(rank, columns, settings.seed, **settings.roles.keywords())
     return LowRankHurdle(
         rank,
         columns,
@@ -121,4 +147,5 @@ def build_model(settings: Settings) -> "HurdleModel":
         scale=settings.scale,
         standardise=not settings.paper_units,
         effort=settings.effort,
+        **settings.roles.keywords(),
     )

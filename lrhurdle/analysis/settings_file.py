@@ -23,6 +23,8 @@ from lrhurdle.tables import ReadOptions
 
 FORMAT, FORMAT_VERSION = "lrhurdle settings", 2
 _LARGEST_BYTES, _MOST_NAMED = 50 * 2**20, 5
+# The settings that hold names of columns, which need not be text.
+_NAMING = ("groups", "size", "covariates", "weights", "supplementary")
 _FOREIGN = "This is not a file of lrhurdle settings. Choose one written by “Download the settings”."
 
 
@@ -45,7 +47,7 @@ class SavedSettings:
     def to_bytes(self) -> bytes:
         codec, values = Codec(), self.settings.to_dict()
         values["columns"] = [{key: codec.write(v) for key, v in entry.items()} for entry in values["columns"]]
-        values["groups"] = codec.write(values["groups"])
+        values |= {name: codec.write(values[name]) for name in _NAMING}
         document = heading(FORMAT, FORMAT_VERSION) | {
             "settings": values,
             "left_out": codec.write(self.left_out),
@@ -67,11 +69,12 @@ class SavedSettings:
             migrate_settings(document)
             values = document["settings"]
             columns = [{key: codec.read(v) for key, v in entry.items()} for entry in values["columns"]]
+            names = {name: codec.read(values[name]) for name in _NAMING if name in values}
             _check_keys(values, Settings)
             for entry in columns:
                 _check_keys(entry.keys() - {"name"}, Column)
             return cls(
-                Settings.from_dict(values | {"columns": columns, "groups": codec.read(values.get("groups"))}),
+                Settings.from_dict(values | names | {"columns": columns}),
                 list(dict.fromkeys(codec.read(document["left_out"]))),
                 ReadOptions(**document["reading"]),
                 document["file_digest"],
@@ -113,7 +116,9 @@ class SavedSettings:
             notes.append(
                 f"Rows do not repeat by {quoted(self.settings.groups)} here, so an id is looked for."
             )
-        return replace(self.settings, columns=columns, groups=groups), notes + _shortened(problems)
+        roles, lost = self.settings.roles.on_table(table)
+        settings = replace(self.settings, columns=columns, groups=groups, **vars(roles))
+        return settings, notes + lost + _shortened(problems)
 
 
 def _parsed(data: bytes) -> Any:

@@ -70,6 +70,55 @@ class RoleChoices:
                 f"{quoted(self.size)} is both the size and a covariate. Give it one of the two roles."
             )
 
+    def sentences(self) -> list[str]:
+        size = "its total count" if self.size is True else quoted(self.size)
+        found = [
+            (self.size is not None, f"Each row's size is {size}."),
+            (self.covariates, f"The components are adjusted for {listing(self.covariates)}."),
+            (self.weights is not None, f"Rows are weighted by {quoted(self.weights)}."),
+            (self.supplementary, f"Placed after the fit, as supplementary: {listing(self.supplementary)}."),
+        ]
+        return [sentence for holds, sentence in found if holds]
+
+    def of_name(self, name: Hashable) -> str | None:
+        """The parameter that names that column."""
+        return next((role for own, role in self.by_column if own == name), None)
+
+    def without(self, names: Collection[Hashable]) -> "RoleChoices":
+        return RoleChoices(
+            self.size if self.size is True or self.size not in names else None,
+            tuple(name for name in self.covariates if name not in names),
+            None if self.weights in names else self.weights,
+            tuple(name for name in self.supplementary if name not in names),
+        )
+
+    def giving(self, names: Sequence[Hashable], role: str | None) -> "RoleChoices":
+        """With those columns in that role alone, or in none. A new size or weight replaces the old one."""
+        rest = self.without(set(names))
+        if role in ("covariates", "supplementary"):
+            return replace(rest, **{role: (*getattr(rest, role), *names)})
+        if role is not None and len(names) != 1:
+            raise InputError(f"Only one column can give the rows their {role.rstrip('s')}. Choose one.")
+        return rest if role is None else RoleChoices(**vars(rest) | {role: names[0]})
+
+    def problems(self, table: pd.DataFrame) -> dict[Hashable, str]:
+        """The columns whose cells do not suit their role, each with the cause and the remedy."""
+        found = {}
+        for name, role in self.by_column:
+            try:
+                if role != "supplementary":
+                    with warnings.catch_warnings(action="ignore"):
+                        learn_roles(RoleChoices().giving([name], role), table, {})
+            except InputError as error:
+                found[name] = str(error)
+        return found
+
+    def on_table(self, table: pd.DataFrame) -> tuple["RoleChoices", list[str]]:
+        """Those that another table has the columns for, and a sentence on the others."""
+        absent = [name for name in self.names if name not in table.columns]
+        note = f"The table lacks {listing(absent)}, which had a role, so the model goes without."
+        return self.without(absent), [note] * bool(absent)
+
 
 def _names(given: Any) -> tuple[Hashable, ...]:
     if given is None:
@@ -197,5 +246,13 @@ def with_counts(roles: Roles, kinds: Sequence[Kind], cells: Sequence[Cells], *, 
     roles = replace(
         roles, counts=counts, shares={n: m / usual for n, m in added.items()}, size_centre=np.log(usual)
     )
+    totals, seen = roles.totals(kinds, cells)
+    if ((totals == 0) & (seen > 0)).any():
+        warnings.warn(
+            "Some rows have a total count of zero, which says nothing of their make-up. They are kept, as "
+            "the "
+            "smallest rows, and land near the centre of the map. Remove them if they are failed samples.",
+            stacklevel=7,
+        )
     shift = np.average(roles.log_totals(kinds, cells)[0], weights=cells[0].weights)
     return replace(roles, size_centre=float(roles.size_centre + shift))

@@ -15,11 +15,12 @@ from lrhurdle.columns.bounds import plain_bounds
 from lrhurdle.columns.checks import column_problem
 from lrhurdle.columns.coded import uncoded
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.frames import as_floats, as_table, is_numeric, is_plain
+from lrhurdle.columns.frames import as_floats, as_table, is_numeric, is_plain, numeric_columns
 from lrhurdle.columns.limit_settings import suggestion
 from lrhurdle.columns.ratings import rating_order
 from lrhurdle.columns.summaries import LEAST_CELLS, MOST_RATING_STEPS, Spread, Summary, summarise
 from lrhurdle.columns.tally import level_counts
+from lrhurdle.columns.wide import LEAST_FEATURES, find_features, is_count
 from lrhurdle.containers.annotated import ANNOTATIONS
 from lrhurdle.containers.sparse import SparseTable, dense_pieces
 from lrhurdle.errors import InputError
@@ -53,6 +54,37 @@ def review_columns(table: Any) -> dict[Hashable, Column | str]:
         return {name: found for piece in dense_pieces(table) for name, found in review_columns(piece).items()}
     if ANNOTATIONS in table.attrs:
         return _review_variables(table)
+    return _as_counts(table, _review_columns(table))
+
+
+def _as_counts(table: pd.DataFrame, reviews: dict[Hashable, Column | str]) -> dict[Hashable, Column | str]:
+    """Among hundreds of counts, one more column of whole numbers is a count, whatever its name or shape."""
+    features = find_features(reviews, numeric_columns(table)) if len(reviews) >= LEAST_FEATURES else None
+    if features is None or not features.are_counts:
+        return reviews
+    found = list(reviews.values())
+    odd = [place for place in features.places if not _is_plain_count(found[place])]
+    for name, numbers in zip(table.columns[odd], as_floats(table.take(odd, axis=1)).T, strict=True):
+        known = numbers[~np.isnan(numbers)]
+        if len(np.unique(known)) > 2 and known.min() >= 0 and known.max() < np.inf and not (known % 1).any():
+            zeros = np.count_nonzero(known == 0)
+            reviews[name] = (
+                Column("poisson", "full", 0, reason=f"{zeros / len(known):.0%} are 0. The rest: counts.")
+                if min(zeros, len(known) - zeros) >= LEAST_CELLS and zeros > len(known) / 10
+                else Column(
+                    "negative_binomial" if known.var() > 3 * known.mean() else "poisson", reason="Counts."
+                )
+            )
+    return reviews
+
+
+def _is_plain_count(found: Column | str) -> bool:
+    return isinstance(found, Column) and (
+        found.loss == "logistic" or (is_count(found) and not found.codes and not found.bounds)
+    )
+
+
+def _review_columns(table: pd.DataFrame) -> dict[Hashable, Column | str]:
     marked = {name: own for name in censored_names(table) if (own := suggestion(table[name].array))}
     if len(marked) == table.shape[1]:
         return marked

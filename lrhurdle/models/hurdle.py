@@ -28,6 +28,7 @@ from lrhurdle.errors import InputError
 from lrhurdle.models.folds import Folds
 from lrhurdle.models.results import HurdleResults
 from lrhurdle.models.search import RankPath, Solution, Validation, suggested_rank, validate_ranks
+from lrhurdle.models.supplementary import PLACING_ROWS, place
 from lrhurdle.phrases import listing
 from lrhurdle.progress import Progress, silent, step
 from lrhurdle.solvers.rows import single_threaded_blas, thread_count
@@ -40,6 +41,7 @@ class HurdleModel(HurdleResults):
     - `loss_explained_`, and `column_loss_explained_` by column;
     - `loadings_`: a DataFrame with one row per column and part; `components_` is its transpose as an array;
     - `effects_`: the same rows, and a column for the log size and for each covariate or level of one;
+    - `supplementary_loadings_`: as `loadings_`, for the supplementary columns;
     - `converged_`, `n_iter_`, and `objective_history_`, which has the sweeps that were kept;
     - `stalled_`: whether a fit that did not converge found no step downhill, as with a wrong gradient;
     - `validation_`: the hidden cells' loss explained at each rank tried, or None if nothing was chosen;
@@ -99,6 +101,7 @@ class HurdleModel(HurdleResults):
             progress = step(progress, 2, 3)
         chosen = next((own for own in tried if own.rank == ranks[0]), None)
         fitted = self.with_solution(path, path.fit(ranks[0], chosen, progress), tried)
+        fitted = fitted.with_supplementary(path, self.role_choices.supplementary)
         progress(1.0, "Done")
         # Only now, so that a failure or a cancellation leaves this model as it was.
         self.__dict__.pop("feature_names_in_", None)
@@ -189,7 +192,7 @@ class HurdleModel(HurdleResults):
         model, (left, total) = copy.copy(self), solution.losses
         model.__dict__.update(solution.own)
         model._remember_columns(path.source.names)
-        model.rules_ = path.source.rules
+        model.rules_, model.supplement_ = path.source.rules, None
         model.encoding_, model.coefficients_ = solution.encoding, solution.coefficients
         model.n_components_, model.n_iter_ = len(model.components_), len(solution.descent.history)
         model.objective_history_ = np.array(solution.descent.history)
@@ -203,6 +206,17 @@ class HurdleModel(HurdleResults):
             ranks = pd.Index([own.rank for own in tried], name="k")
             model.validation_ = pd.DataFrame(rows, ranks, ["hidden_loss_explained", "setting"])
             model.validation_rows_ = path.folds.sample.n_rows
+        return model
+
+    def with_supplementary(self, path: RankPath, names: Sequence[Hashable]) -> Self:
+        """A copy of this fit along that `path`, with those columns placed."""
+        if not names:
+            return self
+        RoleChoices(supplementary=tuple(names)).check(path.source.names)
+        model, rows = copy.copy(self), path.source.sample(PLACING_ROWS)
+        if tuple(names) != self.role_choices.supplementary:
+            model.supplementary = list(names)
+        model.supplement_ = place(names, self.columns or {}, self.scorer(), self.n_components_, rows)
         return model
 
     @property

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from lrhurdle.censored import CensoredArray, holds_limits, sides_of
-from lrhurdle.columns.encoding import Encoding
 from lrhurdle.columns.scales import is_whole
 from lrhurdle.errors import InputError
+from lrhurdle.models.supplementary import Vectors
 from lrhurdle.phrases import quoted
 
 
@@ -79,12 +79,10 @@ def distance(theta: Any) -> Any:
     return 1.0 - 2.0 * np.abs(theta - 0.5)
 
 
-def similarity_table(
-    encoding: Encoding, vectors: np.ndarray, column: Hashable, part: str | None
-) -> pd.DataFrame:
-    if column not in encoding.codes:
+def similarity_table(placed: Vectors, column: Hashable, part: str | None) -> pd.DataFrame:
+    if column not in placed.codes:
         raise InputError(f"Column {quoted(column)} is not in the model. Choose one that is.")
-    labels, code = encoding.vector_labels, encoding.codes[column]
+    labels, code, vectors = placed.labels, placed.codes[column], placed.components
     own = {label[1]: place for place, label in enumerate(labels) if label[0] == column}
     if part is not None and part not in own:
         raise InputError(f"Column {quoted(column)} has no part {quoted(part)}. Choose {', '.join(own)}.")

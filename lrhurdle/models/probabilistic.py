@@ -48,7 +48,7 @@ class ProbabilisticHurdle(HurdleModel):
     `objective_history_` is minus the bound on the log-likelihood.
     """
 
-    stored_records = {
+    stored_records = HurdleModel.stored_records | {
         "refinement": (Refinement, "centre spread frequencies coefficients"),
         "blank_links": (BlankLinks, "rates partners coefficients"),
     }

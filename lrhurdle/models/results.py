@@ -29,6 +29,7 @@ from lrhurdle.models.effects import effects_table
 from lrhurdle.models.folds import Folds, validation_rows
 from lrhurdle.models.inverse import table_of_scores
 from lrhurdle.models.scoring import Scorer
+from lrhurdle.models.supplementary import Placement, Vectors
 from lrhurdle.phrases import listing, quoted
 from lrhurdle.solvers.rows import in_threads, single_threaded_blas, thread_count
 
@@ -43,11 +44,14 @@ _WIDE_CELLS, _WIDE_ROWS = 1_500_000, (128, 500)
 
 
 class HurdleResults(TableEstimator):
+    stored_records = {"placement": (Placement, "encoding components unclear")}
+
     n_jobs: int | None
     encoding_: Encoding
     rules_: TableRules
     #: (lead + k) × vectors. The lead rows shift the offsets, and hold the effects of a size and covariates.
     coefficients_: np.ndarray
+    supplement_: Placement | None
     #: Whether a cell that lies beyond a limit gets a value there.
     _fills_limits = False
 
@@ -81,8 +85,20 @@ class HurdleResults(TableEstimator):
 
     @property
     def loadings_(self) -> pd.DataFrame:
-        components = pd.RangeIndex(1, self.n_components_ + 1, name="component")
-        return pd.DataFrame(self.components_.T, self.encoding_.vector_labels, components)
+        return self.placements[0].loadings
+
+    @property
+    def supplementary_loadings_(self) -> pd.DataFrame:
+        return self.supplement_.loadings if self.supplement_ else self.loadings_.iloc[:0]
+
+    @property
+    def placements(self) -> list[Placement]:
+        """The modelled columns, and then any supplementary ones."""
+        return [Placement(self.encoding_, self.components_), *filter(None, [self.supplement_])]
+
+    @property
+    def vectors(self) -> Vectors:
+        return Vectors.of(self.placements)
 
     @single_threaded_blas()
     def by_chunk(
@@ -270,7 +286,11 @@ class HurdleResults(TableEstimator):
         return self._by_name(outputs.joined_masks(chunks), only_marked=True)
 
     def _announce_blanks_left(self, table: pd.DataFrame) -> None:
-        reached = {*self.encoding_.columns, *(rule.column for rule in self.rules_.copies)}
+        reached = {
+            *self.encoding_.columns,
+            *self.encoding_.roles.names,
+            *(rule.column for rule in self.rules_.copies),
+        }
         left_out = table.loc[:, [name not in reached for name in table.columns]]
         if skipped := list(left_out.columns[left_out.isna().any()]):
             warnings.warn(f"Blanks stay in {listing(skipped)}, which the model leaves out.", stacklevel=4)
@@ -357,10 +377,12 @@ class HurdleResults(TableEstimator):
         The vector is the column's binary part if it has one, unless `part` names another.
         """
         check_is_fitted(self)
-        return outputs.similarity_table(self.encoding_, self.components_, column, part)
+        return outputs.similarity_table(self.vectors, column, part)
 
     def similarity_matrix(self) -> pd.DataFrame:
         """θ between all vectors of loadings."""
         check_is_fitted(self)
-        labels = self.encoding_.vector_labels
-        return pd.DataFrame(outputs.angular_similarity(self.components_, self.components_), labels, labels)
+        own = self.vectors
+        return pd.DataFrame(
+            outputs.angular_similarity(own.components, own.components), own.labels, own.labels
+        )

@@ -1,4 +1,4 @@
-"""The map of the rows, the heat map of the loadings, and the bars of a selection and of drift."""
+"""The map of the rows, the heat map of the loadings, and the bars of a selection, effects and drift."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -25,7 +25,7 @@ from lrhurdle.plots.style import (
 
 MOST_HEAT_ROWS, MOST_HEAT_COMPONENTS, MOST_BARS = 50, 4, 12
 _SYMBOLS = ("circle", "diamond", "square", "triangle-up", "cross", "triangle-down")
-_INK, _LABEL_GAP = "#7B8594", 0.06
+_INK, _FAINT_INK, _LABEL_GAP = "#7B8594", "#B9C0CB", 0.06
 _LEVEL_COLOURS = (*PALETTE[:7], "#7F3C8D", "#A6761D", "#E7298A")
 
 
@@ -53,7 +53,10 @@ def arrow_ends(
     arrows: Sequence[Arrow], points: np.ndarray, corners: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Where all arrows start, and each one's tip, for a view with these corners."""
-    start, directions = np.median(points, axis=0), np.reshape([arrow[1:] for arrow in arrows], (-1, 2))
+    start, directions = (
+        np.median(points, axis=0),
+        np.reshape([(arrow.x, arrow.y) for arrow in arrows], (-1, 2)),
+    )
     return start, start + 0.5 * np.ptp(corners, axis=0).mean() * directions
 
 
@@ -143,7 +146,13 @@ def _add_arrows(
         spaced = np.maximum.accumulate(heights[side] - steps) + steps
         heights[side] = spaced - (spaced - heights[side]).sum() / max(len(side), 1)
     for arrow, (x, y), height, right in zip(arrows, tips, heights, rightwards, strict=True):
-        line = {"axref": "x", "ayref": "y", "arrowcolor": _INK, "x": x, "y": y}
+        line = {
+            "axref": "x",
+            "ayref": "y",
+            "arrowcolor": _FAINT_INK if arrow.supplementary else _INK,
+            "x": x,
+            "y": y,
+        }
         figure.add_annotation(ax=start[0], ay=start[1], arrowhead=2, arrowwidth=1.6, text="", **line)
         figure.add_annotation(
             ax=x + step * (0.6 if right else -0.6),
@@ -243,6 +252,13 @@ def difference_figure(differences: pd.DataFrame) -> go.Figure:
     )
     labels = (f"{name}: {measure}" for name, measure in zip(shown["Column"], shown["Measure"], strict=True))
     return figure.update_yaxes(autorange="reversed", **named_ticks(labels))
+
+
+def effects_figure(effects: pd.Series) -> go.Figure:
+    """From `largest_effects`."""
+    figure = new_figure("Effect, on the model's own scale", "Column", height=110 + 26 * len(effects))
+    add_bars(figure, effects, None, np.where(effects > 0, BLUE, RED), hovertemplate="%{x:.2f}<extra></extra>")
+    return figure.update_yaxes(autorange="reversed", **named_ticks(effects.index))
 
 
 def drift_figure(columns: pd.DataFrame) -> go.Figure:

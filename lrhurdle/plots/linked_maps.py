@@ -50,7 +50,12 @@ def linked_maps(
         "view": [*(middle - reach).tolist(), *(middle + reach).tolist()],
         "axes": axes,
         "arrows": [
-            {"label": _short(arrow.label), "start": start.tolist(), "tip": tip.tolist()}
+            {
+                "label": _short(arrow.label),
+                "start": start.tolist(),
+                "tip": tip.tolist(),
+                "dashed": arrow.supplementary,
+            }
             for arrow, tip in zip(arrows, tips, strict=True)
         ],
         "colours": {"title": _short(colour_title), **_colours(colours, len(rows))},

@@ -204,6 +204,7 @@ def _blanks(table: pd.DataFrame, settings: Settings, progress: Progress) -> Iter
         table,
         settings.seed,
         columns=settings.columns,
+        weights=settings.weights,
         n_components=settings.k,
         groups=settings.groups,
         progress=progress,

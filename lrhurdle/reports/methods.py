@@ -39,6 +39,7 @@ def methods_paragraph(table: pd.DataFrame, settings: Settings, fit: Fit) -> str:
         f"The columns' losses were {', '.join(f'{label} ({count:,})' for label, count in losses.items())}; "
         f"{f'{hurdles:,}' if hurdles else 'none'} had a hurdle at a special value.",
     ]
+    sentences += settings.roles.sentences()
     if settings.model == "probabilistic":
         sentences.append(
             "Departing from the paper, the scores had a standard normal prior and were integrated out by "

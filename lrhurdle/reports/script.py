@@ -36,6 +36,8 @@ _IMPUTE = """
 filled = model.impute(table, keep_skipped=True)  # Questions that did not apply stay blank.
 print(*model.rules_.sentences(), sep="\\n")
 """
+_EFFECTS = """print(model.effects_.round(3))  # What the size and the covariates do to each column.
+"""
 _EXPLORE = """
 similarity = model.similarity({first})  # The Similarity page.
 print(similarity.head(10).round(3).to_string())
@@ -70,6 +72,7 @@ def python_script(
         f"settings = Settings({', '.join(['columns=columns', *chosen])})\n"
         "fit = fit_table(table, settings)  # Tries each k on hidden cells, as the app does.\n"
         f"{_RESULTS.format(estimator=estimator)}{_ROC * bool(hurdles)}{_EXPLORE.format(first=first)}"
+        f"{_EFFECTS * (settings.size is not None or bool(settings.covariates))}"
         f"{_IMPUTE * any(table[name].hasnans for name in settings.columns)}"
     )
     needed = {

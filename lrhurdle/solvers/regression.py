@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from lrhurdle.solvers import batched
 from lrhurdle.solvers.newton import NewtonRows, column_sums, column_target
 from lrhurdle.solvers.problem import Layout, Problem
 from lrhurdle.solvers.regularisers import Regulariser, Ridge
@@ -58,6 +59,22 @@ def regress(
             break
         last = objective
     return loadings.astype(float), layout.shapes
+
+
+def _evidence(block: Block, _: None, *, rows: NewtonRows) -> tuple[None, Totals]:
+    scores = rows.origin(len(block))
+    terms = rows.terms(block, scores)
+    terms[2] = terms[1] ** 2
+    return None, column_sums(rows.layout, block, scores, terms)[1:3]
+
+
+def score_statistics(problem: Problem) -> np.ndarray:
+    """Inputs × replicas × vectors: Rao's χ² for each input alone, with the variance taken from the rows."""
+    layout = problem.layout
+    rows = NewtonRows(layout, layout.blank_loadings(), Regulariser())
+    gradient, squares = problem.rows.visit(_evidence, None, rows=rows)[1]
+    variance = layout.by_vector(squares[batched.diagonal(layout.lead)] * layout.slope**2)
+    return (layout.by_vector(gradient * layout.slope) ** 2 / np.maximum(variance, 1e-300))[1:]
 
 
 def _newton(

@@ -21,7 +21,7 @@ def _from_version_1(document: dict[str, Any]) -> None:
     _extend_columns(document)
     if "encoding" not in fitted:
         return
-    fitted["stalled"] = False
+    fitted["stalled"], fitted["supplement"] = False, None
     no_rules: dict[str, Any] = {name: {"tuple": []} for name in ("skips", "sums", "copies", "open_levels")}
     fitted["rules"] = {"table_rules": no_rules | {name: {"mapping": []} for name in ("terms", "codes")}}
     no_roles: dict[str, Any] = {

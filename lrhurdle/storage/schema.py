@@ -36,7 +36,7 @@ BUILT_IN_LOSSES = {**LOSSES, **BINARY_LOSSES, Censored.name: Censored}
 
 _COMMON = "table_columns n_components loss_explained converged n_iter"
 _HURDLE = f"{_COMMON} encoding coefficients column_loss_explained objective_history stalled"
-_HURDLE += " validation validation_rows rules"
+_HURDLE += " validation validation_rows rules supplement"
 _NUMERIC = f"{_COMMON} columns left_out mean scale components offsets"
 _PPCA = f"{_NUMERIC} noise_variance loading_covariance"
 

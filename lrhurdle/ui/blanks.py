@@ -39,6 +39,7 @@ def diagnosed(workspace: Workspace) -> Diagnosis | None:
             columns=settings.columns,
             n_components=settings.k,
             groups=settings.groups,
+            weights=settings.weights,
             progress=job.progress,
         ),
         uses="columns",

@@ -7,16 +7,17 @@ import pandas as pd
 import streamlit as st
 
 from lrhurdle.analysis.profile import histogram
-from lrhurdle.columns.column import Column
 from lrhurdle.columns.edits import nu_label, nu_text, parse_nu
 from lrhurdle.losses import get_loss
-from lrhurdle.ui.columns import HURDLES, LOSS_NAMES, NU, as_changes, change_columns, reason
+from lrhurdle.ui.columns import HURDLES, LOSS_NAMES, NU, ROLES, as_changes, change_columns, reason
 from lrhurdle.ui.state import Workspace
 from lrhurdle.ui.text import define
 from lrhurdle.ui.widgets import download_csv
 from lrhurdle.ui.work import compute
 
 _MOST_ROWS_UNSCROLLED, _ROW_PIXELS = 24, 35
+_ROLE_LABELS = {role: label for label, role in ROLES.items()}
+_ROLE_TERMS = "supplementary", "covariate", "size", "weight"
 
 # Streamlit's grid ignores clicks from when the pointer leaves it, as it does for a choice in a long list,
 # until it has been drawn again with the pointer back. A click that comes before that drawing, which is likely
@@ -53,9 +54,9 @@ def grid(workspace: Workspace) -> None:
             st.info("No column's name contains that text.")
     with st.container(horizontal=True):
         download_csv(frame.drop(columns="Shape").assign(Column=list(map(str, names))), "column-settings")
-        suggested = {name: found for name, found in workspace.reviews.items() if isinstance(found, Column)}
-        if suggested != workspace.settings.columns:
-            st.button("Go back to the suggestions", on_click=lambda: workspace.change(columns=suggested))
+        suggested = workspace.suggested_settings()
+        if any(getattr(workspace.settings, name) != own for name, own in suggested.items()):
+            st.button("Go back to the suggestions", on_click=workspace.change, kwargs=suggested)
         st.html(_KEEP_CLICKS, width="content", unsafe_allow_javascript=True)
 
 
@@ -74,7 +75,7 @@ def _search_box(workspace: Workspace) -> str:
 def _row(workspace: Workspace, name: Hashable) -> dict[str, Any]:
     column = workspace.settings.columns.get(name)
     return {
-        "Use": column is not None,
+        "Role": _ROLE_LABELS[column is not None or workspace.settings.roles.of_name(name) or False],
         "Loss": column and get_loss(column.loss).label,
         "Hurdle": column and (column.hurdle or "none").capitalize(),
         NU: nu_label(column) if column and column.hurdle else None,
@@ -120,7 +121,9 @@ def _editor(workspace: Workspace, frame: pd.DataFrame, names: list[Hashable], so
         disabled=["Column", "Shape", "Why"],
         column_config={
             "Column": config.TextColumn(width=_width(frame["Column"], 120, 240), pinned=True),
-            "Use": config.CheckboxColumn(width=62),
+            "Role": config.SelectboxColumn(
+                options=list(ROLES), help=define(*_ROLE_TERMS), required=True, width=116
+            ),
             "Loss": config.SelectboxColumn(options=list(LOSS_NAMES), help=define("loss"), width=130),
             "Hurdle": config.SelectboxColumn(
                 options=list(HURDLES), help=define("hurdle", "full hurdle"), width=80

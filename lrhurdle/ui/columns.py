@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from lrhurdle.analysis.role_suggestions import DESCRIBES
 from lrhurdle.censored import holds_limits
 from lrhurdle.columns.coded import uncoded
 from lrhurdle.columns.column import Column
@@ -14,6 +15,8 @@ from lrhurdle.columns.frames import is_numeric
 from lrhurdle.columns.tally import level_counts
 from lrhurdle.errors import InputError
 from lrhurdle.losses import BINARY_LOSSES, LOSSES, get_loss
+from lrhurdle.phrases import counted, listing
+from lrhurdle.ui.roles import give_role
 from lrhurdle.ui.state import Workspace
 from lrhurdle.ui.text import escape
 from lrhurdle.ui.widgets import bound
@@ -21,8 +24,23 @@ from lrhurdle.ui.widgets import bound
 NU = "Special value (ν)"
 LOSS_NAMES = {loss.label: name for name, loss in LOSSES.items()}
 HURDLES = {"None": None, "Full": "full", "Reduced": "reduced"}
+#: On screen, and as "use" and the fields of `RoleChoices` have them.
+ROLES: dict[str, bool | str] = {
+    "Modelled": True,
+    "Left out": False,
+    "Supplementary": "supplementary",
+    "Covariate": "covariates",
+    "Size": "size",
+    "Weight": "weights",
+}
+_ROLE_REASONS = {
+    "supplementary": "Placed among the components after the fit.",
+    "covariates": "Adjusted for, and no part of the components.",
+    "size": "Counts are adjusted for it.",
+    "weights": "Rows count in proportion to it.",
+}
 _SIDES = {"read": "Read it from the data", "below": "Below the others", "above": "Above the others"}
-_MOST_ORDERED_LEVELS = 100
+_MOST_ORDERED_LEVELS, _MANY_COLUMNS = 100, 24
 
 
 def settings_of(workspace: Workspace, name: Hashable) -> Column:
@@ -38,7 +56,10 @@ def settings_of(workspace: Workspace, name: Hashable) -> Column:
 
 
 def change_columns(workspace: Workspace, names: Iterable[Hashable], changes: Mapping[str, Any]) -> None:
-    """`changes` are `edited`'s, and "use". Any other change to a column that is left out brings it in."""
+    """`changes` are `edited`'s, and "use", from `ROLES`. Any other change brings a column into the model."""
+    names = list(names)
+    if isinstance(role := changes.get("use"), str):
+        return give_role(workspace, names, role)
     columns, fields = dict(workspace.settings.columns), {k: v for k, v in changes.items() if k != "use"}
     try:
         for name in names:
@@ -48,13 +69,14 @@ def change_columns(workspace: Workspace, names: Iterable[Hashable], changes: Map
     except InputError as error:
         st.toast(escape(error))
     else:
-        workspace.change(columns={name: columns[name] for name in workspace.table.columns if name in columns})
+        columns = {name: columns[name] for name in workspace.table.columns if name in columns}
+        workspace.change(columns=columns, **vars(workspace.settings.roles.without(set(names))))
 
 
 def as_changes(cells: Mapping[str, Any]) -> dict[str, Any]:
     """From cells of the grid, by heading."""
     readers: dict[str, tuple[str, Any]] = {
-        "Use": ("use", bool),
+        "Role": ("use", lambda label: ROLES.get(label, False)),
         "Loss": ("loss", lambda label: LOSS_NAMES.get(label, "quadratic")),
         "Hurdle": ("hurdle", HURDLES.get),
         NU: ("nu", lambda text: text),
@@ -69,6 +91,10 @@ def reason(workspace: Workspace, name: Hashable, problem: str | None) -> str:
     column, review = workspace.settings.columns.get(name), workspace.reviews[name]
     if problem:
         return f"⚠ {problem.split('”: ', 1)[-1]}"
+    if role := workspace.settings.roles.of_name(name):
+        if role != (suggested := workspace.suggested_roles).choices.of_name(name):
+            return f"Your choice. {_ROLE_REASONS[role]}"
+        return suggested.size_reason if role == "size" else DESCRIBES
     if isinstance(review, str):
         return f"Left out. {review}" if column is None else f"Your choice. {review}"
     if column and (column.codes, column.bounds) != (review.codes, review.bounds):
@@ -86,10 +112,21 @@ def bulk_editor(workspace: Workspace) -> None:
     everything = list(workspace.table.columns)
     key = f"bulk columns {workspace.digest}"
     names = st.multiselect("Columns", everything, format_func=str, placeholder="All that are in use", key=key)
+    meaning = "Any part of a name, such as MT-. Separate several with commas."
+    if len(everything) > _MANY_COLUMNS and (
+        parts := st.text_input("Or those whose name contains", key=f"{key} like", help=meaning).casefold()
+    ):
+        sought = list(filter(None, map(str.strip, parts.split(","))))
+        names = [n for n in everything if n in names or any(own in str(n).casefold() for own in sought)]
+        st.caption(
+            escape(f"{counted(len(names), 'column')}: {listing(names)}.") if names else "No name does."
+        )
+        if not names:
+            return
     with st.container(horizontal=True, vertical_alignment="bottom"):
         heading = st.selectbox(
             "Setting",
-            ["Loss", "Hurdle", NU, "Codes", "Bounds", "Balance", "Use"],
+            ["Loss", "Hurdle", NU, "Codes", "Bounds", "Balance", "Role"],
             width=180,
             key="bulk setting",
         )
@@ -109,13 +146,13 @@ def bulk_editor(workspace: Workspace) -> None:
             value = st.number_input(
                 "New value", 0.0, value=None, placeholder="The special value's odds", width=260
             )
-        elif heading == "Use":
-            value = st.selectbox("New value", ["Use", "Leave out"], width=260) == "Use"
+        elif heading == "Role":
+            value = st.selectbox("New value", ROLES, width=260, key="bulk role")
         else:
             value = st.selectbox(
                 "New value", LOSS_NAMES if heading == "Loss" else HURDLES, width=260, key=f"bulk {heading}"
             )
-        chosen = names or (everything if value is True else list(workspace.settings.columns))
+        chosen = names or (everything if value == "Modelled" else list(workspace.settings.columns))
         if heading in ("Codes", "Bounds") and not names:
             chosen = [name for name in chosen if is_numeric(workspace.table[name])]
         st.button(

@@ -12,7 +12,7 @@ from lrhurdle.analysis.comparison.peers import PEER_SECONDS, PEERS, Peer, run_pe
 from lrhurdle.analysis.comparison.scores import Comparison
 from lrhurdle.analysis.fits import RankSearch
 from lrhurdle.analysis.imputation.methods import AVERAGE
-from lrhurdle.analysis.settings import MODELS, Settings
+from lrhurdle.analysis.settings import MODELS
 from lrhurdle.plots.comparison import TITLES, measure_panels
 from lrhurdle.ui.jobs import Job
 from lrhurdle.ui.linked_maps import Placed, choose_colouring, latest, show_maps, show_selection
@@ -31,7 +31,7 @@ class Peers:
 
     def __init__(self, workspace: Workspace, placed: Placed) -> None:
         self._table, self._rows = workspace.table, placed.rows
-        self._settings = Settings(columns=workspace.settings.columns, highest_k=workspace.settings.highest_k)
+        self._settings = replace(workspace.settings.of_columns(), highest_k=workspace.settings.highest_k)
         self._inputs = workspace.digest, self._settings.fingerprint()
         if st.session_state.get("peer time", (None,))[0] != self._inputs:
             st.session_state["peer time"] = self._inputs, PEER_SECONDS, {}

@@ -24,7 +24,7 @@ from lrhurdle.ui.widgets import answer, chart, choose, headline, opened_fold, sh
 _MOST_NAMED, _MOST_HEAT_COLUMNS = 3, 12
 _ARROWS = (
     "An arrow points the way in which a column grows, and is longer the more closely the column follows "
-    "this map. Only the clearest are drawn."
+    "this map. Only the clearest are drawn. A dashed one is a supplementary column's."
 )
 _HEAT_KEY = (
     "Blue rises with the component, and orange falls. A component's sign is arbitrary, as in PCA. Under "
@@ -69,7 +69,7 @@ def show_components(workspace: Workspace, traits: list[Trait], components: range
     meaning = f"{_HEAT_KEY}\n\n{define('loadings')}"
     st.subheader("Each component's columns", anchor=False, help=meaning)
     groups = [components[start:][:MOST_HEAT_COMPONENTS] for start in components[::MOST_HEAT_COMPONENTS]]
-    shown, names, wanted = groups[0], list(workspace.settings.columns), []
+    shown, names, wanted = groups[0], list(dict.fromkeys(trait.column for trait in traits)), []
     with st.container(horizontal=True):
         if len(groups) > 1:
             shown = choose("Components", groups, "heat map", describe=_span)

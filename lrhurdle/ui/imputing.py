@@ -6,7 +6,7 @@ from typing import Any
 import streamlit as st
 
 from lrhurdle.analysis.imputation import imputed
-from lrhurdle.analysis.imputation.hurdles import LEVEL
+from lrhurdle.analysis.imputation.hurdles import HURDLES, LEVEL
 from lrhurdle.analysis.imputation.leaderboard import Leaderboard
 from lrhurdle.analysis.imputation.methods import (
     AVERAGE,
@@ -64,13 +64,15 @@ def filled_by(workspace: Workspace, method: str) -> Completion | str | None:
             on=(settings.fingerprint(), keep),
         )
 
+    roles = workspace.settings.of_columns().roles.keywords() if method in HURDLES else {}
+
     def work(job: Job[Any]) -> Completion | str:
         try:
             return fill(
                 table,
                 method,
                 checked_columns(table, columns),
-                {"n_components": k} if k else {},
+                roles | ({"n_components": k} if k else {}),
                 job.progress,
                 keep,
             )

@@ -104,13 +104,14 @@ class Panel {
 
   drawArrows(onScreen) {
     this.arrows.replaceChildren();
-    const arrows = this.data.arrows.map(({ label, start, tip }) => ({ label, from: onScreen(start), to: onScreen(tip) }));
+    const arrows = this.data.arrows.map(({ start, tip, ...rest }) => ({ ...rest, from: onScreen(start), to: onScreen(tip) }));
     const lowest = [0, 0];
-    for (const { label, from: [x0, y0], to: [x, y] } of arrows.sort((a, b) => a.to[1] - b.to[1])) {
+    for (const { label, dashed, from: [x0, y0], to: [x, y] } of arrows.sort((a, b) => a.to[1] - b.to[1])) {
       const angle = Math.atan2(y - y0, x - x0), side = +(x >= x0);
       const barb = (turn) => `${x - 8 * Math.cos(angle + turn)},${y - 8 * Math.sin(angle + turn)}`;
       const level = (lowest[side] = Math.max(y, lowest[side] + LABEL_HEIGHT));
-      add(this.arrows, "path", { d: `M${x0},${y0}L${x},${y}M${barb(0.4)}L${x},${y}L${barb(-0.4)}` });
+      add(this.arrows, "path", { d: `M${x0},${y0}L${x},${y}`, "stroke-dasharray": dashed ? "5 4" : "none" });
+      add(this.arrows, "path", { d: `M${barb(0.4)}L${x},${y}L${barb(-0.4)}` });
       const text = add(this.arrows, "text", { y: level }, label), length = text.getComputedTextLength();
       const start = Math.max(Math.min(side ? x + 10 : x - 10 - length, this.width - length - 2), 2);
       text.setAttribute("x", start);

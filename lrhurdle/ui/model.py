@@ -67,7 +67,11 @@ def search_of(
 
     def work(job: Job[Any]) -> RankSearch:
         return finished_search(
-            table, settings, job.progress, like=like, on_rank=partial(setattr, job, "partial")
+            table,
+            replace(settings, supplementary=()),
+            job.progress,
+            like=like,
+            on_rank=partial(setattr, job, "partial"),
         )
 
     name, key = _search_job(settings)
@@ -83,10 +87,10 @@ def known_search(settings: Settings) -> RankSearch | None:
 def _search_job(settings: Settings) -> tuple[str, str]:
     """A name and a key. The probabilistic model has no γ or regulariser, so those do not fit it again."""
     if settings.model == "probabilistic":
-        settings = Settings(
-            columns=settings.columns, model=settings.model, highest_k=settings.highest_k, seed=settings.seed
+        settings = replace(
+            settings.of_columns(), model=settings.model, highest_k=settings.highest_k, seed=settings.seed
         )
-    return f"Fitting {_NAMES[settings.model]}", replace(settings, k=None).fingerprint()
+    return f"Fitting {_NAMES[settings.model]}", replace(settings, k=None, supplementary=()).fingerprint()
 
 
 def fit_of(
@@ -98,7 +102,7 @@ def fit_of(
     """`fit_table` as two jobs, so that another k does not repeat the search. None while they go on."""
     if (search := search_of(table, settings, like=like, preview=preview)) is None:
         return None
-    key = _search_job(settings), settings.k or search.suggested_k
+    key = _search_job(settings), settings.k or search.suggested_k, settings.supplementary
     return attempt(
         f"Finishing {_NAMES[settings.model]}",
         lambda job: fit_chosen(settings, search, job.progress),

@@ -19,7 +19,9 @@ from lrhurdle.tables import ReadOptions, ReadReport, digest, read_with_report
 from lrhurdle.ui.jobs import Jobs
 
 if TYPE_CHECKING:
+    from lrhurdle.analysis.role_suggestions import SuggestedRoles
     from lrhurdle.columns.column import Column
+    from lrhurdle.columns.role_choices import RoleChoices
 
 
 @dataclass(frozen=True)
@@ -46,28 +48,49 @@ class Workspace:
     #: Each suggested column that repeats another, with that other.
     copies: dict[Hashable, Hashable]
     settings: Settings
+    suggested_roles: "SuggestedRoles"
     #: The table came from a file, with its report, or is the example of this key.
     upload: Upload | None = None
     report: ReadReport | None = None
     example: str | None = None
     #: The last settings of columns that were switched off, for when they are switched on again.
     set_aside: "dict[Hashable, Column]" = field(default_factory=dict)
+    _role_problems: tuple[object, dict[Hashable, str]] = field(default=(None, {}), repr=False)
     _checked: "dict[Hashable, tuple[Column, str | None]]" = field(default_factory=dict, repr=False)
 
     @classmethod
     def of(cls, name: str, table: pd.DataFrame, **origin: Any) -> "Workspace":
         """With the suggested columns less their copies, and the model that predicts hidden cells best."""
         # Deferred: these import scipy, which the first page does not need.
+        from lrhurdle.analysis.role_suggestions import SuggestedRoles, suggest_roles
         from lrhurdle.columns.copies import find_copies
         from lrhurdle.columns.suggest import review_columns
 
         suggestions = review_columns(table)
         columns = {name: found for name, found in suggestions.items() if not isinstance(found, str)}
+        is_papers = origin.get("example") in PAPER_EXAMPLES
+        roles = SuggestedRoles() if is_papers else suggest_roles(table, suggestions)
+        set_aside = {name: columns.pop(name) for name in roles.choices.names if name in columns}
         copies = find_copies(table, columns)
-        set_aside = {copy: columns.pop(copy) for copy in copies}
-        model = "low_rank" if origin.get("example") in PAPER_EXAMPLES else "probabilistic"
-        settings = Settings(columns=columns, model=model)
-        return cls(name, table, digest(table), suggestions, copies, settings, set_aside=set_aside, **origin)
+        set_aside |= {copy: columns.pop(copy) for copy in copies}
+        model = "low_rank" if is_papers else "probabilistic"
+        settings = Settings(columns=columns, model=model, **vars(roles.choices))
+        return cls(
+            name, table, digest(table), suggestions, copies, settings, roles, set_aside=set_aside, **origin
+        )
+
+    def suggested_settings(self) -> dict[str, Any]:
+        """The fields of the settings that the app starts with."""
+        roles = self.suggested_roles.choices
+        taken = set(roles.names)
+        columns = {n: own for n, own in self.reviews.items() if not isinstance(own, str) and n not in taken}
+        return {"columns": columns, **vars(roles)}
+
+    def set_roles(self, roles: "RoleChoices") -> None:
+        """A column that gets a role leaves the model."""
+        columns = dict(self.settings.columns)
+        self.set_aside |= {name: columns.pop(name) for name in roles.names if name in columns}
+        self.change(columns=columns, **vars(roles))
 
     @cached_property
     def reviews(self) -> "dict[Hashable, Column | str]":
@@ -89,9 +112,12 @@ class Workspace:
             source = earlier if same and self.reviews[name] == earlier.reviews[name] else self
             if name in source.settings.columns:
                 columns[name] = source.settings.columns[name]
+        kept = earlier.settings.roles != earlier.suggested_roles.choices
+        roles = earlier.settings.roles.on_table(self.table)[0] if kept else self.settings.roles
         self.settings = replace(
             earlier.settings, columns=columns, groups=usable_choice(self.table, earlier.settings.groups)
         )
+        self.set_roles(roles)
 
     def change(self, **changes: Any) -> None:
         """Set fields of the settings."""
@@ -106,7 +132,10 @@ class Workspace:
                 # A suggestion fits its cells, and checking hundreds of them would delay the first result.
                 suggested = column is self.suggestions.get(name)
                 self._checked[name] = column, None if suggested else column_problem(self.table[name], column)
-        return {name: problem for name in self.settings.columns if (problem := self._checked[name][1])}
+        if self._role_problems[0] != (roles := self.settings.roles):
+            self._role_problems = roles, roles.problems(self.table)
+        found = {name: problem for name in self.settings.columns if (problem := self._checked[name][1])}
+        return found | self._role_problems[1]
 
 
 @dataclass

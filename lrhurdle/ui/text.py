@@ -16,6 +16,12 @@ GLOSSARY = {
     "loss": "is how a column's misfit is counted: squared error for measurements, Poisson for counts.",
     "balance": "is the weight of “is it special?” against “how much?”. Left empty, it is the odds of a "
     "special cell.",
+    "size": "is a row's depth or exposure, such as a cell's total count. Counts are taken to grow in "
+    "proportion to it, so that the components show what else differs.",
+    "covariate": "is a column such as a batch or an age, whose effect is taken out of the components.",
+    "weight": "says how many cases a row stands for, as in a survey. Only the ratios count.",
+    "supplementary": "columns take no part in the fit, and are placed on the maps and in the similarity "
+    "tables afterwards.",
     "k": "is the number of components, as in PCA: how many numbers sum up each row.",
     "γ": "(“gamma”) is a penalty that holds the model back from fitting noise. At 0 there is none.",
     "loss explained": "is the share of the misfit of plain column averages that the model removes, like "

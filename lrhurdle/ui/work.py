@@ -7,7 +7,6 @@ from typing import Any, Literal
 
 import streamlit as st
 
-from lrhurdle.analysis.settings import Settings
 from lrhurdle.ui.jobs import Job, Result
 from lrhurdle.ui.navigation import halt
 from lrhurdle.ui.state import Workspace, visitor
@@ -99,7 +98,7 @@ def _inputs(workspace: Workspace | None, uses: Uses) -> tuple[str, ...]:
         return table
     settings = workspace.settings
     if uses == "columns":
-        settings = Settings(columns=settings.columns)
+        settings = settings.of_columns()
     return *table, settings.fingerprint()
 
 

@@ -41,7 +41,7 @@ def test_one_setting_for_many_columns_survives_a_page_switch(app):
         "Reduced",
         "Full",
     ]
-    apply(apply(app, ["dents"], "Use", "Leave out"), ["dents"], "Use", "Use")
+    apply(apply(app, ["dents"], "Role", "Left out"), ["dents"], "Role", "Modelled")
     assert app.workspace.settings.columns["dents"].hurdle == "reduced"
     assert app.click("Go back to the suggestions").workspace.settings.columns["dents"].hurdle == "full"
 

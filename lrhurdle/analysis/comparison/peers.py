@@ -10,6 +10,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 from lrhurdle.analysis.comparison.maps import first_plane
 from lrhurdle.analysis.fits import RankSearch, baseline_ranks, pca_columns, search_rows
+from lrhurdle.analysis.ranks.baselines import takes_logs
+from lrhurdle.analysis.ranks.normalisation import normalised
 from lrhurdle.analysis.reuse import score_rows
 from lrhurdle.analysis.settings import Settings
 from lrhurdle.columns.coded import without_codes
@@ -43,6 +45,19 @@ def peer_model(label: str, table: pd.DataFrame, settings: Settings) -> NumericEs
     return StandardPCA(use=names) if label == "PCA" else ZIFA(decay="column", use=names, tol=1e-4)
 
 
+def role_notes(settings: Settings) -> list[str]:
+    """What the peers are given of the roles."""
+    notes = {
+        "For PCA and ZIFA, each row's counts are scaled to the median size, and then logged, as is usual. "
+        "Their "
+        "predictions are turned back into counts.": settings.size is not None,
+        "PCA and ZIFA have no covariates, so their maps still show those effects.": settings.covariates,
+        "PCA and ZIFA are fitted without the weights, which count in every model's errors.": settings.weights
+        is not None,
+    }
+    return [note for note, holds in notes.items() if holds]
+
+
 def run_peer(
     label: str,
     table: pd.DataFrame,
@@ -61,9 +76,10 @@ def run_peer(
         table = without_codes(table, settings.columns)
         model = peer_model(label, table, settings)
         if peer.plane is None:
+            seen = normalised(table, model.use or (), settings.size, logs=takes_logs(model))
             with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-                model.fit(search_rows(table), progress=budgeted(step(progress, 0, 10), seconds))
-            scores = score_rows(model, table.iloc[mapped], step(progress, 1, 10))
+                model.fit(search_rows(seen), progress=budgeted(step(progress, 0, 10), seconds))
+            scores = score_rows(model, seen.iloc[mapped], step(progress, 1, 10))
             yield (peer := Peer(first_plane(scores)))
         searching = budgeted(step(progress, 0.25, 1.25), seconds)
         for search in baseline_ranks(model, table, settings, searching, earlier=peer.search):

@@ -15,6 +15,7 @@ from lrhurdle.columns.kinds import Cells
 from lrhurdle.columns.scales import Linear
 from lrhurdle.columns.sources import sample_rows
 from lrhurdle.models.hurdle import HurdleModel
+from lrhurdle.models.supplementary import Placement
 from lrhurdle.phrases import listing, quoted
 
 WHETHER, HOW_MUCH = "whether", "how much"
@@ -36,6 +37,7 @@ class Trait:
     loadings: np.ndarray
     #: With each component's scores. Zero where it may be chance or contradicts the loading, and for a copy.
     correlations: np.ndarray
+    supplementary: bool = False
 
     @property
     def label(self) -> str:
@@ -54,24 +56,33 @@ def shown_components(fit: Fit) -> range:
 
 def find_traits(model: HurdleModel, table: pd.DataFrame, scores: np.ndarray) -> list[Trait]:
     """Loadings are in the units of each column's loss, so correlations say which of them matter."""
-    rows, encoding = sample_rows(len(table), TRAIT_ROWS), model.encoding_
+    rows = sample_rows(len(table), TRAIT_ROWS)
     sample, ranks = table.iloc[rows], rankdata(scores[rows], axis=0)
+    return [
+        trait for own in model.placements for trait in _traits(own, sample, ranks, own is model.supplement_)
+    ]
+
+
+def _traits(placed: Placement, sample: pd.DataFrame, ranks: np.ndarray, supplementary: bool) -> list[Trait]:
+    encoding = placed.encoding
     copies, traits = find_copies(sample, encoding.names), {name: list[Trait]() for name in encoding.names}
     for index, (code, cells) in enumerate(zip(encoding.kinds, encoding.read(sample), strict=True)):
-        for part, states, loadings, values in _parts(model, index, cells):
+        for part, states, loadings, values in _parts(placed, index, cells):
             batches = np.split(values, range(_BATCH_TRAITS, len(values), _BATCH_TRAITS))
             found = np.concatenate([_correlations(batch, ranks) for batch in batches])
             found *= found * loadings > 0
             for name, state, own, correlations in zip(code.kind.names, states, loadings, found, strict=True):
-                traits[name].append(Trait(name, part, state, own, correlations * (name not in copies)))
+                traits[name].append(
+                    Trait(name, part, state, own, correlations * (name not in copies), supplementary)
+                )
     return [trait for own in traits.values() for trait in own]
 
 
 def _parts(
-    model: HurdleModel, index: int, cells: Cells
+    placed: Placement, index: int, cells: Cells
 ) -> Iterator[tuple[str, Sequence[str | None], np.ndarray, np.ndarray]]:
     """The traits of one kind of column: the part, and by column the state, loadings, and values or NaN."""
-    code, vectors, loadings = model.encoding_.kinds[index], model.encoding_.first_vectors, model.components_.T
+    code, vectors, loadings = placed.encoding.kinds[index], placed.encoding.first_vectors, placed.components.T
     kind, first = code.kind, vectors[index, "value"]
     if kind.hurdle:
         if code.binary is None:  # A censored column's targets are distances from its limit.
@@ -139,7 +150,7 @@ def loadings_table(traits: list[Trait]) -> pd.DataFrame:
 
 def component_finding(traits: list[Trait], component: int, *, most_columns: int | None = None) -> str:
     """`component` counts from 0. With `most_columns`, so many are named, each by its clearest trait."""
-    strengths = np.abs([trait.correlations[component] for trait in traits])
+    strengths = np.abs([trait.correlations[component] * (not trait.supplementary) for trait in traits])
     least = max(_LEAST_CORRELATION, _LEAST_SHARE * strengths.max())
     clear = [traits[place] for place in np.argsort(-strengths, kind="stable") if strengths[place] >= least]
     if not clear:

@@ -30,6 +30,8 @@ class Arrow(NamedTuple):
     label: str
     x: float
     y: float
+    #: Such an arrow is dashed, or lighter.
+    supplementary: bool = False
 
 
 def plane(scores: np.ndarray, across: int, up: int | None) -> np.ndarray:
@@ -41,11 +43,13 @@ def plane(scores: np.ndarray, across: int, up: int | None) -> np.ndarray:
 
 def loading_arrows(traits: Sequence[Trait], across: int, up: int) -> list[Arrow]:
     lengths = np.array([min(np.hypot(*trait.correlations[[across, up]]), 1.0) for trait in traits])
-    arrows = []
-    for place in np.argsort(-lengths, kind="stable")[:_MOST_ARROWS]:
-        if lengths[place] >= _SHORTEST_ARROW:
-            direction = traits[place].loadings[[across, up]]
-            arrows.append(Arrow(traits[place].label, *(direction / np.hypot(*direction) * lengths[place])))
+    order, arrows = np.argsort(-lengths, kind="stable"), []
+    for supplementary, most in ((False, _MOST_ARROWS), (True, _MOST_ARROWS // 2)):
+        for place in [place for place in order if traits[place].supplementary == supplementary][:most]:
+            if lengths[place] >= _SHORTEST_ARROW:
+                direction = traits[place].loadings[[across, up]]
+                x, y = direction / np.hypot(*direction) * lengths[place]
+                arrows.append(Arrow(traits[place].label, x, y, supplementary))
     return arrows
 
 

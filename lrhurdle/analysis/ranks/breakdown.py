@@ -77,7 +77,7 @@ def misclassification_by_column(result: RankResult, model: HurdleModel, *, hidde
     hurdles = hurdle_columns(model.columns_)
     sums = pooled(result.hidden) if hidden else result.fitted
     sums = sums[sums.index.isin(list(hurdles))]
-    counts = sums[list(_OUTCOMES)].astype(int)
+    counts = sums[list(_OUTCOMES)].round().astype(int)
     if hidden:
         guessing = rates(pooled(result.hidden_null))["misclassification"]
     else:
@@ -132,9 +132,9 @@ def vector_names(model: HurdleModel, *, as_subject: bool = False) -> dict[Vector
 
     As the subject of `HurdleModel.similarity`, a reduced hurdle's one vector is turned towards ν.
     """
-    names = {}
-    for name, part in model.loadings_.index:
-        label = part_label(model.encoding_.codes[name], "binary" if as_subject and part == "shared" else part)
+    names, vectors = {}, model.vectors
+    for name, part in vectors.labels:
+        label = part_label(vectors.codes[name], "binary" if as_subject and part == "shared" else part)
         names[name, part] = f"{name}: {label}" if label else str(name)
     return names
 
@@ -166,16 +166,17 @@ def vector_strengths(result: RankResult, model: HurdleModel, copies: Container[H
 
 def unpredicted_vectors(result: RankResult, model: HurdleModel, copies: Container[Hashable]) -> set[Vector]:
     """The parts without strength. Their direction is arbitrary, or is only that of their original."""
-    return set(model.loadings_.index[vector_strengths(result, model, copies) == 0])
+    placed = model.supplement_.unclear if model.supplement_ else []
+    return {*model.loadings_.index[vector_strengths(result, model, copies) == 0], *placed}
 
 
 def similarity_to(
     model: HurdleModel, name: Hashable, part: str, unpredicted: Container[Vector] = ()
 ) -> pd.DataFrame:
     """`HurdleModel.similarity`, with the direction in words."""
-    table, codes = model.similarity(name, part=part), model.encoding_.codes
+    table, codes = model.similarity(name, part=part), model.vectors.codes
     vectors = list(zip(table["column"], table["part"], strict=True))
-    return pd.DataFrame(
+    found = pd.DataFrame(
         {
             "Column": table["column"],
             "Part": [part_label(codes[other], own) for other, own in vectors],
@@ -187,3 +188,7 @@ def similarity_to(
             "Predicted": ["not clearly" if vector in unpredicted else "yes" for vector in vectors],
         }
     )
+    if model.supplement_:
+        placed = table["column"].isin(model.supplement_.encoding.names)
+        found["Role"] = np.where(placed, "supplementary", "modelled")
+    return found

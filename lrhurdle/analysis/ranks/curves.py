@@ -15,6 +15,7 @@ from lrhurdle.analysis.ranks.results import PathMeasures, RankResult
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.copies import find_copies
 from lrhurdle.columns.frames import as_frame, as_table
+from lrhurdle.columns.role_choices import RoleChoices
 from lrhurdle.columns.suggest import suggest_columns
 from lrhurdle.models.baselines.numeric import NumericEstimator
 from lrhurdle.models.hurdle import HurdleModel
@@ -32,16 +33,17 @@ def rank_path(
     *,
     validate: bool = False,
     columns: Mapping[Hashable, Column] | None = None,
+    roles: RoleChoices | None = None,
     progress: Progress | None = None,
 ) -> Iterator[RankResult]:
-    """One result per rank, as each is done. `columns` tells a baseline which value is each column's ν."""
+    """One result per rank, as each is done. `columns` and `roles` tell a baseline how the table is read."""
     table, ranks = as_table(table), checked_ranks(ranks)
     if isinstance(model, NumericEstimator):
         table = as_frame(table)
         columns = suggest_columns(table) if columns is None else columns
         copies = list(find_copies(table, [name for name in table if name in columns])) if validate else []
         yield from baseline_path(
-            model, table, columns, ranks, validate=validate, copies=copies, progress=progress
+            model, table, columns, ranks, validate=validate, copies=copies, roles=roles, progress=progress
         )
         return
     with single_threaded_blas():

@@ -42,21 +42,45 @@ class Truth:
     #: The cells that count, and those of them of which it is known whether they are ν.
     counted: np.ndarray
     known: np.ndarray
+    #: The weight of each cell's row, or None if all count alike.
+    weights: np.ndarray | None = None
 
     @classmethod
-    def of(cls, kind: Kind, cells: Cells, every: Cells, counted: np.ndarray | None = None) -> "Truth":
+    def of(
+        cls,
+        kind: Kind,
+        cells: Cells,
+        every: Cells,
+        counted: np.ndarray | None = None,
+        weights: np.ndarray | None = None,
+    ) -> "Truth":
         """`cells` are some of `every` cell of the kind."""
         counted = np.ones(cells.blank.shape, dtype=bool) if counted is None else counted
         amounts = sd = None
         if kind.is_measurable:
-            amounts, sd = kind.amounts(cells), standard_deviations(kind.amounts(every)[:, 0].T)
-        return cls(amounts, sd, cells.is_nu, counted, counted & (~cells.blank | kind.nu_is_missing))
+            amounts, sd = kind.amounts(cells), standard_deviations(kind.amounts(every)[:, 0].T, every.weights)
+        return cls(amounts, sd, cells.is_nu, counted, counted & (~cells.blank | kind.nu_is_missing), weights)
+
+    def total(self, values: np.ndarray, where: np.ndarray) -> np.ndarray:
+        """The weighted sum over rows."""
+        return (values if self.weights is None else values * self.weights).sum(axis=2, where=where)
+
+    def count(self, marked: np.ndarray) -> np.ndarray:
+        return (
+            np.count_nonzero(marked, axis=2) if self.weights is None else (marked * self.weights).sum(axis=2)
+        )
 
 
-def standard_deviations(matrix: np.ndarray) -> np.ndarray:
+def standard_deviations(matrix: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
     """From rows × columns, as `Truth.sd`."""
     sd, usable = np.ones(matrix.shape[1]), ~np.isnan(matrix).all(axis=0)
-    if usable.any():
+    if weights is not None:
+        values = matrix[:, usable]
+        shares = ~np.isnan(values) * weights[:, None]
+        shares /= shares.sum(axis=0)
+        sd[usable] = np.sqrt(np.nansum(shares * (values - np.nansum(shares * values, axis=0)) ** 2, axis=0))
+        sd[np.fmin.reduce(matrix, axis=0) == np.fmax.reduce(matrix, axis=0)] = 0.0
+    elif usable.any():
         sd[usable] = means_and_sds(matrix[:, usable])[1]
     return np.where(sd > 0, sd, 1.0)[:, None, None]
 
@@ -79,15 +103,15 @@ def measure(
     replicas = slice(sums.shape[1])
     if values is not None and truth.amounts is not None:
         counted, errors = truth.counted & ~np.isnan(truth.amounts), ((values - truth.amounts) / truth.sd) ** 2
-        sums[..., 2] = errors.sum(axis=2, where=counted & ~np.isnan(errors))[:, replicas]
-        sums[..., 3] = counted.sum(axis=2)[:, replicas]
+        sums[..., 2] = truth.total(errors, counted & ~np.isnan(errors))[:, replicas]
+        sums[..., 3] = truth.count(counted)[:, replicas]
     if chance is not None:
         is_nu, other, called = truth.known & truth.is_nu, truth.known & ~truth.is_nu, chance > 0.5
         outcomes = [is_nu & called, is_nu & ~called, other & called, other & ~called]
-        sums[..., 4:8] = np.stack([np.count_nonzero(own, axis=2)[:, replicas] for own in outcomes], axis=2)
+        sums[..., 4:8] = np.stack([truth.count(own)[:, replicas] for own in outcomes], axis=2)
         if not certain:
             right = np.maximum(np.where(truth.is_nu, chance, 1 - chance), _LEAST_CHANCE)
-            sums[..., 8] = -np.log(right).sum(axis=2, where=truth.known)[:, replicas]
+            sums[..., 8] = -truth.total(np.log(right), truth.known)[:, replicas]
     return sums
 
 

@@ -60,7 +60,8 @@ class PathMeasures:
             rows = self.path.folds.sample
         if rows not in self._truths:
             self._truths[rows] = [
-                Truth.of(kind, own, own) for kind, own in zip(rows.kinds, rows.cells, strict=True)
+                Truth.of(kind, own, own, None, own.weights)
+                for kind, own in zip(rows.kinds, rows.cells, strict=True)
             ]
         sums = model.encoding_.by_column(map(_on_fitted_cells, fitted, self._truths[rows]))
         sums[:, 0, :2] = solution.losses.T
@@ -75,7 +76,9 @@ class PathMeasures:
     @cached_property
     def _hidden_truths(self) -> list[Truth]:
         folds = self.path.folds
-        return list(map(Truth.of, folds.sample.kinds, folds.truth, folds.sample.cells, folds.real))
+        return list(
+            map(Truth.of, folds.sample.kinds, folds.truth, folds.sample.cells, folds.real, folds.weights)
+        )
 
     def on_hidden_cells(
         self, model: HurdleModel, found: Validation
@@ -119,8 +122,8 @@ def _of_averages(kind: Kind, cells: Cells, truth: Truth, null_losses: np.ndarray
 
     def mean(values: np.ndarray, known: np.ndarray, prior: float) -> np.ndarray:
         seen = known & cells.shown
-        total = np.where(seen, values, 0.0).sum(axis=2, keepdims=True)
-        return (total + prior) / np.maximum(seen.sum(axis=2, keepdims=True) + 2 * prior, 1)
+        total = cells.weighted(np.where(seen, values, 0.0)).sum(axis=2, keepdims=True)
+        return (total + prior) / np.maximum(cells.weighted(seen).sum(axis=2, keepdims=True) + 2 * prior, 1e-9)
 
     values = mean(amounts := kind.amounts(cells), ~np.isnan(amounts), 0.0) if kind.is_measurable else None
     chance = mean(cells.is_nu, ~cells.blank | kind.nu_is_missing, 0.5) if kind.hurdle else None
