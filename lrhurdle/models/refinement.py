@@ -219,8 +219,8 @@ def _with_levels(
     log_odds = _level_log_odds(prediction) * (1 + coefficients[..., :1])
     for level, shift in enumerate(sums):
         log_odds[:, level] += shift
-    z, where = prediction.mean["value"], unseen & coefficients.any(axis=(1, 3))[..., None]
-    where = where.repeat(len(sums), axis=0)
+    z, corrected = prediction.mean["value"], np.asarray(coefficients.any(axis=(1, 3)))
+    where = (unseen & corrected[..., None]).repeat(len(sums), axis=0)
     # The softmax of these logarithms scales the levels' chances to a sum of 1.
     mean = np.where(where, special.log_expit(log_odds).reshape(z.shape), z)
     variance = {**prediction.variance, "value": prediction.variance["value"] * ~where}
