@@ -92,7 +92,7 @@ class NumberPrediction(Prediction):
         return values if weight.all() else np.where(weight > 0, values, self._support.low)
 
     def _other_mean(self, wanted: np.ndarray | None = None) -> np.ndarray:
-        """The expected value of a cell that is not ν. Only a plain measurement may leave the range seen."""
+        """The expected value of a cell that is not ν. Only a plain measurement may leave the support."""
         loss, scale = self.code.value.loss, self._scale
         if loss.domain == "angle":
             means = self._wrapped(scale.backward(self.mean["value"]))
@@ -128,7 +128,7 @@ class NumberPrediction(Prediction):
         wanted = np.broadcast_to(True if wanted is None else wanted, sd.shape)
         nodes, ends = z[wanted][:, None] + sd[wanted][:, None] * _NODES, np.cumsum(wanted.sum(axis=2))
         ends = ends.reshape(len(z), -1)[:, -scale.values.shape[1] :].ravel().tolist()
-        # A warp's knots span the range seen, so plain interpolation keeps within it.
+        # A warp's knots span the column's support, so plain interpolation keeps within it.
         for (_, line), start, stop in zip(scale.lines(), [0, *ends], ends, strict=False):
             nodes[start:stop] = np.interp(nodes[start:stop], scale.targets[line], scale.values[line])
         means[wanted] = nodes @ _WEIGHTS

@@ -121,7 +121,7 @@ class Levels:
 
 @dataclass(frozen=True)
 class Support:
-    """The range of a numeric column's values other than ν, and whether they are all whole."""
+    """The range of a numeric column's values other than ν, with any lost tail, and whether all are whole."""
 
     low: Any
     high: Any
