@@ -72,7 +72,7 @@ def test_bounds_cut_the_distribution_and_pile_nothing_on_themselves(options):
     columns = {name: lh.Column(bounds=(10, 20) if name == "y" else None) for name in table}
     model = lh.ProbabilisticHurdle(1, columns, random_state=0, **options).fit(table)
     draws, (lower, upper) = draws_of(model, table).ravel(), model.interval(table, 0.99)
-    assert 10 < min(draws.min(), lower["y"].min()) and max(draws.max(), upper["y"].max()) < 20
+    assert min(draws.min(), lower["y"].min()) > 10 and max(draws.max(), upper["y"].max()) < 20
     if options:
         mean, sd = table["y"].mean(), table["y"].std()
         cut = stats.truncnorm((10 - mean) / sd, (20 - mean) / sd, mean, sd)
