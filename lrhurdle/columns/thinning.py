@@ -16,7 +16,7 @@ from lrhurdle.columns.tally import Tallies
 
 # A column's own slope may differ from the foreseen one by about this much. With no bound at all, the slopes
 # would also take up every real difference between large rows and small ones.
-_DOUBT = 0.1
+_DOUBT = 0.5
 
 
 def _is_proportional(code: KindCode, role: str) -> bool:

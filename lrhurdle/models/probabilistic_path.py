@@ -17,7 +17,7 @@ from lrhurdle.models.refinement import MOST_COLUMNS, Refinement, fit_refinement
 from lrhurdle.models.scoring import Scorer, as_likelihoods, column_losses, informative, informs_scores
 from lrhurdle.models.search import RankPath, Solution, Validation, Validator
 from lrhurdle.progress import Progress, step
-from lrhurdle.solvers import gaussians, rotation, starts
+from lrhurdle.solvers import batched, gaussians, rotation, starts
 from lrhurdle.solvers.descent import Descent
 from lrhurdle.solvers.problem import Problem
 from lrhurdle.solvers.regression import regress
@@ -131,7 +131,7 @@ class ProbabilisticPath(RankPath):
         progress: Progress,
     ) -> Solution:
         """With its loss on those rows, and if it is `final` with its refinement."""
-        loadings, width = _signed(loadings.astype(float), encoding.layout.lead), len(encoding.names)
+        loadings, width = _oriented(loadings.astype(float), encoding), len(encoding.names)
         if ratings := [name for name, own in self.options.relearned.items() if own.cuts is not None]:
             encoding, loadings = stretched_ratings(rows, encoding, loadings, ratings)
         scorer = Scorer.of_posterior(encoding, loadings)
@@ -190,9 +190,7 @@ class _FoldChain(Validator):
             links = self._links.replica(-1)
             predictions = links.apply(encoding, predictions, cells)
         losses = column_losses(encoding, predictions, cells)
-        return _solution(
-            encoding, _signed(loadings, encoding.layout.lead), descent, losses, links
-        ), predictions
+        return _solution(encoding, _oriented(loadings, encoding), descent, losses, links), predictions
 
 
 def _with_indicators(problem: Problem, point: Posterior) -> tuple[np.ndarray, np.ndarray]:
@@ -225,11 +223,15 @@ def _with_copies(
     return shapes, loadings
 
 
-def _signed(loadings: np.ndarray, lead: int) -> np.ndarray:
-    """With each component's top loading positive."""
-    signs = rotation.signs(gaussians.mean(loadings))[:, 0, 0]
-    signs[:lead] = 1.0
-    return gaussians.mapped(loadings, np.diag(signs)[None])
+def _oriented(loadings: np.ndarray, encoding: Encoding) -> np.ndarray:
+    """With each component's top loading positive. Under a size, the components also take the axes of GLM-PCA,
+    on which the loadings are orthogonal as they stand, and not in units of their priors."""
+    lead, means = encoding.layout.lead, gaussians.mean(loadings)
+    matrix = np.eye(len(means))[None]
+    if encoding.roles.has_size and len(means) > lead:
+        matrix[:, lead:, lead:] = rotation.principal_axes(rotation.gram(means[lead:]))
+    matrix[0, lead:] *= rotation.signs(batched.product(matrix, means))[lead:, 0]
+    return gaussians.mapped(loadings, matrix)
 
 
 def _solution(

@@ -169,11 +169,29 @@ def _searched_row_step(
     )
 
 
+def _slope_gamma(layout: Layout, gamma: float) -> np.ndarray:
+    assert layout.size_prior is not None
+    return np.where(np.isinf(layout.size_prior[1]), 0.0, gamma)
+
+
+def _slope_penalty(layout: Layout, gamma: float, loadings: np.ndarray) -> np.ndarray | float:
+    """By vector, γ times the squared distance of its slope on the size from the foreseen one. At no cost, the
+    slopes would take up every real difference between large rows and small ones."""
+    if layout.size_prior is None:
+        return 0.0
+    return _slope_gamma(layout, gamma) * (loadings[1] - layout.size_prior[0]) ** 2
+
+
+def _column_penalty(layout: Layout, penalties: Penalties, loadings: np.ndarray) -> np.ndarray:
+    own = penalties.loadings.penalty(loadings[layout.lead :])
+    return own + _slope_penalty(layout, penalties.gamma, loadings)
+
+
 def column_target(
-    rows: NewtonRows, sums: Totals, regulariser: Regulariser, lead: int | None = None
+    rows: NewtonRows, sums: Totals, regulariser: Regulariser, lead: int | None = None, gamma: float = 0.0
 ) -> np.ndarray:
     """The Newton step's end. The first `lead` rows, by default the layout's, are profiled out, so that the
-    regulariser sees the rest alone."""
+    regulariser sees the rest alone. `gamma` holds the slopes on a size, as in `_slope_penalty`."""
     layout, loadings = rows.layout, rows.loadings
     size, weight, slope = (
         len(loadings),
@@ -189,7 +207,9 @@ def column_target(
     lead, eliminated = lead or layout.lead, []
     free = [layout.free_offset, *[True] * layout.n_inputs]
     if layout.size_prior is not None:
-        free[1] = layout.size_prior[1] > 0
+        free[1], stiffness = layout.size_prior[1] > 0, 2 * _slope_gamma(layout, gamma)
+        gradient[1] += stiffness * (loadings[1] - layout.size_prior[0])
+        hessian[size] += stiffness
     # A covariate that repeats others leaves a pivot of rounding errors.
     least = hessian[batched.diagonal(size)[:lead]] * (1e-9 if hessian.dtype == np.float64 else 1e-6) + 1e-30
     for row in range(lead):
@@ -222,14 +242,16 @@ def _full_sweeps(problem: Problem, penalties: Penalties, dtype: type, start: Fac
             _full_row_step, point.scores, pending=point.pending, here=here, ahead=ahead if momentum else here
         )
         if not known:
-            penalty = float(of_scores + penalties.loadings.penalty(point.loadings[lead:]).sum(dtype=float))
+            penalty = float(of_scores + _column_penalty(layout, penalties, point.loadings).sum(dtype=float))
             yield replace(
                 point, penalty=penalty, slot_loss=layout.weight * (values - problem.floor), uphill=0.0
             )
         gradient = linear + batched.times(hessian, ahead.coefficients)
-        loadings = column_target(ahead, (values, gradient, hessian, moments), penalties.loadings)
+        loadings = column_target(
+            ahead, (values, gradient, hessian, moments), penalties.loadings, gamma=penalties.gamma
+        )
         found = Factors(loadings, scores, None, batched.square(moments)[:, lead:, lead:])
-        previous, point, known = point, _balanced(found, penalties, lead), False
+        previous, point, known = point, _balanced(found, penalties, layout), False
 
 
 def _searched_sweeps(
@@ -252,23 +274,24 @@ def _searched_sweeps(
         loadings, values, uphill = step_columns(
             layout,
             loadings,
-            column_target(rows, sums, penalties.loadings),
+            column_target(rows, sums, penalties.loadings, gamma=penalties.gamma),
             sums[0],
             values_of=partial(point_values, problem, scores),
-            penalty=lambda trial: penalties.loadings.penalty(trial[lead:]),
+            penalty=partial(_column_penalty, layout, penalties),
             project=lambda trial: np.concatenate([trial[:lead], penalties.loadings.project(trial[lead:])]),
         )
-        penalty = float(sums[4] + penalties.loadings.penalty(loadings[lead:]).sum(dtype=float))
+        penalty = float(sums[4] + _column_penalty(layout, penalties, loadings).sum(dtype=float))
         gram, slot_loss = batched.square(sums[3])[:, lead:, lead:], layout.weight * (values - problem.floor)
         found = Factors(
             loadings, scores, None, gram, penalty, slot_loss, uphill * penalties.loadings.convex + sums[5]
         )
-        previous, point = point, _balanced(found, penalties, lead)
+        previous, point = point, _balanced(found, penalties, layout)
         yield point
 
 
-def _balanced(point: Factors, penalties: Penalties, lead: int) -> Factors:
+def _balanced(point: Factors, penalties: Penalties, layout: Layout) -> Factors:
     """The same fit in the frame that has the least quadratic penalty, where that frame is a best one."""
+    lead = layout.lead
     if not penalties.balanced or len(point.loadings) == lead:
         return point
     loading_gram = rotation.gram(point.loadings[lead:].astype(np.float64))
@@ -278,6 +301,7 @@ def _balanced(point: Factors, penalties: Penalties, lead: int) -> Factors:
     vectors = batched.product(np.linalg.inv(matrix).mT, point.loadings[lead:])
     gram = matrix @ point.score_gram @ matrix.mT
     penalty = float(penalties.gamma * (rotation.trace(gram).sum() + np.sum(vectors**2, dtype=float)))
+    penalty += float(np.sum(_slope_penalty(layout, penalties.gamma, point.loadings)))
     loadings = np.concatenate([point.loadings[:lead], vectors])
     return replace(point, loadings=loadings, pending=matrix, score_gram=gram, penalty=penalty)
 

@@ -15,6 +15,9 @@ _LEVELS_VARIANCE = 27.0
 _LEAST_RELEVANCE = 0.03
 # The standard deviation of a slope that is fixed. Single precision could not hold a smaller one.
 _FIXED = 1e-3
+# Past this many rows, a slope's prior tightens to keep its say. Else the scores' own prior, which counts once
+# for each row, would move every real difference between large rows and small ones into the slopes.
+_SLOPE_ROWS = 2_000
 
 
 def _unit_variances(layout: Layout) -> np.ndarray:
@@ -45,6 +48,7 @@ class Priors:
     units: np.ndarray
     #: The relevance of the lead rows, which is not learned.
     lead: np.ndarray
+    n_rows: float
 
     @classmethod
     def of(cls, problem: Problem) -> "Priors":
@@ -52,7 +56,7 @@ class Priors:
         # In a wide table one score costs less than an effect on every column, unless those are cheap.
         lead = np.full(layout.lead, _OFFSET_VARIANCE * max(2 * layout.n_vectors / problem.n_rows, 1.0))
         lead[0] = _OFFSET_VARIANCE
-        return cls(layout, _unit_variances(layout), lead)
+        return cls(layout, _unit_variances(layout), lead, problem.n_rows)
 
     def suiting(self, loadings: np.ndarray) -> Normals:
         """With the relevance of each component that suits `loadings` best."""
@@ -70,7 +74,9 @@ class Priors:
     def _of_size(self) -> tuple[np.ndarray, np.ndarray]:
         assert self.layout.size_prior is not None
         mean, spread = self.layout.size_prior
-        return mean, np.clip(spread**2, _FIXED**2, self.lead[1] * self.units)
+        return mean, np.clip(
+            spread**2 * min(_SLOPE_ROWS / self.n_rows, 1.0), _FIXED**2, self.lead[1] * self.units
+        )
 
     def _size_excess(self, loadings: np.ndarray) -> np.ndarray | float:
         """By replica, what the size's own prior adds to `_divergences`. No map of the scores changes it."""
