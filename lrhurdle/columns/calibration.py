@@ -52,6 +52,9 @@ def needs_order(kind: Kind, options: EncodingOptions) -> bool:
 
 def calibrate(kind: Kind, tallies: Tallies, options: EncodingOptions, roles: Roles = NO_ROLES) -> KindCode:
     """Also for cells that `check_column` refuses, such as a fold can leave: those parts get no weight."""
+    if roles.has_size and options.warp == "half" and all(name in roles.counts for name in kind.names):
+        # A size multiplies a count. Only normal scores are close enough to its log to turn that into a shift.
+        options = replace(options, warp="normal")
     code = _calibrate(kind, tallies, options, roles.least_weight)
     return with_size_slopes(code, tallies, roles.counts) if roles.has_size else code
 

@@ -28,10 +28,10 @@ def test_a_batch_shift_leaves_the_scores_and_shows_in_the_effects(estimator, cou
     assert explained(is_b, estimator(2, columns, size="depth").fit_transform(table)) > 0.3
     model = estimator(2, columns, size="depth", covariates=["batch"])
     scores = model.fit_transform(table)
-    assert explained(is_b, scores) < 0.1**2 and explained(factors, scores).min() > 0.75
+    assert explained(is_b, scores) < 0.1**2 and explained(factors, scores).min() > 0.85
     assert np.corrcoef(model.effects_["batch = B"], np.linspace(-1, 1, 60))[0, 1] > 0.9
     new, new_factors = counts(seed=1, shift=1.5)
-    assert explained(new_factors, model.transform(new)).min() > 0.75
+    assert explained(new_factors, model.transform(new)).min() > 0.85
 
 
 def test_with_no_components_the_effects_are_those_of_a_glm(needed):
