@@ -12,7 +12,7 @@ from tests.app.drivers import Tab, serve
 from tests.app.tables import HOSTILE_NAMES, counts, hostile
 
 # The middle of each of the grid's columns, in pixels from its left edge.
-GRID_X = {"Loss": 245, "Hurdle": 350, "ν": 460}
+GRID_X = {"Loss": 301, "Hurdle": 406, "ν": 515}
 _CLICK_AT_ONCE = """place => {
     const target = document.elementFromPoint(place.clientX, place.clientY);
     for (const [type, buttons] of [["pointermove", 0], ["pointerdown", 1], ["pointerup", 0]]) {
