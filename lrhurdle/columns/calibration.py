@@ -12,6 +12,7 @@ from lrhurdle.columns.kinds import Kind
 from lrhurdle.columns.relearning import Relearned
 from lrhurdle.columns.scales import Linear, Support, Warp
 from lrhurdle.columns.tally import Tallies, moments, quantiles
+from lrhurdle.columns.too_low import Curves, too_low_code
 from lrhurdle.columns.warps import fit_warp
 from lrhurdle.losses import BINARY_LOSSES, Binary, Censored, Loss, Quadratic, get_loss
 from lrhurdle.losses.base import total
@@ -38,6 +39,8 @@ class EncodingOptions:
     exact: frozenset[Hashable] = frozenset()
     #: By column, what was learned given the other columns.
     relearned: Mapping[Hashable, Relearned] = field(default_factory=dict)
+    #: For the columns whose blanks mean "too low".
+    curves: Curves = field(default_factory=dict)
 
     def warp_of(self, kind: Kind) -> str | None:
         return None if kind.names[0] in self.exact else self.warp
@@ -58,6 +61,8 @@ def calibrate(kind: Kind, tallies: Tallies, options: EncodingOptions) -> KindCod
     varies = support.low < support.high
     # What a replica does not see cannot overflow its sums.
     values = values if counts.all() or kind.levels else values.clip(support.low, support.high)
+    if options.probabilistic and kind.settings.too_low:
+        return too_low_code(kind, replace(tallies, values=values), support, options.curves)
     loss, scale = _loss_and_scale(kind, values, counts, support, options)
     relearned = {j: options.relearned[n] for j, n in enumerate(kind.names) if n in options.relearned}
     for place, own in relearned.items():

@@ -47,11 +47,14 @@ def check_column(name: Hashable, column: Column, cells: Tally) -> None:
 def check_kind(table: pd.DataFrame, kind: Kind, cells: Cells) -> None:
     """`check_column` for each column of the kind. Arrays clear most; the others get a closer look."""
     doubtful = np.isnan(cells.values).all(axis=2) | cells.out_of_domain.any(axis=2)
-    if kind.hurdle:
+    if kind.hurdle and not kind.settings.too_low:
         doubtful |= ~cells.is_nu.any(axis=2)
-    doubtful |= kind.settings.censored or (
-        kind.hurdle == "reduced" and kind.domain in ("categories", "angle")
-    )
+    if kind.settings.too_low:
+        doubtful |= bool(kind.levels) or kind.domain == "angle" or any(c.side for c in kind.columns)
+    else:
+        doubtful |= kind.settings.censored or (
+            kind.hurdle == "reduced" and kind.domain in ("categories", "angle")
+        )
     if any(column.bounds for column in kind.columns):
         low, high = kind.bounds
         doubtful |= bool(kind.levels) or ((cells.values < low) | (cells.values > high)).any(axis=2)
@@ -79,7 +82,7 @@ def _hurdle_problem(column: Column, cells: Tally) -> str | None:
         and not (column.nu_is_missing or column.has_levels)
     ):
         return f"its settings give each cell its own limit, but no cell is marked as beyond one. {RESTORE}"
-    if column.hurdle and not cells.n_nu and cells.limits is None:
+    if column.hurdle and not (cells.n_nu or column.too_low) and cells.limits is None:
         if column.nu_is_missing:
             return "ν is “missing”, but no cell is blank. Choose another ν, or no hurdle."
         return f"ν = {quoted(column.nu)} never occurs. Choose a value that does, or no hurdle."
@@ -97,6 +100,8 @@ def _value_problem(column: Column, cells: Tally) -> str | None:
         remedy = (
             "Choose the quadratic loss" if wrong.any() else "Add a hurdle with ν = 0, or choose another loss"
         )
+        if column.too_low and not wrong.any():
+            remedy = "If 0 means “not detected”, make those cells blank"
         example = wrong[np.argmax(wrong != 0)]
         return (
             f"the {loss.label} loss needs {_NEEDS[loss.domain]}, but the column holds {example:g}. {remedy}."
@@ -120,8 +125,12 @@ def _censoring_problem(column: Column, cells: Tally) -> str | None:
     if not column.censored:
         return None
     domain = get_loss(column.loss).domain
-    if column.nu_is_missing or column.has_levels or domain == "angle":
-        return "censoring needs a column of numbers with the detection limit as ν. Set ν, or switch it off."
+    if column.has_levels or domain == "angle":
+        return "censoring needs a column of numbers that run from low to high. Switch it off."
+    if column.too_low:
+        if column.side == "above":
+            return "censored blanks mean “too low”, and cannot lie above. Leave out the side."
+        return None
     below, above = (cells.values < column.nu).any(), (cells.values > column.nu).any()
     if (
         cells.limits is not None
@@ -145,7 +154,7 @@ def _bounds_problem(column: Column, cells: Tally) -> str | None:
     if values.dtype == object and not all(isinstance(level, Real) for level in values):
         return "bounds need a column of numbers. Remove them."
     # A detection limit is a value of the column, though any other ν may be a code.
-    values, (low, high) = np.append(values, [column.nu] * column.censored).astype(float), column.limits
+    values, (low, high) = np.append(values, [column.nu] * (column.censored and not column.too_low)).astype(float), column.limits
     for side, bound, value, sign in (("lower", low, values.min(), -1), ("upper", high, values.max(), 1)):
         # A bound typed as 0.1 must hold a 0.1 that was stored in single precision.
         with np.errstate(over="ignore"):

@@ -13,7 +13,8 @@ import numpy as np
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.kinds import Cells, Kind
 from lrhurdle.columns.scales import Levels, Linear, Support, Warp
-from lrhurdle.losses import Censored, Loss, Quadratic
+from lrhurdle.losses import Censored, Detection, Loss, Quadratic
+from lrhurdle.losses.detection import UNDETECTED
 
 #: The most knots that a `Warp` has.
 KNOTS = 43
@@ -50,6 +51,11 @@ class _Parts:
         return isinstance(self.value.loss, Censored)
 
     @property
+    def too_low(self) -> bool:
+        """Whether that part reads a blank as a value that was too low to detect."""
+        return isinstance(self.value.loss, Detection)
+
+    @property
     def takes_limits(self) -> bool:
         """Whether the value's likelihood is normal, and so can be cut off at a limit."""
         return isinstance(self.value.loss, Quadratic) and self.value.loss.built_in
@@ -82,7 +88,9 @@ class KindCode(_Parts):
             return cells.values
         if (known := cells.scaled.get(id(self.scale))) is None:
             targets = self.scale.forward(cells.values)
-            if self.censored and self.kind.settings.censored:
+            if self.too_low:
+                targets = np.where(cells.is_nu, 0.0, targets)
+            elif self.censored and self.kind.settings.censored:
                 targets = np.where(
                     cells.is_nu, 0.0, np.maximum(targets, 0.0) if cells.limits is None else targets
                 )
@@ -94,6 +102,8 @@ class KindCode(_Parts):
 
     def sides(self, cells: Cells) -> np.ndarray:
         """`Censored.side`. A scale that mirrors the values swaps below and above."""
+        if self.too_low:
+            return np.where(cells.is_nu, np.int8(UNDETECTED), np.int8(0) if cells.sides is None else cells.sides)
         if cells.sides is None:
             return -(self.scaled(cells) <= 0).astype(np.int8)
         sides = cells.sides * (

@@ -26,7 +26,8 @@ class Column:
     binary_loss : "logistic", "hinge", "decay" or a `Loss`, for "is it ν?".
     levels : the levels from lowest to highest, for an ordinal or yes/no loss. None keeps their own order.
     period : the length of a full turn, for the periodic loss. None guesses 2π, 7, 12, 24 or 360.
-    censored : ν is a detection limit, and cells recorded as ν lie beyond it. For `ProbabilisticHurdle`.
+    censored : ν is a detection limit, and cells recorded as ν lie beyond it. If ν is ``np.nan``, a blank
+        means "too low to detect", along a detection curve that such columns share. For `ProbabilisticHurdle`.
     side : whether ν goes with values "below" or "above" the others. None reads that from where ν lies.
     bounds : (low, high), the least and the most that the column can hold. Either end may be None.
     codes : numbers that stand for "refused", "don't know" and the like. They are never taken as amounts.
@@ -70,6 +71,9 @@ class Column:
             object.__setattr__(self, "levels", tuple(map(plain, self.levels)))
         if self.censored and self.hurdle is None:
             object.__setattr__(self, "hurdle", "full")
+        if self.too_low:
+            object.__setattr__(self, "nu", np.nan)
+            object.__setattr__(self, "detection_limits", None)
         object.__setattr__(self, "bounds", _checked_bounds(self.bounds))
         object.__setattr__(self, "codes", _checked_codes(self.codes))
         if self.hurdle is not None and self.nu in self.codes:
@@ -88,6 +92,11 @@ class Column:
     def nu_is_missing(self) -> bool:
         """Whether the column has a hurdle on its blanks."""
         return self.hurdle is not None and bool(pd.isna(self.nu) or self.nu == "missing")
+
+    @property
+    def too_low(self) -> bool:
+        """Whether a blank means "too low to detect"."""
+        return self.censored and self.nu_is_missing
 
     @property
     def has_levels(self) -> bool:

@@ -56,6 +56,12 @@ class Cells:
         unusable = self.blank | self.out_of_domain
         return unusable if self.shown is None else unusable | ~self.shown
 
+    @property
+    def telling(self) -> np.ndarray:
+        """Cells that are shown and hold a value or ν, even if ν is a blank."""
+        known = self.is_nu | ~np.isnan(self.values)
+        return known if self.shown is None else known & self.shown
+
     def __getitem__(self, index: tuple[slice | np.ndarray, ...]) -> "Cells":
         return self._mapped(lambda own: own[index])
 
@@ -195,7 +201,10 @@ class Kind:
             for place, mask in masks.items():
                 shown[place] = ~mask
             shown[absent] = False
-        cells = Cells(values, blank, blank if self.nu_is_missing else is_nu, shown, coded=coded)
+        if self.nu_is_missing:
+            # A code says that the value is unknown, and not that it is low.
+            is_nu = blank & ~coded if coded is not None and self.settings.too_low else blank
+        cells = Cells(values, blank, is_nu, shown, coded=coded)
         return cells if self.levels else self._with_limits(table, cells)
 
     def _with_limits(self, table: pd.DataFrame, cells: Cells) -> Cells:

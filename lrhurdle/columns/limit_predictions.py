@@ -29,6 +29,11 @@ class Fillable:
     def _has_own_limits(self) -> bool:
         return self.prediction.code.censored and self.prediction.code.kind.settings.detection_limits == "own"
 
+    @property
+    def _stated(self) -> np.ndarray:
+        """The cells at a limit that is a number."""
+        return self.at_limit & ~self.cells.blank
+
     def imputation(self, valid: bool) -> np.ndarray:
         """As `Prediction.imputation`."""
         prediction, support = self.prediction, self.prediction.code.support
@@ -40,12 +45,12 @@ class Fillable:
             values = np.where(support.whole & valid & (np.abs(values) > 1), np.rint(values), values)
         else:
             values = prediction.imputation(valid)
-        return np.where(self.at_limit, self._beyond(None), values) if self.at_limit.any() else values
+        return np.where(self._stated, self._beyond(None), values) if self._stated.any() else values
 
     def quantile(self, chance: np.ndarray) -> np.ndarray:
         """As `Prediction.quantile`."""
         values = self._true_quantile(chance) if self._has_own_limits else self.prediction.quantile(chance)
-        return np.where(self.at_limit, self._beyond(chance), values) if self.at_limit.any() else values
+        return np.where(self._stated, self._beyond(chance), values) if self._stated.any() else values
 
     @property
     def _mirror(self) -> np.ndarray:
@@ -60,20 +65,24 @@ class Fillable:
         """The expected value given the limit, or the quantile at `chance`."""
         if self.cells.sides is None or self.cells.limits is None:
             return self.prediction.beyond_limit(chance)
-        code, (mean, variance) = self.prediction.code, self.prediction.moments()
-        on_targets = code.sides(self.cells) * self.at_limit
-        sides = on_targets * self._mirror
+        code = self.prediction.code
+        on_targets = code.sides(self.cells) * self._stated
+        sides, (mean, variance) = on_targets * self._mirror, self._without_own_pull(on_targets)
         limits = np.where(np.isnan(self.cells.limits), code.kind.nu, self.cells.limits)
-        # The row's scores have already been pulled by this cell. Cutting that prediction off at the limit
-        # would count the cell twice, so its pull is taken out first, as in expectation propagation.
-        loss = Censored().with_parameters({"shape": code.value.loss.shape, "side": on_targets})
-        _, gradient, curvature = loss.expected(mean, variance, np.nan_to_num(code.scaled(self.cells)))
-        variance = variance / (1 - np.minimum(curvature * variance, _MOST_OWN_SHARE))
-        mean = mean + variance * gradient
         low, high = np.where(sides > 0, limits, -np.inf), np.where(sides < 0, limits, np.inf)
         if chance is not None:
             return self._between(mean, variance, low, high, chance)
         return _mean_over_chances(lambda own: self._between(mean, variance, low, high, own))
+
+    def _without_own_pull(self, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The moments of z. The row's scores have already been pulled by a censored cell, and cutting that
+        prediction off would count the cell twice. So its pull is taken out, as in expectation propagation."""
+        code, (mean, variance) = self.prediction.code, self.prediction.moments()
+        loss = code.value.loss if code.censored else Censored().with_shape(code.value.loss.shape)
+        targets = np.nan_to_num(code.scaled(self.cells))
+        _, gradient, curvature = loss.with_parameters({"side": sides}).expected(mean, variance, targets)
+        variance = variance / (1 - np.minimum(curvature * variance, _MOST_OWN_SHARE))
+        return mean + variance * gradient, variance
 
     def _between(
         self,

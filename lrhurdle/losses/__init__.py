@@ -4,10 +4,11 @@ from lrhurdle.errors import InputError
 from lrhurdle.losses.base import Loss
 from lrhurdle.losses.binary import Binary, Decay, Hinge, Logistic
 from lrhurdle.losses.counts import NegativeBinomial, Poisson, TruncatedNegativeBinomial, TruncatedPoisson
+from lrhurdle.losses.detection import Detection
 from lrhurdle.losses.levels import Multinomial, Ordinal
 from lrhurdle.losses.real import Absolute, Censored, Gamma, Huber, LogNormal, Periodic, Quadratic
 
-__all__ = ["BINARY_LOSSES", "LOSSES", "Binary", "Censored", "Loss", "Quadratic", "get_loss"]
+__all__ = ["BINARY_LOSSES", "LOSSES", "Binary", "Censored", "Detection", "Loss", "Quadratic", "get_loss"]
 
 #: What a column's values can take.
 LOSSES: dict[str, type[Loss]] = {

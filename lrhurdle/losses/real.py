@@ -176,7 +176,7 @@ class Censored(Quadratic):
         censored, precision, depth, _ = self._beyond(z, 0.0, a)
         hazard = _hazard(depth)
         tail = -special.log_ndtr(depth), precision * hazard, precision**2 * hazard * (hazard + depth)
-        return _replaced(terms, censored, tail)
+        return replaced(terms, censored, tail)
 
     def expected(self, mean: np.ndarray, variance: np.ndarray, a: np.ndarray) -> Terms:
         terms = [np.array(own) for own in super().expected(mean, variance, a)]
@@ -184,7 +184,7 @@ class Censored(Quadratic):
         values, hazards = _tail(depth - NODES[:, None] * sd)
         spread = (NODE_WEIGHTS * NODES) @ hazards * precision**2 / sd
         tail = NODE_WEIGHTS @ values, NODE_WEIGHTS @ hazards * precision, spread.clip(0, np.inf)
-        return _replaced(terms, censored, tail)
+        return replaced(terms, censored, tail)
 
     def shape_derivatives(
         self, mean: np.ndarray, variance: np.ndarray | None, a: np.ndarray
@@ -195,7 +195,7 @@ class Censored(Quadratic):
         depths = depth - _FEW_NODES[:, None] * sd
         pulls = _hazard(depths) * depths
         tail = -0.5 * _FEW_WEIGHTS @ pulls, 0.25 * _FEW_WEIGHTS @ (pulls * (pulls + depths**2 - 1))
-        return _replaced([errors - 0.5, errors], censored, tail)
+        return replaced([errors - 0.5, errors], censored, tail)
 
     def _beyond(self, mean: np.ndarray, variance: Any, a: np.ndarray) -> tuple[np.ndarray, ...]:
         """Which cells are censored. For those, one over the noise's standard deviation; and in units of that
@@ -222,7 +222,7 @@ class Censored(Quadratic):
         return mean + sd * special.ndtri_exp(np.log(chance) + special.log_ndtr((self.limit - mean) / sd))
 
 
-def _replaced(terms: list[np.ndarray], where: np.ndarray, values: tuple[np.ndarray, ...]) -> Any:
+def replaced(terms: list[np.ndarray], where: np.ndarray, values: tuple[np.ndarray, ...]) -> Any:
     for term, own in zip(terms, values, strict=True):
         term[where] = own
     return tuple(terms)

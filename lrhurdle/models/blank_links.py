@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lrhurdle.columns.codes import KindCode
 from lrhurdle.columns.encoding import Encoding
 from lrhurdle.columns.kinds import Cells
 from lrhurdle.columns.predictions import Prediction
@@ -83,14 +84,17 @@ def _blanks(encoding: Encoding, cells: Sequence[Cells]) -> tuple[np.ndarray, np.
     return encoding.by_column(own.blank for own in cells), encoding.by_column(shown)
 
 
+def has_indicators(code: KindCode) -> bool:
+    """Whether the columns' blanks have loadings of their own."""
+    return code.kind.nu_is_missing and code.kind.hurdle == "full" and not code.too_low
+
+
 def find_blank_links(encoding: Encoding, cells: Sequence[Cells]) -> BlankLinks | None:
     """The partners of each column with a full hurdle on its blanks, yet without coefficients. None if none
     has any."""
     kinds = [code.kind for code in encoding.kinds]
     original = encoding.by_column(np.full(len(kind), not kind.is_copy) for kind in kinds)
-    hurdles = encoding.by_column(
-        np.full(len(kind), kind.nu_is_missing and kind.hurdle == "full") for kind in kinds
-    )
+    hurdles = encoding.by_column(np.full(len(code.kind), has_indicators(code)) for code in encoding.kinds)
     if not (hurdles & original).any():
         return None
     blank, shown = _blanks(encoding, cells)

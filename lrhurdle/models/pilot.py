@@ -7,14 +7,23 @@ from scipy import optimize
 
 from lrhurdle.columns.encoding import Encoding
 from lrhurdle.columns.relearning import Relearned, relearn, worth_relearning
-from lrhurdle.columns.sources import LocalSource
+from lrhurdle.columns.sources import LocalSource, Source
+from lrhurdle.columns.too_low import Curves, fit_curves
 from lrhurdle.losses import Loss
 from lrhurdle.models.scoring import Scorer, informative
 from lrhurdle.solvers import gaussians, starts
 from lrhurdle.solvers.variational import infer
 
 _MOST_RANK, _ROWS_PER_RANK, _MOST_SWEEPS, _TOLERANCE = 6, 15, 30, 1e-3
-_MOST_PASSES = 8
+_MOST_PASSES, _CURVE_ROWS = 8, 2_000
+
+
+def detection_curves(source: Source) -> Curves:
+    """For the columns whose blanks mean "too low", if there are any."""
+    if not any(kind.settings.too_low for kind in source.kinds):
+        return {}
+    sample = source.sample(_CURVE_ROWS)
+    return fit_curves((kind, kind.read(sample.table, sample.hidden)) for kind in sample.kinds if kind.settings.too_low)
 
 
 def relearned_scales(sample: LocalSource, encoding: Encoding, tails: str) -> dict[Hashable, Relearned]:

@@ -10,9 +10,9 @@ from lrhurdle.columns.calibration import EncodingOptions
 from lrhurdle.columns.encoding import Encoding
 from lrhurdle.columns.predictions import Prediction
 from lrhurdle.columns.sources import LocalSource, Source
-from lrhurdle.models.blank_links import BlankLinks, find_blank_links
+from lrhurdle.models.blank_links import BlankLinks, find_blank_links, has_indicators
 from lrhurdle.models.folds import Folds, share_explained, validation_rows
-from lrhurdle.models.pilot import relearned_scales, stretched_ratings
+from lrhurdle.models.pilot import detection_curves, relearned_scales, stretched_ratings
 from lrhurdle.models.refinement import MOST_COLUMNS, Refinement, fit_refinement
 from lrhurdle.models.scoring import Scorer, as_likelihoods, column_losses, informative, informs_scores
 from lrhurdle.models.search import RankPath, Solution, Validation, Validator
@@ -55,6 +55,7 @@ class _Chain:
 class ProbabilisticPath(RankPath):
     def __init__(self, options: EncodingOptions, refine: bool, source: Source, folds: Folds | None) -> None:
         super().__init__(source, folds)
+        options = replace(options, curves=detection_curves(source))
         self.options, self.refine, self.encoding = options, refine, source.encoding(options)
         if options.warp:
             sample = source.sample(validation_rows(len(source.names)))
@@ -135,7 +136,7 @@ class ProbabilisticPath(RankPath):
             encoding, loadings = stretched_ratings(rows, encoding, loadings, ratings)
         scorer = Scorer.of_posterior(encoding, loadings)
         # Links between blanks are found in all rows at once. Without any, a run at a time will do.
-        linked = any(code.kind.nu_is_missing and code.kind.hurdle == "full" for code in encoding.kinds)
+        linked = any(map(has_indicators, encoding.kinds))
         losses, refinement = np.zeros((2, width)), None
         for run in [rows] if linked else rows.runs():
             state = scorer.solve(run.cells, run.threads, tolerance=3e-2)

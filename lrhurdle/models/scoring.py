@@ -10,6 +10,7 @@ from lrhurdle.columns.kinds import Cells
 from lrhurdle.columns.level_predictions import LevelPrediction
 from lrhurdle.columns.number_predictions import NumberPrediction
 from lrhurdle.columns.predictions import Prediction
+from lrhurdle.columns.too_low_predictions import TooLowPrediction
 from lrhurdle.solvers.newton import NewtonRows
 from lrhurdle.solvers.problem import Group, Layout, Problem
 from lrhurdle.solvers.regularisers import Regulariser
@@ -99,7 +100,7 @@ def split_by_kind(encoding: Encoding, z: np.ndarray, variance: np.ndarray | None
     for index, code in enumerate(encoding.kinds):
         slots = {role: encoding.slots[index, role] for role in code.parts}
         variances = None if variance is None else {role: variance[own] for role, own in slots.items()}
-        kind = LevelPrediction if code.scale is None else NumberPrediction
+        kind = LevelPrediction if code.scale is None else TooLowPrediction if code.too_low else NumberPrediction
         predictions.append(kind(code, {role: z[own] for role, own in slots.items()}, variances))
     return predictions
 

@@ -19,7 +19,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lrhurdle.losses import Loss, Quadratic
+from lrhurdle.losses import Censored, Loss, Quadratic
 from lrhurdle.solvers.rows import Block, Rows
 
 # With fewer cells than the first, the time goes to Python and not to arithmetic.
@@ -43,7 +43,7 @@ class Group:
 
     @property
     def is_normal(self) -> bool:
-        return isinstance(self.loss, Quadratic) and self.loss.name != "censored"
+        return isinstance(self.loss, Quadratic) and not isinstance(self.loss, Censored)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from lrhurdle.columns.rules import TableRules
 from lrhurdle.columns.scales import Levels, Linear, Support, Warp
 from lrhurdle.columns.skips import SkipRule
 from lrhurdle.columns.sums import SumRule
-from lrhurdle.losses import BINARY_LOSSES, LOSSES, Censored
+from lrhurdle.losses import BINARY_LOSSES, LOSSES, Censored, Detection
 
 #: By tag, a class and the fields that are stored. An estimator adds its own as `stored_records`.
 RECORDS: dict[str, tuple[type, str]] = {
@@ -29,7 +29,7 @@ RECORDS: dict[str, tuple[type, str]] = {
     "term": (Term, "low high step origin mean sd"),
 }
 
-BUILT_IN_LOSSES = {**LOSSES, **BINARY_LOSSES, Censored.name: Censored}
+BUILT_IN_LOSSES = {**LOSSES, **BINARY_LOSSES, Censored.name: Censored, Detection.name: Detection}
 
 _COMMON = "table_columns n_components loss_explained converged n_iter"
 _HURDLE = f"{_COMMON} encoding coefficients column_loss_explained objective_history stalled"
