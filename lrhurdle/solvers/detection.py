@@ -16,7 +16,7 @@ from lrhurdle.losses.detection import blank_chance, blank_terms
 
 #: The floor of a curve that explains every blank.
 LEAST_FLOOR = 1e-9
-_MOST_COLUMNS, _BINS = 1_500, 400
+_MOST_COLUMNS, _BINS, _MOST_LEGS = 1_500, 400, 8
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 _GRID = np.array(list(product(_NODES, _NODES))).T[..., None]
 _LOG_WEIGHTS = np.log(np.outer(_WEIGHTS, _WEIGHTS)).reshape(-1, 1) + 0.5 * (_GRID**2).sum(axis=0)
@@ -25,6 +25,7 @@ _STENCIL = _STEP * np.array([[0, 1, -1, 0, 0, 1, -1], [0, 0, 0, 1, -1, 1, -1]])[
 _LENGTHS = np.array([1.0, 0.3, 0.05, 0.0])[:, None]
 # The user has said what the blanks mean, so a floor counts against a curve as this many detected cells do.
 _FLOOR_COST = 50.0
+_GATHERED = 0.01
 
 
 class Samples(NamedTuple):
@@ -114,10 +115,14 @@ def _mode(curve: Curve, samples: Samples, point: np.ndarray) -> tuple[np.ndarray
     return point, np.array([[a**-0.5, -b / a * rest], [0 * a, rest]])
 
 
-def _posterior(curve: Curve, samples: Samples, start: np.ndarray) -> tuple[np.ndarray, ...]:
+def _posterior(curve: Curve, samples: Samples, warm: np.ndarray | None = None) -> tuple[np.ndarray, ...]:
     """By adaptive quadrature: each column's mode, its log-likelihood, and at its nodes the weight, the mean
     and the log of the standard deviation."""
-    mode, root = _mode(curve, samples, start)
+    # Blanks can be put down to the curve or to its floor, so there may be two modes.
+    fresh = _start(curve, samples)
+    if warm is not None:
+        fresh = np.where(_log_density(curve, samples, warm) > _log_density(curve, samples, fresh), warm, fresh)
+    mode, root = _mode(curve, samples, fresh)
     nodes = mode[:, None] + root[:, :1] * _GRID[0] + root[:, 1:] * _GRID[1]
     logged = _log_density(curve, samples, nodes) + _LOG_WEIGHTS + np.log(root[0, 0] * root[1, 1])
     weights = np.exp(logged - (top := logged.max(axis=0)))
@@ -127,7 +132,7 @@ def _posterior(curve: Curve, samples: Samples, start: np.ndarray) -> tuple[np.nd
 
 def true_moments(curve: Curve, samples: Samples) -> tuple[np.ndarray, np.ndarray]:
     """Each column's mean and standard deviation, had nothing been lost. Each needs a value."""
-    _, _, weights, mean, log_sd = _posterior(curve, samples, _start(curve, samples))
+    _, _, weights, mean, log_sd = _posterior(curve, samples)
     return (weights * mean).sum(axis=0), np.exp((weights * log_sd).sum(axis=0))
 
 
@@ -147,14 +152,7 @@ def fit_curve(values: np.ndarray, blanks: np.ndarray) -> Curve:
     log_sds = 0.5 * np.log(samples.squares[varied] / (samples.count[varied] - 1)) if varied.any() else [-1.0]
     log_sd = float(np.median(log_sds))
     sharp = Curve((least[places] - centre) / unit, 0.0, LEAST_FLOOR, 0.0, 1.0, log_sd, 0.7, 0.0)
-    found, misfit = _Search(sharp, samples, values[known]).run()
-    # A limit that is set at the least value has been fitted to it.
-    misfit += float(np.log(np.e * (samples.count + blanks))[blanks > 0].sum())
-    if blanks.any():
-        guess = np.quantile(values[known], min(blanks.sum() / (blanks.sum() + known.sum()), 0.5) / 2)
-        start = replace(found, limit=float(guess), width=float(np.exp(log_sd)), floor=1e-3)
-        shared, own_misfit = _Search(start, samples, values[known]).run()
-        found = shared if own_misfit < misfit else found
+    found = _likeliest(sharp, samples, values[known])
     return Curve(
         centre + unit * found.limit if found.is_shared else least,
         unit * found.width,
@@ -167,11 +165,60 @@ def fit_curve(values: np.ndarray, blanks: np.ndarray) -> Curve:
     )
 
 
+def gathering(levels: np.ndarray, shares: np.ndarray) -> tuple[float, float]:
+    """Spearman's correlation of the columns' levels with their shares of blanks, and the one-sided p-value of
+    so low a one."""
+    from scipy.stats import rankdata  # Deferred: slow to import.
+
+    if len(levels) < 3 or np.ptp(levels) == 0 or np.ptp(shares) == 0:
+        return 0.0, 1.0
+    correlation = float(np.corrcoef(rankdata(levels), rankdata(shares))[0, 1])
+    return correlation, float(special.ndtr(correlation * np.sqrt(len(levels) - 1)))
+
+
+def _likeliest(sharp: Curve, samples: Samples, values: np.ndarray) -> Curve:
+    """A shared curve, or the sharp limits."""
+    sharp, of_sharp = _Search(sharp, samples, values).run()
+    if not samples.blanks.any():
+        return sharp
+    cells, lost = samples.count + samples.blanks, samples.blanks > 0
+    shared, of_shared = _Search(_rough(sharp, samples, values), samples, values).run()
+    # A limit that is set at the least value has been fitted to it.
+    of_sharp += float(np.log(np.e * cells[lost]).sum())
+    if of_shared <= of_sharp:
+        return shared
+    if gathering(samples.mean, samples.blanks / cells)[1] > _GATHERED:
+        return sharp
+    # Real columns scatter round a shared curve. That alone favours limits of their own, so the values must
+    # also look cut off: the limits must beat a rate of blanks for each column that ignores its values.
+    of_rates = _Search(sharp, samples._replace(blanks=0 * cells), values).run()[1]
+    of_rates -= special.betaln(samples.blanks + 1, samples.count + 1)[lost].sum()
+    return sharp if of_sharp < of_rates else shared
+
+
+def _rough(prior: Curve, samples: Samples, values: np.ndarray) -> Curve:
+    """The best of a few shared curves, if the columns' observed means were their true ones."""
+    sd, some = np.exp(prior.log_sd), np.quantile(values, (np.arange(200) + 0.5) / 200)
+    middle = np.quantile(values, min(samples.blanks.sum() / (samples.blanks + samples.count).sum(), 0.5))
+    curves = [
+        replace(prior, limit=float(middle - back * width), width=float(width), floor=1e-3)
+        for width in np.geomspace(sd / 4, max(4 * sd, 1.0), 5)
+        for back in (0.0, 0.5, 1.0, 2.0)
+    ]
+
+    def likelihood(own: Curve) -> float:
+        lost = np.log(replace(own, width=np.hypot(own.width, sd)).chance(samples.mean))
+        return samples.blanks @ lost + len(values) * special.log_ndtr((some - own.limit) / own.width).mean()
+
+    return max(curves, key=likelihood)
+
+
 class _Search:
     """For the likeliest prior, and the curve too if it is shared. The values are standardised."""
 
     def __init__(self, start: Curve, samples: Samples, values: np.ndarray) -> None:
         self.start, self.samples, self.mode = start, samples, _start(start, samples)
+        self.least, self.best = np.inf, np.zeros(0)
         edges = np.unique(np.quantile(values, np.linspace(0, 1, _BINS)[:-1] ** 2))
         bins = np.searchsorted(edges, values, side="right")
         counts = np.bincount(bins)
@@ -186,16 +233,24 @@ class _Search:
         if own.is_shared:
             first += [own.limit, np.log(own.width), np.sqrt(own.floor)]
             bounds += [(-8, 8), (min(own.log_sd - 3, -1), 2), (LEAST_FLOOR**0.5, 0.9)]
-        size = len(self.samples.count) ** 0.5
-        found = minimize(
-            lambda point: self._misfit(point / size, size),
-            np.array(first) * size,
-            jac=True,
-            method="L-BFGS-B",
-            bounds=np.array(bounds) * size,
-            options={"maxfun": 80, "gtol": 0.05, "ftol": 1e-7},
-        )
-        return self._curve(found.x / size), float(found.fun)
+        point, size, (low, high) = np.array(first), len(self.samples.count) ** 0.5, np.array(bounds).T
+        # In short legs, since the quadrature is poor far from the answer.
+        reach = np.array([1, 1, 1, 1, 1, 0.5, 1, 0.1])[: len(point)]
+        for _ in range(_MOST_LEGS):
+            point = point.clip(low, high)
+            ends = np.maximum(point - reach, low), np.minimum(point + reach, high)
+            found = minimize(
+                lambda own: self._misfit(own / size, size),
+                point * size,
+                jac=True,
+                method="L-BFGS-B",
+                bounds=np.transpose(ends) * size,
+                options={"maxfun": 40, "maxls": 5, "gtol": 0.05, "ftol": 1e-6},
+            )
+            moved, point = np.abs(self.best - point) / reach, self.best
+            if moved.max() < (0.99 if found.success else 0.1):
+                break
+        return self._curve(point), self.least
 
     def _curve(self, point: np.ndarray) -> Curve:
         level, level_sd, log_sd, log_sd_sd, trend, *rest = point.tolist()
@@ -206,7 +261,7 @@ class _Search:
     def _misfit(self, point: np.ndarray, size: float) -> tuple[float, np.ndarray]:
         """Minus the log-likelihood, and its gradient over `size` as the posterior mean of the score."""
         curve, samples = self._curve(point), self.samples
-        self.mode, likelihoods, weights, mean, log_sd = _posterior(curve, samples, self.mode)
+        mode, likelihoods, weights, mean, log_sd = _posterior(curve, samples, self.mode)
         high = (mean - curve.level) / curve.level_sd
         wide = (log_sd - curve.usual_log_sd(mean)) / curve.log_sd_sd
         pull = wide / curve.log_sd_sd
@@ -228,4 +283,6 @@ class _Search:
             slopes[5:] = -hazard.sum() / curve.width, -hazard @ height - odd, -n_seen / (1 - curve.floor)
         slopes += [(weights * own).sum() for own in scores]
         slopes[7:] *= 2 * point[7:]
+        if -value < self.least:
+            self.least, self.best, self.mode = -float(value), point, mode
         return -float(value), -slopes / size
