@@ -53,15 +53,22 @@ def too_low_code(kind: Kind, tallies: Tallies, support: Support, curves: Curves)
         # The curve was learned from a sample of the rows, which may lack the least value.
         limits = np.minimum(limits, np.where(tallies.counts > 0, values, np.inf).min(axis=2))
     seen = samples.count > 0
-    mean, sd = limits - curve.width, np.full(seen.shape, np.exp(curve.log_sd))
+    mean, sd, freedom = limits - curve.width, np.full(seen.shape, np.exp(curve.log_sd)), np.ones(seen.shape)
     if seen.any():
-        mean[seen], sd[seen] = true_moments(replace(curve, limit=limits[seen]), samples.take(seen))
-    shape, limit, blur, floor, centre, spread = (
-        own[..., None] for own in np.broadcast_arrays(1.0, (limits - mean) / sd, curve.width / sd, curve.floor, mean, sd)
+        found = true_moments(replace(curve, limit=limits[seen]), samples.take(seen))
+        mean[seen], sd[seen], freedom[seen] = found
+    centre, spread, zeros = mean[..., None], sd[..., None], np.zeros((*seen.shape, 1))
+    loss = Detection().with_parameters(
+        {
+            "shape": zeros + 1,
+            "limit": (limits[..., None] - centre) / spread,
+            "blur": curve.width / spread,
+            "floor": zeros + curve.floor,
+            "freedom": freedom[..., None],
+        }
     )
-    loss = Detection().with_parameters({"shape": shape.copy(), "limit": limit, "blur": blur, "floor": floor.copy()})
     measured = (samples.squares + samples.count * (samples.mean - mean) ** 2) / sd**2
-    null_loss = measured[..., None] - tallies.n_nu * np.log(loss.limit_chance(0 * shape, 0 * shape))
+    null_loss = measured[..., None] - tallies.n_nu * np.log(loss.limit_chance(zeros, zeros))
     # The spreads are moderated already. Weights from a few cells' own losses would undo that.
-    value = Part(loss, 0 * shape, 1.0 * seen[..., None], null_loss * seen[..., None])
+    value = Part(loss, zeros, 1.0 * seen[..., None], null_loss * seen[..., None])
     return KindCode(kind, Linear(centre, spread, _is_logged(kind)), value, None, support)

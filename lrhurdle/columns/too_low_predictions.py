@@ -35,6 +35,10 @@ class TooLowFillable(Fillable):
         return np.where(rounded, np.rint(values), values)
 
     def quantile(self, chance: np.ndarray) -> np.ndarray:
+        # A few values leave the noise level in doubt, so the tails are stretched as Student's t has them.
+        loss = self.prediction.code.value.loss
+        assert isinstance(loss, Detection)
+        chance = special.ndtr(special.stdtrit(loss.freedom, chance)).clip(1e-7, 1 - 1e-7)
         return self._with_blanks(super().quantile(chance), chance)
 
     def _with_blanks(self, values: np.ndarray, chance: np.ndarray | None) -> np.ndarray:

@@ -33,10 +33,12 @@ class Detection(Censored):
 
     name = "detection"
     label = "Detection curve"
-    parameters = ("shape", "limit", "blur", "floor")
+    parameters = ("shape", "limit", "blur", "floor", "freedom")
     limit: Any = 0.0
     blur: Any = 0.0
     floor: Any = 1e-9
+    #: The degrees of freedom of the noise level, which only intervals and draws use.
+    freedom: Any = 1e9
     side: Any = 0
 
     def evaluate(self, z: np.ndarray, a: np.ndarray) -> Terms:

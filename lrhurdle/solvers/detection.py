@@ -25,7 +25,7 @@ _STENCIL = _STEP * np.array([[0, 1, -1, 0, 0, 1, -1], [0, 0, 0, 1, -1, 1, -1]])[
 _LENGTHS = np.array([1.0, 0.3, 0.05, 0.0])[:, None]
 # The user has said what the blanks mean, so a floor counts against a curve as this many detected cells do.
 _FLOOR_COST = 50.0
-_GATHERED = 0.01
+_GATHERED, _LEAST_FREEDOM = 0.01, 3.0
 
 
 class Samples(NamedTuple):
@@ -130,10 +130,13 @@ def _posterior(curve: Curve, samples: Samples, warm: np.ndarray | None = None) -
     return mode, top + np.log(total), weights / total, samples.mean + nodes[0] * np.exp(nodes[1]), nodes[1]
 
 
-def true_moments(curve: Curve, samples: Samples) -> tuple[np.ndarray, np.ndarray]:
-    """Each column's mean and standard deviation, had nothing been lost. Each needs a value."""
+def true_moments(curve: Curve, samples: Samples) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each column's mean and standard deviation, had nothing been lost, and the degrees of freedom that the
+    latter is worth. Each column needs a value."""
     _, _, weights, mean, log_sd = _posterior(curve, samples)
-    return (weights * mean).sum(axis=0), np.exp((weights * log_sd).sum(axis=0))
+    usual = (weights * log_sd).sum(axis=0)
+    doubt = (weights * (log_sd - usual) ** 2).sum(axis=0)
+    return (weights * mean).sum(axis=0), np.exp(usual), np.maximum(0.5 / (doubt + 1e-9), _LEAST_FREEDOM)
 
 
 def fit_curve(values: np.ndarray, blanks: np.ndarray) -> Curve:
