@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from lrhurdle.analysis.ranks.curves import sweep_ranks
     from lrhurdle.censored import limit_sides, with_limits
     from lrhurdle.columns.column import Column
+    from lrhurdle.columns.faintness import suggest_too_low
     from lrhurdle.columns.suggest import suggest_columns
     from lrhurdle.losses import Loss
     from lrhurdle.models.baselines.zifa import ZIFA
@@ -34,6 +35,7 @@ _HOMES = {
     "pool": "analysis.imputation.pooling",
     "read_table": "tables",
     "suggest_columns": "columns.suggest",
+    "suggest_too_low": "columns.faintness",
     "sweep_ranks": "analysis.ranks.curves",
     "with_limits": "censored",
 }
@@ -53,6 +55,7 @@ __all__ = [
     "pool",
     "read_table",
     "suggest_columns",
+    "suggest_too_low",
     "sweep_ranks",
     "with_limits",
 ]

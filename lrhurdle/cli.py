@@ -109,6 +109,12 @@ def _parser() -> argparse.ArgumentParser:
     ):
         fit.add_argument(flag, action="append", default=[], metavar=value, help=f"{meaning}; can be repeated")
 
+    fit.add_argument(
+        "--too-low",
+        action="store_true",
+        help="read blanks as too low to detect; implies --model probabilistic",
+    )
+
     apply = command("apply", "score a table with a saved model, or fill in its blanks")
     apply.add_argument("model", type=Path, metavar="MODEL", help="a file from `lrhurdle fit` or from the app")
     _add_table(apply, folders=True)

@@ -30,6 +30,7 @@ from lrhurdle.analysis.settings_file import SavedSettings
 from lrhurdle.censored import with_limits
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.edits import edited, parse_bounds, plain_column
+from lrhurdle.columns.faintness import find_faint_blanks
 from lrhurdle.columns.suggest import suggest_columns
 from lrhurdle.distributed.folders import open_folder, write_folder
 from lrhurdle.errors import InputError
@@ -53,6 +54,8 @@ def fit(options: Namespace) -> int:
     saved = SavedSettings.from_bytes(bytes_of(options.settings)) if options.settings else None
     asked = {"k": options.components, "gamma": options.gamma, "model": options.model, "seed": options.seed}
     changes = {name: value for name, value in asked.items() if value is not None}
+    if options.too_low and changes.setdefault("model", "probabilistic") != "probabilistic":
+        raise InputError("Only the probabilistic model can read blanks as too low. Leave out --model.")
     settings = replace(saved.settings if saved else Settings(), **changes)
     if settings.model != "low_rank" and options.gamma is not None:
         raise InputError("The probabilistic model has no penalty. Leave out --gamma.")
@@ -64,10 +67,15 @@ def fit(options: Namespace) -> int:
         if saved and in_memory:
             settings, notes = replace(saved, settings=settings).on_table(table)
             _warn(*notes)
-        if edits := bool(options.bounds or options.codes):
+        if edits := bool(options.bounds or options.codes or options.too_low):
             rows = table if in_memory else _spread_sample(table)
             columns = settings.columns if saved else suggest_columns(rows)
+            columns = _with_too_low(columns, rows) if options.too_low else columns
             settings = replace(settings, columns=_with_column_options(columns, rows, options))
+        if in_memory and not any(c.too_low for c in settings.columns.values()) and find_faint_blanks(table):
+            _warn(
+                "Blanks gather in the faint columns, as non-detects do. If that is what they are, add --too-low."
+            )
         with progress_bar(options.quiet) as progress:
             if saved and in_memory:
                 # The app's own path, for its very numbers.
@@ -94,6 +102,15 @@ def fit(options: Namespace) -> int:
     ):
         say(line, sys.stdout)
     return 0
+
+
+def _with_too_low(columns: Mapping[Hashable, Column], table: pd.DataFrame) -> dict[Hashable, Column]:
+    if not (found := find_faint_blanks(table)):
+        raise InputError(
+            "--too-low found no measurements whose blanks gather in the faint columns. Choose the columns on "
+            "the app's Columns page, and pass its settings with --settings."
+        )
+    return found.applied_to(columns)
 
 
 def _with_column_options(
@@ -123,6 +140,8 @@ def _codes_and_bounds(columns: Mapping[Hashable, Column]) -> Iterator[str]:
             )
         if column.bounds:
             found.setdefault("Bounds: {:g} to {:g}".format(*column.limits), []).append(name)
+        if column.too_low:
+            found.setdefault("Blanks mean too low to detect", []).append(name)
     return (f"{text} in {listing(names)}." for text, names in found.items())
 
 

@@ -2,6 +2,7 @@ import streamlit as st
 
 from lrhurdle.phrases import listing
 from lrhurdle.plots import blanks as plots
+from lrhurdle.ui import too_low
 from lrhurdle.ui.blanks import counted
 from lrhurdle.ui.navigation import open_page
 from lrhurdle.ui.text import escape
@@ -11,6 +12,8 @@ workspace = open_page(__file__)
 found = counted(workspace)
 with_blanks, groups = list(found.patterns.columns), found.overlap.groups
 headline(found.sentence())
+with st.container():
+    too_low.offer(workspace)
 
 chosen = []
 if len(with_blanks) > plots.MOST_COLUMNS:

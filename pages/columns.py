@@ -1,5 +1,6 @@
 import streamlit as st
 
+from lrhurdle.ui import too_low
 from lrhurdle.ui.column_grid import grid
 from lrhurdle.ui.columns import bulk_editor, detail_editor, reason
 from lrhurdle.ui.controls import expert_controls
@@ -20,6 +21,8 @@ headline(
     f"value (ν){advice}."
 )
 st.caption("You can go on with these settings, or edit any cell. Point at a heading to see what it means.")
+with st.container():
+    too_low.offer(workspace)
 grid(workspace)
 with st.container():
     for problem in list(problems.values())[:MOST_PROBLEMS]:

@@ -3,6 +3,7 @@ import streamlit as st
 from lrhurdle.analysis.missingness.findings import MNAR_CAUTION
 from lrhurdle.plots.diagnosis import evidence_by_column
 from lrhurdle.ui import diagnosis as sections
+from lrhurdle.ui import too_low
 from lrhurdle.ui.blanks import diagnosed, say_none
 from lrhurdle.ui.navigation import halt, open_page
 from lrhurdle.ui.text import define
@@ -18,10 +19,14 @@ if not diagnosis.findings:
 headline(diagnosis.sentence())
 sections.note_groups(diagnosis)
 evidence = st.container()
-st.caption(MNAR_CAUTION, help=define("MCAR", "MAR", "MNAR"))
 name = choose("Column", diagnosis.most_telling_first(), "diagnosed column", help="Type to search.")
 with evidence:
-    chart(evidence_by_column(diagnosis, name), "evidence-by-column")
+    if diagnosis.faint:
+        too_low.show_curve(diagnosis.faint)
+        too_low.accept_button(workspace, diagnosis.faint)
+    else:
+        chart(evidence_by_column(diagnosis, name), "evidence-by-column")
+        st.caption(MNAR_CAUTION, help=define("MCAR", "MAR", "MNAR"))
 
 found = diagnosis.findings[name]
 answer(found.gist)

@@ -4,6 +4,7 @@ from lrhurdle.analysis.explore.rowmap import colours_by_value
 from lrhurdle.analysis.overview.blanks import check_blanks, diagnosis_finding
 from lrhurdle.analysis.overview.findings import first_look
 from lrhurdle.plots.explore import map_figure
+from lrhurdle.ui import too_low
 from lrhurdle.ui.blanks import diagnosed
 from lrhurdle.ui.model import fitted
 from lrhurdle.ui.navigation import link, open_page, require_columns
@@ -17,6 +18,8 @@ table, columns, copies = workspace.table, workspace.settings.columns, workspace.
 st.caption(escape(f"{workspace.name}: {len(table):,} × {table.shape[1]:,}"), help="Rows × columns.")
 warn_of_reading(workspace)
 require_columns(workspace)
+with st.container():
+    too_low.offer(workspace)
 picture, words = st.columns([3, 2], gap="medium")
 from_model, from_table = words.container(key="findings"), words.container(key="more-findings")
 

@@ -154,7 +154,10 @@ def _bounds_problem(column: Column, cells: Tally) -> str | None:
     if values.dtype == object and not all(isinstance(level, Real) for level in values):
         return "bounds need a column of numbers. Remove them."
     # A detection limit is a value of the column, though any other ν may be a code.
-    values, (low, high) = np.append(values, [column.nu] * (column.censored and not column.too_low)).astype(float), column.limits
+    values, (low, high) = (
+        np.append(values, [column.nu] * (column.censored and not column.too_low)).astype(float),
+        column.limits,
+    )
     for side, bound, value, sign in (("lower", low, values.min(), -1), ("upper", high, values.max(), 1)):
         # A bound typed as 0.1 must hold a 0.1 that was stored in single precision.
         with np.errstate(over="ignore"):

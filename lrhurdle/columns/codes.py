@@ -103,7 +103,9 @@ class KindCode(_Parts):
     def sides(self, cells: Cells) -> np.ndarray:
         """`Censored.side`. A scale that mirrors the values swaps below and above."""
         if self.too_low:
-            return np.where(cells.is_nu, np.int8(UNDETECTED), np.int8(0) if cells.sides is None else cells.sides)
+            return np.where(
+                cells.is_nu, np.int8(UNDETECTED), np.int8(0) if cells.sides is None else cells.sides
+            )
         if cells.sides is None:
             return -(self.scaled(cells) <= 0).astype(np.int8)
         sides = cells.sides * (

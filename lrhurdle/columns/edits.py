@@ -18,6 +18,7 @@ from lrhurdle.phrases import quoted
 
 _BLANK_WORDS = ("missing", "blank", "blanks", "nan", "na")
 _LONGEST_RUN = 1_000
+TOO_LOW_WORD = "too low"
 _LIMIT_WORDS = ("non-detect", "above its limit")
 
 
@@ -31,7 +32,7 @@ def nu_label(column: Column) -> str:
     """What a column's special cells are called. Those with limits of their own share no number."""
     if column.detection_limits == "own":
         return "above its limit" if column.side == "above" else "non-detect"
-    return nu_text(column.nu)
+    return TOO_LOW_WORD if column.too_low else nu_text(column.nu)
 
 
 def parse_nu(text: str, cells: pd.Series) -> Any:
@@ -123,6 +124,14 @@ def edited(column: Column, cells: pd.Series, changes: Mapping[str, Any]) -> Colu
     if "codes" in changes:
         column = _with_codes(column, cells, parse_codes(changes.pop("codes") or ""))
     if column.detection_limits == "own" and changes.get("nu"):
+        changes = {"censored": False} | changes
+    if changes.get("censored") and column.nu_is_missing and "nu" not in changes:
+        return replace(column, **changes, side=None)
+    if column.too_low and changes.get("censored") is False and not cells.hasnans:
+        changes["hurdle"] = None
+    if changes.get("nu") == TOO_LOW_WORD:
+        return replace(column, nu=np.nan, censored=True, side=None)
+    if column.too_low and changes.get("nu"):
         changes = {"censored": False} | changes
     if holds_limits(cells) and (changes.get("censored") or changes.get("nu") in _LIMIT_WORDS):
         anew = replace(column, hurdle="full", nu=0, censored=True, side=None, detection_limits=None)

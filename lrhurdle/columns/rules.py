@@ -69,9 +69,7 @@ def find_rules(table: Table, columns: Columns, hidden: Hidden | None = None) -> 
     table = dense(table)
     n_blank = dict(zip(table.columns, table.isna().to_numpy().sum(axis=0).tolist(), strict=True))
     # A blank that means "too low to detect" is no skipped question.
-    asked = [
-        n for n, c in columns.items() if n_blank[n] >= _LEAST_SKIPPED and not c.too_low
-    ]
+    asked = [n for n, c in columns.items() if n_blank[n] >= _LEAST_SKIPPED and not c.too_low]
     skips = find_skip_rules(_with_likely_gates(table, asked), asked) if asked else []
     copies = _copy_rules(table, columns, {name: n for name, n in n_blank.items() if name not in hidden})
     sums, terms, codes = _sum_rules(table, columns, hidden, copies)

@@ -23,7 +23,9 @@ def detection_curves(source: Source) -> Curves:
     if not any(kind.settings.too_low for kind in source.kinds):
         return {}
     sample = source.sample(_CURVE_ROWS)
-    return fit_curves((kind, kind.read(sample.table, sample.hidden)) for kind in sample.kinds if kind.settings.too_low)
+    return fit_curves(
+        (kind, kind.read(sample.table, sample.hidden)) for kind in sample.kinds if kind.settings.too_low
+    )
 
 
 def relearned_scales(sample: LocalSource, encoding: Encoding, tails: str) -> dict[Hashable, Relearned]:

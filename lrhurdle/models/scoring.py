@@ -100,7 +100,9 @@ def split_by_kind(encoding: Encoding, z: np.ndarray, variance: np.ndarray | None
     for index, code in enumerate(encoding.kinds):
         slots = {role: encoding.slots[index, role] for role in code.parts}
         variances = None if variance is None else {role: variance[own] for role, own in slots.items()}
-        kind = LevelPrediction if code.scale is None else TooLowPrediction if code.too_low else NumberPrediction
+        kind = (
+            LevelPrediction if code.scale is None else TooLowPrediction if code.too_low else NumberPrediction
+        )
         predictions.append(kind(code, {role: z[own] for role, own in slots.items()}, variances))
     return predictions
 

@@ -53,9 +53,8 @@ def leaderboard_bars(overall: pd.DataFrame, notes: Mapping[str, str] | None = No
     )
 
 
-def rule_bars(overall: pd.DataFrame, logged: bool) -> go.Figure:
+def rule_bars(overall: pd.DataFrame, unit: str) -> go.Figure:
     """From `Comparison.overall`, with two standard errors on each side."""
-    unit = "of the logarithm" if logged else "in standard deviations"
     figure = new_figure(f"Error {unit}, on hidden values", "", height=90 + 32 * len(overall))
     add_bars(
         figure,

@@ -11,6 +11,7 @@ import pandas as pd
 
 from lrhurdle.analysis.settings import Settings
 from lrhurdle.columns.column import Column, plain
+from lrhurdle.columns.faintness import suggest_too_low
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import quoted
 from lrhurdle.reports.origin import Origin
@@ -66,7 +67,7 @@ def python_script(
     if similar_to is not None:
         first = f"{literal(similar_to[0])}, part={literal(similar_to[1])}"
     body = (
-        f"table = {source}\n{_column_lines(settings.columns, suggestions)}\n"
+        f"table = {source}\n{_column_lines(table, settings.columns, suggestions)}\n"
         f"settings = Settings({', '.join(['columns=columns', *chosen])})\n"
         "fit = fit_table(table, settings)  # Tries each k on hidden cells, as the app does.\n"
         f"{_RESULTS.format(estimator=estimator)}{_ROC * bool(hurdles)}{_EXPLORE.format(first=first)}"
@@ -87,11 +88,16 @@ def python_script(
     return f"# Written by lrhurdle {package_version()}.\n{imports}\n\n{body}"
 
 
-def _column_lines(columns: Mapping[Hashable, Column], suggestions: Mapping[Hashable, Column | str]) -> str:
+def _column_lines(
+    table: pd.DataFrame, columns: Mapping[Hashable, Column], suggestions: Mapping[Hashable, Column | str]
+) -> str:
     if len(columns) <= _MOST_LISTED:
         entries = "".join(f"    {literal(name)}: {_column(column)},\n" for name, column in columns.items())
         return f"columns = {{\n{entries}}}"
     lines = ["columns = lh.suggest_columns(table)"]
+    if any(column.too_low for column in columns.values()) and (too_low := suggest_too_low(table)):
+        lines.append("columns |= lh.suggest_too_low(table)  # A blank means too low to detect.")
+        suggestions = {**suggestions, **too_low}
     if dropped := [
         name for name, found in suggestions.items() if isinstance(found, Column) and name not in columns
     ]:

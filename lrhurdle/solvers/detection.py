@@ -81,7 +81,9 @@ def _log_density(curve: Curve, samples: Samples, point: np.ndarray) -> np.ndarra
     sd = np.exp(log_sd)
     mean = samples.mean + shift * sd
     lost = np.log(blank_chance((curve.limit - mean) / np.hypot(sd, curve.width), curve.floor))
-    squares = samples.squares / sd**2 + samples.count * shift**2 + ((mean - curve.level) / curve.level_sd) ** 2
+    squares = (
+        samples.squares / sd**2 + samples.count * shift**2 + ((mean - curve.level) / curve.level_sd) ** 2
+    )
     squares += ((log_sd - curve.usual_log_sd(mean)) / curve.log_sd_sd) ** 2
     constant = np.log(curve.level_sd * curve.log_sd_sd)
     return samples.blanks * lost - (samples.count - 1) * log_sd - 0.5 * squares - constant
@@ -121,7 +123,9 @@ def _posterior(curve: Curve, samples: Samples, warm: np.ndarray | None = None) -
     # Blanks can be put down to the curve or to its floor, so there may be two modes.
     fresh = _start(curve, samples)
     if warm is not None:
-        fresh = np.where(_log_density(curve, samples, warm) > _log_density(curve, samples, fresh), warm, fresh)
+        fresh = np.where(
+            _log_density(curve, samples, warm) > _log_density(curve, samples, fresh), warm, fresh
+        )
     mode, root = _mode(curve, samples, fresh)
     nodes = mode[:, None] + root[:, :1] * _GRID[0] + root[:, 1:] * _GRID[1]
     logged = _log_density(curve, samples, nodes) + _LOG_WEIGHTS + np.log(root[0, 0] * root[1, 1])
@@ -225,7 +229,10 @@ class _Search:
         edges = np.unique(np.quantile(values, np.linspace(0, 1, _BINS)[:-1] ** 2))
         bins = np.searchsorted(edges, values, side="right")
         counts = np.bincount(bins)
-        self.counts, self.values = counts[counts > 0], np.bincount(bins, values)[counts > 0] / counts[counts > 0]
+        self.counts, self.values = (
+            counts[counts > 0],
+            np.bincount(bins, values)[counts > 0] / counts[counts > 0],
+        )
 
     def run(self) -> tuple[Curve, float]:
         from scipy.optimize import minimize  # Deferred: slow to import.

@@ -10,6 +10,7 @@ from lrhurdle.censored import holds_limits
 from lrhurdle.columns.coded import uncoded
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.edits import codes_text, edited, nu_text, plain_column
+from lrhurdle.columns.faintness import TOO_LOW_REASON
 from lrhurdle.columns.frames import is_numeric
 from lrhurdle.columns.tally import level_counts
 from lrhurdle.errors import InputError
@@ -69,6 +70,8 @@ def reason(workspace: Workspace, name: Hashable, problem: str | None) -> str:
     column, review = workspace.settings.columns.get(name), workspace.reviews[name]
     if problem:
         return f"⚠ {problem.split('”: ', 1)[-1]}"
+    if column and column.too_low:
+        return f"Your choice. {TOO_LOW_REASON}"
     if isinstance(review, str):
         return f"Left out. {review}" if column is None else f"Your choice. {review}"
     if column and (column.codes, column.bounds) != (review.codes, review.bounds):
@@ -177,7 +180,13 @@ def detail_editor(workspace: Workspace, name: Hashable) -> None:
             format_func=labels.get,
             help=advice,
         )
-    if holds_limits(workspace.table[name]) and not column.has_levels:
+    is_number = not (column.has_levels or domain == "angle")
+    if column.too_low or (column.nu_is_missing and is_number):
+        meaning = (
+            "The lower a value, the likelier it is blank, along a detection curve that such columns share."
+        )
+        setting(st.checkbox, "A blank means “too low to detect”", "censored", column.censored, help=meaning)
+    elif holds_limits(workspace.table[name]) and not column.has_levels:
         meaning = "Each lies beyond a limit of its own, which the probabilistic model respects."
         setting(
             st.checkbox,
@@ -186,14 +195,15 @@ def detail_editor(workspace: Workspace, name: Hashable) -> None:
             column.censored,
             help=meaning,
         )
-    elif column.censored or not (column.has_levels or column.nu_is_missing or domain == "angle"):
+    elif column.censored or is_number:
         meaning = (
             "Cells with that value really lie beyond it, as with “<0.5”. The probabilistic model treats "
             "them as censored, and imputes values on the far side of the limit."
         )
         label = "The special value (ν) is a detection limit"
         setting(st.checkbox, label, "censored", column.censored, help=meaning)
-    if (column.censored and column.detection_limits != "own") or column.hurdle == "reduced":
+    one_limit = column.censored and column.detection_limits != "own"
+    if (one_limit or column.hurdle == "reduced") and not column.too_low:
         setting(
             st.selectbox,
             "Where do the special cells belong?",

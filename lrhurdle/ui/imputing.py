@@ -17,6 +17,7 @@ from lrhurdle.analysis.imputation.methods import (
     fill,
     fill_by_model,
 )
+from lrhurdle.analysis.imputation.raised_curve import RaisedCurve
 from lrhurdle.analysis.imputation.raised_limits import RaisedLimits
 from lrhurdle.censored import sides_of
 from lrhurdle.errors import InputError
@@ -82,7 +83,8 @@ def filled_by(workspace: Workspace, method: str) -> Completion | str | None:
 
 def with_limits(workspace: Workspace, ours: Completion) -> Completion:
     """The probabilistic model's completion, with the censored cells too if the visitor asks for them."""
-    if any(column.censored for column in workspace.settings.columns.values()) and st.checkbox(
+    columns = workspace.settings.columns.values()
+    if any(column.censored and not column.too_low for column in columns) and st.checkbox(
         "Estimate cells at detection limits", help="They get values on the far side of the limit."
     ):
         return estimated(workspace, ours)
@@ -114,22 +116,40 @@ def _with_own_limits(
     return imputed.with_limits_from(done, workspace.table, other)
 
 
+def _with_too_low(
+    workspace: Workspace, done: Completion, ours: Completion | str, way: RaisedCurve, rule: str
+) -> Completion | str:
+    table, columns = workspace.table, workspace.settings.columns
+    other = ours if rule == PROBABILISTIC else way.substituted(table, columns, rule)
+    if isinstance(other, str) or other is done:
+        return other
+    return imputed.with_cells_from(done, other, way.lost(table, columns))
+
+
 def offer_completion(
-    workspace: Workspace, ours: Completion | str, way: RaisedLimits | None, has_blanks: bool
+    workspace: Workspace,
+    ours: Completion | str,
+    way: RaisedLimits | None,
+    faint: RaisedCurve | None,
+    has_blanks: bool,
 ) -> tuple[str, Completion | None]:
     """The choice of a method, and its downloads. A better one is never chosen behind the visitor's back."""
     row, method = st.container(horizontal=True, vertical_alignment="bottom"), PROBABILISTIC
     with row:
-        if has_blanks or not way:
-            label = "Fill blanks with" if way else "Fill with"
+        if has_blanks or not (way or faint):
+            label = "Fill other blanks with" if faint else "Fill blanks with" if way else "Fill with"
             method = choose(label, METHODS, "imputation method", help=define("probabilistic hurdle"))
         if way:
             rule = choose(f"Fill {way.cells} with", [PROBABILISTIC, *way.rules(), _UNFILLED], "limit rule")
+        if faint:
+            low_rule = choose(f"Fill {faint.cells} with", [PROBABILISTIC, *faint.rules()], "too-low rule")
     done = ours if method == PROBABILISTIC else filled_by(workspace, method)
     if isinstance(done, Completion) and way:
         done = _with_own_limits(workspace, done, ours, way, rule)
     elif isinstance(done, Completion) and method == PROBABILISTIC:
         done = with_limits(workspace, done)
+    if isinstance(done, Completion) and faint:
+        done = _with_too_low(workspace, done, ours, faint, low_rule)
     if isinstance(done, str):
         st.warning(escape(f"{method} cannot fill this table. {done}"))
     if not isinstance(done, Completion):
@@ -146,7 +166,7 @@ def offer_completion(
         download_csv(done.table, "completed", "Download the completed table")
         download_csv(done.mask, "filled-cells", "Download the mask")
     st.caption(
-        f"{'Filled:' if way else f'{method} filled'} {counted(done.count, 'cell')} in "
+        f"{'Filled:' if way or faint else f'{method} filled'} {counted(done.count, 'cell')} in "
         f"{counted(len(done.masks), 'column')}." + _rules_note(done),
         help="Each has a value that its column can hold. Every other cell, and the order of rows and "
         "columns, is as it was. The mask is true where a cell was filled.",
@@ -188,7 +208,8 @@ def show_cautions(
         )
     if board and method in board.unconverged:
         cautions.append(f"{method} did not converge on hidden cells, so its place in the chart is less sure.")
-    beyond = {name: sides_of(workspace.table[name]) != 0 for name in masks}
+    too_low = {name for name, column in workspace.settings.columns.items() if column.too_low}
+    beyond = {n: mask if n in too_low else sides_of(workspace.table[n]) != 0 for n, mask in masks.items()}
     if faint := [name for name, own in beyond.items() if own.mean() > _MOSTLY_BEYOND]:
         cautions.append(
             f"In {listing(faint)}, over {_MOSTLY_BEYOND:.0%} of the cells lie beyond a limit, so their "

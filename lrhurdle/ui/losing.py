@@ -27,7 +27,7 @@ def judge_rules(workspace: Workspace, ours: Completion | None, way: WayOfLosing)
         except InputError as error:
             return str(error)
 
-    found = attempt(f"Judging the methods on {way.cells}", judge, uses="columns", on=settings)
+    found = attempt(f"Judging the methods on {way.cells}", judge, uses="columns", on=(settings, way))
     if isinstance(found, str):
         headline("Nothing tells how good the filled values are.")
         st.warning(escape(found))
@@ -35,16 +35,15 @@ def judge_rules(workspace: Workspace, ours: Completion | None, way: WayOfLosing)
         headline("The comparison of methods is not ready yet.")
     else:
         headline(found.answer())
-        chart(rule_bars(found.overall(), found.logged), "rules")
+        chart(rule_bars(found.overall(), found.unit), "rules")
         st.caption(f"Shorter is better. {way.description}")
     return found if isinstance(found, Comparison) else None
 
 
-def show_figures(found: Comparison) -> None:
+def show_figures(found: Comparison, way: WayOfLosing) -> None:
     st.caption(
         f"The error is the root mean square over {len(found.errors):,} hidden values, and whiskers are two "
-        "standard errors. A positive bias means that guesses are too high. Only values that were measured "
-        f"can be hidden, and real {found.cells} are more extreme, so they can be harder to fill."
+        f"standard errors. A positive bias means that guesses are too high. {way.caveat}"
     )
     figures = found.overall().reset_index().rename(columns=_HEADINGS)
     show_table(figures, "rules", formats=dict.fromkeys(figures.columns[1:], "%.3f"))

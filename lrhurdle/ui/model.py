@@ -156,7 +156,7 @@ def _small_print(workspace: Workspace, fit: Fit) -> str:
     if (gamma := getattr(fit.model, "gamma_", None)) is not None:
         text += f" The penalty γ is {gamma:.3g}."
     if settings.model == "probabilistic" and any(
-        column.nu_is_missing for column in settings.columns.values()
+        column.nu_is_missing and not column.too_low for column in settings.columns.values()
     ):
         text += " A row's blanks help to predict its other blanks, but never move its scores."
     if fit.search.sampled:

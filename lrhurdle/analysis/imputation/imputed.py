@@ -134,6 +134,11 @@ def beyond_limits(table: pd.DataFrame, completion: Completion) -> Completion:
 def with_limits_from(done: Completion, table: pd.DataFrame, other: Completion) -> Completion:
     """`done`, in which the cells of `table` that lie beyond a limit get the values that `other` gave them."""
     masks = {name: mask & table[name].notna().to_numpy() for name, mask in other.masks.items()}
+    return with_cells_from(done, other, masks)
+
+
+def with_cells_from(done: Completion, other: Completion, masks: Mapping[Hashable, np.ndarray]) -> Completion:
+    """`done`, in which the marked cells get the values that `other` gave them."""
     masks = {name: mask for name, mask in masks.items() if mask.any()}
     both = {name: mask | done.masks.get(name, False) for name, mask in masks.items()}
     return replace(done, table=only_at(masks, done.table, other.table), masks={**done.masks, **both})

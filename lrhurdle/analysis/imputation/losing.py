@@ -6,21 +6,22 @@ rest, so that another way needs nothing but a class.
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 import pandas as pd
 
 from lrhurdle.analysis.imputation.hurdles import PROBABILISTIC, Settings, fit_hurdle
 from lrhurdle.analysis.imputation.leaderboard import CLEAR
-from lrhurdle.analysis.imputation.validation import LEAST_CELLS, trial_sample
+from lrhurdle.analysis.imputation.methods import Completion
+from lrhurdle.analysis.imputation.validation import LEAST_CELLS
 from lrhurdle.columns.frames import number_matrix
-from lrhurdle.columns.sources import Columns, sample_rows
+from lrhurdle.columns.sources import Columns
 from lrhurdle.errors import InputError
 from lrhurdle.progress import Progress, silent, step
 
-# Each fold is a fit of its own, and this many cells tell methods apart.
-_MOST_CELLS, _LEAST_ROWS = 30_000, 400
+#: What an error is measured in.
+LOGARITHM, DEVIATIONS, OWN_UNITS = "of the logarithm", "in standard deviations", "in the table's units"
 
 
 class Damaged(NamedTuple):
@@ -48,15 +49,36 @@ class WayOfLosing(Protocol):
         ...
 
     @property
+    def caveat(self) -> str:
+        """How the hidden values differ from the table's own lost ones, in a sentence."""
+        ...
+
+    @property
     def n_folds(self) -> int: ...
 
     def concerns(self, table: pd.DataFrame, columns: Columns) -> list[Hashable]:
         """The columns that have lost cells in this way."""
         ...
 
+    def unit(self, numbers: np.ndarray) -> str:
+        """Of errors in those columns' numbers."""
+        ...
+
+    def prepared(self, table: pd.DataFrame, columns: Columns) -> tuple[Self, pd.DataFrame, Columns]:
+        """This way as it suits the table, and the sample to judge on. Each fold is a fit of its own."""
+        ...
+
     def damage(self, table: pd.DataFrame, columns: Columns, fold: int) -> Damaged: ...
 
     def rules(self) -> Mapping[str, Rule]: ...
+
+    def lost(self, table: pd.DataFrame, columns: Columns) -> dict[Hashable, np.ndarray]:
+        """By column, the table's own cells that were lost in this way."""
+        ...
+
+    def substituted(self, table: pd.DataFrame, columns: Columns, rule: str) -> Completion:
+        """The table with those cells replaced by one of the `rules`."""
+        ...
 
 
 @dataclass(frozen=True)
@@ -65,17 +87,25 @@ class Comparison:
     errors: pd.DataFrame
     #: Likewise for lost cells that had never been measured: by how much a guess passes what was known.
     least_errors: pd.DataFrame
-    #: Whether the errors are of logarithms. If not, they are in each column's standard deviations.
-    logged: bool
+    #: What the errors are measured in.
+    unit: str
     #: What the lost cells are called.
     cells: str
 
+    @property
+    def _cluster(self) -> str:
+        """Cells of one row err together, and so do those of one column. Whichever are many and small serve as
+        the independent units."""
+        return max(("row", "column"), key=lambda level: self.errors.index.unique(level).size)
+
     def overall(self) -> pd.DataFrame:
         """By method, best first: the root mean squared error, its standard error, and the mean error."""
-        squares, rows = self.errors**2, self.errors.index.get_level_values("row")
-        error = np.sqrt(squares.mean())
-        # Cells of one row err together, so rows are the independent units.
-        noise = np.sqrt(((squares - squares.mean()).groupby(rows).sum() ** 2).sum()) / len(squares)
+        squares = self.errors**2
+        error, sums = (
+            np.sqrt(squares.mean()),
+            (squares - squares.mean()).groupby(level=self._cluster, sort=False).sum(),
+        )
+        noise = np.sqrt((sums**2).sum()) / len(squares)
         figures = {"error": error, "standard_error": noise / (2 * error).clip(lower=1e-12)}
         return pd.DataFrame(figures | {"bias": self.errors.mean()}).rename_axis("method").sort_values("error")
 
@@ -88,7 +118,7 @@ class Comparison:
         errors = self.overall()["error"]
         rule = errors.drop(PROBABILISTIC).idxmin()
         gains, others = (own[rule] ** 2 - own[PROBABILISTIC] ** 2 for own in (self.errors, self.least_errors))
-        noise = np.linalg.norm((gains - gains.mean()).groupby(level="row").sum())
+        noise = np.linalg.norm((gains - gains.mean()).groupby(level=self._cluster, sort=False).sum())
         names = ["the probabilistic hurdle", rule[0].lower() + rule[1:]]
         if abs(gains.sum()) <= CLEAR * noise or gains.sum() * (gains.sum() + others.sum()) <= 0:
             return f"On {self.cells}, neither {names[0]} nor {names[1]} is clearly better."
@@ -104,13 +134,9 @@ def compare(
 
     A large table is judged on a sample.
     """
-    table, columns = trial_sample(table, columns, way.concerns(table, columns))
-    if table.size > _MOST_CELLS:
-        rows = sample_rows(len(table), max(_MOST_CELLS // table.shape[1], _LEAST_ROWS))
-        table, columns = trial_sample(table.iloc[rows], columns)
+    way, table, columns = way.prepared(table, columns)
     names, rules, parts = way.concerns(table, columns), way.rules(), []
-    numbers = number_matrix(table, names)
-    logged, exact = not (numbers <= 0).any(), list[bool]()
+    unit, exact = way.unit(number_matrix(table, names)), list[bool]()
     for fold in range(way.n_folds if names else 0):
         damaged = way.damage(table, columns, fold)
         rows, places = np.nonzero(~np.isnan(damaged.low))
@@ -124,8 +150,10 @@ def compare(
         ).items():
             guess = guess[rows, places]
             truth = guess.clip(damaged.low[rows, places], damaged.high[rows, places])
-            if logged:
+            if unit == LOGARITHM:
                 errors[method] = np.log(np.maximum(guess, 1e-300) / np.maximum(truth, 1e-300))
+            elif unit == OWN_UNITS:
+                errors[method] = guess - truth
             else:
                 errors[method] = (guess - truth) / np.nanstd(number_matrix(table, damaged.names), 0)[places]
         lost = pd.Index(damaged.names, dtype=object, tupleize_cols=False)[places]
@@ -134,4 +162,4 @@ def compare(
     if sum(exact) < LEAST_CELLS:
         raise InputError(f"Too few values were measured to judge the methods on {way.cells}. Add more rows.")
     every = pd.concat(parts)
-    return Comparison(every[exact], every[~np.array(exact)], logged, way.cells)
+    return Comparison(every[exact], every[~np.array(exact)], unit, way.cells)

@@ -7,16 +7,19 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from lrhurdle.analysis.imputation.losing import Damaged, Rule
+from lrhurdle.analysis.imputation.losing import DEVIATIONS, LOGARITHM, Damaged, Rule
 from lrhurdle.analysis.imputation.methods import Completion
+from lrhurdle.analysis.imputation.validation import trial_sample
 from lrhurdle.censored import BELOW, SIDES, CensoredArray, censored_names, sides_of
 from lrhurdle.columns.frames import number_matrix, with_columns
 from lrhurdle.columns.limit_settings import following_limits
-from lrhurdle.columns.sources import Columns
+from lrhurdle.columns.sources import Columns, sample_rows
 from lrhurdle.models.outputs import filled
 
 HALF, ROOT, LEAST = "Half the limit", "The limit over √2", "The column's least value"
 AT_LIMIT, TWICE, LARGEST = "The limit itself", "Twice the limit", "The column's largest value"
+# This many cells tell methods apart.
+_MOST_CELLS, _LEAST_ROWS = 30_000, 400
 
 
 @dataclass(frozen=True)
@@ -46,8 +49,28 @@ class RaisedLimits:
         moved = "raised" if self.side == "below" else "lowered"
         return f"Each method estimated measured values that were hidden by {moved} limits."
 
+    @property
+    def caveat(self) -> str:
+        return (
+            f"Only values that were measured can be hidden, and real {self.cells} are more extreme, so they "
+            "can be harder to fill."
+        )
+
+    def unit(self, numbers: np.ndarray) -> str:
+        return DEVIATIONS if (numbers <= 0).any() else LOGARITHM
+
+    def prepared(self, table: pd.DataFrame, columns: Columns) -> tuple["RaisedLimits", pd.DataFrame, Columns]:
+        table, columns = trial_sample(table, columns, self.concerns(table, columns))
+        if table.size > _MOST_CELLS:
+            rows = sample_rows(len(table), max(_MOST_CELLS // table.shape[1], _LEAST_ROWS))
+            table, columns = trial_sample(table.iloc[rows], columns)
+        return self, table, columns
+
+    def lost(self, table: pd.DataFrame, columns: Columns) -> dict[Hashable, np.ndarray]:
+        return {name: sides_of(table[name]) == SIDES[self.side] for name in self.concerns(table, columns)}
+
     def count(self, table: pd.DataFrame, columns: Columns) -> int:
-        return sum(int((sides_of(table[n]) == SIDES[self.side]).sum()) for n in self.concerns(table, columns))
+        return sum(int(mask.sum()) for mask in self.lost(table, columns).values())
 
     def concerns(self, table: pd.DataFrame, columns: Columns) -> list[Hashable]:
         columns = following_limits(table, columns, always=True)
@@ -76,8 +99,8 @@ class RaisedLimits:
 
     def substituted(self, table: pd.DataFrame, columns: Columns, rule: str) -> Completion:
         """The table with its own cells beyond a limit replaced by one of the `rules`."""
-        names = self.concerns(table, columns)
-        masks = {name: sides_of(table[name]) == SIDES[self.side] for name in names}
+        masks = self.lost(table, columns)
+        names = list(masks)
         guesses = dict(zip(names, self.rules()[rule](table, names).T, strict=True))
         cells = {name: filled(table[name], mask, guesses[name][mask]) for name, mask in masks.items()}
         return Completion(with_columns(table, cells), masks)

@@ -214,7 +214,10 @@ class ColumnTests:
 
 def value_columns(rows: pd.DataFrame, columns: Columns) -> dict[Hashable, Column]:
     """The settings without their hurdles on blanks, for the columns that these rows can support."""
-    plain = {name: replace(c, hurdle=None, nu=0) if c.nu_is_missing else c for name, c in columns.items()}
+    plain = {
+        name: replace(c, hurdle=None, nu=0, censored=False) if c.nu_is_missing else c
+        for name, c in columns.items()
+    }
     return {name: column for name, column in plain.items() if not column_problem(rows[name], column)}
 
 

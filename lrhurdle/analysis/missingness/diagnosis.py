@@ -17,6 +17,7 @@ from lrhurdle.analysis.missingness.findings import (
     NOT_MCAR,
     STRUCTURAL,
     TOO_FEW,
+    TOO_LOW,
     UNTESTABLE,
     ColumnDiagnosis,
 )
@@ -25,6 +26,7 @@ from lrhurdle.analysis.missingness.profiles import blank_rates
 from lrhurdle.analysis.missingness.questions import Question, coded_columns, find_questions
 from lrhurdle.columns.coded import without_codes
 from lrhurdle.columns.column import Column
+from lrhurdle.columns.faintness import FaintBlanks, find_faint_blanks
 from lrhurdle.columns.frames import as_frame
 from lrhurdle.columns.sources import Columns
 from lrhurdle.errors import InputError
@@ -55,6 +57,8 @@ class Diagnosis:
     #: The settings of the columns that have codes.
     coded: Columns = field(default_factory=dict)
     design: Design = SIMPLE
+    #: The measurements whose blanks gather in the faint ones, if any do.
+    faint: FaintBlanks | None = None
 
     def answers(self, table: pd.DataFrame) -> pd.DataFrame:
         """The table as it was diagnosed, with blanks for its codes."""
@@ -80,6 +84,10 @@ class Diagnosis:
 
     def sentence(self) -> str:
         """The whole table's verdict, which is that of the columns with the most to tell."""
+        if any(found.status == TOO_LOW for found in self.findings.values()):
+            return (
+                "The blanks look like non-detects: they gather in the faint columns, and so are not random."
+            )
         phrases = {
             (
                 NOT_MCAR,
@@ -203,12 +211,17 @@ def diagnose(
     for name, found in findings.items():
         suspects = [other for other in found.together if findings[other].p_value < LEVEL]
         findings[name] = replace(found, suspect_companions=suspects)
+    faint = find_faint_blanks(table)
+    for name in findings.keys() & set(faint.names if faint else ()):
+        findings[name] = replace(findings[name], too_low=True)
     progress(1.0, "Done")
     findings, notes = (
         {name: findings[name] for name in questions},
-        _notes(design, weights, questions) + tests.notes,
+        _notes(design, weights, questions) + ([faint.evidence] if faint else []) + tests.notes,
     )
-    return Diagnosis(findings, tests.columns, tests.model, notes, tests.copies, questions, codes, design)
+    return Diagnosis(
+        findings, tests.columns, tests.model, notes, tests.copies, questions, codes, design, faint
+    )
 
 
 def _judged(

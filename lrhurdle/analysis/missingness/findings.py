@@ -24,7 +24,8 @@ STRUCTURAL, NOT_MCAR, NO_EVIDENCE, TOO_FEW, UNTESTABLE = (
     "cannot be tested",
 )
 LIKE_MAR, LIKE_MCAR, UNKNOWN = "consistent with MAR", "consistent with MCAR", "unknown"
-_MECHANISMS = {NOT_MCAR: LIKE_MAR, STRUCTURAL: STRUCTURAL, NO_EVIDENCE: LIKE_MCAR}
+TOO_LOW, LIKE_NON_DETECTS = "like non-detects", "consistent with non-detects (MNAR)"
+_MECHANISMS = {TOO_LOW: LIKE_NON_DETECTS, NOT_MCAR: LIKE_MAR, STRUCTURAL: STRUCTURAL, NO_EVIDENCE: LIKE_MCAR}
 MNAR_CAUTION = "No test can rule out that blanks depend on the missing values themselves (MNAR)."
 
 
@@ -57,6 +58,8 @@ class ColumnDiagnosis:
     suspect_companions: list[Hashable] = field(default_factory=list)
     #: Columns that could not be examined, since they are (nearly) never filled in on one side.
     unseen: list[Hashable] = field(default_factory=list)
+    #: Whether it is one of the table's measurements, and their blanks gather in the faint ones.
+    too_low: bool = False
 
     @property
     def n_structural(self) -> int:
@@ -71,6 +74,8 @@ class ColumnDiagnosis:
     @property
     def status(self) -> str:
         fewer = self.n_cases
+        if self.too_low:
+            return TOO_LOW
         if self.p_value < LEVEL:
             return STRUCTURAL if self.rules else NOT_MCAR
         if fewer == 0 or (fewer >= LEAST_TO_TEST and not self.rows_used):
@@ -103,6 +108,9 @@ class ColumnDiagnosis:
         status = self.status
         if status == STRUCTURAL:
             return f"It is always blank when {self.rules[0].condition}{self._gist_of_rest()}."
+        if status == TOO_LOW:
+            follow = f", and follow {listing(self.drivers, 2)}" * self.drivers_stand_out
+            return f"Its blanks look like non-detects{follow}."
         if status == NOT_MCAR:
             cause = (
                 listing(self.drivers, 3) if self.drivers_stand_out else "other columns, but none stands out"
@@ -122,7 +130,7 @@ class ColumnDiagnosis:
 
     @property
     def conclusion(self) -> str:
-        if not self.together:
+        if not self.together or self.too_low:
             return self._headline()
         if self.p_value < LEVEL:
             names, meaning = self.together, ""
@@ -134,6 +142,9 @@ class ColumnDiagnosis:
 
     def _headline(self) -> str:
         status, p_value, n_filled = self.status, written_p(self.p_value), self.n_rows - self.n_blank
+        if status == TOO_LOW:
+            text = "Its blanks look like non-detects, since the table's blanks gather in its faint columns."
+            return text + f" They also follow {listing(self.drivers)} ({p_value})." * self.drivers_stand_out
         if status == STRUCTURAL:
             conditions = ", or when ".join(rule.condition for rule in self.rules)
             text = f"Structural: always blank when {conditions}; so not MCAR ({p_value}), but {LIKE_MAR}."
@@ -164,6 +175,11 @@ class ColumnDiagnosis:
     @property
     def advice(self) -> str:
         status = self.status
+        if status == TOO_LOW:
+            return (
+                "Blanks then depend on the missing values themselves (MNAR), so dropping them or filling them "
+                "in the usual way gives values that are too high. Have the model read them as “too low”."
+            )
         if status == STRUCTURAL:
             rest = " Impute only the other blanks." if self.n_structural < self.n_blank else ""
             return (

@@ -15,6 +15,7 @@ from lrhurdle.analysis.missingness.diagnosis import Diagnosis
 from lrhurdle.analysis.missingness.findings import NO_EVIDENCE
 from lrhurdle.columns.coded import without_codes
 from lrhurdle.columns.column import Column
+from lrhurdle.columns.faintness import find_faint_blanks
 from lrhurdle.columns.frames import is_numeric
 from lrhurdle.columns.sources import sample_rows
 from lrhurdle.phrases import quoted
@@ -37,6 +38,8 @@ def check_blanks(
     table = without_codes(table, columns)
     if not (n_with_blanks := sum(cells.hasnans for _, cells in table.items())):
         return QuickCheck()
+    if find_faint_blanks(table):
+        return QuickCheck("Blanks are not random: they look like non-detects.")
     design = find_design(table, groups, weights)
     # The quick check knows no weights, and they can undo a link that the sample shows.
     if design.weights is None and (drivers := blank_drivers(table, columns, design)):
