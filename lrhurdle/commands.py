@@ -73,9 +73,7 @@ def fit(options: Namespace) -> int:
             columns = _with_too_low(columns, rows) if options.too_low else columns
             settings = replace(settings, columns=_with_column_options(columns, rows, options))
         if in_memory and not any(c.too_low for c in settings.columns.values()) and find_faint_blanks(table):
-            _warn(
-                "Blanks gather in the faint columns, as non-detects do. If that is what they are, add --too-low."
-            )
+            _warn("Blanks gather in the faint columns, as non-detects do. If they are, add --too-low.")
         with progress_bar(options.quiet) as progress:
             if saved and in_memory:
                 # The app's own path, for its very numbers.

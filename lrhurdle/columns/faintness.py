@@ -71,7 +71,7 @@ def suggest_too_low(table: Any) -> dict[Hashable, Column]:
     Returns
     -------
     ``{name: Column(..., nu=nan, censored=True)}`` for all those measurements, with blanks or not. It is empty
-    unless the blanks gather in the faint columns. Use it as ``suggest_columns(table) | suggest_too_low(table)``.
+    unless the blanks gather in the faint columns. Join it to `suggest_columns` with ``|``.
     """
     found = find_faint_blanks(table)
     return found.applied_to({}) if found else {}

@@ -33,7 +33,7 @@ def fit_curves(kinds: Iterable[tuple[Kind, Cells]]) -> Curves:
         names = [name for own in part for name in own[0]]
         values, blanks = np.concatenate([own[1] for own in part]), np.concatenate([own[2] for own in part])
         if not (usable := ~np.isnan(values).all(axis=1)).any():
-            values[:], usable[:] = 0.0, True
+            values, usable = np.zeros(values.shape), ~usable
         curve = fit_curve(values[usable], blanks[usable])
         if curve.is_shared:
             curves |= dict.fromkeys(names, curve)
@@ -48,11 +48,11 @@ def too_low_code(kind: Kind, tallies: Tallies, support: Support, curves: Curves)
     """Each column is standardised by the mean and the spread that it would have with nothing lost."""
     values = np.log(tallies.values) if _is_logged(kind) else tallies.values
     samples, curve = Samples.of(values, tallies.counts, tallies.n_nu[..., 0]), curves[kind.names[0]]
-    limits = np.array([curves[name].limit for name in kind.names])[:, None] + 0 * samples.count
+    limits = np.array([curves[name].limit for name in kind.names])[:, None] + 0 * samples.seen
     if not curve.width:
         # The curve was learned from a sample of the rows, which may lack the least value.
         limits = np.minimum(limits, np.where(tallies.counts > 0, values, np.inf).min(axis=2))
-    seen = samples.count > 0
+    seen = samples.seen > 0
     mean, sd, freedom = limits - curve.width, np.full(seen.shape, np.exp(curve.log_sd)), np.ones(seen.shape)
     if seen.any():
         found = true_moments(replace(curve, limit=limits[seen]), samples.take(seen))
@@ -67,7 +67,7 @@ def too_low_code(kind: Kind, tallies: Tallies, support: Support, curves: Curves)
             "freedom": freedom[..., None],
         }
     )
-    measured = (samples.squares + samples.count * (samples.mean - mean) ** 2) / sd**2
+    measured = (samples.squares + samples.seen * (samples.mean - mean) ** 2) / sd**2
     null_loss = measured[..., None] - tallies.n_nu * np.log(loss.limit_chance(zeros, zeros))
     # The spreads are moderated already. Weights from a few cells' own losses would undo that.
     value = Part(loss, zeros, 1.0 * seen[..., None], null_loss * seen[..., None])

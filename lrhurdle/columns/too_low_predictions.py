@@ -50,11 +50,11 @@ class TooLowFillable(Fillable):
         mean, variance = self._without_own_pull(UNDETECTED * blank)
         sd = np.sqrt(variance + 0.5 / loss.shape)
         spread = np.hypot(sd, loss.blur)
-        lost = [
+        depth, link, floor = [
             np.broadcast_to(own, blank.shape)[blank]
             for own in ((loss.limit - mean) / spread, sd / spread, loss.floor)
         ]
-        scores = np.zeros(blank.shape)
+        scores, lost = np.zeros(blank.shape), (depth, link, floor)
         scores[blank] = _lost_mean(*lost) if chance is None else _lost_quantile(*lost, chance[blank])
         low, high = code.kind.bounds
         low = np.where(("count" in code.kind.domain) & (low < 0), 0.0, low)

@@ -1,5 +1,6 @@
 """Losses for measurements, amounts and angles."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -222,7 +223,7 @@ class Censored(Quadratic):
         return mean + sd * special.ndtri_exp(np.log(chance) + special.log_ndtr((self.limit - mean) / sd))
 
 
-def replaced(terms: list[np.ndarray], where: np.ndarray, values: tuple[np.ndarray, ...]) -> Any:
+def replaced(terms: Sequence[np.ndarray], where: np.ndarray, values: tuple[np.ndarray, ...]) -> Any:
     for term, own in zip(terms, values, strict=True):
         term[where] = own
     return tuple(terms)

@@ -17,6 +17,7 @@ from lrhurdle.analysis.explore.misfits import worst_rows
 from lrhurdle.analysis.explore.selection import number_text
 from lrhurdle.analysis.fits import Fit
 from lrhurdle.analysis.honoured import unhonoured
+from lrhurdle.analysis.missingness.detection import detection_view
 from lrhurdle.analysis.missingness.diagnosis import diagnose
 from lrhurdle.analysis.profile import profile
 from lrhurdle.analysis.ranks import breakdown, findings, highlights
@@ -29,6 +30,7 @@ from lrhurdle.columns.sources import sample_rows
 from lrhurdle.columns.suggest import review_columns
 from lrhurdle.examples import EXAMPLES
 from lrhurdle.phrases import counted
+from lrhurdle.plots.detection import detection_figure
 from lrhurdle.plots.diagnosis import rate_profile
 from lrhurdle.plots.explore import MOST_HEAT_COMPONENTS, loadings_figure, map_figure
 from lrhurdle.plots.ranks import rank_figure
@@ -221,7 +223,9 @@ def _blanks(table: pd.DataFrame, settings: Settings, progress: Progress) -> Iter
     advice = dict.fromkeys(f"Where the verdict is “{own.status}”: {own.advice}" for own in found.values())
     body: list[Any] = [verdicts, *advice]
     name, first = next(iter(found.items()))
-    if first.drivers:
+    if diagnosis.faint:
+        body.append(detection_figure(detection_view(diagnosis.faint)))
+    elif first.drivers:
         driver = first.drivers[0]
         rates = diagnosis.rates(table, name, driver)
         body.append(rate_profile(rates, name, driver))

@@ -31,7 +31,7 @@ _GATHERED, _LEAST_FREEDOM = 0.01, 3.0
 class Samples(NamedTuple):
     """By column: how many values and blanks it has, their mean, and their squared deviations from it."""
 
-    count: np.ndarray
+    seen: np.ndarray
     blanks: np.ndarray
     mean: np.ndarray
     squares: np.ndarray
@@ -81,18 +81,16 @@ def _log_density(curve: Curve, samples: Samples, point: np.ndarray) -> np.ndarra
     sd = np.exp(log_sd)
     mean = samples.mean + shift * sd
     lost = np.log(blank_chance((curve.limit - mean) / np.hypot(sd, curve.width), curve.floor))
-    squares = (
-        samples.squares / sd**2 + samples.count * shift**2 + ((mean - curve.level) / curve.level_sd) ** 2
-    )
+    squares = samples.squares / sd**2 + samples.seen * shift**2 + ((mean - curve.level) / curve.level_sd) ** 2
     squares += ((log_sd - curve.usual_log_sd(mean)) / curve.log_sd_sd) ** 2
     constant = np.log(curve.level_sd * curve.log_sd_sd)
-    return samples.blanks * lost - (samples.count - 1) * log_sd - 0.5 * squares - constant
+    return samples.blanks * lost - (samples.seen - 1) * log_sd - 0.5 * squares - constant
 
 
 def _start(curve: Curve, samples: Samples) -> np.ndarray:
     """As if the blanks were each column's lowest values."""
-    variance = (samples.squares + 2 * np.exp(2 * curve.usual_log_sd(samples.mean))) / (samples.count + 1)
-    share = samples.count / (samples.count + samples.blanks + 1e-9)
+    variance = (samples.squares + 2 * np.exp(2 * curve.usual_log_sd(samples.mean))) / (samples.seen + 1)
+    share = samples.seen / (samples.seen + samples.blanks + 1e-9)
     shift = -np.exp(-0.5 * special.ndtri(share) ** 2) / np.sqrt(2 * np.pi) / share
     near = (samples.mean - curve.limit) ** 2 < 9 * (variance + curve.width**2)
     return np.stack([0.7 * shift * near, 0.5 * np.log(variance)])
@@ -156,7 +154,7 @@ def fit_curve(values: np.ndarray, blanks: np.ndarray) -> Curve:
     values = (values - centre) / unit
     samples = Samples.of(values, known, blanks)
     varied = samples.squares > 0
-    log_sds = 0.5 * np.log(samples.squares[varied] / (samples.count[varied] - 1)) if varied.any() else [-1.0]
+    log_sds = 0.5 * np.log(samples.squares[varied] / (samples.seen[varied] - 1)) if varied.any() else [-1.0]
     log_sd = float(np.median(log_sds))
     sharp = Curve((least[places] - centre) / unit, 0.0, LEAST_FLOOR, 0.0, 1.0, log_sd, 0.7, 0.0)
     found = _likeliest(sharp, samples, values[known])
@@ -188,7 +186,7 @@ def _likeliest(sharp: Curve, samples: Samples, values: np.ndarray) -> Curve:
     sharp, of_sharp = _Search(sharp, samples, values).run()
     if not samples.blanks.any():
         return sharp
-    cells, lost = samples.count + samples.blanks, samples.blanks > 0
+    cells, lost = samples.seen + samples.blanks, samples.blanks > 0
     shared, of_shared = _Search(_rough(sharp, samples, values), samples, values).run()
     # A limit that is set at the least value has been fitted to it.
     of_sharp += float(np.log(np.e * cells[lost]).sum())
@@ -199,14 +197,14 @@ def _likeliest(sharp: Curve, samples: Samples, values: np.ndarray) -> Curve:
     # Real columns scatter round a shared curve. That alone favours limits of their own, so the values must
     # also look cut off: the limits must beat a rate of blanks for each column that ignores its values.
     of_rates = _Search(sharp, samples._replace(blanks=0 * cells), values).run()[1]
-    of_rates -= special.betaln(samples.blanks + 1, samples.count + 1)[lost].sum()
+    of_rates -= special.betaln(samples.blanks + 1, samples.seen + 1)[lost].sum()
     return sharp if of_sharp < of_rates else shared
 
 
 def _rough(prior: Curve, samples: Samples, values: np.ndarray) -> Curve:
     """The best of a few shared curves, if the columns' observed means were their true ones."""
     sd, some = np.exp(prior.log_sd), np.quantile(values, (np.arange(200) + 0.5) / 200)
-    middle = np.quantile(values, min(samples.blanks.sum() / (samples.blanks + samples.count).sum(), 0.5))
+    middle = np.quantile(values, min(samples.blanks.sum() / (samples.blanks + samples.seen).sum(), 0.5))
     curves = [
         replace(prior, limit=float(middle - back * width), width=float(width), floor=1e-3)
         for width in np.geomspace(sd / 4, max(4 * sd, 1.0), 5)
@@ -239,11 +237,11 @@ class _Search:
 
         own = self.start
         first = [own.level, np.log(own.level_sd), own.log_sd, np.log(own.log_sd_sd), own.trend]
-        bounds = [(-5, 5), (np.log(0.5), 2), (-25, 3), (np.log(0.15), 2), (-3, 3)]
+        bounds: list[tuple[float, float]] = [(-5, 5), (np.log(0.5), 2), (-25, 3), (np.log(0.15), 2), (-3, 3)]
         if own.is_shared:
             first += [own.limit, np.log(own.width), np.sqrt(own.floor)]
             bounds += [(-8, 8), (min(own.log_sd - 3, -1), 2), (LEAST_FLOOR**0.5, 0.9)]
-        point, size, (low, high) = np.array(first), len(self.samples.count) ** 0.5, np.array(bounds).T
+        point, size, (low, high) = np.array(first), len(self.samples.seen) ** 0.5, np.array(bounds).T
         # In short legs, since the quadrature is poor far from the answer.
         reach = np.array([1, 1, 1, 1, 1, 0.5, 1, 0.1])[: len(point)]
         for _ in range(_MOST_LEGS):
@@ -265,8 +263,12 @@ class _Search:
     def _curve(self, point: np.ndarray) -> Curve:
         level, level_sd, log_sd, log_sd_sd, trend, *rest = point.tolist()
         own = self.start
-        shape = (rest[0], np.exp(rest[1]).item(), rest[2] ** 2) if rest else (own.limit, own.width, own.floor)
-        return Curve(*shape, level, np.exp(level_sd).item(), log_sd, np.exp(log_sd_sd).item(), trend)
+        limit, width, floor = (
+            (rest[0], np.exp(rest[1]).item(), rest[2] ** 2) if rest else (own.limit, own.width, own.floor)
+        )
+        return Curve(
+            limit, width, floor, level, np.exp(level_sd).item(), log_sd, np.exp(log_sd_sd).item(), trend
+        )
 
     def _misfit(self, point: np.ndarray, size: float) -> tuple[float, np.ndarray]:
         """Minus the log-likelihood, and its gradient over `size` as the posterior mean of the score."""

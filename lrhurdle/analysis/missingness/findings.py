@@ -177,8 +177,8 @@ class ColumnDiagnosis:
         status = self.status
         if status == TOO_LOW:
             return (
-                "Blanks then depend on the missing values themselves (MNAR), so dropping them or filling them "
-                "in the usual way gives values that are too high. Have the model read them as “too low”."
+                "Blanks then depend on the missing values themselves (MNAR), so dropping them or filling "
+                "them in the usual way gives values that are too high. Have the model read them as “too low”."
             )
         if status == STRUCTURAL:
             rest = " Impute only the other blanks." if self.n_structural < self.n_blank else ""
