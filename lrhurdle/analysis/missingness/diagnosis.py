@@ -181,9 +181,29 @@ def diagnose(
     codes = {name: own for name, own in coded_columns(table, columns).items() if name not in design.columns}
     if not (questions := find_questions(table, codes)):
         return Diagnosis({}, {}, None, [_NO_BLANKS], {})
+    faint, asked = find_faint_blanks(table), questions
+    too_low = [name for name in faint.names if name in questions] if faint else []
+    notes, untested = _notes(design, weights, questions) + ([faint.evidence] if faint else []), {}
+    if len(too_low) > _MOST_TOO_LOW_TESTED:
+        # Their verdict is the table's, and a test for each would take minutes.
+        untested = {name: _untested(questions[name], design) for name in too_low}
+        asked = {name: question for name, question in questions.items() if name not in untested}
+        notes.append("These columns are too many to test one by one.")
+        if not asked:
+            return Diagnosis(
+                {name: untested[name] for name in questions},
+                {},
+                None,
+                notes,
+                {},
+                questions,
+                codes,
+                design,
+                faint,
+            )
     # Columns that are blank in exactly the same rows pose one question, and are tested and counted once.
     by_pattern: dict[bytes, list[Hashable]] = {}
-    for name, question in questions.items():
+    for name, question in asked.items():
         by_pattern.setdefault(question.pattern, []).append(name)
     blocks = {
         replace(questions[names[0]], columns=tuple(questions[name].columns[0] for name in names)): names
@@ -200,7 +220,7 @@ def diagnose(
     )
 
     together = overlap({name: question.blank_bits for name, question in questions.items()}, len(table))
-    findings = {}
+    findings = dict(untested)
     for block, names in blocks.items():
         for name in names:
             others = [
@@ -211,8 +231,7 @@ def diagnose(
     for name, found in findings.items():
         suspects = [other for other in found.together if findings[other].p_value < LEVEL]
         findings[name] = replace(found, suspect_companions=suspects)
-    faint = find_faint_blanks(table)
-    for name in findings.keys() & set(faint.names if faint else ()):
+    for name in too_low:
         findings[name] = replace(findings[name], too_low=True)
     progress(1.0, "Done")
     findings, notes = (
