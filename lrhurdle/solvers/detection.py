@@ -40,7 +40,7 @@ class Samples(NamedTuple):
     def of(cls, values: np.ndarray, counts: np.ndarray, blanks: np.ndarray) -> "Samples":
         """From values along the last axis, which occur `counts` times."""
         count, values = counts.sum(axis=-1), np.where(counts > 0, values, 0.0)
-        mean = (values * counts).sum(axis=-1) / np.maximum(count, 1)
+        mean = (values * counts).sum(axis=-1) / np.where(count > 0, count, 1)
         return cls(count, blanks, mean, ((values - mean[..., None]) ** 2 * counts).sum(axis=-1))
 
     def take(self, places: np.ndarray) -> "Samples":

@@ -35,6 +35,7 @@ from lrhurdle.phrases import listing, quoted
 from lrhurdle.progress import Progress, silent, step
 
 _NO_BLANKS = "The table has no blanks."
+_MOST_TOO_LOW_TESTED = 30
 _SUMMARY = {
     "blanks": int, "share": float, "status": object, "strength": object, "p_value": float,
     "p_uncorrected": float, "auc": float, "auc_low": float, "auc_high": float, "supervised_auc": float,
@@ -189,18 +190,8 @@ def diagnose(
         untested = {name: _untested(questions[name], design) for name in too_low}
         asked = {name: question for name, question in questions.items() if name not in untested}
         notes.append("These columns are too many to test one by one.")
-        if not asked:
-            return Diagnosis(
-                {name: untested[name] for name in questions},
-                {},
-                None,
-                notes,
-                {},
-                questions,
-                codes,
-                design,
-                faint,
-            )
+    if not asked:
+        return Diagnosis(untested, {}, None, notes, {}, questions, codes, design, faint)
     # Columns that are blank in exactly the same rows pose one question, and are tested and counted once.
     by_pattern: dict[bytes, list[Hashable]] = {}
     for name, question in asked.items():
@@ -234,13 +225,15 @@ def diagnose(
     for name in too_low:
         findings[name] = replace(findings[name], too_low=True)
     progress(1.0, "Done")
-    findings, notes = (
-        {name: findings[name] for name in questions},
-        _notes(design, weights, questions) + ([faint.evidence] if faint else []) + tests.notes,
-    )
+    findings, notes = {name: findings[name] for name in questions}, notes + tests.notes
     return Diagnosis(
         findings, tests.columns, tests.model, notes, tests.copies, questions, codes, design, faint
     )
+
+
+def _untested(question: Question, design: Design) -> ColumnDiagnosis:
+    blank = question.blank
+    return ColumnDiagnosis(int(question.among.sum()), int(blank.sum()), design.mean(blank), too_low=True)
 
 
 def _judged(
