@@ -46,6 +46,8 @@ def fit_hurdle(
     hidden: Masks | None = None,
 ) -> HurdleModel:
     """The ordinary fit, which chooses what `settings` leaves open. The caller reports `converged_`."""
+    if "exact" in settings:  # A sample of a wide table lacks some of those columns.
+        settings = {**settings, "exact": tuple(name for name in settings["exact"] if name in columns)}
     model = HURDLES[method](columns=columns, random_state=0, **settings)
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         return model.fit(table, progress=progress, hidden=hidden)
