@@ -112,7 +112,7 @@ def estimator_for(table: pd.DataFrame, settings: Settings) -> HurdleModel:
     model = build_model(settings)
     if "exact" not in model.get_params():
         return model
-    numbers = [name for name, column in settings.columns.items() if not column.has_levels and name in table]
+    numbers = [n for n, c in settings.columns.items() if not (c.has_levels or c.too_low) and n in table]
     suggested = suggest_columns(table.take(positions(table, numbers), axis=1)) if numbers else {}
     chosen = (
         name
