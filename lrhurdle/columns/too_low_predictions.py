@@ -3,18 +3,43 @@
 Amounts are averaged on the scale of their logarithms, where intensities are analysed.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import special
 
+from lrhurdle.columns.codes import KindCode
+from lrhurdle.columns.kinds import Cells
 from lrhurdle.columns.limit_predictions import Fillable
 from lrhurdle.columns.number_predictions import NumberPrediction
 from lrhurdle.losses import Detection
 from lrhurdle.losses.detection import UNDETECTED, blank_chance, blank_terms
 
 _FARTHEST, _MOST_STEPS = 12.0, 50
+_LEAST_BRIGHT, _EMPTY_SHARE = 20, 0.75
+
+
+def emptied_rows(code: KindCode, cells: Cells) -> np.ndarray:
+    """1 × replicas × rows: those that lack most of the columns which are seldom blank, as a failed run or a
+    negative control does."""
+    loss = code.value.loss
+    assert isinstance(loss, Detection)
+    bright = (loss.blur > 0) & (loss.limit < -np.hypot(1, loss.blur)) & cells.telling
+    count, lost = (own.sum(axis=0, keepdims=True) for own in (bright, bright & cells.is_nu))
+    return (count >= _LEAST_BRIGHT) & (lost > _EMPTY_SHARE * count)
 
 
 class TooLowPrediction(NumberPrediction):
+    def expected(self, wanted: np.ndarray | None = None) -> np.ndarray:
+        """Of a cell that was detected, since only those can be compared with it."""
+        loss, (mean, variance) = self.code.value.loss, self.moments()
+        assert isinstance(loss, Detection)
+        variance = variance + 0.5 / loss.shape
+        spread = np.sqrt(variance + loss.blur**2)
+        height = (mean - loss.limit) / spread
+        hazard = np.exp(-0.5 * height**2 - special.log_ndtr(height)) / np.sqrt(2 * np.pi)
+        return self._scale.backward(mean + variance / spread * hazard).clip(*self.code.kind.bounds)
+
     def _other_mean(self, wanted: np.ndarray | None = None) -> np.ndarray:
         return self._scale.backward(self.mean["value"]).clip(*self.code.kind.bounds)
 
@@ -26,7 +51,11 @@ class TooLowPrediction(NumberPrediction):
         return values
 
 
+@dataclass(frozen=True)
 class TooLowFillable(Fillable):
+    #: Which cells lie in `emptied_rows`.
+    emptied: np.ndarray
+
     def imputation(self, valid: bool) -> np.ndarray:
         values = self._with_blanks(super().imputation(False), None)
         support = self.prediction.code.support
@@ -48,6 +77,13 @@ class TooLowFillable(Fillable):
         loss, scale, support = code.value.loss, code.scale, code.support
         assert isinstance(loss, Detection) and scale is not None and support is not None
         mean, variance = self._without_own_pull(UNDETECTED * blank)
+        if self.emptied.any():
+            # Almost nothing holds such a row's scores, which run off to explain its blanks. All that is
+            # known is that its values lie under the curve.
+            reach = np.hypot(1, loss.blur)
+            near = mean.clip(np.minimum(loss.limit, 0) - 2 * reach, loss.limit)
+            mean = np.where(self.emptied, near, mean)
+            variance = np.where(self.emptied, np.maximum(variance, (2 * reach) ** 2), variance)
         sd = np.sqrt(variance + 0.5 / loss.shape)
         spread = np.hypot(sd, loss.blur)
         depth, link, floor = [

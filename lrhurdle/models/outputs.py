@@ -89,6 +89,8 @@ def similarity_table(placed: Vectors, column: Hashable, part: str | None) -> pd.
     place = next(iter(own.values())) if part is None else own[part]
     # A shared vector is turned to point towards ν, as a binary one does.
     towards_nu = -1.0 if code.censored else np.sign((code.binary and code.binary.tie) or 1.0)
+    if code.too_low:  # Intensities are compared as values, since most such columns have few blanks or none.
+        towards_nu = 1.0
     theta = angular_similarity(towards_nu * vectors[:, [place]], vectors)[0]
     table = labels.to_frame(index=False).assign(theta=theta, distance=distance(theta)).drop(index=place)
     return table.sort_values("distance", kind="stable", ignore_index=True)

@@ -18,7 +18,7 @@ from lrhurdle.columns.limit_settings import limit_doubts
 from lrhurdle.columns.predictions import Prediction
 from lrhurdle.columns.rules import TableRules
 from lrhurdle.columns.sources import LocalSource, hidden_cells, sample_rows
-from lrhurdle.columns.too_low_predictions import TooLowFillable
+from lrhurdle.columns.too_low_predictions import TooLowFillable, emptied_rows
 from lrhurdle.containers.sparse import Table, dense
 from lrhurdle.distributed import is_dask_table, lazy_for_dask
 from lrhurdle.errors import InputError
@@ -322,8 +322,11 @@ class HurdleResults(TableEstimator):
                 for own, given, (at, real), filled in zip(predictions, cells, places, found, strict=True):
                     if real.any():
                         at_limit = np.take_along_axis(self._at_limit(own.code, given) & given.telling, at, 2)
-                        kind = TooLowFillable if own.code.too_low else Fillable
-                        fillable = kind(own.take(at), given.take(at), at_limit & real)
+                        parts = own.take(at), given.take(at), at_limit & real
+                        fillable = Fillable(*parts)
+                        if own.code.too_low:
+                            emptied = np.take_along_axis(emptied_rows(own.code, given), at, 2)
+                            fillable = TooLowFillable(*parts, emptied)
                         filled += [array[real] for array in values(fillable)]
             return masks, found
 

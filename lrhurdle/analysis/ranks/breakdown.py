@@ -122,7 +122,9 @@ def part_label(code: ColumnCode, part: str) -> str:
         return f"is {part.removeprefix('level ')}"
     if isinstance(code.scale, Levels) and code.value.loss.domain == "binary":
         return f"is {nu_text(code.scale.levels[-1])}"
-    if code.censored and not code.too_low:
+    if code.too_low:
+        return ""
+    if code.censored:
         return f"distance from {nu_text(code.column.nu)}"
     return "value" if code.column.hurdle else ""
 
