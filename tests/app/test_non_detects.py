@@ -1,6 +1,10 @@
+import numpy as np
 import pytest
 
+from lrhurdle.analysis.imputation.raised_limits import HALF, LEAST, ROOT
+from lrhurdle.ui.too_low import ACCEPT
 from tests.core.test_cell_limits import simulated
+from tests.core.test_too_low import intensities
 
 pytestmark = pytest.mark.usefixtures("two_folds")
 
@@ -22,3 +26,23 @@ def test_a_lab_report_through_the_pages(app):
     app.at.selectbox(key="limit rule").set_value("Half the limit")
     below = table.astype("str").stack().str.startswith("<").sum()
     assert f"Filled: {below + blanks} cells" in app.settle().text
+
+
+def test_blanks_that_mean_too_low_through_the_pages(app):
+    table = 2 ** intensities(12, 60)[1]
+    for page in ("columns", "blanks", "impute", "overview"):
+        assert "Blanks gather in the faint columns" in app.load(table, k=1).visit(page).text
+    text = app.visit("diagnosis").text
+    assert "The blanks look like non-detects" in text and "MCAR" not in text
+    columns = app.click(ACCEPT).workspace.settings.columns
+    assert len(columns) == table.shape[1] and all(column.too_low for column in columns.values())
+    text = app.visit("impute").text
+    assert "On too-low blanks, the probabilistic hurdle has" in text and "Blanks gather" not in text
+    assert f"Filled: {table.isna().sum().sum()} cells" in text
+    assert {HALF, ROOT, LEAST} < set(app.table("Method")["Method"])
+
+
+def test_random_blanks_get_no_offer(app):
+    truth = intensities(12, 60)[0]
+    table = truth.mask(np.random.default_rng(0).random(truth.shape) < 0.15)
+    assert "faint" not in app.load(table).visit("columns").text

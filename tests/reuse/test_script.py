@@ -16,6 +16,7 @@ from lrhurdle.reports.origin import Origin
 from lrhurdle.reports.script import literal, python_script
 from lrhurdle.tables import ReadOptions
 from lrhurdle.ui.state import Workspace
+from tests.core.test_too_low import intensities
 
 QUICK = Settings(highest_k=2, gamma=1.0, effort="quick", seed=5)
 
@@ -108,3 +109,11 @@ def test_the_script_follows_the_apps_model_pair_and_copies():
 def test_a_literal_evaluates_to_its_value(value):
     found = eval(literal(value), {"np": np, "pd": pd, "datetime": dt, "Decimal": Decimal})
     assert repr(found) == repr(value.item() if isinstance(value, np.generic) else value)
+
+
+def test_the_script_reads_blanks_as_too_low_in_one_line(capsys):
+    intensities(12, 80)[1].round(3).to_csv("proteins.csv", index=False)
+    table = lh.read_table("proteins.csv")
+    settings = Settings(columns=lh.suggest_too_low(table), model="probabilistic", k=1, highest_k=1)
+    script = check_script(table, settings, Origin("proteins.csv"), capsys)
+    assert "lh.suggest_too_low(table)" in script and "censored=True" not in script
