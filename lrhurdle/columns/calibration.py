@@ -14,6 +14,7 @@ from lrhurdle.columns.roles import NO_ROLES, Roles
 from lrhurdle.columns.scales import Linear, Support, Warp
 from lrhurdle.columns.tally import Tallies, moments, quantiles
 from lrhurdle.columns.thinning import with_size_slopes
+from lrhurdle.columns.too_low import Curves, too_low_code
 from lrhurdle.columns.warps import fit_warp
 from lrhurdle.losses import BINARY_LOSSES, Binary, Censored, Loss, Quadratic, get_loss
 from lrhurdle.losses.base import total
@@ -40,6 +41,8 @@ class EncodingOptions:
     exact: frozenset[Hashable] = frozenset()
     #: By column, what was learned given the other columns.
     relearned: Mapping[Hashable, Relearned] = field(default_factory=dict)
+    #: For the columns whose blanks mean "too low".
+    curves: Curves = field(default_factory=dict)
 
     def warp_of(self, kind: Kind) -> str | None:
         return None if kind.names[0] in self.exact else self.warp
@@ -69,6 +72,8 @@ def _calibrate(kind: Kind, tallies: Tallies, options: EncodingOptions, one: floa
     varies = support.low < support.high
     # What a replica does not see cannot overflow its sums.
     values = values if counts.all() or kind.levels else values.clip(support.low, support.high)
+    if options.probabilistic and kind.settings.too_low:
+        return too_low_code(kind, replace(tallies, values=values), support, options.curves)
     loss, scale = _loss_and_scale(kind, values, counts, support, options)
     relearned = {j: options.relearned[n] for j, n in enumerate(kind.names) if n in options.relearned}
     for place, own in relearned.items():
