@@ -9,8 +9,13 @@ from typing import Any
 from lrhurdle.errors import InputError
 
 COLUMN_TYPES = ("number", "text", "date")
+REPEATS = ("keep", "mean", "sum", "first", "last")
 _CELL_LISTS = ("column_blank_tokens", "keep_tokens", "blank_codes", "below_tokens", "above_tokens")
-_BY_COLUMN = (*_CELL_LISTS, "types", "detection_limits", "assumed_limits")
+_BY_COLUMN = (*_CELL_LISTS, "types", "detection_limits", "assumed_limits", "choices")
+_SWITCHES = (
+    *("header", "index_column", "day_first", "merge_case", "keep_empty_rows", "find_limits"),
+    *("find_summaries", "transpose", "pivot", "find_choices"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +45,20 @@ class ReadOptions:
     below_tokens: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # Words for "below a limit".
     above_tokens: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     find_limits: bool = True  # Whether rows of limits, and columns of flags or limits, are taken as such.
+    find_summaries: bool = True  # Whether rows and columns of totals, means and the like are set aside.
+    header_rows: int | None = None  # 2 joins a question with the choices below it.
+    transpose: bool | None = None  # Features are in rows. None only warns if it seems so.
+    pivot: bool | None = None  # Each row is one result of one sample. None only warns if it seems so.
+    # These four go by the file's own names, before it is reshaped.
+    names_from: str | None = None
+    values_from: str | None = None
+    id_columns: tuple[str, ...] | None = None  # For a pivot: what tells the samples apart.
+    sample_columns: tuple[str, ...] | None = None  # For a transpose. The others describe the features.
+    repeats: str | None = None  # For a pivot: what becomes of several results for one cell.
+    find_choices: bool = True  # Whether tick boxes and multiple choices become yes/no columns.
+    choices: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # None listed keeps a column whole.
+    zero_blanks: bool | tuple[str, ...] | None = None  # Blanks mean zero, in these columns or in all.
+    join_on: tuple[str, ...] | None = None  # The column of ids in the table, then in the joined file.
 
     def __post_init__(self) -> None:
         # One spelling of each value, so that options are equal after a trip through JSON.
@@ -48,18 +67,28 @@ class ReadOptions:
             _require(isinstance(given, Mapping), name, given, "a dict keyed by column name")
             tidy = {str(column): _tidy(name, value) for column, value in given.items()}
             object.__setattr__(self, name, tidy)
-        if self.blank_tokens is not None:
-            object.__setattr__(self, "blank_tokens", _tidy("blank_tokens", self.blank_tokens))
+        for name in ("blank_tokens", "id_columns", "sample_columns", "zero_blanks", "join_on"):
+            given = getattr(self, name)
+            if given is not None and not (name == "zero_blanks" and isinstance(given, bool)):
+                object.__setattr__(self, name, _tidy(name, given))
+        for name in ("names_from", "values_from"):
+            if (given := getattr(self, name)) is not None:
+                object.__setattr__(self, name, str(given))
         self._check()
 
     def _check(self) -> None:
-        for name in ("header", "index_column", "day_first", "merge_case", "keep_empty_rows", "find_limits"):
+        for name in _SWITCHES:
             value = getattr(self, name)
             hint = " (skip_rows gives the number of rows above the header)" if name == "header" else ""
             _require(value is None or isinstance(value, bool), name, value, f"True or False{hint}")
         for name in ("skip_rows", "skip_after_header", "skip_footer"):
             value = getattr(self, name)
             _require(value is None or (type(value) is int and value >= 0), name, value, "a number of rows")
+        if self.transpose and self.pivot:
+            raise InputError("transpose and pivot are both set. Choose one of them.")
+        _require(self.header_rows in (None, 1, 2), "header_rows", self.header_rows, "1 or 2")
+        _require(self.repeats in (None, *REPEATS), "repeats", self.repeats, f"one of {', '.join(REPEATS)}")
+        _require(len(self.join_on or "1") <= 2, "join_on", self.join_on, "a column's name, or two names")
         _require(isinstance(self.sheet, str | int | None), "sheet", self.sheet, "a name or a position")
         _require(self.decimal in (None, ".", ","), "decimal", self.decimal, "“.” or “,”")
         marks = (None, "", ",", ".", " ", "'", "_")
@@ -103,7 +132,19 @@ class ReadOptions:
         return replace(self, **merged)
 
     def named_columns(self) -> set[str]:
-        return {column for name in _BY_COLUMN for column in getattr(self, name)}
+        zeroed = self.zero_blanks if isinstance(self.zero_blanks, tuple) else ()
+        return {column for name in _BY_COLUMN for column in getattr(self, name)} | set(zeroed)
+
+    def for_columns(self, names: Iterable[str]) -> "ReadOptions":
+        """Without what they say of any other column."""
+        known = set(names)
+        kept: dict[str, Any] = {
+            option: {name: value for name, value in getattr(self, option).items() if name in known}
+            for option in _BY_COLUMN
+        }
+        if isinstance(self.zero_blanks, tuple):
+            kept["zero_blanks"] = tuple(name for name in self.zero_blanks if name in known)
+        return replace(self, **kept)
 
 
 def _tidy(name: str, value: Any) -> Any:

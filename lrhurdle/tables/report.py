@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from lrhurdle.phrases import quoted
 from lrhurdle.tables.options import ReadOptions
@@ -36,6 +37,17 @@ Kind = Literal[
     "qualifiers",
     "infinity",
     "kept_as_text",
+    "transpose",
+    "pivot",
+    "reshaped",
+    "repeats",
+    "summary_rows",
+    "tool_summary",
+    "total_column",
+    "choices",
+    "export_details",
+    "zero_blanks",
+    "join",
 ]
 
 
@@ -83,8 +95,18 @@ class ReadReport:
     skip_footer: int | None = None
     index_column: bool | None = None
     day_first: bool | None = None
+    header_rows: int | None = None
+    names_from: str | None = None
+    values_from: str | None = None
+    id_columns: tuple[str, ...] | None = None
+    sample_columns: tuple[str, ...] | None = None
+    join_on: tuple[str, ...] | None = None
+    choices: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    file_columns: tuple[str, ...] = ()  # The names before a reshape.
+    #: After a reshape, what the file says of each new column, such as its unit or its taxonomy.
+    features: pd.DataFrame | None = field(default=None, compare=False)
     types: dict[str, str] = field(default_factory=dict)  # number, text, date, boolean or category.
-    labels: dict[str, str] = field(default_factory=dict)  # Variable labels of SPSS, Stata and SAS.
+    labels: dict[str, str] = field(default_factory=dict)  # Variable labels, questions and annotations.
     notes: list[str] = field(default_factory=list)  # Sentences on how the file was read.
     findings: list[ReadFinding] = field(default_factory=list)
 

@@ -140,7 +140,7 @@ class Head:
         )
         return stated and self.tally(row)[0] == 0 and len(units) > len(cells) / 2
 
-    def rows_under_header(self, start: int) -> int:
+    def rows_under_header(self, start: int, *, descriptions: bool = True) -> int:
         """How many rows after the header hold units, descriptions or a rule, and not data."""
         last = start
         while (
@@ -148,7 +148,7 @@ class Head:
         ):
             values, words = self.tally(row)
             distinct = {self.rows[row][position] for position in self.typed}
-            describes = values == 0 and words == len(self.typed) and len(distinct) > 1
+            describes = descriptions and values == 0 and words == len(self.typed) and len(distinct) > 1
             is_rule = all(re.fullmatch(r"(:?[-=]{3,}:?)?", cell) for cell in self.rows[row])
             if not (describes or is_rule or self.is_units(row)):
                 break

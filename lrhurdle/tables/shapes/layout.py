@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
@@ -15,17 +14,12 @@ from lrhurdle.tables.cells.tokens import as_mask, unescaped_name
 from lrhurdle.tables.formats.grid import Grid
 from lrhurdle.tables.options import ReadOptions
 from lrhurdle.tables.report import Fix, ReadFinding, ReadReport
+from lrhurdle.tables.shapes.body import Body
 from lrhurdle.tables.shapes.footers import footer_rows
 from lrhurdle.tables.shapes.headers import Head, kind_of
 
 _INDEX_NAME = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1|rownames|row\.names|__index_level_0__")
-
-
-@dataclass
-class Body:
-    names: list[str]
-    columns: list[pa.ChunkedArray]
-    sample: list[list[str]]  # The first rows.
+_SPARSEST_ROWS = 20
 
 
 def cut_table(grid: Grid, options: ReadOptions, report: ReadReport) -> Body:
@@ -45,7 +39,8 @@ def cut_table(grid: Grid, options: ReadOptions, report: ReadReport) -> Body:
     has_header = _has_header(head, start, grid, options, report)
     under = options.skip_after_header
     if under is None:
-        under = head.rows_under_header(start) if has_header else 0
+        # Above the features of a transposed table, a row of words gives each sample's group.
+        under = head.rows_under_header(start, descriptions=not options.transpose) if has_header else 0
         _report_left_out(
             head.rows[start + 1 : start + 1 + under], "under the header", {"skip_after_header": 0}, report
         )
@@ -66,12 +61,16 @@ def cut_table(grid: Grid, options: ReadOptions, report: ReadReport) -> Body:
         column = column.slice(first, last - first)
         columns[position] = column if keep.all() else column.filter(keep)
     present = [i for i, name in enumerate(names) if name or _filled(columns[i]).any()]
-    if has_header and len(present) > 1 and _is_index(names[present[0]], columns[present[0]], options, report):
+    title, leading = names[present[0]], columns[present[0]]
+    unnamed = has_header and len(present) > 1 and _INDEX_NAME.fullmatch(title) is not None
+    has_ids = unnamed and options.index_column is None and _holds_ids(leading, bool(options.transpose))
+    if has_header and len(present) > 1 and not has_ids and _is_index(title, leading, options, report):
         present = present[1:]
     elif options.index_column and len(present) > 1:
         present, report.index_column = present[1:], True
     names = unique_names((names[position] for position in present), report, quiet=not has_header)
-    return Body(names, [columns[position] for position in present], head.rows[start + has_header + under :])
+    sample = head.rows[start + has_header + under :]
+    return Body(names, [columns[position] for position in present], sample, set(names[:has_ids]))
 
 
 def unique_names(given: Iterable[object], report: ReadReport, *, quiet: bool = False) -> list[str]:
@@ -235,14 +234,26 @@ def _is_index(name: str, column: pa.ChunkedArray, options: ReadOptions, report: 
     return is_index
 
 
-def _numbers_rows(column: pa.ChunkedArray) -> bool:
+def _whole_numbers(column: pa.ChunkedArray) -> np.ndarray | None:
     try:
         numbers = pc.utf8_trim_whitespace(column).cast(pa.int64())
     except pa.ArrowInvalid:
+        return None
+    return None if numbers.null_count else numbers.to_numpy()
+
+
+def _holds_ids(column: pa.ChunkedArray, of_features: bool) -> bool:
+    """Whether the numbers are too far apart to be those of rows, as a gene's number in a database is."""
+    if (labels := _whole_numbers(column)) is None or labels.min() < 0:
         return False
-    if numbers.null_count:
+    if of_features:
+        return bool(labels[0] > 1 or (np.diff(labels) != 1).any())
+    return len(np.unique(labels)) == len(labels) >= 10 and int(np.ptp(labels)) > _SPARSEST_ROWS * len(labels)
+
+
+def _numbers_rows(column: pa.ChunkedArray) -> bool:
+    if (labels := _whole_numbers(column)) is None:
         return False
-    labels = numbers.to_numpy()
     steps = np.diff(labels)
     restarts = (
         ((steps == 1) | (labels[1:] == labels[0])).all() and (steps == 1).mean() > 0.7 if steps.size else True

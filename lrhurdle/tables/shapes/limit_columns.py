@@ -151,15 +151,15 @@ def _flag_sides(cells: Any, kind: str) -> np.ndarray | None:
     positions, distinct = pd.factorize(pd.Series(cells))
     if len(distinct) > _MOST_FLAGS:
         return None
-    sides = []
-    for flag in (str(own).removesuffix(".0") for own in distinct):
-        if kind != "flag" and flag.lower() in _TRUTH:
-            sides.append(BELOW * (_TRUTH[flag.lower()] == (kind == "censored")))
-        elif found := [side for side, form in _FLAGS.items() if form.fullmatch(flag)]:
-            sides.append(found[0])
-        else:
-            return None
-    return np.array([*sides, 0], np.int8)[positions]
+    sides = [flag_side(str(own).removesuffix(".0"), kind) for own in distinct]
+    return None if None in sides else np.array([*sides, 0], np.int8)[positions]
+
+
+def flag_side(flag: str, kind: str) -> int | None:
+    """`kind` is what the column's name says: flag, censored or detected. None for an unknown flag."""
+    if kind != "flag" and flag.lower() in _TRUTH:
+        return BELOW * (_TRUTH[flag.lower()] == (kind == "censored"))
+    return next((side for side, form in _FLAGS.items() if form.fullmatch(flag)), None)
 
 
 def _mark(columns: list[Any], place: int, log: ColumnLog, sides: np.ndarray, flags: Any) -> None:
