@@ -20,7 +20,7 @@ from lrhurdle.columns.limit_settings import suggestion
 from lrhurdle.columns.ratings import rating_order
 from lrhurdle.columns.summaries import LEAST_CELLS, MOST_RATING_STEPS, Spread, Summary, summarise
 from lrhurdle.columns.tally import level_counts
-from lrhurdle.containers.annotated import ANNOTATIONS
+from lrhurdle.containers.annotated import ANNOTATIONS, NOT_MODELLED, SUPPLEMENTARY
 from lrhurdle.containers.sparse import SparseTable, dense_pieces
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import counted, numbers_in_words, quoted
@@ -31,7 +31,8 @@ _MOST_CATEGORIES = 60
 _LEAST_BLANK_SHARE = 0.02
 _SAMPLE_ROWS, _PIECE_CELLS = 50_000, 60_000
 _ALL_BLANK = "Every cell is blank."
-_ANNOTATION = "Describes the rows (obs), and is not one of the measured variables."
+_ANNOTATION = "Describes the rows, and is not one of the measured variables."
+_JOINED = "Comes from the joined file, and describes the rows."
 
 _WORD, _CAMEL = re.compile(r"[a-z]+|%"), re.compile(r"(?<=[a-z])(?=[A-Z])")
 _ID_WORDS = {"id", "uid", "uuid", "key", "index", "idx", "serial", "row", "rownames", "unnamed", "seqn"}
@@ -51,6 +52,12 @@ def review_columns(table: Any) -> dict[Hashable, Column | str]:
     table = as_table(table)
     if isinstance(table, SparseTable):
         return {name: found for piece in dense_pieces(table) for name, found in review_columns(piece).items()}
+    reasons = dict.fromkeys(table.attrs.get(SUPPLEMENTARY, ()), _JOINED) | table.attrs.get(NOT_MODELLED, {})
+    reviews = _review_table(table)
+    return {name: reasons.get(name, found) for name, found in reviews.items()} if reasons else reviews
+
+
+def _review_table(table: pd.DataFrame) -> dict[Hashable, Column | str]:
     if ANNOTATIONS in table.attrs:
         return _review_variables(table)
     marked = {name: own for name in censored_names(table) if (own := suggestion(table[name].array))}
@@ -87,7 +94,7 @@ def suggest_with_codes(cells: pd.Series, codes: Sequence[float]) -> Column | Non
 
 
 def _review_variables(table: pd.DataFrame) -> dict[Hashable, Column | str]:
-    """Of a table from AnnData. Its variables go by their values alone: a gene named ID2 or HR is a count."""
+    """From AnnData or a reshape. Variables go by their values alone: a gene named ID2 or HR is a count."""
     places = np.flatnonzero(~table.columns.isin(table.attrs[ANNOTATIONS]))
     variables = table.take(places, axis=1).set_axis(range(len(places)), axis=1)
     variables.attrs = {}

@@ -14,6 +14,10 @@ from lrhurdle.phrases import listing
 
 #: The key in a table's `attrs` of the columns that describe its rows. They are not modelled unless asked for.
 ANNOTATIONS = "annotations"
+#: The key of columns that the reader found to be no variables, such as totals, each with the reason.
+NOT_MODELLED = "not_modelled"
+#: The key of the columns that came from a joined file.
+SUPPLEMENTARY = "supplementary"
 
 
 def is_anndata(table: Any) -> bool:

@@ -12,11 +12,13 @@ _CELL_OPTIONS = (
     *("decimal", "thousands", "day_first", "merge_case", "blank_tokens", "column_blank_tokens"),
     *("keep_tokens", "blank_codes", "types", "detection_limits"),
     *("assumed_limits", "below_tokens", "above_tokens", "find_limits"),
+    *("transpose", "pivot", "names_from", "values_from", "id_columns", "repeats"),
+    *("find_summaries", "find_choices", "choices", "zero_blanks"),
 )
 
 
 def cell_options(options: ReadOptions) -> dict[str, Any]:
-    """What a cell's text means holds for next week's file too. Where the table lies in its file may not."""
+    """Next week's file has the same layout and words. Where the table lies in its file may differ."""
     return {name: value for name, value in options.keywords().items() if name in _CELL_OPTIONS}
 
 

@@ -2,8 +2,9 @@
 
 import inspect
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lrhurdle.censored import SIDES, CensoredArray, usual_limit
-from lrhurdle.containers.annotated import annotated_table
+from lrhurdle.containers.annotated import ANNOTATIONS, NOT_MODELLED, annotated_table
 from lrhurdle.containers.conversion import pandas_form
 from lrhurdle.errors import InputError
 from lrhurdle.limits import check_shape
@@ -29,25 +30,34 @@ from lrhurdle.tables.formats.sources import PathOrBuffer, Payload, load
 from lrhurdle.tables.formats.workbooks import read_workbook
 from lrhurdle.tables.options import ReadOptions
 from lrhurdle.tables.report import ColumnLog, Marks, ReadFinding, ReadReport, ReadWarning
+from lrhurdle.tables.shapes.arranging import arranged, as_body, review_values
+from lrhurdle.tables.shapes.body import Body
+from lrhurdle.tables.shapes.joining import joined
 from lrhurdle.tables.shapes.layout import cut_table, unique_names
 from lrhurdle.tables.shapes.limit_columns import attach_limits
 from lrhurdle.tables.shapes.limit_rows import LimitRow, take_limit_rows
+from lrhurdle.tables.shapes.offers import ROWS_JUDGED, offer_reshape
+from lrhurdle.tables.shapes.transposing import transposed_matrix
 
 Values: TypeAlias = np.ndarray | pd.Series | CensoredArray
+#: The columns, their logs, and after a reshape those that describe the samples.
+Columns: TypeAlias = tuple[list[Values], list[ColumnLog], list[str] | None]
 
 _WORKBOOKS = {"xlsx": "an Excel", "xlsb": "an Excel", "xls": "an Excel 97–2003", "ods": "an OpenDocument"}
 _MOST_WARNINGS = 20
+_COLUMNS_JUDGED = 101
 _ROWS_WORTH_THREADS = 50_000
 
 
-def read_table(source: PathOrBuffer, **overrides: Any) -> pd.DataFrame:
+def read_table(source: PathOrBuffer, *, join: PathOrBuffer | None = None, **overrides: Any) -> pd.DataFrame:
     """Read CSV or TSV (plain, gzip or zip), Excel, ODS, Parquet, SPSS, Stata, SAS or h5ad as a DataFrame.
 
     `source` is a path or a binary file, and its content decides the format. The keywords overrule the
     reader's guesses: they are the fields of `ReadOptions`, described in docs/files.md. A guess that could be
-    wrong gives a `ReadWarning`, and a file that cannot be read an `InputError`.
+    wrong gives a `ReadWarning`, and a file that cannot be read an `InputError`. `join` is a second file that
+    describes the samples.
     """
-    table, report = read_with_report(source, ReadOptions(**overrides))
+    table, report = read_with_report(source, ReadOptions(**overrides), join=join)
     doubts = [finding for finding in report.findings if finding.warns]
     for finding in doubts[:_MOST_WARNINGS]:
         warnings.warn(_with_remedies(finding), ReadWarning, stacklevel=2)
@@ -59,31 +69,62 @@ def read_table(source: PathOrBuffer, **overrides: Any) -> pd.DataFrame:
 
 
 # help() and editors then list the keywords, which are written down once.
-read_table.__signature__ = inspect.signature(read_table).replace(  # type: ignore[attr-defined]
+read_table.__signature__ = inspect.signature(
+    read_table
+).replace(  # type: ignore[attr-defined]
     parameters=[
-        inspect.signature(read_table).parameters["source"],
+        *list(inspect.signature(read_table).parameters.values())[:2],
         *inspect.signature(ReadOptions).parameters.values(),
     ]
 )
 
 
 def read_with_report(
-    source: PathOrBuffer, options: ReadOptions | None = None
+    source: PathOrBuffer, options: ReadOptions | None = None, *, join: PathOrBuffer | None = None
 ) -> tuple[pd.DataFrame, ReadReport]:
     """The table, and an account of how it was read. This gives no warnings: they are in the report."""
-    options, report = options or ReadOptions(), ReadReport()
+    options = options or ReadOptions()
+    table, report = _read_one(source, options)
+    return table if join is None else _with_second_file(table, join, options, report), report
+
+
+def _with_second_file(
+    table: pd.DataFrame, source: PathOrBuffer, options: ReadOptions, report: ReadReport
+) -> pd.DataFrame:
+    try:
+        other, its = _read_one(
+            source, ReadOptions(transpose=False, pivot=False, zero_blanks=False, index_column=False)
+        )
+    except InputError as error:
+        raise InputError(f"The file to join cannot be read. {error}") from error
+    # The options are for the first file, so the fixes of these findings would miss.
+    report.findings += [
+        ReadFinding("join", f"In the joined file: {own.message}") for own in its.findings if own.warns
+    ]
+    return joined(table, other, options.join_on, report)
+
+
+def _read_one(source: PathOrBuffer, options: ReadOptions) -> tuple[pd.DataFrame, ReadReport]:
+    report = ReadReport()
     if (payload := load(source, options.sheet, report)).format == "h5ad":
         return _read_annotated(payload, options, report), report
     contents = _contents(payload, options, report)
     del payload  # The file's bytes need not stay while its cells are read.
     if isinstance(contents, Grid):
-        columns, logs = _read_grid(contents, options, report)
+        columns, logs, describing = _read_body(
+            cut_table(contents, options, report), contents.quotes_text, options, report
+        )
     else:
-        columns, logs = _read_stored(contents, options, report)
+        columns, logs, describing = _read_stored(contents, options, report)
+    reasons = review_values(columns, logs, describing, report)
     table = pd.DataFrame({log.name: values for log, values in zip(logs, columns, strict=True)}, copy=False)
     marked = {log.name: own for log, own in zip(logs, columns, strict=True) if isinstance(own, CensoredArray)}
     if hints := {name: _limit_hint(cells) for name, cells in marked.items()}:
         table.attrs["detection_limits"] = hints
+    if describing is not None:
+        table.attrs[ANNOTATIONS] = describing
+    if reasons:
+        table.attrs[NOT_MODELLED] = reasons
     for log, values in zip(logs, columns, strict=True):
         report.types[log.name] = _type_name(values)
         report.findings += log.findings
@@ -116,7 +157,11 @@ def _contents(payload: Payload, options: ReadOptions, report: ReadReport) -> Gri
 def _read_annotated(payload: Payload, options: ReadOptions, report: ReadReport) -> pd.DataFrame:
     """The matrix is taken as it is stored, apart from columns that the options name."""
     report.format = payload.format
-    table = pandas_form(annotated_table(*read_h5ad(payload, report)))
+    contents = read_h5ad(payload, report)
+    if options.pivot:
+        raise InputError("The file holds a matrix, which has a column for each feature. Leave out pivot.")
+    turned = transposed_matrix(*contents, report) if options.transpose else contents
+    table = pandas_form(annotated_table(*turned))
     logs = _logs(table.columns.tolist(), len(table), options)
     named, convention = options.named_columns(), _convention([], options, report)
     for log in (log for log in logs if log.name in named):
@@ -129,11 +174,11 @@ def _read_annotated(payload: Payload, options: ReadOptions, report: ReadReport) 
     return table
 
 
-def _logs(names: list[str], rows: int, options: ReadOptions) -> list[ColumnLog]:
+def _logs(names: list[str], rows: int, options: ReadOptions, split: Iterable[str] = ()) -> list[ColumnLog]:
     if not names or not rows:
         raise InputError("The table has no rows or no columns. Check that the right file was chosen.")
     check_shape(rows, len(names))
-    if unknown := options.named_columns() - set(names):
+    if unknown := options.named_columns() - {*names, *split}:
         raise InputError(
             f"The reading options name {shown(sorted(unknown))}, but the columns are {shown(names, 12)}. "
             "Correct or remove those options."
@@ -141,26 +186,34 @@ def _logs(names: list[str], rows: int, options: ReadOptions) -> list[ColumnLog]:
     return [ColumnLog(name, options) for name in names]
 
 
-def _read_grid(grid: Grid, options: ReadOptions, report: ReadReport) -> tuple[list[Values], list[ColumnLog]]:
-    body = cut_table(grid, options, report)
-    convention, limit_rows = _convention(body.sample, options, report), list[LimitRow]()
-    if options.find_limits and body.columns:
-        body.columns, limit_rows = take_limit_rows(body.columns, convention.decimal, report)
-    rows = len(body.columns[0])
-    logs = _logs(body.names, rows, options)
+def _read_body(body: Body, quotes_text: bool, options: ReadOptions, report: ReadReport) -> Columns:
+    decimal, limit_rows = _convention(body.sample, options, report).decimal, list[LimitRow]()
+    if options.find_limits and body.columns and not (options.transpose or options.pivot):
+        body.columns, limit_rows = take_limit_rows(body.columns, decimal, report)
+    names, body = body.names, arranged(body, options, decimal, report)
+    if report.choices:
+        places = {name: place for place, name in enumerate(names)}
+        limit_rows = [row.of_columns([places.get(name) for name in body.names]) for row in limit_rows]
+    convention, rows = _convention(body.sample, options, report), body.height
+    logs = _logs(body.names, rows, options, report.choices)
     report.decimal, report.thousands = convention.decimal, options.thousands
 
     def read(position: int) -> np.ndarray | Distinct:
         cells, body.columns[position] = body.columns[position], None
-        return read_values(cells, convention, logs[position])
+        if (log := logs[position]).name in body.labelling and log.name not in options.types:
+            return Distinct.of(cells)
+        return read_values(cells, convention, log)
 
     found = _each(read, len(logs), threads=rows >= _ROWS_WORTH_THREADS)
     seen = set().union(*(log.blank_tokens for log in logs))
     columns = [
-        read_text(values, seen, grid.quotes_text, log) if isinstance(values, Distinct) else values
+        read_text(values, seen, quotes_text, log) if isinstance(values, Distinct) else values
         for values, log in zip(found, logs, strict=True)
     ]
-    return attach_limits(columns, logs, limit_rows, report)
+    if body.describing is None:
+        return *attach_limits(columns, logs, limit_rows, report), None
+    # The flags and limits are in the cells by now, and a gene named Q or RL is neither.
+    return *attach_limits(columns, logs, [], report, by_name=False), body.describing
 
 
 def _each(work: Callable[[int], Any], count: int, *, threads: bool) -> list[Any]:
@@ -182,17 +235,24 @@ def _convention(sample: list[list[str]], options: ReadOptions, report: ReadRepor
     return Convention(decimal or ".", proven=decimal is not None, continental=semicolons or decimal == ",")
 
 
-def _read_stored(
-    columns: list[stored.StoredColumn], options: ReadOptions, report: ReadReport
-) -> tuple[list[Values], list[ColumnLog]]:
+def _read_stored(columns: list[stored.StoredColumn], options: ReadOptions, report: ReadReport) -> Columns:
     columns = columns[1:] if options.index_column else columns
     names = unique_names((column.name for column in columns), report)
-    logs = _logs(names, len(columns[0].cells) if columns else 0, options)
+    # Options name the columns of the result, which a reshape has yet to make.
+    reshapes = options.transpose or options.pivot or any(options.choices.values())
+    logs = _logs(names, len(columns[0].cells) if columns else 0, ReadOptions() if reshapes else options)
     report.labels = {name: c.description for name, c in zip(names, columns, strict=True) if c.description}
     convention = _convention([], options, report)
     pairs = zip(columns, logs, strict=True)
     values = [_stored_values(column, report.format, convention, log) for column, log in pairs]
-    return attach_limits(values, logs, [], report)
+    if reshapes:
+        return _read_body(
+            as_body(names, values), False, replace(options, decimal=".", thousands=None), report
+        )
+    report.file_columns = tuple(names)
+    judged = slice(_COLUMNS_JUDGED)
+    offer_reshape(as_body(names[judged], values[judged], ROWS_JUDGED), options, ".", report)
+    return *attach_limits(values, logs, [], report), None
 
 
 def _stored_values(

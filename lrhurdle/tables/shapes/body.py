@@ -27,6 +27,7 @@ class Body:
     labelling: set[str] = field(default_factory=set)
     #: After a reshape, the columns that describe the samples and are not among the features.
     describing: list[str] | None = None
+    is_survey: bool = False  # Its header is of a kind that survey tools write.
 
     @property
     def height(self) -> int:

@@ -20,7 +20,7 @@ _NOTE = re.compile(
 )
 
 
-def footer_rows(grid: Grid, head: Head, rows: np.ndarray) -> int:
+def footer_rows(grid: Grid, head: Head, rows: np.ndarray, *, totals: bool = True) -> int:
     """How many of the last of `rows`, which are the rows in use, are notes or totals."""
     last = rows[-_MOST_ROWS - 1 :]
     after_gap = last[1:][np.diff(last) > 1].tolist()
@@ -29,6 +29,9 @@ def footer_rows(grid: Grid, head: Head, rows: np.ndarray) -> int:
     count = 0
     for seen, row in enumerate(last[:0:-1].tolist(), 1):
         cells = grid.rows(row, row + 1)[0]
+        lead = next(filter(None, cells), "")
+        if not totals and (_TOTAL.fullmatch(lead) or _SUMMARY.fullmatch(lead)):
+            break
         if _is_footer(grid, head, row, cells, apart=False):
             count = seen if count == seen - 1 or row in after_gap else count
         elif after_gap and row >= after_gap[0] and _is_footer(grid, head, row, cells, apart=True):

@@ -14,6 +14,7 @@ from lrhurdle.tables.cells.tokens import FOLDED_BLANKS, LITERAL
 _MOST_COLUMNS_JUDGED = 100
 _MOST_TITLE_ROWS = 60
 _VALUE_WORD = re.compile(f"{NOT_DETECTED}|[+-]?inf(inity)?|true|false")
+_ID_TITLE = re.compile(r"(?i)(sample|specimen|subject|site|gene|feature|file)?[ _.]?(id|name)?s?(?<=..)|m/z")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[^\w\s]{1,3}|°\w|[\wµμ%°]{1,6}/[\wµμ²³^/ ]{1,8}"
     r"|[kmµμun]?[glLms]|[kc]m[23²³]?|m[23²³]|pp[mb]"
@@ -175,10 +176,20 @@ class Head:
             )
             return is_header, False
         if values:
-            return self._counts_up(row) and not recurring, False
+            return (self._counts_up(row) or self._titles_ids(row)) and not recurring, False
         repeated = self.rows[row] in below and len(set(self.rows[row])) == len(self.rows[row]) > 2
         is_header = repeated or recurring <= len(texts) / 2
         return is_header, is_header and (not recurring or repeated)
+
+    def _titles_ids(self, row: int) -> bool:
+        """Whether the first cell is a title such as “sample”, above ids, and beside distinct numbers."""
+        title, *names = self.rows[row]
+        below = [cells[0] for cells in self.rows[row + 1 : row + 21] if cells[0]]
+        is_unlike = title.replace(" ", "").isalpha() and all(re.search(r"\d", cell) for cell in below)
+        is_title = _ID_TITLE.fullmatch(title) is not None or (
+            is_unlike and len(below) > 4 and "0" not in names
+        )
+        return 0 not in self.typed and is_title and all(names) and len(set(names)) == len(names)
 
     def _first_is_name(self, row: int) -> bool:
         return 0 in self.typed and self.kinds[row][0] == "word"

@@ -17,6 +17,7 @@ from lrhurdle.tables.report import Fix, ReadFinding, ReadReport
 from lrhurdle.tables.shapes.body import Body
 from lrhurdle.tables.shapes.footers import footer_rows
 from lrhurdle.tables.shapes.headers import Head, kind_of
+from lrhurdle.tables.shapes.second_header import declared_rows, joined_names, upper_header_row
 
 _INDEX_NAME = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1|rownames|row\.names|__index_level_0__")
 _SPARSEST_ROWS = 20
@@ -35,20 +36,21 @@ def cut_table(grid: Grid, options: ReadOptions, report: ReadReport) -> Body:
     start = (
         0 if options.skip_rows is not None or grid.quoted_header and head.filled[0] > 1 else head.find_start()
     )
+    upper = _upper_header(head, start, options)
+    start = start if upper is None else upper
     _report_left_out(head.rows[:start], "above the table", {"skip_rows": 0}, report)
-    has_header = _has_header(head, start, grid, options, report)
-    under = options.skip_after_header
-    if under is None:
-        # Above the features of a transposed table, a row of words gives each sample's group.
-        under = head.rows_under_header(start, descriptions=not options.transpose) if has_header else 0
-        _report_left_out(
-            head.rows[start + 1 : start + 1 + under], "under the header", {"skip_after_header": 0}, report
-        )
+    has_header = upper is not None or _has_header(head, start, grid, options, report)
+    report.header, report.skip_rows = has_header, offset + start
+    names = list(head.rows[start]) if has_header else [""] * len(grid.columns)
+    if upper is not None:
+        start, names, report.header_rows = start + 1, joined_names(names, head.rows[start + 1]), 2
+        message = f"The names take two rows, which were joined, as in {shown(_joined(names), 1)}."
+        fix = Fix("Use one row only", {"header_rows": 1})
+        report.findings.append(ReadFinding("header", message, fixes=(fix,), warns=False))
+    under = report.skip_after_header = _rows_under(head, start, has_header, options, report)
     first = offset + start + has_header + under
     last = _find_end(grid, head, used, first, options, report)
-    report.header, report.skip_rows, report.skip_after_header = has_header, offset + start, under
 
-    names = list(head.rows[start]) if has_header else [""] * len(grid.columns)
     keep = _rows_to_keep(grid, used, first, last, names, options, report)
     if not keep.any():
         raise InputError(
@@ -70,7 +72,47 @@ def cut_table(grid: Grid, options: ReadOptions, report: ReadReport) -> Body:
         present, report.index_column = present[1:], True
     names = unique_names((names[position] for position in present), report, quiet=not has_header)
     sample = head.rows[start + has_header + under :]
-    return Body(names, [columns[position] for position in present], sample, set(names[:has_ids]))
+    body = Body(names, [columns[position] for position in present], sample, set(names[:has_ids]))
+    body.is_survey = upper is not None
+    _use_rows_under([[row[own] for own in present] for row in head.rows[start + 1 :][:under]], body, report)
+    return body
+
+
+def _upper_header(head: Head, start: int, options: ReadOptions) -> int | None:
+    """The first row of the header, if that takes two."""
+    if options.header is False or options.header_rows == 1 or start + 2 >= len(head.rows):
+        return None
+    found = upper_header_row(head, start)
+    if options.header_rows == 2:
+        return start if found is None else found
+    return found if options.skip_after_header is None else None
+
+
+def _joined(names: list[str]) -> list[str]:
+    return [name for name in names if ": " in name] or names
+
+
+def _rows_under(head: Head, start: int, has_header: bool, options: ReadOptions, report: ReadReport) -> int:
+    if options.skip_after_header is not None or not has_header:
+        return options.skip_after_header or 0
+    declared = declared_rows(head, start)
+    # Above the features of a transposed table, a row of words gives each sample's group.
+    under = max(declared, head.rows_under_header(start, descriptions=not options.transpose))
+    rows, undo = head.rows[start + 1 : start + 1 + under], {"skip_after_header": 0}
+    _report_left_out(rows, "under the header", undo, report, warns=under > declared)
+    return under
+
+
+def _use_rows_under(rows: list[list[str]], body: Body, report: ReadReport) -> None:
+    """Questions and units become the columns' labels, and declared categories stay labels."""
+    for row in rows:
+        cells = dict(zip(body.names, row, strict=True))
+        if row[0].startswith('{"ImportId"'):
+            body.is_survey = True
+        elif row[0] == "#q2:types":
+            body.labelling |= {name for name, cell in cells.items() if cell.lower() == "categorical"}
+        elif not report.labels:
+            report.labels = {name: cell for name, cell in cells.items() if cell.strip("-=:") and cell != name}
 
 
 def unique_names(given: Iterable[object], report: ReadReport, *, quiet: bool = False) -> list[str]:
@@ -129,10 +171,14 @@ def _has_header(head: Head, start: int, grid: Grid, options: ReadOptions, report
     return has_header
 
 
-def _report_left_out(rows: list[list[str]], place: str, undo: dict, report: ReadReport) -> None:
+def _report_left_out(
+    rows: list[list[str]], place: str, undo: dict, report: ReadReport, *, warns: bool = True
+) -> None:
     if texts := [" ".join(filter(None, row[:20])) for row in rows if any(row)]:
         message = f"Left out as not data, {counted(len(texts), 'row')} {place}: {shown(texts, 3)}."
-        report.findings.append(ReadFinding("rows_left_out", message, fixes=(Fix("Keep them", undo),)))
+        report.findings.append(
+            ReadFinding("rows_left_out", message, fixes=(Fix("Keep them", undo),), warns=warns)
+        )
 
 
 def _find_end(
@@ -143,7 +189,7 @@ def _find_end(
     if count is None:
         count = 0
         if len(rows) > 1:
-            count = footer_rows(grid, head, rows)
+            count = footer_rows(grid, head, rows, totals=options.find_summaries)
         if count:
             _report_left_out(
                 grid.rows(rows[-count], rows[-1] + 1), "below the table", {"skip_footer": 0}, report

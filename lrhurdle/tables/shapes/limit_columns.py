@@ -43,11 +43,16 @@ class _Role(NamedTuple):
 
 
 def attach_limits(
-    columns: list[Any], logs: list[ColumnLog], rows: list[LimitRow], report: ReadReport
+    columns: list[Any],
+    logs: list[ColumnLog],
+    rows: list[LimitRow],
+    report: ReadReport,
+    *,
+    by_name: bool = True,
 ) -> tuple[list[Any], list[ColumnLog]]:
     """The columns with their censored cells marked, and without those that only served to mark them."""
     stated, served = defaultdict[int, StatedLimits](StatedLimits), dict[int, list[int]]()
-    if logs[0].options.find_limits and (roles := _roles([log.name for log in logs])):
+    if by_name and logs[0].options.find_limits and (roles := _roles([log.name for log in logs])):
         served = _take_flags(columns, logs, roles) | _take_limits(columns, logs, roles, stated)
     for place, log in enumerate(logs):
         for row in (row for row in rows if not np.isnan(row.limits[place])):

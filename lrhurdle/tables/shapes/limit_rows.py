@@ -25,6 +25,10 @@ class LimitRow:
     #: By column, NaN where it gives none.
     limits: np.ndarray
 
+    def of_columns(self, places: list[int | None]) -> "LimitRow":
+        """After columns have been added, which have None as their earlier place."""
+        return LimitRow(self.label, np.array([np.nan if own is None else self.limits[own] for own in places]))
+
 
 def take_limit_rows(
     columns: list[pa.ChunkedArray], decimal: str, report: ReadReport

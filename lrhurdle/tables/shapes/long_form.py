@@ -51,7 +51,9 @@ class LongForm:
             if name not in chosen and (role := role_beside_results(name))
         }
         self._free = [
-            place for place, name in enumerate(self.body.names) if name not in chosen and place not in self.roles
+            place
+            for place, name in enumerate(self.body.names)
+            if name not in chosen and place not in self.roles
         ]
 
     def coded(self, place: int) -> tuple[np.ndarray, pa.Array]:
@@ -99,7 +101,9 @@ class LongForm:
 
         def rank(place: int) -> tuple[bool, int, bool, bool, bool, bool, int]:
             words, codes = self.words[place], self.codes(place)
-            named = 2 if vocabulary.FEATURE.fullmatch(words) else bool(vocabulary.MAYBE_FEATURE.fullmatch(words))
+            named = (
+                2 if vocabulary.FEATURE.fullmatch(words) else bool(vocabulary.MAYBE_FEATURE.fullmatch(words))
+            )
             is_key = bool(vocabulary.SAMPLE.fullmatch(words) or vocabulary.OCCASION.search(words))
             is_text = kind_of(self.coded(place)[1][0].as_py()) == "word"
             return (
@@ -168,7 +172,9 @@ class LongForm:
                 split = crossed(samples, self.codes(place))
                 more = count_of(crossed(split, self.features))
                 is_named = bool(vocabulary.SAMPLE.fullmatch(self.words[place]))
-                if more > cells and (more >= _LEAST_RESULTS * count_of(split) or one_feature or is_named and not ids):
+                if more > cells and (
+                    more >= _LEAST_RESULTS * count_of(split) or one_feature or is_named and not ids
+                ):
                     trials.append((more**2 / count_of(split), is_named, -place, more))
             if not trials or (max(trials)[0] <= cells**2 / count_of(samples) and cells > 0.9 * height):
                 break
@@ -176,7 +182,9 @@ class LongForm:
             samples, cells = crossed(samples, self.codes(ids[-1])), max(trials)[3]
         # Two visits are two samples, even if nothing was measured at both.
         for place in (place for place in candidates if place not in ids):
-            if vocabulary.OCCASION.search(self.words[place]) or vocabulary.SAMPLE.fullmatch(self.words[place]):
+            if vocabulary.OCCASION.search(self.words[place]) or vocabulary.SAMPLE.fullmatch(
+                self.words[place]
+            ):
                 split = crossed(samples, self.codes(place))
                 if not self.is_constant_in(place, samples) and height >= _LEAST_RESULTS * count_of(split):
                     if not self.is_constant_in(place, self.features):

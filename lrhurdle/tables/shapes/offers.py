@@ -22,15 +22,17 @@ ROWS_JUDGED = 20_000
 _WIDEST_LONG_TABLE = 100
 
 
-def offer_reshape(body: Body, options: ReadOptions, decimal: str, report: ReadReport) -> None:
+def offer_reshape(body: Body, options: ReadOptions, decimal: str, report: ReadReport) -> bool:
+    """Whether the table has the look of either layout."""
     if len(body.names) < 2 or body.height < 3:
-        return
+        return False
     top = Body(body.names, [column[:ROWS_JUDGED] for column in body.columns], body.sample, body.labelling)
     offer = _pivot_offer(top, decimal) if options.pivot is None else None
     if offer is None and options.transpose is None:
         offer = _transpose_offer(top, decimal, report)
     if offer:
         report.findings.insert(0, offer)
+    return offer is not None
 
 
 def _share(pattern: re.Pattern[str], texts: list[str]) -> float:
@@ -58,7 +60,9 @@ def _transpose_offer(body: Body, decimal: str, report: ReadReport) -> ReadFindin
     if sides.names is None or len(sides.samples) < 2 or not body.holds_numbers(sides.samples[-1]):
         return None
     title, ids = words_of(body.names[sides.names]), body.spread(sides.names, 200)
-    if len(pc.unique(body.columns[sides.names])) < 0.8 * body.height or _are_features(sides.sample_names[:200]):
+    if len(pc.unique(body.columns[sides.names])) < 0.8 * body.height or _are_features(
+        sides.sample_names[:200]
+    ):
         return None
     rows_are_features = _are_features(ids) or counted_by_tool
     rows_are_samples = _share(vocabulary.SAMPLE_NAME, ids) > 0.6 or (

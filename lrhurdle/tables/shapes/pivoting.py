@@ -75,7 +75,9 @@ def marked_results(form: LongForm, report: ReadReport) -> pa.Array:
 def _features(form: LongForm, report: ReadReport) -> tuple[np.ndarray, list[str]]:
     """Each row's feature, and their names. Results in two units never share a column."""
     features, rows = form.features, first_rows(form.features)
-    parts = (trimmed(form.body.columns[place].take(rows)).to_pylist() for place in (form.names, *form.fractions))
+    parts = (
+        trimmed(form.body.columns[place].take(rows)).to_pylist() for place in (form.names, *form.fractions)
+    )
     titles = [", ".join(filter(None, own)) for own in zip(*parts, strict=True)]
     for place in form.with_role("unit")[:1]:
         codes, texts = form.coded(place)
@@ -119,7 +121,9 @@ def _one_for_each_cell(
     repeated = rows[counts[cells[rows]] > 1]
     groups = pd.factorize(cells[repeated])[0]
     firsts = repeated[first_rows(groups)]
-    differs = pc.not_equal(results.take(repeated), results.take(firsts[groups])).to_numpy(zero_copy_only=False)
+    differs = pc.not_equal(results.take(repeated), results.take(firsts[groups])).to_numpy(
+        zero_copy_only=False
+    )
 
     def example(row: int) -> str:
         where = [form.body.columns[place][row].as_py() or "" for place in (*form.ids, form.names)]
@@ -141,7 +145,9 @@ def _one_for_each_cell(
         return crossed(samples, turns), np.concatenate([rows, lone]), results
     if how in ("mean", "sum"):
         numbers = numbers_in(results.take(repeated), decimal)
-        if (unusable := np.isnan(numbers) & ((np.bincount(groups, differs) > 0)[groups] | (how == "sum"))).any():
+        if (
+            unusable := np.isnan(numbers) & ((np.bincount(groups, differs) > 0)[groups] | (how == "sum"))
+        ).any():
             raise InputError(
                 f"The {how} of repeats needs plain numbers, but {example(repeated[unusable.argmax()])}. "
                 "Set repeats to “keep”, “first” or “last”."

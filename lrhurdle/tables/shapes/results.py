@@ -31,7 +31,9 @@ def role_beside_results(name: str) -> str | None:
     return None
 
 
-def with_marks(results: pa.Array, flags: Sequence[Beside], limits: Sequence[Beside]) -> tuple[pa.Array, set[str]]:
+def with_marks(
+    results: pa.Array, flags: Sequence[Beside], limits: Sequence[Beside]
+) -> tuple[pa.Array, set[str]]:
     """The results, and the flags among them whose meaning is not known."""
     if not flags and not limits:
         return results, set()
@@ -49,7 +51,9 @@ def with_marks(results: pa.Array, flags: Sequence[Beside], limits: Sequence[Besi
     # Beside a flag the number is the limit, unless it is a zero that stands for "none found".
     stated = matching(results, f"-?{_DIGITS}") & ~is_zero
     for side, sign in ((BELOW, "<"), (ABOVE, ">")):
-        results = pc.if_else(stated & (sides == side), pc.binary_join_element_wise(sign, results, ""), results)
+        results = pc.if_else(
+            stated & (sides == side), pc.binary_join_element_wise(sign, results, ""), results
+        )
     flagged = (sides == BELOW) & (is_zero | is_blank)
     results = pc.if_else(flagged, "ND", pc.if_else((sides == ABOVE) & is_blank, "over range", results))
     lacking = (flagged | is_word | is_zero) & limit.is_valid().to_numpy(zero_copy_only=False)

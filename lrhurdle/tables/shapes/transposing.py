@@ -87,8 +87,12 @@ def _naming_column(body: Body, numeric: list[bool], roles: list[str | None]) -> 
         named = vocabulary.FEATURE.fullmatch(words) or vocabulary.MAYBE_FEATURE.fullmatch(words)
         return bool(named or re.fullmatch(r"(?:\w+ )*id", words)) or body.names[place] in body.labelling
 
-    found = [own for own in range(min(len(numeric), 12)) if not roles[own] and (not numeric[own] or is_id(own))]
-    found = [own for own in found if not vocabulary.OF_THE_ANALYSIS.search(words_of(body.names[own]))] or found
+    found = [
+        own for own in range(min(len(numeric), 12)) if not roles[own] and (not numeric[own] or is_id(own))
+    ]
+    found = [
+        own for own in found if not vocabulary.OF_THE_ANALYSIS.search(words_of(body.names[own]))
+    ] or found
 
     def distinct(place: int) -> int:
         return len(pc.unique(trimmed(body.columns[place]).drop_null()))
@@ -126,7 +130,9 @@ def _sample_block(body: Body, measured: list[int], flags: set[int], decimal: str
     longest = max(runs, key=len)
     forms = {_form(names[place]) for place in longest}
     # Subtotals may part the samples into several runs, but a lone number among texts describes the feature.
-    kept = [own for run in runs for own in run if len(run) > 2 or run is longest or _form(names[own]) in forms]
+    kept = [
+        own for run in runs for own in run if len(run) > 2 or run is longest or _form(names[own]) in forms
+    ]
     numbered = [place for place in kept if re.search(r"\d", names[place])]
     if len(numbered) < max(3, 0.6 * len(kept)):
         return kept
@@ -188,7 +194,9 @@ def _turned(body: Body, sides: Sides, options: ReadOptions, report: ReadReport) 
         height = min(size, body.height - start)
         order = np.arange(count * height).reshape(count, height).T.ravel()
 
-        def by_feature(places: list[Any], start: int = start, height: int = height, order: Any = order) -> Any:
+        def by_feature(
+            places: list[Any], start: int = start, height: int = height, order: Any = order
+        ) -> Any:
             empty = pa.chunked_array([pa.nulls(height, pa.string())])
             pieces = (empty if at is None else body.columns[at].slice(start, height) for at in places)
             return pa.concat_arrays([chunk for piece in pieces for chunk in piece.chunks]).take(order)

@@ -30,7 +30,9 @@ AMOUNT = re.compile(
     r"(?:\w+ )?(?:counts?|n|abundance|amount|reads|intensity|area|expression|tpm|fpkm|c[tq]|cover|quantity"
     r"|measurement|reading|level|score|response|answer|rating)"
 )
-UNIT = re.compile(r"(?:\w+ )*(?:units?|uom|einheit|unité|unidad)(?: code| name| of measure\w*)?|\w+(?:resu|uom)")
+UNIT = re.compile(
+    r"(?:\w+ )*(?:units?|uom|einheit|unité|unidad)(?: code| name| of measure\w*)?|\w+(?:resu|uom)"
+)
 LIMIT = re.compile(rf"(?:\w+ )*(?:{LIMIT_NAME})s?(?: \w+)*|limit")
 FLAG = re.compile(
     r"(?:\w+ )*(?:flags?|qual|qualifiers?|remark|rmk|sign|operator|prefix|detection condition)(?: code| text| \d+)?"
