@@ -101,6 +101,7 @@ class ReadReport:
     id_columns: tuple[str, ...] | None = None
     sample_columns: tuple[str, ...] | None = None
     join_on: tuple[str, ...] | None = None
+    joined_columns: tuple[str, ...] = ()  # All the names in the joined file.
     choices: dict[str, tuple[str, ...]] = field(default_factory=dict)
     file_columns: tuple[str, ...] = ()  # The names before a reshape.
     #: After a reshape, what the file says of each new column, such as its unit or its taxonomy.

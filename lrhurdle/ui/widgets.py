@@ -108,6 +108,11 @@ def show_table(
             st.caption(f"The first {' and '.join(cuts)} are shown. The download has everything.")
 
 
+def show_corner(frame: pd.DataFrame) -> None:
+    """A few cells of a table that does not exist yet, and so has no download."""
+    st.dataframe(_displayable(frame), height="content", hide_index=True, placeholder="")
+
+
 def _displayable(frame: pd.DataFrame) -> pd.DataFrame:
     """The browser's grid takes one type per column, and text for names."""
     frame = spelled_out(frame)

@@ -44,7 +44,7 @@ def joined(
     added.columns = [_free(name, taken) if name in table.columns else name for name in added.columns]
     result = pd.concat([table, added], axis=1)
     result.attrs = table.attrs | {SUPPLEMENTARY: added.columns.tolist()}
-    report.join_on = (ours, theirs)
+    report.join_on, report.joined_columns = (ours, theirs), tuple(other.columns)
     loosely = " Case, punctuation and file endings were ignored in the ids." * is_loose
     report.notes.append(f"Joined by {quoted(ours)}: {listing(added.columns)}.{loosely}")
     lacking = _ids(table, ours)[places < 0].fillna("")

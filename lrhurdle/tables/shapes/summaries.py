@@ -2,9 +2,11 @@
 
 import re
 import warnings
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
+from itertools import chain
 
 import numpy as np
 import pyarrow.compute as pc
@@ -40,6 +42,7 @@ _STATISTICS: dict[str, tuple[Callable[..., np.ndarray], ...]] = {
     r"%? ?(?:cv|rsd) ?%?|range|[27]5%|q[13]|iqr|geomean|%|percent|share": (),
 }
 _STATISTIC = rf"(?i)(?:.*\s)?(?:{'|'.join(_STATISTICS)})(?:[\s:].*)?"
+_BARE = re.compile(rf"(?i)(?:{'|'.join(_STATISTICS)}|{TOTAL_WORDS}):?")
 # HTSeq, STAR and HUMAnN list the reads that belong to no feature among the features.
 _TOOL_SUMMARY = (
     r"(?:__)?(?:no_feature|too_low_aQual|not_aligned|alignment_not_unique)|__ambiguous"
@@ -89,6 +92,14 @@ def _set_aside(
     keep = np.ones(body.height, dtype=bool)
     keep[rows] = False
     body.columns = [column.filter(keep) for column in body.columns]
+
+
+class _Runs:
+    """The rows that are no summaries, from which those are worked out."""
+
+    def __init__(self, values: np.ndarray) -> None:
+        self.sums = np.vstack([np.zeros(values.shape[1]), np.nancumsum(values, axis=0)])
+        self.statistic = cache(lambda rule, start, stop: rule(values[start:stop], axis=0))
 
 
 @dataclass
@@ -157,67 +168,78 @@ class _Search:
         plain = np.setdiff1d(np.arange(self.body.height), named, assume_unique=True)
         if not len(named) or len(plain) < 2:
             return []
-        values, cuts = self.values[plain], np.searchsorted(plain, named)
-        edges = np.unique([0, *cuts, len(plain)])
-        sums = np.vstack([np.zeros(len(self.places)), np.nancumsum(values, axis=0)])
-        found, doubtful, wholes = [], [], dict[Callable[..., np.ndarray], np.ndarray]()
+        runs, cuts = _Runs(self.values[plain]), np.searchsorted(plain, named)
+        edges, parts, by_label = np.unique([0, *cuts, len(plain)]), {}, defaultdict[str, list[int]](list)
         for row, cut in zip(named.tolist(), cuts.tolist(), strict=True):
             at = int(np.searchsorted(edges, cut))
             # A region's total spans several runs, each with a subtotal of its own.
-            spans = [(start, cut) for start in edges[max(at - 12, 0) : at][::-1]]
+            above = [(start, cut) for start in edges[max(at - 12, 0) : at][::-1]]
             spans = [
                 (0, len(plain)),
-                *spans[:1],
+                *above[:1],
                 *((cut, stop) for stop in edges[at + 1 : at + 2]),
-                *spans[1:],
+                *above[1:],
             ]
-            # "Total nitrogen" may equal the one row above it, but so may the subtotal of a group of one.
-            fits = [
-                stop - start
-                for start, stop in spans * (row in totals)
-                if self._mostly(row, self._agrees(row, sums[stop] - sums[start], stop - start))
-            ]
-            label = " ".join(self.body.columns[place][row].as_py() or "" for place in self.labels)
-            rules = [
-                own
-                for words, own in _STATISTICS.items()
-                if re.search(rf"(?i)(?<!\w)(?:{words})(?!\w)", label)
-            ]
-            for rule in (rule for own in rules + [(np.nanmean,)] * (row in totals) for rule in own):
-                if rule not in wholes:
-                    wholes[rule] = rule(values, axis=0)
-                for start, stop in (own for own in spans[:3] if own[1] - own[0] > 1 and not fits):
-                    expected = (
-                        wholes[rule] if stop - start == len(plain) else rule(values[start:stop], axis=0)
-                    )
-                    agrees = self._agrees(row, expected)
-                    # Somebody called Max may well have the highest score in a column or two.
-                    if self._mostly(row, agrees) and (rule is _count or self._bits(row, agrees) >= 8):
-                        fits.append(stop - start)
-            if max(fits, default=0) > 1:
-                found.append(row)
-            else:
-                doubtful.append((row, cut, bool(fits)))
-        # Where the same label is mostly not borne out, as with a level "All", the matches are chance.
-        if len(found) < len(doubtful) / 4 and len(doubtful) > 12:
-            return [row for row in found if row < _EDGE_ROWS and row < plain[0] or row > plain[-1]]
+            parts[row] = self._rows_summed_up(row, runs, spans, is_total=row in totals)
+            by_label[self._bare_label(row)].append(row)
+        found = []
+        for label, rows in by_label.items():
+            borne_out = [row for row in rows if parts[row] > 1]
+            # Where a label is mostly not borne out, as with a level "All", its matches are chance.
+            if len(borne_out) >= sum(parts[row] != 1 for row in rows) / 2:
+                # "Total nitrogen" may equal the one row above it, but so does the subtotal of a group of one.
+                found += [row for row in rows if parts[row]] if borne_out else []
+            elif not label:
+                found += [
+                    row for row in borne_out if self._bits(row, self.values[row] > 0) > 1.5 * _SPARE_BITS
+                ]
         sure = set(cuts[np.isin(named, found)].tolist())
-        return found + [
-            row for row, cut, fits in doubtful if (fits and found) or (cut in sure and self._is_bare(row))
-        ]
+        beside = [row for row, cut in zip(named.tolist(), cuts.tolist(), strict=True) if cut in sure]
+        return list({*found, *filter(self._bare_label, beside)})
 
-    def _is_bare(self, row: int) -> bool:
-        """Whether the label is a statistic's name and nothing else."""
-        cells = (self.body.columns[place][row].as_py() or "" for place in self.labels)
-        return any(
-            re.fullmatch(rf"(?i)\s*(?:{'|'.join(_STATISTICS)}|{TOTAL_WORDS}):?\s*", own) for own in cells
+    def _rows_summed_up(
+        self, row: int, runs: "_Runs", spans: list[tuple[int, int]], *, is_total: bool
+    ) -> int:
+        """How many rows it is the total of, or the statistic that its label names; 0 if of none."""
+        fits = [
+            stop - start
+            for start, stop in spans * is_total
+            if self._mostly(row, self._agrees(row, runs.sums[stop] - runs.sums[start], stop - start))
+        ]
+        label = " ".join(self._labels_of(row))
+        named = (
+            own for words, own in _STATISTICS.items() if re.search(rf"(?i)(?<!\w)(?:{words})(?!\w)", label)
+        )
+        for rule in [] if fits else [*chain.from_iterable(named), *[np.nanmean] * is_total]:
+            for start, stop in (span for span in spans[:3] if span[1] - span[0] > 1):
+                agrees = self._agrees(row, runs.statistic(rule, start, stop))
+                # Somebody called Max may well have the highest score in a column or two.
+                filled = np.isfinite(self.values[row])
+                is_plain = agrees[filled].all() or (agrees.sum() > 2 and agrees[filled].mean() > 0.7)
+                if is_plain and (self._bits(row, agrees) >= 8 or agrees.sum() > 2):
+                    fits.append(stop - start)
+        return max(fits, default=0)
+
+    def _labels_of(self, row: int) -> list[str]:
+        return [(self.body.columns[place][row].as_py() or "").strip() for place in self.labels]
+
+    def _bare_label(self, row: int) -> str:
+        """The label that is a statistic's name and nothing else, if the row has one."""
+        return next(filter(_BARE.fullmatch, self._labels_of(row)), "")
+
+    def _is_described_as_data(self, row: int) -> bool:
+        """Whether each of its texts is a level that other rows have too."""
+        pairs = zip(self.labels, self._labels_of(row), strict=True)
+        texts = [(place, label) for place, label in pairs if place not in self.places]
+        return bool(texts) and all(
+            label and pc.sum(pc.equal(self.body.columns[place], label)).as_py() > 1 for place, label in texts
         )
 
     def _bits(self, row: int, agrees: np.ndarray) -> float:
         """Roughly how unlikely it is that these cells agree by chance. Copies of a column count once."""
-        own, first = np.unique(np.abs(self.values[row][agrees]), return_index=True)
+        own = np.unique(np.abs(self.values[row][agrees]))
         digits = (re.sub(r"\D|e.*", "", f"{value:.12g}").strip("0") for value in own)
-        return float(np.log2([1 + float(text or 0) for text in digits]).sum()) if len(first) else 0.0
+        return float(np.log2([1 + float(text or 0) for text in digits]).sum())
 
     def _is_proven(self, row: int, expected: np.ndarray, parts: int, tries: int) -> bool:
         agrees, filled = self._agrees(row, expected, parts), np.isfinite(self.values[row])
@@ -239,6 +261,8 @@ class _Search:
                 row, rest = order[-count], self.values[order[:-count]]
                 total, filled = np.nansum(rest, axis=0), _count(rest, 0)
                 if self._is_proven(row, total, len(rest), 1) or self._is_proven(row, total / filled, 0, 4):
+                    if self._is_described_as_data(row):
+                        continue
                     rules = [rule(rest, axis=0) for own in _STATISTICS.values() for rule in own] * (count > 1)
                     outer = order[len(order) - count + 1 :].tolist()
                     agreeing = [
@@ -252,7 +276,7 @@ class _Search:
     def _unnamed_subtotals(self, rows: np.ndarray) -> list[int]:
         """Rows that each add up the run since the last one, from the first row to the last."""
         values = np.nan_to_num(self.values[rows])
-        # Most columns must add up, so each row's median gap shows where to look.
+        # Most columns must add up, so a rough comparison shows where to look.
         found, start, window = list[int](), 0, 64
         while start < len(rows):
             own = values[start : start + window]

@@ -75,8 +75,5 @@ SAMPLE_NAME = re.compile(
     r"|(?:.*[ _.-])?(?:ctrl|control|wt|ko|(?:un)?treated|trt|tumou?r|normal|mock)[ _.-]?\d+"
 )
 WELL_KNOWN_FEATURES = frozenset(
-    """actb gapdh tp53 a1bg a2m egfr myc brca1 cd4 cd8a il6 tnf xkr4 sox17 tspan6 dpm1 malat1 b2m kras pten
-    arsenic cadmium chromium copper lead mercury nickel zinc iron manganese calcium magnesium sodium potassium
-    nitrate nitrite ammonia chloride sulfate sulphate phosphate benzene toluene ph conductivity turbidity
-    glucose lactate alanine glycine creatinine cholesterol albumin sio2 al2o3 tio2 mgo cao""".split()
+    ["actb", "gapdh", "tp53", "a1bg", "a2m", "egfr", "myc", "brca1", "cd4", "cd8a", "il6", "tnf", "xkr4", "sox17", "tspan6", "dpm1", "malat1", "b2m", "kras", "pten", "arsenic", "cadmium", "chromium", "copper", "lead", "mercury", "nickel", "zinc", "iron", "manganese", "calcium", "magnesium", "sodium", "potassium", "nitrate", "nitrite", "ammonia", "chloride", "sulfate", "sulphate", "phosphate", "benzene", "toluene", "ph", "conductivity", "turbidity", "glucose", "lactate", "alanine", "glycine", "creatinine", "cholesterol", "albumin", "sio2", "al2o3", "tio2", "mgo", "cao"]
 )
