@@ -155,6 +155,13 @@ def _add_table(parser: argparse.ArgumentParser, *, folders: bool) -> None:
         metavar="OPTION=VALUE",
         help="overrule a guess about the file, such as sheet=May or skip_rows=2; can be repeated",
     )
+    layouts = parser.add_mutually_exclusive_group()
+    for name, meaning in (
+        ("transpose", "the file has a row for each feature, and a column for each sample"),
+        ("pivot", "the file has a row for each result of each sample"),
+    ):
+        layouts.add_argument(f"--{name}", dest="layout", action="store_const", const=name, help=meaning)
+    parser.add_argument("--join", type=Path, metavar="TABLE", help="a second file that describes the samples")
     if folders:
         parser.add_argument(
             "--limits", type=Path, metavar="TABLE", help="each cell's detection limit, as a table"

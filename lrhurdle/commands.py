@@ -1,6 +1,7 @@
 """What `lrhurdle fit`, `apply` and `diagnose` do. Each takes the parsed arguments and gives the exit code."""
 
 import json
+import shlex
 import sys
 import warnings
 from argparse import Namespace
@@ -20,9 +21,9 @@ from lrhurdle.analysis.reuse import (
     fill_rows,
     filled_cells,
     read_alike,
+    read_for_model,
     score_rows,
     scores_table,
-    with_model_limits,
     with_model_names,
 )
 from lrhurdle.analysis.settings import MODELS, Settings, build_model
@@ -40,6 +41,7 @@ from lrhurdle.progress import Progress
 from lrhurdle.storage import model_bytes
 from lrhurdle.tables import ReadOptions, read_with_report, to_csv_bytes, write_atomically, write_table
 from lrhurdle.tables.formats.sources import bytes_of
+from lrhurdle.tables.report import OFFERS, ReadFinding
 from lrhurdle.terminal import progress_bar, say
 
 DRIFT = 3
@@ -49,7 +51,7 @@ _DRIFT_ROWS, _MOST_DOUBTS = 20_000, 20
 
 def fit(options: Namespace) -> int:
     output = options.output or Path(f"{options.table.resolve().stem}.lrh")
-    _check_output(output, options.table, options.settings)
+    _check_output(output, options.table, options.settings, options.join)
     saved = SavedSettings.from_bytes(bytes_of(options.settings)) if options.settings else None
     asked = {"k": options.components, "gamma": options.gamma, "model": options.model, "seed": options.seed}
     changes = {name: value for name, value in asked.items() if value is not None}
@@ -131,7 +133,7 @@ def apply(options: Namespace) -> int:
     if is_folder and options.output is None:
         raise InputError("A folder's result is a folder too. Name a new one with --output.")
     if options.output and not is_folder:
-        _check_table_output(options.output, options.table, options.model)
+        _check_table_output(options.output, options.table, options.model, options.join)
     model, reading = read_saved(options.model)
     if options.fail_on_drift and not isinstance(model, HurdleModel):
         raise InputError(f"Drift is not measured for {type(model).__name__}. Leave out --fail-on-drift.")
@@ -145,8 +147,8 @@ def apply(options: Namespace) -> int:
             raise InputError(
                 "--mask says which cells --impute filled in one file. Add --impute, or leave it out."
             )
-        _check_table_output(options.mask, options.table, options.model)
-    with _table(options, with_model_limits(reading, model)) as (table, _):
+        _check_table_output(options.mask, options.table, options.model, options.join)
+    with _table(options, reading, model) as (table, _):
         table = with_model_names(table, model)
         with progress_bar(options.quiet) as progress, warnings.catch_warnings():
             # `find_gaps` says these once for the whole table, and not once for each run of rows.
@@ -181,7 +183,7 @@ def diagnose(options: Namespace) -> int:
             "diagnose takes one file, and judges a sample of a large one. Name one of the files."
         )
     if options.output:
-        _check_table_output(options.output, options.table)
+        _check_table_output(options.output, options.table, options.join)
     with _table(options, ReadOptions()) as (table, _), progress_bar(options.quiet) as progress:
         found = diagnose_missingness(
             table, options.seed, groups=options.groups, weights=options.weights, progress=progress
@@ -195,12 +197,15 @@ def diagnose(options: Namespace) -> int:
 
 
 @contextmanager
-def _table(options: Namespace, inherited: ReadOptions) -> Iterator[tuple[Any, ReadOptions]]:
+def _table(
+    options: Namespace, inherited: ReadOptions, model: Any = None
+) -> Iterator[tuple[Any, ReadOptions]]:
     """The DataFrame of a file or the Dask table of a folder, and the options that it was read with."""
     scheduler, limits = getattr(options, "scheduler", None), getattr(options, "limits", None)
     if options.table.is_dir():
-        if options.read or limits:
-            flag = "--read" if options.read else "--limits"
+        flags = {"--read": options.read, "--limits": limits, "--join": options.join}
+        flags |= {f"--{options.layout}": options.layout}
+        if flag := next((flag for flag, given in flags.items() if given), None):
             raise InputError(f"A folder of Parquet files is taken as it is stored. Leave out {flag}.")
         if inherited.blank_codes:
             _warn(
@@ -211,17 +216,36 @@ def _table(options: Namespace, inherited: ReadOptions) -> Iterator[tuple[Any, Re
         return
     if scheduler:
         raise InputError("--scheduler is for a folder of Parquet files. Leave it out for a single file.")
-    own = dict(map(_read_option, options.read))
+    own = dict(map(_read_option, options.read)) | ({options.layout: True} if options.layout else {})
     reading = inherited.updated(own)
-    if ReadOptions(**own).named_columns():  # A column named here must exist; an inherited one need not.
-        read_with_report(options.table, ReadOptions(**own))
-    table, report, reading = read_alike(options.table, reading)
-    doubts = [finding.message for finding in report.findings if finding.warns]
+    # A column named here must exist; an inherited one need not.
+    if named := ReadOptions(**own).named_columns():
+        read_with_report(options.table, reading.for_columns(named))
+    if model is None:
+        table, report, reading = read_alike(options.table, reading, options.join)
+    else:
+        table, report, reading = read_for_model(options.table, reading, model, options.join)
+    doubts = [_with_flags(finding) for finding in report.findings if finding.warns]
     _warn(*doubts[:_MOST_DOUBTS])
     if doubts:
         more = f"{len(doubts) - _MOST_DOUBTS} more are not shown. " * (len(doubts) > _MOST_DOUBTS)
         say(f"{more}--read overrules a guess about the file, and the app's Data page offers each remedy.")
     yield (with_limits(table, read_with_report(limits)[0]) if limits else table), reading
+
+
+def _with_flags(finding: ReadFinding) -> str:
+    """An offer, with what to type to accept it."""
+    if finding.kind not in OFFERS:
+        return finding.message
+    flags = (
+        f"--{name}" if name in ("transpose", "pivot") else f"--read {name}={shlex.quote(_typed(value))}"
+        for name, value in finding.fixes[0].changes.items()
+    )
+    return f"{finding.message} {finding.fixes[0].label}: {' '.join(flags)}"
+
+
+def _typed(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
 def _read_option(text: str) -> tuple[str, Any]:
@@ -266,7 +290,7 @@ def _check_output(output: Path, *inputs: Path | None) -> None:
         raise InputError(f"“{output}” is an input, and would be overwritten. Give --output another name.")
 
 
-def _check_table_output(output: Path, *inputs: Path) -> None:
+def _check_table_output(output: Path, *inputs: Path | None) -> None:
     _check_output(output, *inputs)
     if not output.name.lower().endswith(_TABLE_SUFFIXES):
         raise InputError(f"The format of “{output}” is not known. End it with {', '.join(_TABLE_SUFFIXES)}.")

@@ -1,6 +1,8 @@
 """Next week's table under this week's model: read as the old one was, then scored or filled in."""
 
+import re
 from collections.abc import Callable, Hashable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -16,19 +18,41 @@ from lrhurdle.tables.formats.sources import PathOrBuffer
 _CHUNK_CELLS = 1_000_000
 
 
-def read_alike(source: PathOrBuffer, options: ReadOptions) -> tuple[pd.DataFrame, ReadReport, ReadOptions]:
+def read_alike(
+    source: PathOrBuffer, options: ReadOptions, join: PathOrBuffer | None = None
+) -> tuple[pd.DataFrame, ReadReport, ReadOptions]:
     """Read with another file's options, less those of columns that this one lacks; and give those used."""
     try:
-        return *read_with_report(source, options), options
+        return *read_with_report(source, options, join=join), options
     except InputError:
         if not options.named_columns():
             raise
-    by_column = {name: value for name, value in options.keywords().items() if isinstance(value, Mapping)}
-    general = {name: value for name, value in options.keywords().items() if name not in by_column}
-    names = read_with_report(source, ReadOptions(**general))[0].columns
-    kept = {option: {n: v for n, v in values.items() if n in names} for option, values in by_column.items()}
-    options = ReadOptions(**general).updated(kept)
-    return *read_with_report(source, options), options
+    options = options.for_columns(read_with_report(source, options.for_columns([]))[0].columns)
+    return *read_with_report(source, options, join=join), options
+
+
+def read_for_model(
+    source: PathOrBuffer, options: ReadOptions, model: Any, join: PathOrBuffer | None = None
+) -> tuple[pd.DataFrame, ReadReport, ReadOptions]:
+    """As `read_alike`. A file that has the model's columns as it stands is not reshaped again."""
+    options = _with_model_choices(with_model_limits(options, model), model)
+    if options.transpose or options.pivot:
+        with suppress(InputError):
+            plain = replace(options, transpose=False, pivot=False)
+            names = set(read_with_report(source, plain.for_columns([]))[0].columns)
+            if sum(str(name) in names for name in model.columns_) > len(model.columns_) / 2:
+                options = plain
+    return read_alike(source, options, join)
+
+
+def _with_model_choices(options: ReadOptions, model: Any) -> ReadOptions:
+    """A few new rows may not show that a column lists choices, or may lack one of them."""
+    names, choices = dict.fromkeys(map(str, model.table_columns_)), dict[str, tuple[str, ...]]()
+    for name in names:
+        for colon in re.finditer(": ", name):
+            if (question := name[: colon.start()]) in names and question not in model.columns_:
+                choices[question] = (*choices.get(question, ()), name[colon.end() :])
+    return replace(options, choices=choices | dict(options.choices))
 
 
 def with_model_limits(options: ReadOptions, model: Any) -> ReadOptions:

@@ -14,3 +14,5 @@ class Origin:
     example: str | None = None
     #: The reader's sentences on the file.
     notes: tuple[str, ...] = ()
+    #: The name of a second file, which describes the samples.
+    joined: str | None = None

@@ -57,6 +57,7 @@ def python_script(
     hurdles = [name for name, column in settings.columns.items() if column.hurdle]
     if origin.example is None:
         reading = [literal(origin.name), *_keywords(origin.reading.keywords().items())]
+        reading += [] if origin.joined is None else [f"join={literal(origin.joined)}"]
         source = f"lh.read_table({', '.join(reading)})"
     else:
         source = f"load_example({literal(origin.example)})"

@@ -120,6 +120,9 @@ class ReadOptions:
             if name in _CELL_LISTS:
                 new = {column: (*old.get(column, ()), *cells) for column, cells in new.items()}
             merged[name] = {**old, **new}
+        for name, other in (("transpose", "pivot"), ("pivot", "transpose")):
+            if changes.get(name) and getattr(self, other):
+                merged.setdefault(other, None)
         # A token is a blank or a level: the later choice withdraws the earlier one.
         opposites = ("keep_tokens", "column_blank_tokens")
         for name, opposite in (opposites, opposites[::-1]):

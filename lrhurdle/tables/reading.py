@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any, TypeAlias
@@ -174,11 +174,11 @@ def _read_annotated(payload: Payload, options: ReadOptions, report: ReadReport) 
     return table
 
 
-def _logs(names: list[str], rows: int, options: ReadOptions, split: Iterable[str] = ()) -> list[ColumnLog]:
+def _logs(names: list[str], rows: int, options: ReadOptions) -> list[ColumnLog]:
     if not names or not rows:
         raise InputError("The table has no rows or no columns. Check that the right file was chosen.")
     check_shape(rows, len(names))
-    if unknown := options.named_columns() - {*names, *split}:
+    if unknown := options.named_columns() - set(names):
         raise InputError(
             f"The reading options name {shown(sorted(unknown))}, but the columns are {shown(names, 12)}. "
             "Correct or remove those options."
@@ -195,7 +195,7 @@ def _read_body(body: Body, quotes_text: bool, options: ReadOptions, report: Read
         places = {name: place for place, name in enumerate(names)}
         limit_rows = [row.of_columns([places.get(name) for name in body.names]) for row in limit_rows]
     convention, rows = _convention(body.sample, options, report), body.height
-    logs = _logs(body.names, rows, options, report.choices)
+    logs = _logs(body.names, rows, options)
     report.decimal, report.thousands = convention.decimal, options.thousands
 
     def read(position: int) -> np.ndarray | Distinct:

@@ -11,6 +11,8 @@ from lrhurdle.phrases import quoted
 from lrhurdle.tables.options import ReadOptions
 
 MOST_ROWS_LISTED = 100
+#: The kinds of finding whose first fix would change every result.
+OFFERS = ("transpose", "pivot", "zero_blanks")
 
 Kind = Literal[
     "encoding",

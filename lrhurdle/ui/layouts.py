@@ -15,8 +15,6 @@ from lrhurdle.ui.uploads import request, take_upload
 from lrhurdle.ui.widgets import bound, show_corner, show_table
 from lrhurdle.ui.work import attempt
 
-#: Findings that change every result, so that a new file waits on the Data page for the answer.
-OFFERS = ("transpose", "pivot", "zero_blanks")
 _LAYOUTS = {"": "A sample", "transpose": "A feature (transpose)", "pivot": "One result (pivot)"}
 _REPEATS = dict(
     zip(REPEATS, ("A row for each", "Their mean", "Their sum", "The first", "The last"), strict=True)

@@ -13,9 +13,11 @@ from lrhurdle.limits import check_upload_size
 from lrhurdle.phrases import listing
 from lrhurdle.tables import COLUMN_TYPES, ReadFinding, ReadOptions, ReadReport
 from lrhurdle.ui.jobs import plain_message
+from lrhurdle.tables.report import OFFERS
+from lrhurdle.ui.layouts import join_box, layout_options, show_offer
 from lrhurdle.ui.state import Upload, Workspace, visitor
 from lrhurdle.ui.text import escape
-from lrhurdle.ui.uploads import take_upload
+from lrhurdle.ui.uploads import request, take_upload
 from lrhurdle.ui.widgets import bound, choose, show_table
 
 _MOST_FINDINGS = 3
@@ -32,6 +34,7 @@ _CHOICES: dict[str, tuple[str, dict[Any, str]]] = {
         {"": "Nothing", ",": "Comma", ".": "Point", " ": "Space", "'": "Apostrophe"},
     ),
     "header": ("Has a header", _YES_NO),
+    "header_rows": ("Rows of names", {1: "One", 2: "Two"}),
     "index_column": ("First column only numbers the rows", _YES_NO),
     "day_first": ("Dates have the day first", _YES_NO),
 }
@@ -44,6 +47,8 @@ _SWITCHES = {
     "merge_case": "Treat “Yes” and “yes” as one level",
     "keep_empty_rows": "Keep empty rows",
     "find_limits": "Use rows and columns of limits or flags",
+    "find_summaries": "Set totals and summaries aside",
+    "find_choices": "Read ticks and multiple choices as yes/no",
 }
 _LIMITS = {
     "assumed_limits": ("Limit where none is stated", "For cells such as ND or TNTC."),
@@ -52,11 +57,7 @@ _LIMITS = {
 
 
 def file_box() -> None:
-    take_upload("Upload a table: CSV, Excel, ODS, Parquet, SPSS, Stata, SAS or h5ad", "table file", _request)
-
-
-def _request(upload: Upload) -> None:
-    st.session_state["to read"] = upload
+    take_upload("Upload a table: CSV, Excel, ODS, Parquet, SPSS, Stata, SAS or h5ad", "table file", request)
 
 
 def _request_named_file() -> None:
@@ -67,7 +68,7 @@ def _request_named_file() -> None:
     st.session_state["named file taken"], path = True, Path(name)
     try:
         check_upload_size(path.stat().st_size)
-        _request(Upload(path.name, path.read_bytes()))
+        request(Upload(path.name, path.read_bytes()))
     except (OSError, InputError) as error:
         st.error(escape(f"“{path.name}” could not be opened. {getattr(error, 'strerror', error)}"))
 
@@ -75,12 +76,13 @@ def _request_named_file() -> None:
 def read_requested() -> bool:
     """Read the file that was last asked for. If that fails, say why and keep the table that is there.
 
-    True if a new file was opened, as against one being read with other options.
+    True if the visitor can go on: a new file leaves no choice of layout, or that choice has been made.
     """
     _request_named_file()
     upload, earlier = st.session_state.get("to read"), visitor().workspace
     if upload is None:
         return False
+    settles_offer = st.session_state.pop("settles offer", False)
     again = earlier is not None and earlier.upload is not None and earlier.upload.content is upload.content
     with st.spinner("Reading the file"):
         try:
@@ -100,7 +102,9 @@ def read_requested() -> bool:
         if not again:
             with st.expander("Try to read it another way"):
                 _file_options(upload, ReadReport(format="text"), "refused")
-    return not (problem or again) and upload.options == ReadOptions()
+    if problem or any(finding.kind in OFFERS and finding.warns for finding in report.findings):
+        return False
+    return settles_offer or (not again and upload.options == ReadOptions())
 
 
 def show_reading(workspace: Workspace) -> None:
@@ -109,19 +113,26 @@ def show_reading(workspace: Workspace) -> None:
     if upload is None or report is None:
         return
     doubts = [finding for finding in report.findings if finding.warns]
+    if offer := next((finding for finding in doubts if finding.kind in OFFERS), None):
+        show_offer(upload, offer)
+        doubts = []  # The answer may settle them, and one question at a time is enough.
     if len(codes := [finding for finding in doubts if finding.kind == "suspected_code"]) > 1:
         _all_codes(upload, codes)
         with st.expander("Decide column by column"):
             _findings(upload, codes, "code")
         doubts = [finding for finding in doubts if finding not in codes]
     _findings(upload, doubts, "doubt")
-    st.caption(escape(" ".join(report.notes)))
+    if offer is None:
+        st.caption(escape(" ".join(report.notes)))
     with st.expander("Change how the file is read"):
         _findings(upload, [finding for finding in report.findings if not finding.warns], "note")
         _file_options(upload, report, "loaded")
+        layout_options(upload, report)
         _column_options(upload, report)
         if upload.options != ReadOptions():
-            st.button("Undo my changes", on_click=_request, args=(replace(upload, options=ReadOptions()),))
+            st.button("Undo my changes", on_click=request, args=(Upload(upload.name, upload.content),))
+    if offer is None:
+        join_box(upload, report)
 
 
 def _all_codes(upload: Upload, codes: list[ReadFinding]) -> None:
@@ -136,7 +147,7 @@ def _all_codes(upload: Upload, codes: list[ReadFinding]) -> None:
             f"{listing(values, 4)} may be codes for a missing value. They were read as numbers."
         )
     )
-    st.button("Make them all blanks", on_click=_request, args=(replace(upload, options=options),))
+    st.button("Make them all blanks", on_click=request, args=(replace(upload, options=options),))
 
 
 def _findings(upload: Upload, findings: list[ReadFinding], kind: str) -> None:
@@ -154,8 +165,8 @@ def _finding(upload: Upload, finding: ReadFinding, key: str) -> None:
         return
     with st.container(horizontal=True):
         for number, fix in enumerate(finding.fixes):
-            fixed = replace(upload, options=upload.options.updated(fix.changes))
-            st.button(escape(fix.label), key=f"fix {key} {number}", on_click=_request, args=(fixed,))
+            fixed = upload.changed(fix.changes)
+            st.button(escape(fix.label), key=f"fix {key} {number}", on_click=request, args=(fixed,))
         if finding.rows:
             with st.popover("Show the rows"):
                 cells = pd.DataFrame(
@@ -168,7 +179,7 @@ def _finding(upload: Upload, finding: ReadFinding, key: str) -> None:
 
 def _change(upload: Upload, **changes: Any) -> None:
     try:
-        _request(replace(upload, options=replace(upload.options, **changes)))
+        request(replace(upload, options=replace(upload.options, **changes)))
     except InputError as error:
         st.toast(escape(error))
 
@@ -185,7 +196,7 @@ def _file_options(upload: Upload, report: ReadReport, key: str) -> None:
 
             def open_sheet(sheet: str) -> None:
                 # What was chosen for one sheet's rows and columns does not fit another's.
-                _request(replace(upload, options=ReadOptions(sheet=sheet)))
+                request(Upload(upload.name, upload.content, ReadOptions(sheet=sheet)))
 
             bound(st.selectbox, "Sheet or file", report.sheet, open_sheet, options=report.sheets, width=230)
         for name, (label, choices) in _CHOICES.items():

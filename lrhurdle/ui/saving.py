@@ -19,7 +19,8 @@ from lrhurdle.ui.uploads import take_upload
 def origin_of(workspace: Workspace) -> Origin:
     reading, report = workspace.upload.options if workspace.upload else ReadOptions(), workspace.report
     notes = [*report.notes, *(finding.message for finding in report.findings)] if report else []
-    return Origin(workspace.name, reading, workspace.example, tuple(notes))
+    joined = workspace.upload.joined.name if workspace.upload and workspace.upload.joined else None
+    return Origin(workspace.name, reading, workspace.example, tuple(notes), joined)
 
 
 def download(
@@ -68,7 +69,7 @@ def _restore(file: Upload) -> None:
     if (upload := workspace.upload) and (
         options := saved.reading_for(upload.content, upload.options)
     ) != upload.options:
-        table, report, options = read_alike(upload.content, options)
+        table, report, options = read_alike(upload.content, options, upload.joined_content)
         workspace = Workspace.of(
             workspace.name, table, upload=replace(upload, options=options), report=report
         )

@@ -15,10 +15,9 @@ from lrhurdle.analysis.reuse import (
     fill_rows,
     fillable_cells,
     filled_cells,
-    read_alike,
+    read_for_model,
     score_rows,
     scores_table,
-    with_model_limits,
     with_model_names,
 )
 from lrhurdle.models.hurdle import HurdleModel
@@ -93,9 +92,8 @@ def score_new_rows(saved: Saved, rows: Upload | pd.DataFrame, progress: Progress
     model, table, doubts = saved.model, rows, []
     if isinstance(rows, Upload):
         progress(0.0, "Reading the file")
-        table, report, _ = read_alike(
-            rows.content, with_model_limits(rows.options.updated(saved.reading.keywords()), model)
-        )
+        reading = rows.options.updated(saved.reading.keywords())
+        table, report, _ = read_for_model(rows.content, reading, model, rows.joined_content)
         doubts = [finding.message for finding in report.findings if finding.warns]
     table = with_model_names(table, model)
     scores = scores_table(score_rows(model, table, step(progress, 0, 2)), table)

@@ -2,7 +2,7 @@
 
 import gc
 import io
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -29,9 +29,32 @@ class Upload:
     name: str
     content: bytes = field(repr=False)
     options: ReadOptions = field(default_factory=ReadOptions)
+    #: A second file, which describes the samples.
+    joined: "Upload | None" = None
+
+    @property
+    def joined_content(self) -> bytes | None:
+        return self.joined.content if self.joined else None
 
     def read(self) -> tuple[pd.DataFrame, ReadReport]:
-        return read_with_report(io.BytesIO(self.content), self.options)
+        return read_with_report(io.BytesIO(self.content), self.options, join=self.joined_content)
+
+    def changed(self, changes: Mapping[str, Any]) -> "Upload":
+        """With a fix's changes. Another layout has other columns, so what was set for the old ones goes."""
+        old, new = self.options, self.options.updated(changes)
+        if (bool(old.transpose), bool(old.pivot)) == (bool(new.transpose), bool(new.pivot)):
+            return replace(self, options=new)
+        parts = (
+            "names_from",
+            "values_from",
+            "id_columns",
+            "sample_columns",
+            "repeats",
+            "zero_blanks",
+            "join_on",
+        )
+        options = old.for_columns([]).updated(dict.fromkeys(parts) | dict(changes))
+        return replace(self, options=options, joined=None)
 
 
 @dataclass

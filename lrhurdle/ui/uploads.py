@@ -11,6 +11,11 @@ from lrhurdle.ui.state import Upload
 from lrhurdle.ui.text import escape
 
 
+def request(upload: Upload) -> None:
+    """Have the Data page read this file on its next run."""
+    st.session_state["to read"] = upload
+
+
 def take_upload(label: str, key: str, use: Callable[[Upload], None], **options: Any) -> None:
     """An uploader that hands each file to `use` once, is then empty again, and explains a refusal."""
     state = st.session_state

@@ -62,5 +62,6 @@ def review_values(
     settle_zero_blanks(columns, logs, describing or [], options, report)
     if describing is not None:
         return {}
-    reasons = report_export_details([log.name for log in logs], report)
+    reasons = dict.fromkeys(report.choices, "Lists several choices, each of which has a yes/no column.")
+    reasons |= report_export_details([log.name for log in logs], report)
     return reasons | (find_total_columns(columns, logs) if options.find_summaries else {})

@@ -37,8 +37,7 @@ def read_tick_boxes(body: Body, report: ReadReport) -> None:
             own
             for own in ticked
             if _TICK.fullmatch(mark := str(marks[own]))
-            or body.names[own].endswith(mark)
-            and not mark.isdigit()
+            or body.names[own].endswith((f": {mark}", f"[{mark}]"))
         ]
         if is_question and (stem or len(plain) == len(ticked)):
             boxes.append(
@@ -91,31 +90,36 @@ def _yes_or_no(yes: np.ndarray, blank: np.ndarray) -> pa.ChunkedArray:
 
 def split_choices(body: Body, options: ReadOptions, is_survey: bool, report: ReadReport) -> None:
     names, columns = list[str](), list[pa.ChunkedArray]()
-    set_otherwise = options.named_columns() - set(options.choices)
+    known, set_otherwise = set(body.names), options.named_columns() - set(options.choices)
     # In such a file 1,2 is a number, unless a survey tool wrote it.
     commas_are_decimal = options.decimal == "," or (report.delimiter == ";" and not is_survey)
     for name, cells in zip(body.names, body.columns, strict=True):
         listed, found = options.choices.get(name), None
         if listed or (listed is None and options.find_choices and name not in set_otherwise):
             found = _choices_in(cells, listed or (), is_survey, commas_are_decimal)
+        names.append(name)
+        columns.append(cells)
         if found is None:
-            names.append(name)
-            columns.append(cells)
             continue
         choices, is_sure = found
         check_shape(body.height, len(names) + len(choices))
         report.choices[name] = tuple(choices)
-        names += [f"{name}: {choice}" for choice in choices]
-        columns += choices.values()
+        body.labelling.add(name)
+        # A table that was saved after such a split has the columns already.
+        new = {title: own for choice, own in choices.items() if (title := f"{name}: {choice}") not in known}
+        names += new
+        columns += new.values()
         message = (
-            f"Column {quoted(name)} lists several choices in a cell, and became "
-            f"{counted(len(choices), 'yes/no column')}: {listing(choices)}."
+            f"Column {quoted(name)} lists several choices in a cell, so the model takes "
+            f"{counted(len(choices), 'yes/no column')} in its place: {listing(choices)}."
         )
         fixes = [Fix("Keep it as one column", {"choices": {name: ()}})] * (not listed)
         report.findings.append(ReadFinding("choices", message, name, tuple(fixes), warns=not is_sure))
     if report.choices:
         body.names, body.columns = unique_names(names, report), columns
-        body.sample = [list(row) for row in zip(*map(body.spread, range(len(names))), strict=True)]
+        # The lists are no evidence of a decimal comma.
+        others = [place for place, name in enumerate(body.names) if name not in report.choices]
+        body.sample = [list(row) for row in zip(*map(body.spread, others), strict=True)]
 
 
 def _choices_in(
@@ -147,7 +151,9 @@ def _choices_in(
     if could_be_decimal and commas_are_decimal and not listed:
         return None
     rare = {choice for choice, count in counts.items() if count == 1 and choice not in listed}
-    rare = rare if len(rare) > _MOST_WRITTEN_IN and not are_numbers else set()
+    rare = (
+        rare if sum(" " in own for own in rare) > _MOST_WRITTEN_IN or len(counts) > _MOST_CHOICES else set()
+    )
     choices = list(
         dict.fromkeys([*listed, *sorted(counts.keys() - rare, key=lambda own: (len(own) * are_numbers, own))])
     )

@@ -44,7 +44,7 @@ def cut_table(grid: Grid, options: ReadOptions, report: ReadReport) -> Body:
     names = list(head.rows[start]) if has_header else [""] * len(grid.columns)
     if upper is not None:
         start, names, report.header_rows = start + 1, joined_names(names, head.rows[start + 1]), 2
-        message = f"The names take two rows, which were joined, as in {shown(_joined(names), 1)}."
+        message = f"The names take two rows, which were joined, as in {quoted(_joined(names)[0])}."
         fix = Fix("Use one row only", {"header_rows": 1})
         report.findings.append(ReadFinding("header", message, fixes=(fix,), warns=False))
     under = report.skip_after_header = _rows_under(head, start, has_header, options, report)

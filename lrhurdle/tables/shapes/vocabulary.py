@@ -4,7 +4,7 @@ import re
 
 from lrhurdle.tables.cells.qualifiers import LIMIT_NAME
 
-_AFTER = r"(?: ?(?:ids?|names?|symbols?|codes?|labels?|cd|ref|accessions?|groups?|no|number))*"
+_AFTER = r"(?: ?(?:ids?|names?|symbols?|codes?|labels?|cd|abbr|ref|accessions?|groups?|no|number))*"
 
 #: What is measured, and hardly ever the unit of a study.
 FEATURE = re.compile(
@@ -16,7 +16,7 @@ FEATURE = re.compile(
 #: What may be either: a table of species can hold their traits, or their counts at each site.
 MAYBE_FEATURE = re.compile(
     r"(?:\w+ )?(?:species|genus|elements?|tests?|items?|questions?|measures?|measurement|metrics?|traits?"
-    rf"|attribute|component|series|symbol|key|name|term|word|defect|sensor|channel|nutrient){_AFTER}"
+    rf"|attribute|component|series|symbol|term|word|defect|sensor|channel|nutrient){_AFTER}|key|name"
 )
 SAMPLE = re.compile(
     r"(?:\w+ )?(?:samples?|specimen|subjects?|u?subjid|patients?|participants?|respondents?|persons?|students?"
@@ -75,5 +75,64 @@ SAMPLE_NAME = re.compile(
     r"|(?:.*[ _.-])?(?:ctrl|control|wt|ko|(?:un)?treated|trt|tumou?r|normal|mock)[ _.-]?\d+"
 )
 WELL_KNOWN_FEATURES = frozenset(
-    ["actb", "gapdh", "tp53", "a1bg", "a2m", "egfr", "myc", "brca1", "cd4", "cd8a", "il6", "tnf", "xkr4", "sox17", "tspan6", "dpm1", "malat1", "b2m", "kras", "pten", "arsenic", "cadmium", "chromium", "copper", "lead", "mercury", "nickel", "zinc", "iron", "manganese", "calcium", "magnesium", "sodium", "potassium", "nitrate", "nitrite", "ammonia", "chloride", "sulfate", "sulphate", "phosphate", "benzene", "toluene", "ph", "conductivity", "turbidity", "glucose", "lactate", "alanine", "glycine", "creatinine", "cholesterol", "albumin", "sio2", "al2o3", "tio2", "mgo", "cao"]
+    [
+        "actb",
+        "gapdh",
+        "tp53",
+        "a1bg",
+        "a2m",
+        "egfr",
+        "myc",
+        "brca1",
+        "cd4",
+        "cd8a",
+        "il6",
+        "tnf",
+        "xkr4",
+        "sox17",
+        "tspan6",
+        "dpm1",
+        "malat1",
+        "b2m",
+        "kras",
+        "pten",
+        "arsenic",
+        "cadmium",
+        "chromium",
+        "copper",
+        "lead",
+        "mercury",
+        "nickel",
+        "zinc",
+        "iron",
+        "manganese",
+        "calcium",
+        "magnesium",
+        "sodium",
+        "potassium",
+        "nitrate",
+        "nitrite",
+        "ammonia",
+        "chloride",
+        "sulfate",
+        "sulphate",
+        "phosphate",
+        "benzene",
+        "toluene",
+        "ph",
+        "conductivity",
+        "turbidity",
+        "glucose",
+        "lactate",
+        "alanine",
+        "glycine",
+        "creatinine",
+        "cholesterol",
+        "albumin",
+        "sio2",
+        "al2o3",
+        "tio2",
+        "mgo",
+        "cao",
+    ]
 )

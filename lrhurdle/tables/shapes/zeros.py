@@ -9,7 +9,7 @@ from lrhurdle.phrases import counted, listing, quoted
 from lrhurdle.tables.options import ReadOptions
 from lrhurdle.tables.report import ColumnLog, Fix, ReadFinding, ReadReport
 
-_LEAST_SHARE, _ROWS_JUDGED = 0.1, 5_000
+_LEAST_SHARE, _LEAST_BLANKS, _ROWS_JUDGED = 0.1, 5, 5_000
 
 
 def settle_zero_blanks(
@@ -64,7 +64,7 @@ def _offer(columns: list[Any], logs: list[ColumnLog], numeric: list[int], report
         blanks, cells = blanks + own.size - filled.size, cells + own.size
         small += not filled.size or _reaches_zero(filled)
     is_most = len(suspects) >= max(2, 0.75 * with_blanks, len(numeric) / 2) and small >= len(suspects) / 2
-    if not is_most or blanks < _LEAST_SHARE * cells:
+    if not is_most or blanks < max(_LEAST_SHARE * cells, _LEAST_BLANKS):
         return
     if not all((np.nan_to_num(columns[place], nan=1) > 0).all() for place in suspects):
         return
