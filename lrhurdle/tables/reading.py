@@ -240,7 +240,11 @@ def _read_stored(columns: list[stored.StoredColumn], options: ReadOptions, repor
     names = unique_names((column.name for column in columns), report)
     # Options name the columns of the result, which a reshape has yet to make.
     reshapes = options.transpose or options.pivot or any(options.choices.values())
-    logs = _logs(names, len(columns[0].cells) if columns else 0, ReadOptions() if reshapes else options)
+    texts = {
+        name: "text" for name, own in zip(names, columns, strict=True) if pa.types.is_string(own.cells.type)
+    }
+    as_written = ReadOptions(types=texts, merge_case=False, blank_tokens=())
+    logs = _logs(names, len(columns[0].cells) if columns else 0, as_written if reshapes else options)
     report.labels = {name: c.description for name, c in zip(names, columns, strict=True) if c.description}
     convention = _convention([], options, report)
     pairs = zip(columns, logs, strict=True)

@@ -12,8 +12,8 @@ from lrhurdle.errors import InputError
 from lrhurdle.limits import check_upload_size
 from lrhurdle.phrases import listing
 from lrhurdle.tables import COLUMN_TYPES, ReadFinding, ReadOptions, ReadReport
-from lrhurdle.ui.jobs import plain_message
 from lrhurdle.tables.report import OFFERS
+from lrhurdle.ui.jobs import plain_message
 from lrhurdle.ui.layouts import join_box, layout_options, show_offer
 from lrhurdle.ui.state import Upload, Workspace, visitor
 from lrhurdle.ui.text import escape

@@ -56,7 +56,9 @@ def test_summary_rows_are_set_aside_and_can_be_taken_back(read, kind):
 
 def test_a_total_of_rounded_amounts_with_decimal_commas(read):
     exact = PLAIN / 7
-    text = pd.concat([exact.sum().to_frame("Alle").T, exact]).to_csv(sep=";", decimal=",", float_format="%.1f")
+    text = pd.concat([exact.sum().to_frame("Alle").T, exact]).to_csv(
+        sep=";", decimal=",", float_format="%.1f"
+    )
     np.testing.assert_allclose(read(text)[0].iloc[:, 1:], exact, atol=0.051)
 
 
@@ -95,7 +97,13 @@ def test_a_total_column_is_flagged_and_not_modelled(read, table):
 
 
 @pytest.mark.parametrize(
-    "row", ["#q2:types,numeric,numeric,numeric,numeric", "<chr>,<int>,<int>,<dbl>,<int>", "string,int,int,int,int", ",mm,mm,cm,%"]
+    "row",
+    [
+        "#q2:types,numeric,numeric,numeric,numeric",
+        "<chr>,<int>,<int>,<dbl>,<int>",
+        "string,int,int,int,int",
+        ",mm,mm,cm,%",
+    ],
 )
 def test_a_row_of_types_or_units_is_no_sample(read, row):
     pd.testing.assert_frame_equal(read(PLAIN.to_csv().replace("\n", f"\n{row}\n", 1))[0], PLAIN.reset_index())
@@ -106,7 +114,9 @@ def test_declared_categories_stay_labels(read):
     assert table["cage"].tolist() == ["1", "2", "1"]
 
 
-@pytest.mark.parametrize("header", ["sample,133.1,101.07,255.23,180.06", "Spectrum,400,412,443,490", "ID,7157,672,1956,25"])
+@pytest.mark.parametrize(
+    "header", ["sample,133.1,101.07,255.23,180.06", "Spectrum,400,412,443,490", "ID,7157,672,1956,25"]
+)
 def test_numbers_can_be_names(read, header):
     table, _ = read(f"{header}\n{PLAIN.to_csv(header=False)}")
     assert list(table.columns) == header.split(",") and len(table) == len(PLAIN)
@@ -135,8 +145,12 @@ def ticked(marks):
 
 
 def survey(columns, *header):
-    table = pd.concat([pd.Series(range(9001, 9025)), pd.DataFrame(columns), PLAIN["dent"].reset_index(drop=True)], axis=1)
-    return pd.concat([pd.DataFrame(header), table.set_axis(range(table.shape[1]), axis=1)]).to_csv(index=False, header=False)
+    table = pd.concat(
+        [pd.Series(range(9001, 9025)), pd.DataFrame(columns), PLAIN["dent"].reset_index(drop=True)], axis=1
+    )
+    return pd.concat([pd.DataFrame(header), table.set_axis(range(table.shape[1]), axis=1)]).to_csv(
+        index=False, header=False
+    )
 
 
 def import_ids(count):
@@ -240,7 +254,12 @@ def test_ids_match_as_tools_spell_them():
     genes = "gene,out/wt-1.sorted.bam,X2.ko,007\nA,1,2,3\nB,4,0,6\n"
     table, report = join(genes, "sample,group\n7,c\n2-KO,b\nWT_1,a\n", transpose=True)
     assert table["group"].tolist() == ["a", "b", "c"] and not kinds(report)
-    assert join("id,x\n1,5\n,6\n2,7\n1,8\n", "id,y\n2,20\n1,10\n")[0]["y"].fillna(0).tolist() == [10, 0, 20, 10]
+    assert join("id,x\n1,5\n,6\n2,7\n1,8\n", "id,y\n2,20\n1,10\n")[0]["y"].fillna(0).tolist() == [
+        10,
+        0,
+        20,
+        10,
+    ]
 
 
 @pytest.mark.parametrize(

@@ -102,7 +102,11 @@ def test_a_row_of_groups_above_the_features_becomes_a_column(read):
 def test_a_transposed_result_keeps_its_own_limit(read, text):
     assert kinds(read(text)[1])[0] == "transpose"
     table, report = read(text, transpose=True)
-    assert cells(table[["Lead", "Zinc", "Iron"]].T) == [["<0.5", "1.2", "<2"], ["7", "<5", "9"], ["3", "4", "5"]]
+    assert cells(table[["Lead", "Zinc", "Iron"]].T) == [
+        ["<0.5", "1.2", "<2"],
+        ["7", "<5", "9"],
+        ["3", "4", "5"],
+    ]
     assert "mg/L" in report.labels["Iron"] and not kinds(report)
 
 
@@ -118,8 +122,10 @@ def test_absent_genes_go_only_if_the_table_would_be_too_wide(read, monkeypatch):
 
 def test_a_sparse_matrix_is_turned_and_stays_sparse(tmp_path):
     anndata, sparse = pytest.importorskip("anndata"), pytest.importorskip("scipy.sparse")
-    genes = pd.DataFrame({"length": SIZES}, named("g{}"))
-    anndata.AnnData(sparse.csr_matrix(COUNTS), genes, pd.DataFrame(index=SAMPLES)).write_h5ad(tmp_path / "t.h5ad")
+    genes = pd.DataFrame({"length": SIZES}, pd.Index(named("g{}"), dtype=object))
+    anndata.AnnData(
+        sparse.csr_matrix(COUNTS), genes, pd.DataFrame(index=pd.Index(SAMPLES, dtype=object))
+    ).write_h5ad(tmp_path / "t.h5ad")
     table = read_table(tmp_path / "t.h5ad", transpose=True)
     assert table["sample"].tolist() == SAMPLES and isinstance(table["g1"].dtype, pd.SparseDtype)
     np.testing.assert_array_equal(table[named("g{}")].sparse.to_dense(), COUNTS.T)
@@ -186,7 +192,9 @@ def test_the_library_names_the_keyword_and_reshapes_nothing():
 @pytest.mark.parametrize(
     "table",
     [
-        pd.DataFrame(COUNTS, columns=[f"S{n}" for n in range(6)], index=pd.Index(named("p{}"), name="subject")),
+        pd.DataFrame(
+            COUNTS, columns=[f"S{n}" for n in range(6)], index=pd.Index(named("p{}"), name="subject")
+        ),
         pd.DataFrame({"compound": named("c{}"), "mass": SIZES, "logp": SIZES / 3e3, "rings": COUNTS[:, 0]}),
         pd.DataFrame({"species": named("sp {}"), "wing": SIZES, "eggs": COUNTS[:, 0], "beak": COUNTS[:, 1]}),
         pd.DataFrame({"plant": np.repeat(TISSUES, 5), "dose": [1, 2, 3, 4, 5] * 6, "height": SIZES}),
@@ -201,7 +209,13 @@ TWICE = "sample,analyte,result\nA,Lead,1\nA,Zinc,5\nA,Lead,4\nB,Lead,2\nB,Zinc,6
 
 @pytest.mark.parametrize(
     ("repeats", "lead"),
-    [("first", [1, 2, 3]), ("last", [4, 2, 3]), ("mean", [2.5, 2, 3]), ("sum", [5, 2, 3]), ("keep", [1, 4, 2, 3])],
+    [
+        ("first", [1, 2, 3]),
+        ("last", [4, 2, 3]),
+        ("mean", [2.5, 2, 3]),
+        ("sum", [5, 2, 3]),
+        ("keep", [1, 4, 2, 3]),
+    ],
 )
 def test_duplicates_are_refused_until_their_fate_is_chosen(read, repeats, lead):
     with pytest.raises(InputError, match="“A”, “Lead” has “1” and “4”.*duplicates.*repeats"):
@@ -225,12 +239,19 @@ def test_units_and_fractions_never_share_a_column(read):
         "B,Lead,Total,2,ug/L\nB,Lead,Dissolved,0.7,ug/L\nB,Zinc,Total,0.006,mg/L\n"
     )
     table, report = read(text, pivot=True)
-    assert list(table.columns[1:]) == ["Lead, Total", "Lead, Dissolved", "Zinc, Total (ug/L)", "Zinc, Total (mg/L)"]
+    assert list(table.columns[1:]) == [
+        "Lead, Total",
+        "Lead, Dissolved",
+        "Zinc, Total (ug/L)",
+        "Zinc, Total (mg/L)",
+    ]
     assert kinds(report) == ["units"]
 
 
 def test_counts_that_were_never_listed_can_be_zeros(read):
-    long = pd.DataFrame(COUNTS, pd.Index(named("plot {}"), name="plot"), pd.Index(TISSUES, name="species")).stack()
+    long = pd.DataFrame(
+        COUNTS, pd.Index(named("plot {}"), name="plot"), pd.Index(TISSUES, name="species")
+    ).stack()
     text = long[long > 0].rename("count").to_csv()
     offer = next(own for own in read(text, pivot=True)[1].findings if own.kind == "zero_blanks")
     table, _ = read(text, pivot=True, **offer.fixes[0].changes)
@@ -264,7 +285,9 @@ def random_table(seed):
             random.poisson(amounts).astype(str),
             (amounts - 3).astype(str),
             np.where(random.random(height) < 0.3, "", amounts.astype(str)),
-            np.where(random.random(height) < 0.3, random.choice(["<0.5", "<2", ">90"], height), amounts.astype(str)),
+            np.where(
+                random.random(height) < 0.3, random.choice(["<0.5", "<2", ">90"], height), amounts.astype(str)
+            ),
             random.choice(["low", "high, very"], height),
         ][kind].astype(object)
         own[0] = own[0] if kind == 4 else "7"
@@ -295,7 +318,9 @@ def test_a_round_trip_gives_the_table_back(read, seed):
 
 @pytest.mark.parametrize("layout", ["transpose", "pivot"])
 def test_stored_floats_and_dates_pass_through_unchanged(read, layout):
-    known = pd.DataFrame(RANDOM.normal(0, 1e-7, (4, 3)), pd.date_range("2024-01-01", periods=4, name="day"), list("abc"))
+    known = pd.DataFrame(
+        RANDOM.normal(0, 1e-7, (4, 3)), pd.date_range("2024-01-01", periods=4, name="day"), list("abc")
+    )
     if layout == "pivot":
         table, _ = read(saved(known.reset_index().melt("day"), "parquet"), pivot=True)
         assert table["day"].tolist() == known.index.tolist()

@@ -33,12 +33,7 @@ def read_tick_boxes(body: Body, report: ReadReport) -> None:
         places = list(run) if stem is not False else []
         ticked = [place for place in places if marks[place]]
         is_question = len(ticked) > 1 and (bool(stem) or len({marks[place] for place in ticked}) == 1)
-        plain = [
-            own
-            for own in ticked
-            if _TICK.fullmatch(mark := str(marks[own]))
-            or body.names[own].endswith((f": {mark}", f"[{mark}]"))
-        ]
+        plain = [place for place in ticked if _is_tick(str(marks[place]), body.names[place], len(ticked))]
         if is_question and (stem or len(plain) == len(ticked)):
             boxes.append(
                 [own for own in places if marks[own] or stem and not body.names[own].endswith("_TEXT")]
@@ -66,6 +61,14 @@ def read_tick_boxes(body: Body, report: ReadReport) -> None:
     message = f"Read as tick boxes, where an empty one means no: {names}."
     undo = Fix("Keep them as they are", {"find_choices": False})
     report.findings.append(ReadFinding("choices", message, fixes=(undo,), warns=False))
+
+
+def _is_tick(mark: str, name: str, boxes: int) -> bool:
+    return (
+        bool(_TICK.fullmatch(mark))
+        or name.endswith((f": {mark}", f"[{mark}]"))
+        or (name == mark and boxes > 1)
+    )
 
 
 def _only_text(column: pa.ChunkedArray) -> str | None:
@@ -221,8 +224,9 @@ def _separator(answers: Counter[str], is_survey: bool) -> str:
         elif sum(kind_of(choice) in ("number", "date") for choice in common) > len(common) / 2:
             continue
         # In “Austin, Texas” or a lineage each piece keeps its place. A choice can stand first, or later.
-        first = {own[0] for own in parts.values() if own}
+        alone, leading = {own[0] for own in parts.values() if len(own) == 1}, {own[0] for own in several}
         later = {choice for own in several for choice in own[1:]} & common
-        if len(later & first) >= max(1, len(later) / 2) and (len(several) > 1 or is_survey):
+        moves = len(later & (alone | leading)) >= max(1, len(later) / 2) and bool(leading & (alone | later))
+        if moves and (len(several) > 1 or is_survey or alone >= leading | later):
             return mark
     return ""

@@ -14,7 +14,9 @@ from lrhurdle.tables.cells.tokens import matching
 from lrhurdle.tables.report import Fix, ReadFinding, ReadReport
 
 # The label may be followed by a unit, but a sample may be called "RL-A" or "LOD 2".
-_LIMIT_LABEL = re.compile(rf"(?i)\W*(?:lab(?:oratory)? )?(?:{LIMIT_NAME})s?(?: ?[(\[].*[)\]]|,? \S+/\S+)?\W*")
+_LIMIT_LABEL = re.compile(
+    rf"(?i)[^\w<>≤≥]*(?:lab(?:oratory)? )?(?:{LIMIT_NAME})s?(?: ?[(\[].*[)\]]|,? \S+/\S+)?\W*"
+)
 _EDGE_ROWS, _LABEL_COLUMNS = 5, 3
 _UNDO = {"find_limits": False}
 

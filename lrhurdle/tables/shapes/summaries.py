@@ -14,7 +14,8 @@ import pyarrow.compute as pc
 from lrhurdle.phrases import counted, shown
 from lrhurdle.tables.cells.tokens import matching
 from lrhurdle.tables.report import Fix, ReadFinding, ReadReport
-from lrhurdle.tables.shapes.body import Body, numbers_in
+from lrhurdle.tables.shapes.body import Body, numbers_in, words_of
+from lrhurdle.tables.shapes.vocabulary import FRACTION
 
 TOTAL_WORDS = (
     r"(?:sub|grand)?[ -]?totals?|sum|(?:zwischen|gesamt)?summe|gesamt(?:ergebnis)?|insgesamt|ergebnis|somme"
@@ -60,6 +61,7 @@ def take_summary_rows(body: Body, decimal: str, report: ReadReport) -> None:
         return
     numeric = [body.holds_numbers(place) for place in range(min(len(body.names), 2 * _MOST_COLUMNS))]
     labels = [place for place, own in enumerate(numeric) if not own][:_LABEL_COLUMNS]
+    labels = [place for place in labels if not FRACTION.fullmatch(words_of(body.names[place]))]
     # A total's label may stand among years or other numbers.
     labels = labels if not numeric[0] else [0, *labels]
     rows = _searched_rows(body.height)
@@ -156,6 +158,7 @@ class _Search:
         own, slack = self.values[row], self._rounding(row)
         if parts:
             slack = np.where((own % 1 == 0) & (expected % 1 == 0), 0, slack * (1 + min(parts, 25) ** 0.5))
+            slack = np.minimum(slack, 0.02 * np.abs(own))
         return np.abs(own - expected) <= slack + 1e-9 * np.abs(expected)
 
     def _mostly(self, row: int, agrees: np.ndarray) -> bool:
@@ -195,7 +198,8 @@ class _Search:
                 ]
         sure = set(cuts[np.isin(named, found)].tolist())
         beside = [row for row, cut in zip(named.tolist(), cuts.tolist(), strict=True) if cut in sure]
-        return list({*found, *filter(self._bare_label, beside)})
+        alone = {rows[0] for label, rows in by_label.items() if label and len(rows) == 1}
+        return list({*found, *alone.intersection(beside)})
 
     def _rows_summed_up(
         self, row: int, runs: "_Runs", spans: list[tuple[int, int]], *, is_total: bool
