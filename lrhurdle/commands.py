@@ -216,7 +216,8 @@ def _table(
         return
     if scheduler:
         raise InputError("--scheduler is for a folder of Parquet files. Leave it out for a single file.")
-    own = dict(map(_read_option, options.read)) | ({options.layout: True} if options.layout else {})
+    own: dict[str, Any] = dict(map(_read_option, options.read))
+    own |= {options.layout: True} if options.layout else {}
     reading = inherited.updated(own)
     # A column named here must exist; an inherited one need not.
     if named := ReadOptions(**own).named_columns():

@@ -66,13 +66,9 @@ def read_table(source: PathOrBuffer, *, join: PathOrBuffer | None = None, **over
 
 
 # help() and editors then list the keywords, which are written down once.
-read_table.__signature__ = inspect.signature(
-    read_table
-).replace(  # type: ignore[attr-defined]
-    parameters=[
-        *list(inspect.signature(read_table).parameters.values())[:2],
-        *inspect.signature(ReadOptions).parameters.values(),
-    ]
+_OWN = inspect.signature(read_table)
+read_table.__signature__ = _OWN.replace(  # type: ignore[attr-defined]
+    parameters=[*list(_OWN.parameters.values())[:2], *inspect.signature(ReadOptions).parameters.values()]
 )
 
 
@@ -140,6 +136,8 @@ def _read_annotated(contents: stored.Annotated, options: ReadOptions, report: Re
     """The matrix is taken as it is stored, apart from columns that the options name."""
     if options.pivot:
         raise InputError("The file holds a matrix, which has a column for each feature. Leave out pivot.")
+    if options.transpose is not None:
+        report.findings = [finding for finding in report.findings if finding.kind != "transpose"]
     turned = transposed_matrix(*contents, report) if options.transpose else contents
     table = pandas_form(annotated_table(*turned))
     logs = _logs(table.columns.tolist(), len(table), options)

@@ -157,3 +157,8 @@ def located(marked: np.ndarray, cells: Any) -> dict[str, Any]:
     rows = np.flatnonzero(marked)[:MOST_ROWS_LISTED]
     values = tuple(f"{v:.15g}" if isinstance(v, float) else str(v) for v in cells.take(rows).tolist())
     return {"count": int(marked.sum()), "rows": tuple((rows + 1).tolist()), "values": values}
+
+
+def transpose_offer(message: str) -> ReadFinding:
+    fixes = (Fix("Transpose it", {"transpose": True}), Fix("Keep it as it is", {"transpose": False}))
+    return ReadFinding("transpose", message, fixes=fixes)

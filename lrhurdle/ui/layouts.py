@@ -58,7 +58,8 @@ def layout_options(upload: Upload, report: ReadReport) -> None:
 
     def part(widget: Any, label: str, name: str, choices: Any = report.file_columns, **more: Any) -> None:
         def store(new: Any) -> None:
-            request(replace(upload, options=replace(options.for_columns([]), **{name: new or None})))
+            change: dict[str, Any] = {name: new or None}
+            request(replace(upload, options=replace(options.for_columns([]), **change)))
 
         current = getattr(options, name) or getattr(report, name, None)
         current = list(current or ()) if widget is st.multiselect else current

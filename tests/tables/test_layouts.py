@@ -35,15 +35,25 @@ SUMMARISED = {
     "no label": stacked(PLAIN, ("", PLAIN.sum())),
     "mean without a label": stacked(PLAIN, ("", PLAIN.mean().round(2)), ("", PLAIN.std().round(2))),
     "describe": stacked(PLAIN, PLAIN.describe().round(3)),
-    "statistics on top": stacked(("Average", PLAIN.mean().round(1)), ("Min", PLAIN.min()), ("N", PLAIN.count()), PLAIN),
-    "subtotals below": stacked(*(own for part in GROUPS for own in (part, ("Subtotal", part.sum()))), ("Sum", PLAIN.sum())),
-    "subtotals above": stacked(*(own for n, part in enumerate(GROUPS) for own in ((f"Total {n}", part.sum()), part))),
-    "subtotals by name": stacked(*(own for n, part in enumerate(GROUPS) for own in ((f"Plant {n}", part.sum()), part))),
+    "statistics on top": stacked(
+        ("Average", PLAIN.mean().round(1)), ("Min", PLAIN.min()), ("N", PLAIN.count()), PLAIN
+    ),
+    "subtotals below": stacked(
+        *(own for part in GROUPS for own in (part, ("Subtotal", part.sum()))), ("Sum", PLAIN.sum())
+    ),
+    "subtotals above": stacked(
+        *(own for n, part in enumerate(GROUPS) for own in ((f"Total {n}", part.sum()), part))
+    ),
+    "subtotals by name": stacked(
+        *(own for n, part in enumerate(GROUPS) for own in ((f"Plant {n}", part.sum()), part))
+    ),
     "subtotals without labels": stacked(*(own for part in GROUPS for own in (part, ("", part.sum())))),
-    "means of groups": stacked(PLAIN[:9], ("A mean", PLAIN[:9].mean().round(1)), PLAIN[9:], ("B mean", PLAIN[9:].mean().round(1))),
+    "means of groups": stacked(
+        PLAIN[:9], ("A mean", PLAIN[:9].mean().round(1)), PLAIN[9:], ("B mean", PLAIN[9:].mean().round(1))
+    ),
     "star": stacked(*((f"N_{name}", PLAIN.max() * 99) for name in ("unmapped", "noFeature")), PLAIN),
     "htseq of old": stacked(PLAIN, *((name, PLAIN.max() * 99) for name in ("no_feature", "not_aligned"))),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("kind", SUMMARISED)
@@ -158,16 +168,40 @@ def import_ids(count):
 
 
 SURVEYS = {
-    "surveymonkey": (survey(ticked(MODES), ["Respondent ID", "Use?", "", "", "", "Trips"], ["", *MODES, "Open-Ended Response"]), [f"Use?: {own}" for own in MODES]),
-    "surveymonkey in numbers": (survey(ticked(list("1234")), ["Respondent ID", "Use?", "", "", "", "Trips"], ["", *MODES, "Response"]), [f"Use?: {own}" for own in MODES]),
-    "qualtrics in columns": (survey(ticked("1"), ["id", "Q1_1", "Q1_2", "Q1_3", "Q1_4", "Trips"], ["Id", *MODES, "Trips?"], import_ids(6)), ["Q1_1", "Q1_2", "Q1_3", "Q1_4"]),
+    "surveymonkey": (
+        survey(
+            ticked(MODES), ["Respondent ID", "Use?", "", "", "", "Trips"], ["", *MODES, "Open-Ended Response"]
+        ),
+        [f"Use?: {own}" for own in MODES],
+    ),
+    "surveymonkey in numbers": (
+        survey(
+            ticked(list("1234")), ["Respondent ID", "Use?", "", "", "", "Trips"], ["", *MODES, "Response"]
+        ),
+        [f"Use?: {own}" for own in MODES],
+    ),
+    "qualtrics in columns": (
+        survey(
+            ticked("1"),
+            ["id", "Q1_1", "Q1_2", "Q1_3", "Q1_4", "Trips"],
+            ["Id", *MODES, "Trips?"],
+            import_ids(6),
+        ),
+        ["Q1_1", "Q1_2", "Q1_3", "Q1_4"],
+    ),
     "typeform": (survey(ticked(MODES), ["id", *MODES, "Trips"]), MODES),
     "crosses": (survey(ticked("x"), ["id", *MODES, "Trips"]), MODES),
-    "microsoft forms": (survey([own + ";" for own in listed(";")], ["id", "Use?", "Trips"]), [f"Use?: {own}" for own in MODES]),
+    "microsoft forms": (
+        survey([own + ";" for own in listed(";")], ["id", "Use?", "Trips"]),
+        [f"Use?: {own}" for own in MODES],
+    ),
     "google sheets": (survey(listed(", "), ["id", "Use?", "Trips"]), [f"Use?: {own}" for own in MODES]),
     "bars": (survey(listed("|", list("abcd")), ["id", "Use?", "Trips"]), [f"Use?: {own}" for own in "abcd"]),
-    "codes": (survey(listed(",", ["1", "2", "4", "11"]), ["id", "Q1", "Trips"]), [f"Q1: {own}" for own in (1, 2, 4, 11)]),
-}  # fmt: skip
+    "codes": (
+        survey(listed(",", ["1", "2", "4", "11"]), ["id", "Q1", "Trips"]),
+        [f"Q1: {own}" for own in (1, 2, 4, 11)],
+    ),
+}
 
 
 @pytest.mark.parametrize("tool", SURVEYS)

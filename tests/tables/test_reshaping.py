@@ -37,8 +37,14 @@ def named(form):
 
 SIZES = RANDOM.integers(300, 9000, len(COUNTS))
 FEATURES_IN_ROWS = {
-    "mothur": (in_rows({"OTU": named("Otu{:03}")}, after={"Size": SIZES * 9, "Lineage": named("a;b{}")}), SAMPLES),
-    "dada2": (in_rows({"": named("ASV{}")}, TISSUES, {"Kingdom": "Bacteria", "Genus": named("g{}")}), TISSUES),
+    "mothur": (
+        in_rows({"OTU": named("Otu{:03}")}, after={"Size": SIZES * 9, "Lineage": named("a;b{}")}),
+        SAMPLES,
+    ),
+    "dada2": (
+        in_rows({"": named("ASV{}")}, TISSUES, {"Kingdom": "Bacteria", "Genus": named("g{}")}),
+        TISSUES,
+    ),
     "metaphlan": (in_rows({"clade_name": named("k__B|s__{}"), "NCBI_tax_id": SIZES}, TISSUES), TISSUES),
     "nf-core": (in_rows({"gene_id": named("ENSMUSG{:011}"), "gene_name": named("Gm{}")}), SAMPLES),
     "deseq": (
@@ -49,7 +55,8 @@ FEATURES_IN_ROWS = {
     "ncbi": (in_rows({"GeneID": list(range(2, 62, 2))}, [f"GSM12345{n}" for n in range(6)]), None),
     "fragpipe": (
         in_rows(
-            {"Protein": named("sp|P1{:04}|X"), "Protein Length": SIZES} | {f"{s} Intensity": SIZES for s in SAMPLES},
+            {"Protein": named("sp|P1{:04}|X"), "Protein Length": SIZES}
+            | {f"{s} Intensity": SIZES for s in SAMPLES},
             [f"{name} MaxLFQ Intensity" for name in SAMPLES],
         ),
         SAMPLES,
@@ -61,7 +68,7 @@ FEATURES_IN_ROWS = {
         ),
         [f"{name}.mzML" for name in TISSUES],
     ),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("tool", FEATURES_IN_ROWS)
@@ -94,9 +101,10 @@ def test_a_row_of_groups_above_the_features_becomes_a_column(read):
     "text",
     [
         "Analyte,Units,RL,MW-1,MW-2,MW-3\nLead,ug/L,0.5,ND,1.2,<2\nZinc,ug/L,5,7,ND,9\nIron,mg/L,1,3,4,5\n",
-        "Parameter;Unit;LOD;A;Q;B;Q;C;Q\nLead;ug/L;0,5;0,5;U;1,2;J;2;U\nZinc;ug/L;5;7;;;U;9;\nIron;mg/L;1;3;;4;;5;\n",
-        "CAS,Compound,MDL,Units,W1,W2,W3\n7439-92-1,Lead,0.5,ug/L,BDL,1.2,2 U\n7440-66-6,Zinc,5,ug/L,7,<MDL,9\n"
-        "7439-89-6,Iron,1,mg/L,3,4,5\n",
+        "Parameter;Unit;LOD;A;Q;B;Q;C;Q\nLead;ug/L;0,5;0,5;U;1,2;J;2;U\n"
+        "Zinc;ug/L;5;7;;;U;9;\nIron;mg/L;1;3;;4;;5;\n",
+        "CAS,Compound,MDL,Units,W1,W2,W3\n7439-92-1,Lead,0.5,ug/L,BDL,1.2,2 U\n"
+        "7440-66-6,Zinc,5,ug/L,7,<MDL,9\n7439-89-6,Iron,1,mg/L,3,4,5\n",
     ],
 )
 def test_a_transposed_result_keeps_its_own_limit(read, text):
@@ -155,21 +163,46 @@ def flags(below, other=""):
 W, D, A, U, L, V = (LONG[name] for name in LONG.columns[:6])
 LONG_RESULTS = {
     "water quality portal": {
-        "ActivityStartDate": D, "MonitoringLocationIdentifier": W, "ResultIdentifier": 900 + LONG.index,
-        "ResultDetectionConditionText": flags("Not Detected"), "CharacteristicName": A,
-        "ResultMeasureValue": V.mask(LONG["below"]), "ResultMeasure/MeasureUnitCode": U.mask(LONG["below"]),
-        "DetectionQuantitationLimitMeasure/MeasureValue": L, "DetectionQuantitationLimitMeasure/MeasureUnitCode": U,
+        "ActivityStartDate": D,
+        "MonitoringLocationIdentifier": W,
+        "ResultIdentifier": 900 + LONG.index,
+        "ResultDetectionConditionText": flags("Not Detected"),
+        "CharacteristicName": A,
+        "ResultMeasureValue": V.mask(LONG["below"]),
+        "ResultMeasure/MeasureUnitCode": U.mask(LONG["below"]),
+        "DetectionQuantitationLimitMeasure/MeasureValue": L,
+        "DetectionQuantitationLimitMeasure/MeasureUnitCode": U,
     },
     "equis": {
-        "sys_loc_code": W, "sample_date": D, "cas_rn": A.map({"Lead": "7-1", "Zinc": "7-2", "Nitrate": "1-3"}),
-        "chemical_name": A, "analysis_date": A.map({"Lead": "2024-07-01"}).fillna("2024-07-02"),
-        "result_value": V, "result_unit": U, "detect_flag": flags("N", "Y"), "reporting_detection_limit": L,
+        "sys_loc_code": W,
+        "sample_date": D,
+        "cas_rn": A.map({"Lead": "7-1", "Zinc": "7-2", "Nitrate": "1-3"}),
+        "chemical_name": A,
+        "analysis_date": A.map({"Lead": "2024-07-01"}).fillna("2024-07-02"),
+        "result_value": V,
+        "result_unit": U,
+        "detect_flag": flags("N", "Y"),
+        "reporting_detection_limit": L,
     },
-    "cdisc": {"USUBJID": W, "LBDTC": D, "LBSEQ": LONG.index % 6, "LBTEST": A, "LBORRES": flags("<") + V.astype(str), "LBORRESU": U},
+    "cdisc": {
+        "USUBJID": W,
+        "LBDTC": D,
+        "LBSEQ": LONG.index % 6,
+        "LBTEST": A,
+        "LBORRES": flags("<") + V.astype(str),
+        "LBORRESU": U,
+    },
     "words": {"Sample": W + " " + D, "Test": A, "Result": V.astype(str).mask(LONG["below"], "ND"), "MDL": L},
-    "german": {"Probe": W, "Datum": D, "Stoff": A, "Zeichen": "", "Messwert": flags("<") + V.astype(str), "Einheit": U},
+    "german": {
+        "Probe": W,
+        "Datum": D,
+        "Stoff": A,
+        "Zeichen": "",
+        "Messwert": flags("<") + V.astype(str),
+        "Einheit": U,
+    },
     "no telling names": {"a": W + D, "b": A, "c": flags("<") + V.astype(str)},
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("tool", LONG_RESULTS)
@@ -235,7 +268,8 @@ def test_every_offer_for_duplicates_works_and_non_detects_are_not_averaged(read)
 
 def test_units_and_fractions_never_share_a_column(read):
     text = (
-        "site,analyte,fraction,result,unit\nA,Lead,Total,1,ug/L\nA,Lead,Dissolved,0.5,µg/l\nA,Zinc,Total,5,ug/L\n"
+        "site,analyte,fraction,result,unit\nA,Lead,Total,1,ug/L\nA,Lead,Dissolved,0.5,µg/l\n"
+        "A,Zinc,Total,5,ug/L\n"
         "B,Lead,Total,2,ug/L\nB,Lead,Dissolved,0.7,ug/L\nB,Zinc,Total,0.006,mg/L\n"
     )
     table, report = read(text, pivot=True)

@@ -15,7 +15,7 @@ from lrhurdle.tables.formats.decoding import to_utf8
 from lrhurdle.tables.formats.heads import matrix_sizes
 from lrhurdle.tables.formats.sources import Payload, refusing_damage
 from lrhurdle.tables.formats.stored import Annotated
-from lrhurdle.tables.report import ReadFinding, ReadReport
+from lrhurdle.tables.report import ReadFinding, ReadReport, transpose_offer
 from lrhurdle.tables.shapes.layout import unique_names
 
 _ENTRY_BYTES = 16
@@ -78,7 +78,7 @@ def _unnamed(matrix: Any, report: ReadReport) -> Annotated:
         f"The matrix has no names, and was read as it is stored: {n_rows:,} rows by {width:,} columns. "
         "If it is from 10x, its rows are genes: zip it with its barcodes and features, and open that."
     )
-    report.findings.append(ReadFinding("header", message))
+    report.findings.append(transpose_offer(message))
     names = pd.Index(unique_names([""] * width, report, quiet=True))
     return Annotated(matrix, names, pd.DataFrame(index=range(n_rows)))
 

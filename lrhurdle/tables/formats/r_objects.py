@@ -19,7 +19,7 @@ from lrhurdle.tables.formats.matrices import sound
 from lrhurdle.tables.formats.sources import Payload, choose, refusing_damage, report_choice
 from lrhurdle.tables.formats.stored import Annotated, StoredColumn, plain, report_nested
 from lrhurdle.tables.options import ReadOptions
-from lrhurdle.tables.report import ReadFinding, ReadReport
+from lrhurdle.tables.report import ReadReport, transpose_offer
 from lrhurdle.tables.shapes.layout import unique_names
 
 _ORIGIN = "1970-01-01"
@@ -248,6 +248,6 @@ def _sparse_matrix(stored: _Object, report: ReadReport) -> Annotated:
         f"The sparse matrix was read as it is stored: {shape[0]:,} rows by {shape[1]:,} columns. "
         "If its rows are genes, as in Seurat, it must be transposed."
     )
-    report.findings.append(ReadFinding("header", message))
+    report.findings.append(transpose_offer(message))
     annotations = pd.DataFrame({_ROW_NAMES: row_names} if row_names else {}, index=range(shape[0]))
     return Annotated(matrix, pd.Index(unique_names(names or [""] * shape[1], report)), annotations)

@@ -50,13 +50,9 @@ def read_tick_boxes(body: Body, report: ReadReport) -> None:
         left = (last_answer < places[0]) & ((last_answer > places[-1]).mean() > 0.5)
         for place in places:
             body.columns[place] = _yes_or_no(as_mask(trimmed(body.columns[place]).is_valid()), left)
-            if (
-                marks[place]
-                and kind_of(str(marks[place])) == "word"
-                and not _TICK.fullmatch(str(marks[place]))
-            ):
-                if not body.names[place].endswith(str(marks[place])):
-                    report.labels.setdefault(body.names[place], str(marks[place]))
+            mark, name = marks[place] or "", body.names[place]
+            if kind_of(mark) == "word" and not _TICK.fullmatch(mark) and not name.endswith(mark):
+                report.labels.setdefault(name, mark)
     names = listing(body.names[place] for places in boxes for place in places)
     message = f"Read as tick boxes, where an empty one means no: {names}."
     undo = Fix("Keep them as they are", {"find_choices": False})

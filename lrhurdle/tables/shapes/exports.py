@@ -9,15 +9,17 @@ from lrhurdle.tables.shapes.body import words_of
 # One of these shows that a tool wrote the file: Qualtrics, SurveyMonkey, Forms, LimeSurvey, Kobo, REDCap.
 _SIGNATURE = re.compile(
     r"response id|collector id|distribution channel|duration in seconds|recipient (?:email|\w+ name)"
-    r"|location l\w+tude|completion time|submitdate|lastpage|last page|start ?language|submission (?:time|date|id)"
-    r"|instance id|redcap \w+ \w+|network id|submit date utc|date submitted|time started"
+    r"|location l\w+tude|completion time|submitdate|lastpage|last page|start ?language"
+    r"|submission (?:time|date|id)|instance id|redcap \w+ \w+|network id|submit date utc|date submitted"
+    r"|time started"
 )
 _DETAIL = re.compile(
-    r"(?:start|end|recorded|stage|submit) ?(?:date|time)(?: utc)?|start|end|today|status|progress|finished|ip ?address"
-    r"|ipaddr|(?:respondent|record|session|device) ?id|id|uuid|index|e ?mail(?: address)?|(?:first |last )?name"
-    r"|custom data(?: \d+)?|external (?:data )?reference|user language|language|response type|seed|token|datestamp"
-    r"|refurl|referer|user agent|timestamp|interviewtime|date (?:started|last action)|last modified time"
-    r"|validation status|submitted by|version|tags|q (?:recaptcha|relevant|ballot|total ?duration).*"
+    r"(?:start|end|recorded|stage|submit) ?(?:date|time)(?: utc)?|start|end|today|status|progress|finished"
+    r"|ip ?address|ipaddr|(?:respondent|record|session|device) ?id|id|uuid|index|e ?mail(?: address)?"
+    r"|(?:first |last )?name|custom data(?: \d+)?|external (?:data )?reference|user language|language"
+    r"|response type|seed|token|datestamp|refurl|referer|user agent|timestamp|interviewtime"
+    r"|date (?:started|last action)|last modified time|validation status|submitted by|version|tags"
+    r"|q (?:recaptcha|relevant|ballot|total ?duration).*"
     r"|.* (?:first click|last click|page submit|click count)"
 )
 _REASON = "A detail of the survey's export, and not an answer."

@@ -13,7 +13,10 @@ from lrhurdle.phrases import counted, listing, quoted, shown
 from lrhurdle.tables.report import ReadFinding, ReadReport
 
 _MOST_TRIED = 12
-_FILE_ENDING = r"(?i)(?:[._]?(?:aligned|sorted|sortedbycoord|out|dedup))*\.(?:bam|sam|cel|raw|mzml|mzxml|d|fastq)(?:\.gz)?$"
+_FILE_ENDING = (
+    r"(?i)(?:[._]?(?:aligned|sorted|sortedbycoord|out|dedup))*"
+    r"\.(?:bam|sam|cel|raw|mzml|mzxml|d|fastq)(?:\.gz)?$"
+)
 
 
 def joined(
@@ -24,8 +27,9 @@ def joined(
     places, is_loose = _matches(_ids(table, ours), their_ids := _ids(other, theirs))
     if (places < 0).all():
         raise InputError(
-            f"No id in {quoted(ours)} ({shown(_ids(table, ours)[:50].dropna(), 3)}) is in {quoted(theirs)} of the "
-            f"joined file ({shown(their_ids[:50].dropna(), 3)}). Name the columns of ids in join_on."
+            f"No id in {quoted(ours)} ({shown(_ids(table, ours)[:50].dropna(), 3)}) is in "
+            f"{quoted(theirs)} of the joined file ({shown(their_ids[:50].dropna(), 3)}). "
+            "Name the columns of ids in join_on."
         )
     repeats = their_ids[their_ids.notna() & ~other.duplicated().to_numpy()]
     if (repeats := repeats[repeats.duplicated()]).size:
@@ -85,8 +89,8 @@ def _id_columns(table: pd.DataFrame, other: pd.DataFrame, on: tuple[str, ...] | 
     if on:
         if on[0] not in (*table.columns, *ours) or (len(on) > 1 and on[1] not in other.columns):
             raise InputError(
-                f"join_on names {listing(on)}, but the table has {shown(table.columns, 8)} and the joined file "
-                f"{shown(other.columns, 8)}. Give the table's column of ids, then the joined file's."
+                f"join_on names {listing(on)}, but the table has {shown(table.columns, 8)} and the joined "
+                f"file {shown(other.columns, 8)}. Give the table's column of ids, then the joined file's."
             )
         if on[-1] in other.columns:
             return on[0], on[-1]
@@ -108,7 +112,8 @@ def _id_columns(table: pd.DataFrame, other: pd.DataFrame, on: tuple[str, ...] | 
     if not scores or not max(scores.values())[0]:
         raise InputError(
             f"The table ({shown(table.columns, 4)}) and the joined file ({shown(other.columns, 4)}) share no "
-            "ids. If the table has its samples in columns, transpose it first. Otherwise name the ids in join_on."
+            "ids. If the table has its samples in columns, transpose it first. "
+            "Otherwise name the ids in join_on."
         )
     return max(scores, key=scores.__getitem__)
 

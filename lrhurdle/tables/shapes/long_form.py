@@ -186,9 +186,9 @@ class LongForm:
                 self.words[place]
             ):
                 split = crossed(samples, self.codes(place))
-                if not self.is_constant_in(place, samples) and height >= _LEAST_RESULTS * count_of(split):
-                    if not self.is_constant_in(place, self.features):
-                        ids, samples = [*ids, place], split
+                varies = not any(self.is_constant_in(place, own) for own in (samples, self.features))
+                if varies and height >= _LEAST_RESULTS * count_of(split):
+                    ids, samples = [*ids, place], split
         return sorted(ids)
 
     @cached_property

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import quoted, shown
 from lrhurdle.tables.options import ReadOptions
-from lrhurdle.tables.report import Fix, ReadFinding, ReadReport
+from lrhurdle.tables.report import Fix, ReadFinding, ReadReport, transpose_offer
 from lrhurdle.tables.shapes import vocabulary
 from lrhurdle.tables.shapes.body import Body, numbers_in, words_of
 from lrhurdle.tables.shapes.long_form import LongForm, count_of, crossed
@@ -82,8 +82,7 @@ def _transpose_offer(body: Body, decimal: str, report: ReadReport) -> ReadFindin
         f"The rows ({shown(body.columns[sides.names][:2].to_pylist())}) look like features, and the columns "
         f"({shown(sides.sample_names, 2)}) like samples. The model needs a row for each sample."
     )
-    fixes = (Fix("Transpose it", {"transpose": True}), Fix("Keep it as it is", {"transpose": False}))
-    return ReadFinding("transpose", message, fixes=fixes)
+    return transpose_offer(message)
 
 
 def _share_a_scale(body: Body, places: list[int], decimal: str) -> bool:

@@ -163,7 +163,7 @@ def _one_for_each_cell(
 
 def _sort_others(form: LongForm, features: np.ndarray, report: ReadReport) -> tuple[list[int], list[int]]:
     """The columns that describe the samples, and those that describe the features."""
-    of_samples, of_features, lost = list(form.ids), form.with_role("unit"), []
+    of_samples, of_features, lost = list(form.ids), form.with_role("unit"), list[int]()
     for place in (place for place in form.others if place not in form.ids):
         by_sample, by_feature = form.is_constant_in(place, form.samples), form.is_constant_in(place, features)
         if by_sample and not (by_feature and count_of(form.codes(place)) > 1):
@@ -174,7 +174,8 @@ def _sort_others(form: LongForm, features: np.ndarray, report: ReadReport) -> tu
     if lost:
         message = (
             "Left out, because they differ between the results of one sample: "
-            f"{listing(form.body.names[place] for place in lost)}. If one tells samples apart, add it to id_columns."
+            f"{listing(form.body.names[place] for place in lost)}. "
+            "If one tells samples apart, add it to id_columns."
         )
         report.findings.append(ReadFinding("columns_left_out", message))
     return sorted(of_samples), of_features

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from itertools import chain
+from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
@@ -29,7 +30,7 @@ def _count(values: np.ndarray, axis: int) -> np.ndarray:
     return np.isfinite(values).sum(axis)
 
 
-_STATISTICS: dict[str, tuple[Callable[..., np.ndarray], ...]] = {
+_STATISTICS: dict[str, tuple[Callable[..., Any], ...]] = {
     r"mean|average|avg|mittelwert|moyenne|media|promedio": (np.nanmean,),
     r"median|50%": (np.nanmedian,),
     r"s\.?d\.?|std?\.? ?(?:dev\.?)?|standard deviation|stabw": (_deviation, np.nanstd),
@@ -154,7 +155,7 @@ class _Search:
         return np.array([0.5 * 10.0 ** -len(text.partition(".")[2]) for text in texts])
 
     def _agrees(self, row: int, expected: np.ndarray, parts: int = 0) -> np.ndarray:
-        """By column. A statistic is rounded, and a sum has the rounding of its `parts` unless all is whole."""
+        """By column. A statistic is rounded, and a sum has its `parts`' rounding unless all is whole."""
         own, slack = self.values[row], self._rounding(row)
         if parts:
             slack = np.where((own % 1 == 0) & (expected % 1 == 0), 0, slack * (1 + min(parts, 25) ** 0.5))

@@ -146,7 +146,7 @@ def _form(name: str) -> str:
 
 
 def _is_unlike(body: Body, place: int, samples: list[int], decimal: str) -> bool:
-    """Whether a column's numbers are of another kind than the samples', so that it is no “Blank” or “Mock”."""
+    """Whether a column's numbers are of another kind than the samples', and so it is no “Blank” sample."""
     own, *others = (numbers_in(body.columns[at][:2000], decimal) for at in (place, *samples))
     own, rest = own[np.isfinite(own)], np.concatenate(others)
     rest = rest[np.isfinite(rest)]
@@ -241,7 +241,10 @@ def transposed_matrix(
 ) -> tuple[Any, pd.Index, pd.DataFrame]:
     """The parts of an annotated matrix, turned. A sparse one stays sparse."""
     check_shape(len(names), len(annotations) + 1)
-    title, *features = unique_names(["sample", *annotations.index], report)
+    given = [""] * len(annotations)
+    if annotations.shape[1] and annotations.dtypes.iloc[0] == "str":  # Readers put the rows' names first.
+        given, annotations = annotations.iloc[:, 0].fillna("").tolist(), annotations.iloc[:, 1:]
+    title, *features = unique_names(["sample", *given], report, quiet=not any(given))
     report.features = annotations.set_axis(features)
     message = f"Transposed: {counted(len(names), 'column')} of the file became the rows."
     report.notes.append(message)

@@ -11,6 +11,7 @@ FEATURE = re.compile(
     r"(?:\w+ )?(?:genes?|ensembl|entrez|transcripts?|probes?(?: ?set)?|z?otus?|asvs?|tax(?:on|a|onomy)|clade"
     r"|proteins?|peptides?|metabolites?|lipids?|compounds?|analytes?|param(?:eter)?s?|determin[ae]n[dt]s?"
     r"|constituents?|characteristic|chemical|substance|pollutant|features?|variables?|(?:bio)?markers?"
+    r"|stoff|substanz|analyt|analito|param[eè]tre|par[aá]metro"
     rf"|mi ?rna|pathway|gene family|id ref|target|assay|indicator|(?:lb|vs)test){_AFTER}"
 )
 #: What may be either: a table of species can hold their traits, or their counts at each site.
@@ -19,7 +20,8 @@ MAYBE_FEATURE = re.compile(
     rf"|attribute|component|series|symbol|term|word|defect|sensor|channel|nutrient){_AFTER}|key|name"
 )
 SAMPLE = re.compile(
-    r"(?:\w+ )?(?:samples?|specimen|subjects?|u?subjid|patients?|participants?|respondents?|persons?|students?"
+    r"(?:\w+ )?(?:samples?|specimen|subjects?|u?subjid|patients?|participants?|respondents?|persons?"
+    r"|students?"
     rf"|animal|sites?|stations?|wells?|locations?|plots?|cells?|barcode|cases?|customer|user){_AFTER}|id"
 )
 RESULT = re.compile(
@@ -35,8 +37,8 @@ UNIT = re.compile(
 )
 LIMIT = re.compile(rf"(?:\w+ )*(?:{LIMIT_NAME})s?(?: \w+)*|limit")
 FLAG = re.compile(
-    r"(?:\w+ )*(?:flags?|qual|qualifiers?|remark|rmk|sign|operator|prefix|detection condition)(?: code| text| \d+)?"
-    r"|(?:lab )?q(?: \d+)?"
+    r"(?:\w+ )*(?:flags?|qual|qualifiers?|remark|rmk|sign|operator|prefix|detection condition)"
+    r"(?: code| text| \d+)?|(?:lab )?q(?: \d+)?"
 )
 CENSORED = re.compile(r"(?:\w+ )?(?:cens?|censored|nd|bdl|non ?detect|below ?(?:lo[dq]|dl|limit))(?: flag)?")
 DETECTED = re.compile(r"(?:is )?detect(?:ed)?(?: flag| yn| y n)?")
@@ -69,70 +71,15 @@ FEATURE_ID = re.compile(
     r"|[\da-f]{32}|[ACGT]{40,}"
 )
 SAMPLE_NAME = re.compile(
-    r"(?i)(?:s|mw|gw|sw|bh|sample|samp|site|plot|station|well|patient|subject|donor|mouse|cell|lib)[ _.-]?\d+\w?"
-    r"|sample[ _.-]?[a-z]|(?:gsm|[sed]r[rsx])\d{5,}.*|tcga[.-].*|[acgt]{12,}(?:[-.]\d+)?"
+    r"(?i)(?:s|mw|gw|sw|bh|sample|samp|site|plot|station|well|patient|subject|donor|mouse|cell|lib)"
+    r"[ _.-]?\d+\w?|sample[ _.-]?[a-z]|(?:gsm|[sed]r[rsx])\d{5,}.*|tcga[.-].*|[acgt]{12,}(?:[-.]\d+)?"
     r"|.*\.(?:bam|sam|cel|raw|mzml|mzxml|fastq)\b.*|.*[ _.-]rep[ _.-]?\d+"
     r"|(?:.*[ _.-])?(?:ctrl|control|wt|ko|(?:un)?treated|trt|tumou?r|normal|mock)[ _.-]?\d+"
 )
-WELL_KNOWN_FEATURES = frozenset(
-    [
-        "actb",
-        "gapdh",
-        "tp53",
-        "a1bg",
-        "a2m",
-        "egfr",
-        "myc",
-        "brca1",
-        "cd4",
-        "cd8a",
-        "il6",
-        "tnf",
-        "xkr4",
-        "sox17",
-        "tspan6",
-        "dpm1",
-        "malat1",
-        "b2m",
-        "kras",
-        "pten",
-        "arsenic",
-        "cadmium",
-        "chromium",
-        "copper",
-        "lead",
-        "mercury",
-        "nickel",
-        "zinc",
-        "iron",
-        "manganese",
-        "calcium",
-        "magnesium",
-        "sodium",
-        "potassium",
-        "nitrate",
-        "nitrite",
-        "ammonia",
-        "chloride",
-        "sulfate",
-        "sulphate",
-        "phosphate",
-        "benzene",
-        "toluene",
-        "ph",
-        "conductivity",
-        "turbidity",
-        "glucose",
-        "lactate",
-        "alanine",
-        "glycine",
-        "creatinine",
-        "cholesterol",
-        "albumin",
-        "sio2",
-        "al2o3",
-        "tio2",
-        "mgo",
-        "cao",
-    ]
-)
+_WELL_KNOWN = """
+actb gapdh tp53 a1bg a2m egfr myc brca1 cd4 cd8a il6 tnf xkr4 sox17 tspan6 dpm1 malat1 b2m kras pten arsenic
+cadmium chromium copper lead mercury nickel zinc iron manganese calcium magnesium sodium potassium nitrate
+nitrite ammonia chloride sulfate sulphate phosphate benzene toluene ph conductivity turbidity glucose
+lactate alanine glycine creatinine cholesterol albumin sio2 al2o3 tio2 mgo cao
+"""
+WELL_KNOWN_FEATURES = frozenset(_WELL_KNOWN.split())

@@ -32,7 +32,8 @@ def settle_zero_blanks(
         return
     if others := named - {logs[place].name for place in numeric}:
         raise InputError(
-            f"zero_blanks names {quoted(min(others))}, which does not hold plain numbers. Take it off the list."
+            f"zero_blanks names {quoted(min(others))}, which does not hold plain numbers. "
+            "Take it off the list."
         )
     changed, count = [], 0
     for place in (place for place in numeric if asked is True or logs[place].name in named):
@@ -78,7 +79,7 @@ def _offer(columns: list[Any], logs: list[ColumnLog], numeric: list[int], report
 
 
 def _reaches_zero(filled: np.ndarray) -> bool:
-    """Counts crowd towards zero. Ages and ratings from 1 to 5 do not, and lack zeros for their own reasons."""
+    """Counts crowd towards zero. Ages and ratings from 1 to 5 do not, and lack zeros anyway."""
     if not (filled % 1 == 0).all():
         return False
     if filled.max() <= 10 and len(filled) > 10:
