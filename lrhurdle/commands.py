@@ -32,7 +32,7 @@ from lrhurdle.censored import with_limits
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.edits import edited, parse_bounds, plain_column
 from lrhurdle.columns.role_choices import RoleChoices
-from lrhurdle.columns.suggest import suggest_columns
+from lrhurdle.columns.suggest import joined_columns, suggest_columns
 from lrhurdle.distributed.folders import open_folder, write_folder
 from lrhurdle.errors import InputError
 from lrhurdle.models.hurdle import HurdleModel
@@ -76,6 +76,8 @@ def fit(options: Namespace) -> int:
         if saved and in_memory:
             settings, notes = replace(saved, settings=settings).on_table(table)
             _warn(*notes)
+        if not saved and not settings.supplementary:
+            settings = replace(settings, supplementary=joined_columns(table, settings.roles.names))
         if edits := bool(options.bounds or options.codes):
             rows = table if in_memory else _spread_sample(table)
             columns = settings.columns if saved else suggest_columns(rows)

@@ -11,12 +11,12 @@ from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import as_numbers, number_matrix, numeric_columns
 from lrhurdle.columns.role_choices import RoleChoices
 from lrhurdle.columns.sources import sample_rows
-from lrhurdle.columns.suggest import review_columns
+from lrhurdle.columns.suggest import joined_columns, placeable
 from lrhurdle.columns.wide import Reviews, find_features, is_count
-from lrhurdle.containers.annotated import ANNOTATIONS
+from lrhurdle.containers.annotated import ANNOTATIONS, NOT_MODELLED
 from lrhurdle.phrases import quoted
 
-_SAMPLE_ROWS, _LEAST_COUNTS, _MOST_PLACED = 2_000, 5, 40
+_SAMPLE_ROWS, _LEAST_COUNTS = 2_000, 5
 # Between the largest tenth of the totals and the smallest.
 _LEAST_RATIO = 1.3
 _SIZE_NAME = re.compile(r"total|depth|librar|lib_?size|reads|n_?counts?|umi|exposure|size", re.IGNORECASE)
@@ -64,10 +64,8 @@ def suggest_roles(table: pd.DataFrame, reviews: Reviews) -> SuggestedRoles:
         # Among a few columns, such as kinds of defect, a row's total may be the very thing of interest.
         if size is not None and not is_wide:
             size, offers = None, [Offer(size, "size", reason), *offers]
-    described = rows[[name for name in others if name != size][:_MOST_PLACED]]
-    described.attrs = {}
-    found = review_columns(described) if described.shape[1] else {}
-    supplementary = tuple(name for name, own in found.items() if isinstance(own, Column))
+    others = [name for name in others if name != size and name not in table.attrs.get(NOT_MODELLED, ())]
+    supplementary = tuple(dict.fromkeys(placeable(rows, others) + joined_columns(table, [size])))
     return SuggestedRoles(RoleChoices(size, supplementary=supplementary), reason, tuple(offers))
 
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -27,7 +27,7 @@ from lrhurdle.errors import InputError
 from lrhurdle.phrases import counted, numbers_in_words, quoted
 from lrhurdle.sentinels import HIGH_CODES, LOW_CODES
 
-_MOST_CATEGORIES = 60
+_MOST_CATEGORIES, _MOST_PLACED = 60, 40
 # A smaller share of blanks leaves a hurdle's "is it ν?" part little to learn.
 _LEAST_BLANK_SHARE = 0.02
 _SAMPLE_ROWS, _PIECE_CELLS = 50_000, 60_000
@@ -54,8 +54,26 @@ def review_columns(table: Any) -> dict[Hashable, Column | str]:
     if isinstance(table, SparseTable):
         return {name: found for piece in dense_pieces(table) for name, found in review_columns(piece).items()}
     reasons = dict.fromkeys(table.attrs.get(SUPPLEMENTARY, ()), _JOINED) | table.attrs.get(NOT_MODELLED, {})
-    reviews = _review_table(table)
-    return {name: reasons.get(name, found) for name, found in reviews.items()} if reasons else reviews
+    if not reasons:
+        return _review_table(table)
+    rest = table.loc[:, ~table.columns.isin(list(reasons))]
+    reviews = reasons | (_review_table(rest) if rest.shape[1] else {})
+    return {name: reviews[name] for name in table.columns}
+
+
+def placeable(table: pd.DataFrame, names: Sequence[Hashable]) -> tuple[Hashable, ...]:
+    """Those of the columns that can be supplementary, which ids, dates and free text cannot."""
+    described = table[list(names[:_MOST_PLACED])]
+    described.attrs = {}
+    return tuple(suggest_columns(described)) if names else ()
+
+
+def joined_columns(table: Any, apart: Collection[Hashable] = ()) -> tuple[Hashable, ...]:
+    """The columns from a joined file that start as supplementary. Those in `apart` have another use."""
+    if not isinstance(table, pd.DataFrame):
+        return ()
+    names = table.attrs.get(SUPPLEMENTARY, ())
+    return placeable(table, [name for name in names if name in table.columns and name not in apart])
 
 
 def _review_table(table: pd.DataFrame) -> dict[Hashable, Column | str]:

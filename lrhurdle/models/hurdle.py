@@ -21,7 +21,7 @@ from lrhurdle.columns.limit_settings import following_limits, limit_doubts
 from lrhurdle.columns.role_choices import RoleChoices, learn_roles
 from lrhurdle.columns.roles import NO_ROLES, Roles
 from lrhurdle.columns.sources import LocalSource, Source, hidden_cells
-from lrhurdle.columns.suggest import suggest_columns
+from lrhurdle.columns.suggest import joined_columns, suggest_columns
 from lrhurdle.containers.sparse import dense
 from lrhurdle.distributed import dask_table, is_dask_table
 from lrhurdle.errors import InputError
@@ -101,7 +101,9 @@ class HurdleModel(HurdleResults):
             progress = step(progress, 2, 3)
         chosen = next((own for own in tried if own.rank == ranks[0]), None)
         fitted = self.with_solution(path, path.fit(ranks[0], chosen, progress), tried)
-        fitted = fitted.with_supplementary(path, self.role_choices.supplementary)
+        choices = self.role_choices
+        joined = joined_columns(X, choices.names) if self.columns is None else ()
+        fitted = fitted.with_supplementary(path, choices.supplementary or joined)
         progress(1.0, "Done")
         # Only now, so that a failure or a cancellation leaves this model as it was.
         self.__dict__.pop("feature_names_in_", None)
