@@ -45,6 +45,7 @@ def _ways(table: pd.DataFrame, features: list[str]) -> dict[str, Callable[[], np
     """Each way to get scores from counts and their column `total_count`."""
     counts, totals = table[features].to_numpy(float), table["total_count"].to_numpy(float)
     expected, logs = np.outer(totals, counts.sum(axis=0) / totals.sum()), np.log(counts + 0.5)
+    residuals, most = (counts - expected) / np.sqrt(expected + expected**2 / 100), np.sqrt(len(counts))
     ways: dict[str, Callable[[], np.ndarray]] = {}
     for model in MODELS:
         sized = model(RANK, random_state=0, size="total_count")
@@ -56,7 +57,7 @@ def _ways(table: pd.DataFrame, features: list[str]) -> dict[str, Callable[[], np
         "`ProbabilisticHurdle` without one": partial(plain.fit_transform, table[features]),
         "glmpca with sizes": lambda: _glmpca(counts, totals)["factors"],
         "PCA of log(1 + scaled counts)": lambda: _pca(np.log1p(counts * np.median(totals) / totals[:, None])),
-        "PCA of Pearson residuals": lambda: _pca((counts - expected) / np.sqrt(expected + expected**2 / 100)),
+        "PCA of Pearson residuals": lambda: _pca(residuals.clip(-most, most)),
         "PCA of centred log ratios": lambda: _pca(logs - logs.mean(axis=1, keepdims=True)),
     }
 
