@@ -6,6 +6,7 @@ from scipy.stats import spearmanr
 import lrhurdle as lh
 from lrhurdle.analysis.explore import rowmap
 from lrhurdle.analysis.explore.components import (
+    Trait,
     component_finding,
     find_traits,
     leading_traits,
@@ -65,9 +66,18 @@ def test_an_arrow_points_the_way_in_which_its_column_grows(records):
     model = lh.LowRankHurdle(2, dict.fromkeys(table, lh.Column()), 0.0, 0).fit(table)
     arrows = rowmap.loading_arrows(list(traits_of(model, table).values()), 0, 1)
     assert len(arrows) == 3
-    for label, x, y in arrows:
+    for label, x, y, _ in arrows:
         assert np.corrcoef(model.transform(table) @ [x, y], table[label])[0, 1] > 0.95
         assert 0.9 < np.hypot(x, y) < 1.001
+
+
+def test_one_family_of_columns_does_not_take_every_arrow():
+    def trait(name, x, y):
+        return Trait(name, "how much", None, np.array([x, y]), np.array([x, y]))
+
+    family = [trait(f"HLA{j}", 0.9 - j / 100, j / 100) for j in range(12)]
+    arrows = rowmap.loading_arrows([*family, trait("NKG7", -0.5, 0.2), trait("CD3", 0.0, -0.4)], 0, 1)
+    assert [arrow.label for arrow in arrows] == ["HLA0", "HLA1", "NKG7", "CD3"]
 
 
 def test_a_planted_cell_makes_its_row_the_worst(model, records):

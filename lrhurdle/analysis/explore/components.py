@@ -133,7 +133,7 @@ def leading_traits(traits: list[Trait], components: Sequence[int], most_columns:
             if len(leads) < most_columns and strengths[place, component]:
                 leads.setdefault(traits[place].column, int(strengths[place].argmax()))
     names = sorted(leads, key=leads.__getitem__) or list(dict.fromkeys(t.column for t in traits))
-    return traits_of(traits, names[:most_columns])
+    return sorted(traits_of(traits, names[:most_columns]), key=lambda trait: trait.supplementary)
 
 
 def traits_of(traits: list[Trait], names: Iterable[Hashable]) -> list[Trait]:

@@ -20,6 +20,7 @@ from lrhurdle.losses import get_loss
 MOST_POINTS, MOST_MAPPED_ROWS = 2_500, 1_000_000
 BLANK, OTHER = "(blank)", "(all others)"
 _MOST_COLOURS, _MOST_NUMBERS, _MOST_ARROWS, _SHORTEST_ARROW = 10, 6, 8, 0.2
+_SAME_WAY_DEGREES, _MOST_ONE_WAY = 25, 2
 _LABEL_NAME = re.compile(r"(^|[\W_])(label|class|group|cluster|type|species|diagnosis)s?$", re.IGNORECASE)
 _SAMPLE_ROWS, _LEAST_GROUP_ROWS = 2_000, 3
 
@@ -43,14 +44,27 @@ def plane(scores: np.ndarray, across: int, up: int | None) -> np.ndarray:
 
 def loading_arrows(traits: Sequence[Trait], across: int, up: int) -> list[Arrow]:
     lengths = np.array([min(np.hypot(*trait.correlations[[across, up]]), 1.0) for trait in traits])
-    order, arrows = np.argsort(-lengths, kind="stable"), []
-    for supplementary, most in ((False, _MOST_ARROWS), (True, _MOST_ARROWS // 2)):
-        for place in [place for place in order if traits[place].supplementary == supplementary][:most]:
-            if lengths[place] >= _SHORTEST_ARROW:
-                direction = traits[place].loadings[[across, up]]
-                x, y = direction / np.hypot(*direction) * lengths[place]
-                arrows.append(Arrow(traits[place].label, x, y, supplementary))
-    return arrows
+    arrows = []
+    for place in np.argsort(-lengths, kind="stable")[: np.count_nonzero(lengths >= _SHORTEST_ARROW)]:
+        direction = traits[place].loadings[[across, up]]
+        x, y = direction / np.hypot(*direction) * lengths[place]
+        arrows.append(Arrow(traits[place].label, x, y, traits[place].supplementary))
+    modelled, placed = ([own for own in arrows if own.supplementary == kind] for kind in (False, True))
+    return _spread(modelled, _MOST_ARROWS) + _spread(placed, _MOST_ARROWS // 2)
+
+
+def _spread(arrows: list[Arrow], most: int) -> list[Arrow]:
+    """The first ones, but only a few that point one way, or one family of genes would take every place."""
+    if len(arrows) <= most:
+        return arrows
+    chosen = list[Arrow]()
+    for arrow in arrows:
+        angles = [np.angle(complex(arrow.x, arrow.y) / complex(own.x, own.y), deg=True) for own in chosen]
+        if np.count_nonzero(np.abs(angles) < _SAME_WAY_DEGREES) < _MOST_ONE_WAY:
+            chosen.append(arrow)
+        if len(chosen) == most:
+            break
+    return chosen
 
 
 def colours_by_value(cells: pd.Series, *, levels: bool = False) -> pd.Series:

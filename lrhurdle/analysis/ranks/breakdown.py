@@ -18,6 +18,8 @@ from lrhurdle.models.hurdle import HurdleModel
 Vector = tuple[Hashable, str]
 #: In log-likelihood, a gain on hidden cells that chance gives at most about once in forty times.
 CHANCE_GAIN = 2.0
+# Among a thousand rare genes, some remove a large share of a small loss by luck. This much is added to each.
+_DOUBTED_LOSS = 25.0
 MEASURES = {
     "loss_explained": "Loss explained",
     "weighted_sse": "Weighted SSE",
@@ -149,7 +151,8 @@ def hidden_gains(result: RankResult) -> dict[Hashable, dict[Hashable, float]]:
 def vector_strengths(result: RankResult, model: HurdleModel, copies: Container[Hashable]) -> np.ndarray:
     """For each vector of loadings, the share of its part's loss on hidden cells that the model removes.
 
-    It is 0 for a copy, and for a part that does not clearly beat the column's average.
+    The share is discounted where it rests on few cells. It is 0 for a copy, and for a part that does not
+    clearly beat the column's average.
     """
     gains, nulls, strengths = hidden_gains(result), pooled(result.hidden_null).to_dict("index"), []
     for name, part in model.loadings_.index:
@@ -162,7 +165,8 @@ def vector_strengths(result: RankResult, model: HurdleModel, copies: Container[H
             else (sums["loss"] - (0.0 if weight is None else weight * sums["log_loss"])) / 2
             for sums in (gains[name], nulls[name])
         )
-        strengths.append(gain / max(null, gain) if gain > CHANCE_GAIN and name not in copies else 0.0)
+        counts = gain > CHANCE_GAIN and name not in copies
+        strengths.append(gain / (max(null, gain) + _DOUBTED_LOSS) if counts else 0.0)
     return np.array(strengths)
 
 
