@@ -1,19 +1,24 @@
+from functools import partial
+
 import streamlit as st
 
 from lrhurdle.analysis.profile import BEYOND, profile
-from lrhurdle.examples import EXAMPLES, load_example
+from lrhurdle.examples import EXAMPLES, FILE_EXAMPLES, example_file, load_example
 from lrhurdle.phrases import counted
 from lrhurdle.ui.navigation import go_to, halt, heading, link
 from lrhurdle.ui.notices import warn_of_totals
 from lrhurdle.ui.reading import file_box, read_requested, show_reading
-from lrhurdle.ui.state import Workspace, visitor
+from lrhurdle.ui.saving import download
+from lrhurdle.ui.state import Upload, Workspace, visitor
 from lrhurdle.ui.text import escape
 from lrhurdle.ui.widgets import answer, show_table
 from lrhurdle.ui.work import compute
 
 
 def open_example(key: str) -> None:
-    visitor().open(Workspace.of(EXAMPLES[key].title, load_example(key), example=key))
+    upload = Upload(f"{key}.csv", example_file(key)) if key in FILE_EXAMPLES else None
+    table, report = upload.read() if upload else (load_example(key), None)
+    visitor().open(Workspace.of(EXAMPLES[key].title, table, example=key, upload=upload, report=report))
     go_to("overview")
 
 
@@ -44,8 +49,9 @@ with st.container(horizontal=True, vertical_alignment="center"):
 
 table = workspace.table
 st.subheader(escape(workspace.name), anchor=False)
-if workspace.example:
-    st.caption(escape(f"{EXAMPLES[workspace.example].description} {EXAMPLES[workspace.example].credit}"))
+if shown := workspace.example:
+    st.caption(escape(f"{EXAMPLES[shown].description} {EXAMPLES[shown].credit}"))
+    download("Download this example", partial(example_file, shown), f"{shown}.csv", "text/csv")
 columns = compute("Looking at the columns", lambda _: profile(table), uses="table")
 zeros, blanks, beyond = (
     "none" if not share else f"{share:.0%}" if share >= 0.01 else "under 1%"

@@ -20,6 +20,11 @@ _SAMPLE_ROWS, _LEAST_COUNTS = 2_000, 5
 # Between the largest tenth of the totals and the smallest.
 _LEAST_RATIO = 1.3
 _SIZE_NAME = re.compile(r"total|depth|librar|lib_?size|reads|n_?counts?|umi|exposure|size", re.IGNORECASE)
+_EXPOSURE_NAME = re.compile(
+    r"inspected|produced|tested|examined|exposure|effort|(lot|batch|sample)[ ._]?(size|qty|quantity)"
+    r"|^(n|no|num|number)?[ ._]*(of[ ._])?(units|pieces|parts|qty|quantity)$",
+    re.IGNORECASE,
+)
 _WEIGHT_NAME = re.compile(
     r"^(p|f|sampl(e|ing)|survey|person|design|final|post_?strat\w*?)[ ._]?(weight|wgt|wght|wt)"
     r"|^wt(int|mec|ss)|^(wgt|wght|pspwght|dweight|anweight|_llcpwt|perwt|pwgtp)$",
@@ -64,6 +69,8 @@ def suggest_roles(table: pd.DataFrame, reviews: Reviews) -> SuggestedRoles:
         # Among a few columns, such as kinds of defect, a row's total may be the very thing of interest.
         if size is not None and not is_wide:
             size, offers = None, [Offer(size, "size", reason), *offers]
+        if not is_wide and (exposure := _exposure_offer(table, rows, usable, counts)):
+            offers = [exposure, *(offer for offer in offers if offer.role != "size")]
     others = [name for name in others if name != size and name not in table.attrs.get(NOT_MODELLED, ())]
     supplementary = tuple(dict.fromkeys(placeable(rows, others) + joined_columns(table, [size])))
     return SuggestedRoles(RoleChoices(size, supplementary=supplementary), reason, tuple(offers))
@@ -88,6 +95,20 @@ def _size(
             if sizes.std() > 0 and np.corrcoef(sizes, np.log1p(totals))[0, 1] > 0.8:
                 return name, why
     return True, why
+
+
+def _exposure_offer(
+    table: pd.DataFrame, rows: pd.DataFrame, names: list[Hashable], counts: list[Hashable]
+) -> Offer | None:
+    """A column such as the units inspected. Unlike the row's total, it leaves a bad lot looking bad."""
+    for name in (name for name in names if _EXPOSURE_NAME.search(str(name))):
+        if numeric_columns(table[[name]])[0] and (as_numbers(table[name]) > 0).all():
+            sizes = as_numbers(rows[name])
+            totals = np.nansum(number_matrix(rows, [own for own in counts if own != name]), axis=1)
+            if np.ptp(sizes) and np.ptp(totals) and np.corrcoef(sizes, totals)[0, 1] > 2 / np.sqrt(len(rows)):
+                why = f"The counts rise with {quoted(name)}, which looks like the size of each row."
+                return Offer(name, "size", why)
+    return None
 
 
 def _weight_offer(table: pd.DataFrame) -> list[Offer]:

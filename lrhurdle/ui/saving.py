@@ -71,7 +71,7 @@ def _restore(file: Upload) -> None:
     ) != upload.options:
         table, report, options = read_alike(upload.content, options, upload.joined_content)
         workspace = Workspace.of(
-            workspace.name, table, upload=replace(upload, options=options), report=report
+            upload.name, table, upload=replace(upload, options=options), report=report
         )
     workspace.settings, notes = saved.on_table(workspace.table)
     visitor().open(workspace)

@@ -6,7 +6,7 @@ import pytest
 
 from lrhurdle import Column
 from lrhurdle.analysis.settings import Settings
-from lrhurdle.examples import EXAMPLES
+from lrhurdle.examples import EXAMPLES, load_example
 from lrhurdle.ui.navigation import halt
 from tests.app.drivers import App
 from tests.app.tables import counts
@@ -51,9 +51,8 @@ def test_size_and_shares(app):
 def test_an_example_is_one_click_away(app, key):
     app.click(EXAMPLES[key].title)
     assert app.workspace.example == key and app.at.title[0].value == "What stands out?"
-    assert app.workspace.settings.model == (
-        "low_rank" if "Simulated" in app.workspace.name else "probabilistic"
-    )
+    assert app.workspace.settings.model == ("low_rank" if key in ("mcar", "mar") else "probabilistic")
+    assert app.workspace.table.equals(load_example(key))
     assert any(column.hurdle for column in app.workspace.settings.columns.values())
 
 

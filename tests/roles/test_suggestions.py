@@ -4,6 +4,7 @@ import pandas as pd
 import lrhurdle as lh
 from lrhurdle.analysis.role_suggestions import suggest_roles
 from lrhurdle.columns.suggest import review_columns
+from lrhurdle.examples.fields import defect_counts
 
 
 def suggested(table):
@@ -34,6 +35,17 @@ def test_for_a_few_counts_and_for_weights_the_role_is_only_offered(counts, surve
     body = survey.rename(columns={"w": "weight"})
     assert not suggested(body).offers
     assert [own.name for own in suggested(body.assign(stratum=np.arange(len(body)) % 4)).offers] == ["weight"]
+
+
+def test_the_units_inspected_are_offered_in_place_of_the_total():
+    table = defect_counts(2)
+    for name in ("units_inspected", "Lot size", "Qty"):
+        found = suggested(table.rename(columns={"units_inspected": name}))
+        assert [(own.name, own.role) for own in found.offers] == [(name, "size")]
+        assert not found.choices.keywords()
+    units = table["units_inspected"]
+    for unfit in (units.to_numpy()[::-1], units.mask(units.index == 3), 100):
+        assert [own.name for own in suggested(table.assign(units_inspected=unfit)).offers] == [True]
 
 
 def test_a_gene_is_a_count_whatever_its_name_or_shape(counts):
