@@ -58,19 +58,13 @@ def python_script(
 ) -> str:
     """`suggestions` are those of `review_columns` for the table. `similar_to` is a column and its part."""
     hurdles = [name for name, column in settings.columns.items() if column.hurdle]
-    if origin.example is None:
-        reading = [literal(origin.name), *_keywords(origin.reading.keywords().items())]
-        reading += [] if origin.joined is None else [f"join={literal(origin.joined)}"]
-        source = f"lh.read_table({', '.join(reading)})"
-    else:
-        source = f"load_example({literal(origin.example)})"
     chosen = _keywords(_changed(settings, Settings(), skip={"columns"}))
     estimator = "ProbabilisticHurdle" if settings.model == "probabilistic" else "LowRankHurdle"
     first = literal(next(name for name in table.columns if name in (hurdles or settings.columns)))
     if similar_to is not None:
         first = f"{literal(similar_to[0])}, part={literal(similar_to[1])}"
     body = (
-        f"table = {source}\n{_column_lines(table, settings.columns, suggestions)}\n"
+        f"table = {_source(origin)}\n{_column_lines(table, settings.columns, suggestions)}\n"
         f"settings = Settings({', '.join(['columns=columns', *chosen])})\n"
         "fit = fit_table(table, settings)  # Tries each k on hidden cells, as the app does.\n"
         f"{_RESULTS.format(estimator=estimator)}{_ROC * bool(hurdles)}{_EXPLORE.format(first=first)}"
@@ -86,10 +80,20 @@ def python_script(
         "from lrhurdle.analysis.fits import fit_table": "",
         "from lrhurdle.analysis.roc import column_roc": "column_roc(",
         "from lrhurdle.analysis.settings import Settings": "",
+        "from lrhurdle.examples import example_file": "example_file(",
         "from lrhurdle.examples import load_example": "load_example(",
     }
     imports = "\n".join(line for line, sign in needed.items() if sign in body)
     return f"# Written by lrhurdle {package_version()}.\n{imports}\n\n{body}"
+
+
+def _source(origin: Origin) -> str:
+    reading = _keywords(origin.reading.keywords().items())
+    reading += [] if origin.joined is None else [f"join={literal(origin.joined)}"]
+    if origin.example is not None and not reading:
+        return f"load_example({literal(origin.example)})"
+    file = literal(origin.name) if origin.example is None else f"example_file({literal(origin.example)})"
+    return f"lh.read_table({', '.join([file, *reading])})"
 
 
 def _column_lines(

@@ -89,7 +89,8 @@ def read_requested() -> bool:
     with st.spinner("Reading the file"):
         try:
             table, report = upload.read()
-            workspace = Workspace.of(upload.name, table, upload=upload, report=report)
+            name, example = (earlier.name, earlier.example) if earlier and again else (upload.name, None)
+            workspace = Workspace.of(name, table, upload=upload, report=report, example=example)
         except Exception as error:
             problem = plain_message(error)
         else:

@@ -71,7 +71,11 @@ def _restore(file: Upload) -> None:
     ) != upload.options:
         table, report, options = read_alike(upload.content, options, upload.joined_content)
         workspace = Workspace.of(
-            upload.name, table, upload=replace(upload, options=options), report=report
+            workspace.name,
+            table,
+            upload=replace(upload, options=options),
+            report=report,
+            example=workspace.example,
         )
     workspace.settings, notes = saved.on_table(workspace.table)
     visitor().open(workspace)
