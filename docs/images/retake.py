@@ -23,7 +23,11 @@ def open_example(tab: Tab, key: str) -> Tab:
 def give_role(tab: Tab, column: str, role: str) -> Tab:
     """The grid is a canvas, so this takes the other way to set a role."""
     tab.visit("columns").page.get_by_text("Change many columns at once").click()
-    tab.settle().page.get_by_test_id("stMultiSelect").locator("input").fill(column)
+    box = tab.settle().page.get_by_test_id("stMultiSelect")
+    box.evaluate("box => box.scrollIntoView({block: 'center'})")
+    tab.settle()
+    box.locator("input").click()
+    tab.page.keyboard.type(column)
     tab.page.get_by_role("option", name=column, exact=True).click()
     tab.page.keyboard.press("Escape")
     return tab.select("Setting", "Role").select("New value", role).click("Apply")
