@@ -79,8 +79,7 @@ def _size(
         return None, ""
     why = (
         f"The rows' total counts run from about {low:,.0f} to {high:,.0f}. Without a size, the first "
-        "component "
-        "would mostly show that."
+        "component would mostly show that."
     )
     for name in (name for name in others if _SIZE_NAME.search(str(name))):
         if numeric_columns(table[[name]])[0] and (as_numbers(table[name]) > 0).all():

@@ -250,8 +250,8 @@ def with_counts(roles: Roles, kinds: Sequence[Kind], cells: Sequence[Cells], *, 
     if ((totals == 0) & (seen > 0)).any():
         warnings.warn(
             "Some rows have a total count of zero, which says nothing of their make-up. They are kept, as "
-            "the "
-            "smallest rows, and land near the centre of the map. Remove them if they are failed samples.",
+            "the smallest rows, and land near the centre of the map. Remove them if they are failed "
+            "samples.",
             stacklevel=7,
         )
     shift = np.average(roles.log_totals(kinds, cells)[0], weights=cells[0].weights)
