@@ -1,6 +1,6 @@
 """Both experiments of Dienes (arXiv:1709.01860), from the author's files.
 
-Run: python -m benchmarks.paper FOLDER. docs/paper.md says where to get the files.
+Run: python -m benchmarks.paper FOLDER. docs/accuracy.md says where to get the files.
 """
 
 import argparse
