@@ -278,7 +278,8 @@ def paper(workspace: Workspace, diagnosis: Diagnosis, name: Hashable) -> None:
 
 
 def little(workspace: Workspace) -> None:
-    table, used, groups = workspace.table, workspace.settings.columns, workspace.settings.groups
+    table, settings = workspace.table, workspace.settings
+    used, groups, weights = settings.columns, settings.groups, settings.weights
     st.caption(
         "The classic test of MCAR, which reviewers often ask for. It compares the means of the numeric "
         "columns across patterns of blanks. It names no column, and misses a cause that leaves means equal."
@@ -288,7 +289,7 @@ def little(workspace: Workspace) -> None:
         return
     test = _if_possible(
         "Little's test",
-        lambda progress: little_test(table, columns=used, groups=groups, progress=progress),
+        lambda progress: little_test(table, columns=used, groups=groups, weights=weights, progress=progress),
         uses="columns",
         on=groups,
     )

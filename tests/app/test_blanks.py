@@ -74,6 +74,13 @@ def test_categories_get_bounds_and_littles_test_says_why_it_cannot_run(app):
     assert list(app.table("Level")["If every blank is"]) == [50] * 3
 
 
+def test_littles_test_says_that_it_ignores_the_weights(app):
+    table = blanks.normal(rng := np.random.default_rng(0), 80, 3)
+    app.load(blanks.blanked(table, V1=np.arange(80) % 4 == 0).assign(pweight=rng.uniform(1, 3, 80)))
+    app.visit("columns").click("Weight by “pweight”")
+    assert "The test ignores the weights in “pweight”" in app.visit("diagnosis").unfold().text
+
+
 def test_repeated_rows_are_found_and_the_choice_reaches_the_overview(app):
     table, patient = blanks.visits(np.random.default_rng(0), np.full(48, 20))
     app.load(blanks.blanked(table, V1=patient % 4 == 0), highest_k=1).visit("diagnosis").unfold()
