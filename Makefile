@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: run test lint
 
 run: .venv/app-installed
-	$(BIN)/python -m streamlit run app.py
+	$(BIN)/python -m lrhurdle $(ARGS)
 
 test: .venv/dev-installed
 	$(BIN)/python -m pytest $(PYTEST_ARGS)

@@ -2,7 +2,7 @@
 
 import argparse
 import os
-import subprocess
+import re
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -46,30 +46,21 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 0
 
 
-def app_folder() -> Path:
-    """Inside the package when that came from a wheel, and above it in a checkout."""
-    package = Path(__file__).resolve().parent
-    return package / "_app" if (package / "_app").is_dir() else package.parent
-
-
 def _open_app(options: argparse.Namespace) -> int:
-    environment = dict(os.environ)
     if options.file is not None:
         if not options.file.is_file():
             raise InputError(
                 f"“{options.file}” is neither a file nor a command. Give a table's path, or one of "
                 f"{', '.join(_COMMANDS)}. A folder of Parquet files works with fit and apply."
             )
-        environment["LRHURDLE_OPEN"] = str(options.file.resolve())
-    # -P keeps a user's own streamlit.py or lrhurdle.py, in the current folder, from being imported.
-    command = [sys.executable, "-P", "-m", "streamlit", "run", str(app_folder() / "app.py")]
-    command += [f"--server.address={options.address}"]
-    command += [f"--server.port={options.port}"] * (options.port is not None)
-    command += ["--server.headless=true"] * options.no_browser
-    if os.name == "posix":
-        # Streamlit takes this process's place, so that stopping the one stops the other.
-        os.execve(command[0], command, environment)
-    return subprocess.call(command, env=environment)
+        os.environ["LRHURDLE_OPEN"] = str(options.file.resolve())
+    from lrhurdle.ui import server  # Deferred: the other commands need no Streamlit.
+
+    hosts = server.allowed_hosts(options.address, options.allow_host)
+    if not hosts:
+        say("Warning: the app is open to the network under any name. Limit the names with --allow-host.")
+    server.serve(options.address, options.port, hosts, headless=options.no_browser)
+    return 0
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -91,6 +82,14 @@ def _parser() -> argparse.ArgumentParser:
     app.add_argument("file", nargs="?", type=Path, metavar="FILE", help="a table to start with")
     app.add_argument("--port", type=_between(1, 65_535), help="default: the first free one from 8501")
     app.add_argument("--address", default="127.0.0.1", help="where to listen; default: this computer only")
+    app.add_argument(
+        "--allow-host",
+        action="append",
+        default=[],
+        type=_host_name,
+        metavar="NAME",
+        help="a name or IP address by which visitors reach the app, besides localhost; can be repeated",
+    )
     app.add_argument("--no-browser", action="store_true", help="only print the address")
 
     fit = command("fit", "fit a model to a table, and save it")
@@ -172,3 +171,10 @@ def _between(least: int, most: int) -> Callable[[str], int]:
         return int(text)
 
     return whole_number
+
+
+def _host_name(text: str) -> str:
+    """Streamlit would take a URL or a port without a word, and then refuse every visitor."""
+    if not re.fullmatch(r"\*|(\*\.)?[\w.-]+|[0-9a-fA-F.]*(:[0-9a-fA-F.]*){2,}", text, re.ASCII):
+        raise argparse.ArgumentTypeError(f"give a name alone, such as stats.example.org, not {text!r}")
+    return text

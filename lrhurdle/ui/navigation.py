@@ -8,6 +8,7 @@ import streamlit as st
 
 from lrhurdle.ui import preload
 from lrhurdle.ui.jobs import plain_message
+from lrhurdle.ui.server import keep_private
 from lrhurdle.ui.state import Workspace, visitor
 from lrhurdle.ui.text import escape
 from lrhurdle.ui.widgets import glossary, reserve_headline
@@ -73,6 +74,7 @@ def all_pages() -> list[Page]:
 
 
 def run_current_page() -> None:
+    keep_private()  # Under `streamlit run`, this is the first of our code to run.
     pages = all_pages()
     # No icons: a page's Material icon becomes the tab's, which the browser would fetch from Google.
     scripts = {

@@ -8,7 +8,6 @@ import socket
 import subprocess
 import sys
 import time
-import urllib.request
 from pathlib import Path
 
 from streamlit.testing.v1 import AppTest
@@ -100,46 +99,53 @@ def chromium():
         yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
 
 
-@contextlib.contextmanager
-def serve():
-    """The app in a process of its own, on loopback. Gives its address and the process."""
+def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    command = [
-        sys.executable,
-        "-m",
-        "streamlit",
-        "run",
-        "app.py",
-        f"--server.port={port}",
-        "--server.headless=true",
-    ]
-    # The address comes from .streamlit/config.toml alone, so that tests see the default.
-    environment = {name: value for name, value in os.environ.items() if not name.startswith("STREAMLIT_")}
-    process = subprocess.Popen(command, cwd=ROOT, env=environment, stdout=subprocess.DEVNULL)
-    address, direct = f"http://127.0.0.1:{port}", urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        return probe.getsockname()[1]
+
+
+@contextlib.contextmanager
+def listening(command, port, **options):
+    """A server in a process of its own, once it listens on this port of loopback."""
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, **options)
     try:
         deadline = time.monotonic() + 90
         while True:
             try:
-                direct.open(f"{address}/_stcore/health", timeout=5).close()
+                socket.create_connection(("127.0.0.1", port), timeout=5).close()
                 break
             except OSError:
-                assert process.poll() is None and time.monotonic() < deadline, "the app did not start"
+                assert process.poll() is None and time.monotonic() < deadline, "the server did not start"
                 time.sleep(0.05)
-        yield address, process
+        yield process
     finally:
         process.kill()
         process.wait()
 
 
+@contextlib.contextmanager
+def serve(*options, hosted=False, **variables):
+    """The app as `make run` starts it, or as a hosting service does. Gives its address and the process."""
+    port = free_port()
+    own = ["lrhurdle", f"--port={port}", "--no-browser"]
+    plain = ["streamlit", "run", "app.py", f"--server.port={port}", "--server.headless=true"]
+    command = [sys.executable, "-m", *(plain if hosted else own), *options]
+    # Without the user's own settings, so that tests see the defaults.
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("STREAMLIT_")}
+    with listening(command, port, cwd=ROOT, env=environment | variables) as process:
+        yield f"http://127.0.0.1:{port}", process
+
+
 class Tab:
     """One visitor in Chromium. `page` is Playwright's; `outside` lists blocked requests to other hosts."""
 
-    def __init__(self, browser, address, path="", *, width=1280, height=900, theme="light"):
+    def __init__(self, browser, address, path="", *, width=1280, height=900, theme="light", **options):
         context = browser.new_context(
-            viewport={"width": width, "height": height}, color_scheme=theme, reduced_motion="reduce"
+            viewport={"width": width, "height": height},
+            color_scheme=theme,
+            reduced_motion="reduce",
+            **options,
         )
         self.outside = []
         context.route(re.compile(f"^(?!{re.escape(address)}/)"), self._block)

@@ -169,7 +169,10 @@ def test_hostile_names_stay_text_on_every_page(tab, tmp_path):
 
 
 def test_a_link_to_a_fresh_server_gets_the_menu_and_advice_on_loopback_only(browser):
-    with serve() as (address, process), contextlib.closing(Tab(browser, address, "similarity")) as tab:
+    with (
+        serve(hosted=True) as (address, process),
+        contextlib.closing(Tab(browser, address, "similarity")) as tab,
+    ):
         assert "This page needs a table" in tab.settle().text
         assert "What does the model find?" in tab.page.get_by_test_id("stSidebarNav").inner_text()
         sockets = psutil.Process(process.pid).net_connections()

@@ -1,4 +1,5 @@
 import io
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -13,6 +14,7 @@ from lrhurdle.analysis.fits import fit_table
 from lrhurdle.analysis.settings import Settings
 from lrhurdle.analysis.settings_file import SavedSettings
 from lrhurdle.tables import ReadOptions
+from tests.app.drivers import ROOT
 
 
 @pytest.fixture
@@ -153,20 +155,48 @@ def test_an_interrupted_fit_leaves_the_old_model(run, monkeypatch):
     assert run("fit march.csv -o line.lrh")[0] == 130 and Path("line.lrh").read_bytes() == before
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="there the app is a child process")
-def test_a_file_opens_the_app_on_loopback(run, monkeypatch):
-    calls = []
-    monkeypatch.setattr("os.execve", lambda *arguments: sys.exit(calls.append(arguments)))
-    run("march.csv --port 8600")
-    ((_, command, environment),) = calls
-    assert {"--server.address=127.0.0.1", "--server.port=8600"} < set(command)
-    assert Path(command[command.index("run") + 1]).is_file()
-    assert Path(environment["LRHURDLE_OPEN"]).samefile("march.csv")
+@pytest.fixture
+def started(monkeypatch):
+    """The arguments that Streamlit is given, in place of a server."""
+    arguments = []
+    monkeypatch.setattr("streamlit.web.cli.main", lambda given, **_: arguments.extend(given))
+    monkeypatch.setattr("os.environ", dict(os.environ))
+    return arguments
+
+
+def test_a_file_opens_the_app_on_loopback(run, started):
+    assert run("march.csv --port 8600") == (0, "", "")
+    assert {"--server.address=127.0.0.1", "--server.port=8600"} < set(started)
+    assert Path(started[1]).is_file() and Path(os.environ["LRHURDLE_OPEN"]).samefile("march.csv")
+
+
+@pytest.mark.parametrize(
+    ("options", "added"),
+    [
+        ("--address 127.0.0.2", {"127.0.0.2"}),
+        ("--address 0.0.0.0 --allow-host *.example.org --allow-host fd00::1", {"*.example.org", "fd00::1"}),
+    ],
+)
+def test_the_app_answers_to_its_address_and_to_the_names_given(run, started, options, added):
+    assert run(options) == (0, "", "")
+    hosts = {word.partition("=")[2] for word in started if word.startswith("--server.allowedHosts=")}
+    assert hosts == {"localhost", "127.0.0.1", "::1"} | added
+
+
+def test_an_app_for_the_whole_network_takes_any_name_and_says_so(run, started):
+    assert "--allow-host" in run("--address 0.0.0.0")[2]
+    assert "--server.address=0.0.0.0" in started and "allowedHosts" not in str(started)
+
+
+@pytest.mark.parametrize("name", ["https://example.org", "example.org:8443", "example.org/app", "a,b"])
+def test_a_name_that_could_never_match_is_refused(run, started, name):
+    code, _, errors = run(f"--allow-host {name}")
+    assert code == 2 and "a name alone" in errors and not started
 
 
 def test_the_exit_code_reaches_the_shell_without_a_traceback():
     done = subprocess.run(
-        [sys.executable, "-m", "lrhurdle", "absent.csv"], cwd=cli.app_folder(), capture_output=True, text=True
+        [sys.executable, "-m", "lrhurdle", "absent.csv"], cwd=ROOT, capture_output=True, text=True
     )
     assert done.returncode == 1 and done.stderr.startswith("lrhurdle: ") and done.stderr.count("\n") == 1
 
