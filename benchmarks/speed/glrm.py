@@ -2,7 +2,8 @@
 
 H2O has neither offsets nor column weights, so ours are switched off. Both sides then minimise the same sum of
 (z - a)², log(1 + exp(∓z)) and exp(z) - a z + a log a - a, plus γ‖X‖² + γ‖Y‖²; each run checks that they do.
-H2O's clock leaves out starting Java, loading the table, a warm-up and the trials that pick its start.
+H2O gets a whole run from each of its three starts, and only the best counts. Its clock leaves out the other
+two, starting Java, loading the table and a warm-up.
 """
 
 import atexit
@@ -14,6 +15,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import redirect_stdout
+from dataclasses import replace
 from functools import cache
 from io import StringIO
 from pathlib import Path
@@ -31,12 +33,14 @@ from benchmarks.speed.measuring import (
     check_agreement,
     race,
     shape,
+    show,
     time_to_reach,
 )
 from benchmarks.speed.tables import MIXED, low_rank_table, total_loss, with_blanks
 
 RANK, GAMMA = 5, 1.0
 _STARTS = ("random", "svd", "plus_plus")
+_NEAR = 0.01
 _LOOPBACK = "127.0.0.1"
 
 
@@ -65,23 +69,28 @@ def _beside_h2o(
         frame = h2o.upload_file(str(path), header=1, col_types=["numeric"] * len(columns))
     losses = [str(column.loss) for column in columns.values()]
     _train(frame, losses, _STARTS[0], 2.0)
-    trials = {start: _history(_train(frame, losses, start, max(cap / 12, 1.0)))[0] for start in _STARTS}
-    start = min(trials, key=lambda start: np.fmin.reduce(trials[start], initial=np.inf))
-    fitted = _train(frame, losses, start, cap)
-    objectives, seconds = _history(fitted)
+    runs = {start: _train(frame, losses, start, cap) for start in _STARTS}
+    histories = {start: _history(fitted) for start, fitted in runs.items()}
+    ends = {start: objectives[-1] for start, (objectives, _) in histories.items()}
+    lowest = min(ends, key=lambda start: np.nan_to_num(ends[start], nan=np.inf))
 
-    output = fitted._model_json["output"]
+    output = runs[lowest]._model_json["output"]
     scores = np.array(h2o.get_frame(output["representation_name"]).as_data_frame(False, False), dtype=float)
     loadings = output["archetypes"].as_data_frame()[list(columns)].to_numpy(dtype=float)
     best = objective(scores, loadings)
-    check_agreement("H2O's", objectives[-1], best, 1e-6)
-    reached = time_to_reach(objectives, seconds, objectives[-1])
-    peer = PeerRun(f"H2O {h2o.__version__}, {start} start", best, reached, cap, seconds[-1] > 0.95 * cap)
+    check_agreement("H2O's", ends[lowest], best, 1e-6)
+    # Another start may have come as close sooner.
+    reached, start = min((time_to_reach(*histories[start], ends[lowest]), start) for start in _STARTS)
+    cut_off = histories[start][1][-1] > 0.95 * cap
+    peer = PeerRun(f"H2O {h2o.__version__}, {start} start", best, reached, cap, cut_off)
     model = lh.LowRankHurdle(RANK, columns, GAMMA, 0, offset=False, scale=False)
     work = f"{work}, k={RANK}, to H2O's best objective"
-    return race(
+    line = race(
         work, model, table, lambda fit: objective(fit.transform(table), fit.components_), peer, target
     )
+    # H2O spends most of its time on the last digits, which a user may not need.
+    near = min(time_to_reach(*history, best * (1 + _NEAR)) for history in histories.values())
+    return replace(line, note=f"{line.note} H2O is within {_NEAR:.0%} of its best after {show(near)}.")
 
 
 def _train(frame: Any, losses: list[str], start: str, cap: float) -> Any:

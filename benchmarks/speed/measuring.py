@@ -126,22 +126,18 @@ def race(
     peer: PeerRun,
     target: float,
 ) -> Line:
-    """Our time from the DataFrame to the peer's objective, at the effort that gets there first.
+    """Our time from the DataFrame to the peer's objective, at the default effort.
 
     ``objective(fitted)`` scores our factors with the code that scored the peer's.
     """
-    runs = []
-    for effort in ("quick", "default"):
-        own = clone(model).set_params(effort=effort)
-        whole, (fitted, seconds) = timed(lambda own=own: clocked_fit(own, table))
-        # Scoring solves each row to the end, which gains a little on the last sweep.
-        check_agreement("Our", fitted.objective_history_[-1], objective(fitted), 2e-3)
-        reached = time_to_reach(fitted.objective_history_, seconds, peer.quality)
-        runs.append((reached, fitted.objective_history_[-1], whole, effort))
-    reached, best, whole, effort = min(runs)
+    whole, (fitted, seconds) = timed(lambda: clocked_fit(clone(model), table))
+    best = fitted.objective_history_[-1]
+    # Scoring solves each row to the end, which gains a little on the last sweep.
+    check_agreement("Our", best, objective(fitted), 2e-3)
+    reached = time_to_reach(fitted.objective_history_, seconds, peer.quality)
     note = (
         f"at k={model.n_components} the peer's best objective is {peer.quality:,.1f}. "
-        f"Our whole fit at {effort} effort takes {show(whole)} and ends at {best:,.1f}."
+        f"Our whole fit takes {show(whole)} and ends at {best:,.1f}."
     )
     ours, result = show(reached), peer.speed_up(reached)
     if np.isinf(reached):
