@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from lrhurdle.errors import Cancelled, InputError
+from lrhurdle.version import package_version
 
 if TYPE_CHECKING:
     from lrhurdle.analysis.imputation.pooling import pool
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from lrhurdle.models.low_rank import LowRankHurdle
     from lrhurdle.models.probabilistic import ProbabilisticHurdle
     from lrhurdle.tables import read_table
+
+__version__ = package_version()
 
 # Imported on first use: scikit-learn alone takes a second, which the app's first page cannot spare.
 _HOMES = {
@@ -65,4 +68,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return sorted(__all__)
+    return sorted([*__all__, "__version__"])

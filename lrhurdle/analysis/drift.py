@@ -64,7 +64,31 @@ class Drift:
 
 
 def check_drift(model: HurdleModel, table: pd.DataFrame) -> Drift:
-    """Of a large table, a sample is judged."""
+    """Whether new rows fit a model much worse than its training rows did.
+
+    Parameters
+    ----------
+    model : LowRankHurdle or ProbabilisticHurdle
+        A fitted model.
+    table : DataFrame
+        The new rows. Of a large table, a sample is judged.
+
+    Returns
+    -------
+    Drift
+        With a `verdict` in sentences, `much_worse`, the `old_loss` and `new_loss` per cell, and the same by
+        column in `columns`.
+
+    Examples
+    --------
+    >>> from lrhurdle.analysis.drift import check_drift
+    >>> import lrhurdle as lh
+    >>> from lrhurdle.examples import load_example
+    >>> table = load_example("mar").head(300)
+    >>> model = lh.ProbabilisticHurdle(4, refine=False).fit(table)
+    >>> check_drift(model, table).much_worse, check_drift(model, table.assign(V2=table["V2"] + 20)).much_worse
+    (False, True)
+    """
     table = as_table(table)
     most_rows = min(_MOST_ROWS, max(_MOST_CELLS // len(model.columns_), 200))
     rows, encoding = table.iloc[sample_rows(len(table), most_rows)], model.encoding_

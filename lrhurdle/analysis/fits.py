@@ -215,7 +215,33 @@ def fit_chosen(settings: Settings, search: RankSearch, progress: Progress | None
 
 
 def fit_table(table: pd.DataFrame, settings: Settings, progress: Progress | None = None) -> Fit:
-    """What the app shows for this table and these settings, in one call."""
+    """What the app shows for a table and its settings, in one call.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The table to be fitted.
+    settings : Settings
+        The columns, the model and its options.
+    progress : callable, optional
+        Called as ``progress(fraction, message)``.
+
+    Returns
+    -------
+    Fit
+        With the `search` over ranks, and the `model` and its `measures` at the chosen `k`.
+
+    Examples
+    --------
+    >>> from lrhurdle.analysis.fits import fit_table
+    >>> from lrhurdle.analysis.settings import Settings
+    >>> import lrhurdle as lh
+    >>> from lrhurdle.examples import load_example
+    >>> table = load_example("mar").head(300)
+    >>> settings = Settings(columns=lh.suggest_columns(table), highest_k=2, gamma=1, effort="quick")
+    >>> fit_table(table, settings).k
+    2
+    """
     fit = fit_chosen(
         settings, finished_search(table, settings, step(progress, 0, 1.25)), step(progress, 4, 5)
     )

@@ -96,6 +96,34 @@ class ColumnRoc:
 
 
 def column_roc(model: HurdleModel, table: pd.DataFrame, name: Hashable) -> ColumnRoc:
+    """How well a model tells one column's special cells from its others.
+
+    Parameters
+    ----------
+    model : LowRankHurdle or ProbabilisticHurdle
+        A fitted model.
+    table : DataFrame
+        The rows to judge.
+    name : column name
+        A column with a hurdle.
+
+    Returns
+    -------
+    ColumnRoc
+        With two curves, each with its `auc`. For `in_sample`, as in the paper, each row's scores have seen
+        the very cell that is predicted. For `masked` they have not.
+
+    Examples
+    --------
+    >>> from lrhurdle.analysis.roc import column_roc
+    >>> import lrhurdle as lh
+    >>> from lrhurdle.examples import load_example
+    >>> table = load_example("zeros")
+    >>> model = lh.LowRankHurdle(2, gamma=10, effort="quick").fit(table)
+    >>> curves = column_roc(model, table, "American")
+    >>> bool(0.5 < curves.masked.auc < curves.in_sample.auc)
+    False
+    """
     is_nu, known = nu_cells(table[name], model.columns_[name])
     kinds = [np.flatnonzero(known & is_nu), np.flatnonzero(known & ~is_nu)]
     rows = np.sort(np.concatenate([kind[sample_rows(len(kind), MOST_CELLS)] for kind in kinds]))

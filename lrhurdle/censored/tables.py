@@ -46,10 +46,24 @@ def as_text(table: pd.DataFrame) -> pd.DataFrame:
 def limit_sides(table: pd.DataFrame) -> pd.DataFrame:
     """Which cells lie beyond a limit.
 
+    Parameters
+    ----------
+    table : DataFrame
+        A table from `read_table` or `with_limits`.
+
     Returns
     -------
-    A table of the same shape: −1 where the true value lies below the cell's number, +1 where it lies above,
-    and 0 for every other cell, blanks included.
+    DataFrame
+        Of the same shape: −1 where the true value lies below the cell's number, +1 where it lies above, and 0
+        for every other cell, blanks included.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import lrhurdle as lh
+    >>> table = lh.with_limits(pd.DataFrame({"lead": [0.0, 1.2, None]}), {"lead": 0.5})
+    >>> lh.limit_sides(table)["lead"].tolist()
+    [-1, 0, 0]
     """
     sides = np.zeros(table.shape, np.int8)
     for name in censored_names(table):
@@ -65,23 +79,35 @@ def with_limits(
     where: pd.DataFrame | Mapping[Hashable, Any] | None = None,
     on: Hashable | None = None,
 ) -> pd.DataFrame:
-    """A copy of the table in which the cells beyond their limits are marked, as `read_table` marks "<0.5".
+    """Mark the cells that lie beyond their limits, as `read_table` marks "<0.5".
 
     Parameters
     ----------
-    table : the values. A non-detect may stand as 0, as its limit, or as any fraction of it.
-    limits : each cell's limit, in columns named as the table's, and blank where there is none. A mapping may
-        give a column one number.
-    side : "below" for detection limits, "above" for ceilings. Call twice for a table that has both.
-    where : True for the cells that lie beyond their limit. By default those are the cells whose number is at
-        or beyond it, so a blank stays a blank.
-    on : the column of ids by which rows of `limits` are matched. By default one that both tables share is
+    table : DataFrame
+        The values. A non-detect may stand as 0, as its limit, or as any fraction of it.
+    limits : DataFrame or mapping
+        Each cell's limit, in columns named as the table's, and blank where there is none. A mapping may give
+        a column one number.
+    side : {"below", "above"}, default "below"
+        "below" for detection limits, "above" for ceilings. Call twice for a table that has both.
+    where : DataFrame or mapping, optional
+        True for the cells that lie beyond their limit. By default those are the cells whose number is at or
+        beyond it, so a blank stays a blank.
+    on : column name, optional
+        The column of ids by which rows of `limits` are matched. By default one that both tables share is
         found, and without any the index serves.
+
+    Returns
+    -------
+    DataFrame
+        A copy of the table with those cells marked.
 
     Examples
     --------
+    >>> import pandas as pd
+    >>> import lrhurdle as lh
     >>> table = pd.DataFrame({"lead": [0.0, 1.2, None]})
-    >>> with_limits(table, {"lead": 0.5})["lead"].astype("str").tolist()
+    >>> lh.with_limits(table, {"lead": 0.5})["lead"].astype("str").tolist()
     ['<0.5', '1.2', nan]
     """
     if side not in SIDES:

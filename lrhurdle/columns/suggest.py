@@ -43,7 +43,27 @@ _DATE = re.compile(r"\d{4}[-/.]\d{1,2}[-/.]\d{1,2}|\d{1,2}[-/.]\d{1,2}[-/.]\d{2,
 
 
 def suggest_columns(table: Any) -> dict[Hashable, Column]:
-    """Settings for every column worth modelling. `review_columns` also says why the others are left out."""
+    """Choose a loss, and perhaps a hurdle, for every column that is worth modelling.
+
+    Parameters
+    ----------
+    table : DataFrame, array or other container
+        The table to be fitted.
+
+    Returns
+    -------
+    dict of Column
+        By column name. Ids, dates, free text and constants are left out; `review_columns` also says why.
+
+    Examples
+    --------
+    >>> import lrhurdle as lh
+    >>> from lrhurdle.examples import load_example
+    >>> table = load_example("zeros")
+    >>> columns = lh.suggest_columns(table)
+    >>> columns["American"].hurdle, columns["American"].nu
+    ('full', 0.0)
+    """
     return {name: found for name, found in review_columns(table).items() if isinstance(found, Column)}
 
 

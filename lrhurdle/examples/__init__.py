@@ -51,7 +51,25 @@ _SEED = 1
 
 
 def load_example(key: str) -> pd.DataFrame:
-    """A fresh copy of the table that `EXAMPLES` describes under `key`."""
+    """A table to try things on.
+
+    Parameters
+    ----------
+    key : {"zeros", "blanks", "mcar", "mar"}
+        Cancelled flights, airport weather, or a simulated table with blanks by chance or with a cause.
+        ``EXAMPLES[key]`` has its description and credit.
+
+    Returns
+    -------
+    DataFrame
+        A fresh copy.
+
+    Examples
+    --------
+    >>> from lrhurdle.examples import load_example
+    >>> load_example("zeros").shape
+    (365, 11)
+    """
     if key not in EXAMPLES:
         raise InputError(f"There is no example {quoted(key)}. The examples are {listing(EXAMPLES)}.")
     if key not in _FILES:

@@ -27,7 +27,28 @@ class SimulatedSet:
 
 
 def simulate(seed: int, *, n_rows: int = 5000) -> SimulatedSet:
-    """Draw a = W z + (1, …, 10) + e, with standard normal W and z, and noise variances in (0.9, 1.1)."""
+    """Draw a table as in the paper's second experiment.
+
+    Each row is a = W z + (1, …, 10) + e, with standard normal W and z, and noise variances in (0.9, 1.1).
+
+    Parameters
+    ----------
+    seed : int
+        The same seed gives the same table.
+    n_rows : int, default 5000
+        The number of rows.
+
+    Returns
+    -------
+    SimulatedSet
+        Its ``table("MCAR")`` and ``table("MAR")`` have blanks in V1.
+
+    Examples
+    --------
+    >>> from lrhurdle.examples.simulation import simulate
+    >>> simulate(0, n_rows=100).table("MAR").shape
+    (100, 10)
+    """
     # Deferred: listing the examples should not cost the import of scipy.
     from scipy.optimize import brentq
     from scipy.special import expit

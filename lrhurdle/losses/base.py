@@ -29,7 +29,25 @@ NODE_WEIGHTS = NODE_WEIGHTS / NODE_WEIGHTS.sum()
 
 
 class Loss:
-    """Subclass this and write `evaluate` to fit a column with a loss of your own."""
+    """Subclass this and write `evaluate` to fit a column with a loss of your own.
+
+    A loss compares the model's number z with a target a, cell by cell. The other methods have defaults that
+    hold for a smooth convex loss whose best z is a itself.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import lrhurdle as lh
+    >>> from lrhurdle.examples import load_example
+    >>> table = load_example("mar").head(300)
+    >>> class LogCosh(lh.Loss):
+    ...     def evaluate(self, z, a):
+    ...         slope = np.tanh(z - a)
+    ...         return np.logaddexp(z - a, a - z) - np.log(2), slope, 1 - slope**2
+    >>> columns = {name: lh.Column(LogCosh()) for name in ["V2", "V3", "V4"]}
+    >>> lh.LowRankHurdle(1, columns, gamma=1, random_state=0).fit(table).converged_
+    True
+    """
 
     name = "custom"
     label = "Custom"
@@ -50,15 +68,69 @@ class Loss:
     shape_is_precision = False
 
     def evaluate(self, z: np.ndarray, a: np.ndarray) -> Terms:
-        """The loss, less any constant in `a`, and its first and second derivatives in `z`."""
+        """The loss and its derivatives, cell by cell.
+
+        Parameters
+        ----------
+        z, a : ndarray
+            The model's numbers and the targets, of any shapes that broadcast.
+
+        Returns
+        -------
+        tuple of three ndarrays
+            The loss, less any constant in `a`, and its first and second derivatives in `z`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from lrhurdle.losses import Quadratic
+        >>> Quadratic().evaluate(z=np.array([3.0]), a=np.array([0.0]))
+        (array([9.]), array([6.]), array([2.]))
+        """
         raise NotImplementedError
 
     def link(self, a: np.ndarray) -> np.ndarray:
-        """The z that fits `a` best."""
+        """The z that fits a target best.
+
+        Parameters
+        ----------
+        a : ndarray
+            The targets.
+
+        Returns
+        -------
+        ndarray
+            A z for each. By default it is the target itself.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from lrhurdle.losses import Poisson
+        >>> Poisson().link(np.array([1.0, np.e]))
+        array([0., 1.])
+        """
         return a
 
     def predict(self, z: np.ndarray) -> np.ndarray:
-        """The target that `z` stands for."""
+        """The target that z stands for.
+
+        Parameters
+        ----------
+        z : ndarray
+            The model's numbers.
+
+        Returns
+        -------
+        ndarray
+            A target for each. By default it is z itself.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from lrhurdle.losses import Logistic
+        >>> Logistic().predict(np.array([0.0]))
+        array([0.5])
+        """
         return z
 
     def least(self, a: np.ndarray) -> np.ndarray:
@@ -66,7 +138,25 @@ class Loss:
         return np.zeros(np.shape(a))
 
     def value(self, z: np.ndarray, a: np.ndarray) -> np.ndarray:
-        """The loss, zero at a perfect fit."""
+        """The loss, which is zero at a perfect fit.
+
+        Parameters
+        ----------
+        z, a : ndarray
+            The model's numbers and the targets.
+
+        Returns
+        -------
+        ndarray
+            The loss of each cell.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from lrhurdle.losses import Quadratic
+        >>> Quadratic().value(z=np.array([3.0, 1.0]), a=np.array([0.0, 1.0]))
+        array([9., 0.])
+        """
         return self.evaluate(z, a)[0] - self.least(a)
 
     def offset(self, a: np.ndarray, counts: np.ndarray) -> Any:

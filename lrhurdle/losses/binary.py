@@ -28,7 +28,19 @@ class Binary(Loss):
 
 
 class Logistic(Binary):
-    """log(1 + exp(-s z)), where s = ±1."""
+    """``"logistic"``, for yes/no columns, and by default for a hurdle's "is it ν?".
+
+    :Domain: a = 0 or 1.
+    :Link: logit: the chance of a 1 is 1 / (1 + exp(−z)).
+    :Formula: log(1 + exp(−s z)), where s = 2a − 1.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from lrhurdle.losses import Logistic
+    >>> Logistic().value(z=np.array([0.0, 3.0]), a=np.array([1.0, 1.0])).round(2)
+    array([0.69, 0.05])
+    """
 
     name = "logistic"
     label = "Logistic"
@@ -54,7 +66,19 @@ def _less_target(terms: Terms, z: np.ndarray, a: np.ndarray) -> Terms:
 
 
 class Hinge(Binary):
-    """max(0, 1 - s z), where s = ±1, with the corner rounded so that Newton steps exist."""
+    """``"hinge"``, the support vector machine's loss for yes/no targets.
+
+    :Domain: a = 0 or 1.
+    :Link: the sign of z gives the answer. Where a chance is needed, it is read as for `Logistic`.
+    :Formula: max(0, 1 − s z), where s = 2a − 1, with the corner rounded over 0.02 so that Newton steps exist.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from lrhurdle.losses import Hinge
+    >>> Hinge().value(z=np.array([0.0, 3.0]), a=np.array([1.0, 1.0])).round(2)
+    array([ 0.99, -0.  ])
+    """
 
     name = "hinge"
     label = "Hinge"
@@ -76,7 +100,21 @@ class Hinge(Binary):
 
 
 class Decay(Binary):
-    """ZIFA's dropout: a 1 has the chance exp(-z²). A reduced hurdle folds the decay ξ into `tie`."""
+    """``"decay"``, ZIFA's dropout, for a hurdle's "is it ν?".
+
+    :Domain: a = 0 or 1.
+    :Link: the chance of a 1 is exp(−z²).
+    :Formula: z² for a 1, and −log(1 − exp(−z²)) for a 0.
+
+    A reduced hurdle folds the decay ξ into `tie`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from lrhurdle.losses import Decay
+    >>> Decay().value(z=np.array([1.0, 1.0]), a=np.array([1.0, 0.0])).round(2)
+    array([1.  , 0.46])
+    """
 
     name = "decay"
     label = "Decay (ZIFA)"

@@ -50,7 +50,19 @@ class _Truncated(_Count):
 
 
 class Poisson(_Count):
-    """exp(z) - a z + a log a - a for a = 0, 1, 2, …"""
+    """``"poisson"``, for counts whose variance is about their mean.
+
+    :Domain: a = 0, 1, 2, …
+    :Link: log: the mean of a is exp(z).
+    :Formula: exp(z) − a z + a log a − a.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from lrhurdle.losses import Poisson
+    >>> Poisson().value(z=np.array([0.0, 0.0, 0.0]), a=np.array([0.0, 1.0, 2.0])).round(2)
+    array([1.  , 0.  , 0.39])
+    """
 
     name = "poisson"
     label = "Poisson"
@@ -69,7 +81,19 @@ class Poisson(_Count):
 
 
 class TruncatedPoisson(_Truncated, Poisson):
-    """log(exp(exp z) - 1) - a z, less its minimum, for a = 1, 2, …"""
+    """``"truncated_poisson"``, for the counts above a hurdle at zero.
+
+    :Domain: a = 1, 2, …
+    :Link: log: with m = exp(z), the mean of a is m / (1 − exp(−m)).
+    :Formula: log(exp(m) − 1) − a z, less its minimum over z.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from lrhurdle.losses import TruncatedPoisson
+    >>> TruncatedPoisson().value(z=np.array([0.0, 0.0]), a=np.array([1.0, 2.0])).round(2)
+    array([0.54, 0.11])
+    """
 
     name = "truncated_poisson"
     label = "Zero-truncated Poisson"
@@ -88,7 +112,21 @@ class TruncatedPoisson(_Truncated, Poisson):
 
 
 class NegativeBinomial(_Count):
-    """Counts with variance m + m² / θ, where m = exp(z) and θ is `shape`."""
+    """``"negative_binomial"``, for counts that vary more than Poisson ones.
+
+    :Domain: a = 0, 1, 2, …
+    :Link: log: the mean of a is m = exp(z), and its variance is m + m² / θ.
+    :Formula: θ log(1 + m / θ) + a log(1 + θ / m), less its minimum over z.
+
+    θ is `shape`. It starts at 1, and a fit estimates it for each column.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from lrhurdle.losses import NegativeBinomial
+    >>> NegativeBinomial().value(z=np.array([0.0, 0.0, 0.0]), a=np.array([0.0, 1.0, 2.0])).round(2)
+    array([0.69, 0.  , 0.17])
+    """
 
     name = "negative_binomial"
     label = "Negative binomial"
@@ -137,7 +175,21 @@ class NegativeBinomial(_Count):
 
 
 class TruncatedNegativeBinomial(_Truncated, NegativeBinomial):
-    """The negative binomial given a ≥ 1."""
+    """``"truncated_negative_binomial"``, for widely spread counts above a hurdle at zero.
+
+    :Domain: a = 1, 2, …
+    :Link: log: with m = exp(z) and p₀ = (1 + m / θ)^(−θ), the mean of a is m / (1 − p₀).
+    :Formula: θ log(1 + m / θ) + a log(1 + θ / m) + log(1 − p₀), less its minimum over z.
+
+    θ is `shape`, as in `NegativeBinomial`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from lrhurdle.losses import TruncatedNegativeBinomial
+    >>> TruncatedNegativeBinomial().value(z=np.array([0.0, 0.0]), a=np.array([1.0, 2.0])).round(2)
+    array([0.69, 0.  ])
+    """
 
     name = "truncated_negative_binomial"
     label = "Zero-truncated negative binomial"

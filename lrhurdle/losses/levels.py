@@ -31,7 +31,27 @@ def _shares(a: np.ndarray, counts: np.ndarray) -> np.ndarray:
 
 
 class Multinomial(Loss):
-    """-log softmax(z)[a], with one z per level. A cell's loss stands in the row of its own level."""
+    """``"multinomial"``, for categories without an order.
+
+    :Domain: the level numbers a = 0, 1, …
+    :Link: softmax: each level l has its own z[l], and a chance in proportion to exp(z[l]).
+    :Formula: log Σ exp(z[l]) − z[a].
+
+    The arrays have a row for each level, and a cell's loss stands in the row of its own level.
+
+    Parameters
+    ----------
+    width : int, default 2
+        The number of levels. A fit takes it from the column.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from lrhurdle.losses import Multinomial
+    >>> loss = Multinomial(3)
+    >>> loss.value(z=np.zeros((3, 1)), a=loss.expand(np.array([2]))).ravel().round(2)
+    array([0. , 0. , 1.1])
+    """
 
     name = "multinomial"
     label = "Multinomial"
@@ -87,7 +107,24 @@ class Multinomial(Loss):
 
 
 class Ordinal(Loss):
-    """Cumulative logit: P(a ≤ l) = sigmoid(shape × cut_l - z). The cuts come from the levels' shares."""
+    """``"ordinal"``, for ratings and other ordered levels.
+
+    :Domain: the level numbers a = 0, 1, …, from lowest to highest.
+    :Link: cumulative logit: P(a ≤ l) = sigmoid(shape × cuts[l] − z).
+    :Formula: −log(P(level ≤ a) − P(level ≤ a − 1)), less its minimum over z.
+
+    Parameters
+    ----------
+    cuts : sequence of float, default (0.0,)
+        The thresholds between the levels. A fit takes them from the levels' shares.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from lrhurdle.losses import Ordinal
+    >>> Ordinal([-1, 1]).value(z=np.zeros(3), a=np.array([0, 1, 2])).round(2)
+    array([1.31, 0.  , 1.31])
+    """
 
     name = "ordinal"
     label = "Ordinal"

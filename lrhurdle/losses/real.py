@@ -23,7 +23,21 @@ _FEW_WEIGHTS /= _FEW_WEIGHTS.sum()
 
 
 class Quadratic(Loss):
-    """(z - a)², PCA's loss. As a likelihood it is normal, with variance 1 / (2 shape)."""
+    """PCA's loss, ``"quadratic"``, for measurements.
+
+    :Domain: any number a.
+    :Link: identity: z is the mean of a.
+    :Formula: (z − a)².
+
+    As a likelihood it is normal, with variance 1 / (2 shape).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from lrhurdle.losses import Quadratic
+    >>> Quadratic().value(z=np.array([1.0, 3.0]), a=np.array([1.0, 1.0])).round(2)
+    array([0., 4.])
+    """
 
     name = "quadratic"
     label = "Quadratic"
@@ -54,7 +68,21 @@ class Quadratic(Loss):
 
 
 class LogNormal(Quadratic):
-    """(z - log a)² for a > 0. The column's scale takes the logarithm, so targets arrive logged."""
+    """``"lognormal"``, for amounts that vary by factors.
+
+    :Domain: a > 0.
+    :Link: log: z is the mean of log a.
+    :Formula: (z − log a)².
+
+    The column's scale takes the logarithm, so the methods of this class get log a as their target.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from lrhurdle.losses import LogNormal
+    >>> LogNormal().value(z=np.array([0.0, 2.0]), a=np.array([0.0, 0.0])).round(2)
+    array([0., 4.])
+    """
 
     name = "lognormal"
     label = "Log-normal"
@@ -62,7 +90,21 @@ class LogNormal(Quadratic):
 
 
 class Huber(Loss):
-    """Quadratic within `corner` of the target and linear beyond, so that outliers pull less."""
+    """``"huber"``, which is quadratic near the target and linear beyond, so that outliers pull less.
+
+    :Domain: any number a.
+    :Link: identity.
+    :Formula: r² / (2c) where r ≤ c, and r − c / 2 beyond, with r the distance from z to a and c = 1.345.
+
+    The column is centred and rescaled first, so its units do not matter.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from lrhurdle.losses import Huber
+    >>> Huber().value(z=np.array([1.0, 10.0]), a=np.array([0.0, 0.0])).round(2)
+    array([0.37, 9.33])
+    """
 
     name = "huber"
     label = "Huber"
@@ -81,7 +123,20 @@ class Huber(Loss):
 
 
 class Absolute(Huber):
-    """|z - a|, with its corner rounded over a hundredth of the column's spread so that Newton steps exist."""
+    """``"l1"``, the absolute error, which fits medians.
+
+    :Domain: any number a.
+    :Link: identity: z is the median of a.
+    :Formula: abs(z − a), with its corner rounded over a hundredth of the column's spread so that Newton steps
+        exist. That is `Huber` with c = 0.01.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from lrhurdle.losses import Absolute
+    >>> Absolute().value(z=np.array([-2.0, 5.0]), a=np.array([0.0, 0.0])).round(1)
+    array([2., 5.])
+    """
 
     name = "l1"
     label = "Absolute (ℓ1)"
@@ -89,7 +144,19 @@ class Absolute(Huber):
 
 
 class Gamma(Loss):
-    """a exp(-z) + z - log a - 1 for a > 0, with mean exp(z)."""
+    """``"gamma"``, for amounts whose spread grows with their mean.
+
+    :Domain: a > 0.
+    :Link: log: the mean of a is exp(z).
+    :Formula: a exp(−z) + z − log a − 1.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from lrhurdle.losses import Gamma
+    >>> Gamma().value(z=np.array([0.0, 0.0]), a=np.array([1.0, 2.0])).round(2)
+    array([0.  , 0.31])
+    """
 
     name = "gamma"
     label = "Gamma"
@@ -122,7 +189,21 @@ class Gamma(Loss):
 
 
 class Periodic(Loss):
-    """1 - cos(z - a), in radians. As a likelihood it is von Mises, with concentration `shape`."""
+    """``"periodic"``, for directions and times of day.
+
+    :Domain: an angle a. The column's period is rescaled to 2π.
+    :Link: identity, up to whole turns.
+    :Formula: 1 − cos(z − a).
+
+    As a likelihood it is von Mises, with concentration `shape`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from lrhurdle.losses import Periodic
+    >>> Periodic().value(z=np.array([np.pi, 2 * np.pi]), a=np.array([0.0, 0.0])).round(2)
+    array([2., 0.])
+    """
 
     name = "periodic"
     label = "Periodic"
@@ -159,9 +240,22 @@ class Periodic(Loss):
 
 
 class Censored(Quadratic):
-    """The Tobit likelihood: normal for a measured cell, and else the chance of lying beyond the target.
+    """The Tobit likelihood, which ``Column(censored=True)`` uses.
 
-    The column's scale moves its usual limit to zero, and mirrors a ceiling.
+    :Domain: any number a, which is a measurement, or a limit that the true value lies beyond.
+    :Link: identity: z is the mean of the true value, which is normal with variance σ² = 1 / (2 shape).
+    :Formula: (z − a)² / (2σ²) for a measurement, −log Φ((a − z) / σ) below a limit, and
+        −log Φ((z − a) / σ) above one.
+
+    The column's scale moves its usual limit to zero, and mirrors a ceiling. So the first cell of the example
+    is a non-detect.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from lrhurdle.losses import Censored
+    >>> Censored().value(z=np.array([0.0, 0.0]), a=np.array([0.0, 2.0])).round(2)
+    array([0.69, 4.  ])
     """
 
     name = "censored"

@@ -45,7 +45,23 @@ class TableEstimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         return self.n_components_
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fitted model, and none of the training rows, to one file that `lrhurdle.load` reads."""
+        """Write the fitted model, and none of the training rows, to one file that `lrhurdle.load` reads.
+
+        Parameters
+        ----------
+        path : str or path
+            Where to write it. The usual ending is ``.lrh``.
+
+        Examples
+        --------
+        >>> import lrhurdle as lh
+        >>> from lrhurdle.examples import load_example
+        >>> table = load_example("zeros")
+        >>> model = lh.LowRankHurdle(2, gamma=10, effort="quick").fit(table)
+        >>> model.save("flights.lrh")
+        >>> lh.load("flights.lrh").n_components_
+        2
+        """
         # Deferred: a fit needs none of the file formats.
         from lrhurdle.storage import model_bytes
         from lrhurdle.tables import write_atomically

@@ -34,7 +34,30 @@ class Saved(NamedTuple):
 
 
 def load(source: PathOrBuffer, *, losses: Iterable[Loss | type[Loss]] = ()) -> Any:
-    """The model that `save` wrote, from a path or a binary file. `losses` are any custom losses' classes."""
+    """Open a saved model.
+
+    Parameters
+    ----------
+    source : path or binary file
+        What a model's ``save``, the app or ``lrhurdle fit`` wrote.
+    losses : iterable of Loss, optional
+        The classes of any custom losses that the model uses.
+
+    Returns
+    -------
+    estimator
+        The fitted model.
+
+    Examples
+    --------
+    >>> import lrhurdle as lh
+    >>> from lrhurdle.examples import load_example
+    >>> table = load_example("zeros")
+    >>> model = lh.LowRankHurdle(2, gamma=10, effort="quick").fit(table)
+    >>> model.save("flights.lrh")
+    >>> lh.load("flights.lrh").transform(table).shape
+    (365, 2)
+    """
     return read_saved(source, losses).model
 
 

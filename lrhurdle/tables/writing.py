@@ -66,7 +66,23 @@ def to_excel_bytes(frame: pd.DataFrame) -> bytes:
 
 
 def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
-    """Write .csv, .tsv, .csv.gz, .xlsx or .parquet, by the path's suffix."""
+    """Write a table to a file, in one step.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        The table.
+    path : str or path
+        Its ending chooses the format: .csv, .tsv, .csv.gz, .xlsx or .parquet.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from lrhurdle.tables import read_table, write_table
+    >>> write_table(pd.DataFrame({"site": ["north", "south"], "defects": [0, 3]}), "defects.csv")
+    >>> read_table("defects.csv")["defects"].tolist()
+    [0, 3]
+    """
     writers: dict[str, Callable[[pd.DataFrame], bytes]] = {
         ".csv": to_csv_bytes,
         ".tsv": lambda table: _delimited(table, "\t"),

@@ -206,10 +206,39 @@ def leaderboard(
     progress: Progress | None = None,
     seconds: float | None = None,
 ) -> Leaderboard:
-    """Hide cells, let each method fill them, and compare. A large table is judged on a sample.
+    """Hide cells, let each method fill them, and compare.
 
-    `seconds` is the CPU time that each method other than the hurdle models may use. A method that does not
-    converge gives a `ConvergenceWarning`.
+    A large table is judged on a sample. A method that does not converge gives a `ConvergenceWarning`.
+
+    Parameters
+    ----------
+    table : DataFrame or array
+        The table to judge the methods on.
+    columns : dict of Column, optional
+        The columns to use. None means `suggest_columns`.
+    methods : sequence of str, optional
+        Some of `METHODS`. By default all run.
+    n_components : int or "auto", default "auto"
+        The rank of the methods that have one.
+    progress : callable, optional
+        Called as ``progress(fraction, message)``.
+    seconds : float, optional
+        The CPU time that each method other than the hurdle models may use.
+
+    Returns
+    -------
+    Leaderboard
+        Its `errors` have a row for each hidden cell and a column for each method, in units of the error that
+        the column's average makes.
+
+    Examples
+    --------
+    >>> from lrhurdle.analysis.leaderboard import leaderboard
+    >>> from lrhurdle.examples import load_example
+    >>> table = load_example("mar").head(300)
+    >>> board = leaderboard(table, methods=["PPCA", "Column average"], n_components=4)
+    >>> board.errors.mean().idxmin()
+    'PPCA'
     """
     table = as_frame(table)
     if unknown := [method for method in methods if method not in METHODS]:

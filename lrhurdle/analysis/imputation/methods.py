@@ -80,11 +80,38 @@ def complete(
     progress: Progress | None = None,
     keep_skipped: bool = False,
 ) -> Completion:
-    """The table with the blanks of `columns` filled by valid values, and every other cell as it was.
+    """Fill a table's blanks with valid values, by any of the app's methods, and leave every other cell alone.
 
-    `method` is one of `METHODS`. What `settings` leaves open, such as k, is chosen on hidden cells. A fit
-    that does not converge gives a `ConvergenceWarning`. Every method keeps to the table's sums and copies,
-    and with `keep_skipped` leaves a question that did not apply blank.
+    Every method keeps to the table's sums and copies. A fit that does not converge gives a
+    `ConvergenceWarning`.
+
+    Parameters
+    ----------
+    table : DataFrame or array
+        A table with blanks.
+    method : str, optional
+        One of `METHODS`, such as "PPCA". The default is the probabilistic hurdle model.
+    columns : dict of Column, optional
+        The columns to use and fill. None means `suggest_columns`.
+    settings : mapping, optional
+        The method's own, such as ``n_components``. What is left open is chosen on hidden cells.
+    progress : callable, optional
+        Called as ``progress(fraction, message)``.
+    keep_skipped : bool, default False
+        Whether a question that did not apply stays blank.
+
+    Returns
+    -------
+    Completion
+        With the filled `table`, the `count` and ``mask()`` of the filled cells, and the `settings` used.
+
+    Examples
+    --------
+    >>> from lrhurdle.analysis.imputers import complete
+    >>> from lrhurdle.examples import load_example
+    >>> done = complete(load_example("mar").head(300), "PPCA", settings={"n_components": 4})
+    >>> done.count, int(done.table.isna().sum().sum())
+    (40, 0)
     """
     table = as_frame(table)
     columns = checked_columns(table, columns)

@@ -34,11 +34,33 @@ class Pooled:
 def pool(
     estimates: ArrayLike, variances: ArrayLike, *, level: float = 0.95, complete_df: float | None = None
 ) -> Pooled:
-    """Pool m estimates, each a number or a vector, given their variances (squared standard errors).
+    """Combine the analyses of several imputed tables, by Rubin's rules.
 
-    `complete_df` is the analysis's degrees of freedom with no blanks, such as rows less coefficients. With it
-    the interval has Barnard and Rubin's small-sample degrees of freedom; without, the sample is taken to be
-    large. Lists of Series, and DataFrames with a row per imputation, are matched by name.
+    Parameters
+    ----------
+    estimates : array-like
+        One number or vector from each table. Lists of Series, and DataFrames with a row per imputation, are
+        matched by name.
+    variances : array-like
+        Their squared standard errors, in the same shape.
+    level : float, default 0.95
+        The interval's coverage.
+    complete_df : float, optional
+        The analysis's degrees of freedom with no blanks, such as rows less coefficients. With it the interval
+        has Barnard and Rubin's small-sample degrees of freedom; without, the sample is taken to be large.
+
+    Returns
+    -------
+    Pooled
+        With `estimate`, `standard_error`, `lower`, `upper`, `df`, a two-sided `p_value` against zero, and
+        `missing_share`, the share of the variance that the blanks cause.
+
+    Examples
+    --------
+    >>> import lrhurdle as lh
+    >>> pooled = lh.pool([4.0, 5.0, 6.0], [1.0, 1.0, 1.0])
+    >>> pooled.estimate, round(pooled.standard_error, 2)
+    (5.0, 1.53)
     """
     if not 0 < level < 1:
         raise InputError(f"level must lie between 0 and 1, such as 0.95, not {quoted(level)}.")

@@ -61,11 +61,39 @@ def little_test(
     weights: Hashable = None,
     progress: Progress | None = None,
 ) -> LittleTest:
-    """Little's test on the standardised numeric columns. Raises `InputError` if it cannot be computed.
+    """Little's test of whether blanks are missing completely at random, on the standardised numeric columns.
 
-    With `columns`, only those are used. Their codes, or else the suggested ones, count as blanks. `groups`
-    and `weights` are as in `diagnose_missingness`, but the test cannot allow for them: it leaves their
-    columns out, and warns.
+    Parameters
+    ----------
+    table : DataFrame or array
+        A table with blanks.
+    columns : dict of Column, optional
+        The only columns to use. Their codes, or else the suggested ones, count as blanks.
+    groups, weights : column name, optional
+        As in `diagnose_missingness`, but the test cannot allow for them: it leaves their columns out, and
+        warns.
+    progress : callable, optional
+        Called as ``progress(fraction, message)``.
+
+    Returns
+    -------
+    LittleTest
+        With `statistic`, `df`, `p_value`, the `columns` used, those `left_out`, and `cautions`. A small
+        p-value is evidence against chance. A large one proves nothing.
+
+    Raises
+    ------
+    InputError
+        If the test cannot be computed.
+
+    Examples
+    --------
+    >>> import lrhurdle as lh
+    >>> from lrhurdle.examples import load_example
+    >>> table = load_example("mar").head(300)
+    >>> result = lh.little_test(table)
+    >>> result.df, result.p_value < 0.001
+    (9, True)
     """
     table = as_frame(table)
     design = find_design(table, groups, weights)

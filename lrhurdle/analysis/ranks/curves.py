@@ -115,9 +115,34 @@ def sweep_ranks(
     validate: bool = False,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """A DataFrame by k: loss_explained, weighted_sse and misclassification. `model` itself is not changed.
+    """Fit a model at each of several ranks, to see how many components a table needs.
 
-    With `validate`, or when γ is chosen automatically, the same measures on hidden cells stand beside them.
+    Parameters
+    ----------
+    model : estimator
+        A hurdle model or a baseline. It is not changed.
+    table : DataFrame, array or other container
+        The table to be fitted.
+    ranks : iterable of int
+        The values of k.
+    validate : bool, default False
+        Whether to measure on hidden cells too. That also happens when γ is chosen automatically.
+    progress : callable, optional
+        Called as ``progress(fraction, message)``.
+
+    Returns
+    -------
+    DataFrame
+        By k: `loss_explained`, `weighted_sse` and `misclassification`, and any measures on hidden cells.
+
+    Examples
+    --------
+    >>> import lrhurdle as lh
+    >>> from lrhurdle.examples import load_example
+    >>> table = load_example("zeros")
+    >>> curves = lh.sweep_ranks(lh.LowRankHurdle(gamma=10, effort="quick"), table, [1, 2])
+    >>> curves["loss_explained"].round(1).to_dict()
+    {1: 0.3, 2: 0.3}
     """
     results = list(rank_path(model, table, ranks, validate=validate, progress=progress))
     for result in results:

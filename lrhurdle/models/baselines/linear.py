@@ -11,7 +11,18 @@ from lrhurdle.solvers.linear import Block, Convergence, Matrix, Stopping, row_bl
 
 
 class ColumnMean(NumericEstimator):
-    """Every cell is predicted by its column's mean, and every score is zero."""
+    """Every cell is predicted by its column's mean, and every score is zero.
+
+    `NumericEstimator` has the parameters and methods.
+
+    Examples
+    --------
+    >>> from lrhurdle.examples import load_example
+    >>> from lrhurdle.models.baselines import ColumnMean
+    >>> table = load_example("mar").head(300)
+    >>> ColumnMean(2).fit(table).transform(table.head(1))
+    array([[0., 0.]])
+    """
 
     def _solve(self, matrix: Matrix[Block], stopping: Stopping, below: Self | None) -> Convergence:
         width = matrix.values.shape[1]
@@ -23,7 +34,18 @@ class ColumnMean(NumericEstimator):
 
 
 class StandardPCA(NumericEstimator):
-    """PCA on standardised columns. With blanks, least squares over the observed cells, lightly stabilised."""
+    """PCA on standardised columns. With blanks, least squares over the observed cells, lightly stabilised.
+
+    `NumericEstimator` has the parameters and methods.
+
+    Examples
+    --------
+    >>> from lrhurdle.examples import load_example
+    >>> from lrhurdle.models.baselines import StandardPCA
+    >>> table = load_example("mar").head(300)
+    >>> StandardPCA(2).fit_transform(table).shape
+    (300, 2)
+    """
 
     def _solve(self, matrix: Matrix[Block], stopping: Stopping, below: Self | None) -> Convergence:
         fit, convergence = pca.fit_pca(matrix, self.n_components_, stopping)
@@ -36,7 +58,18 @@ class StandardPCA(NumericEstimator):
 
 
 class NIPALS(NumericEstimator):
-    """PCA one component at a time, skipping the blanks in each regression."""
+    """PCA one component at a time, skipping the blanks in each regression.
+
+    `NumericEstimator` has the parameters and methods.
+
+    Examples
+    --------
+    >>> from lrhurdle.examples import load_example
+    >>> from lrhurdle.models.baselines import NIPALS
+    >>> table = load_example("mar").head(300)
+    >>> NIPALS(2).fit_transform(table).shape
+    (300, 2)
+    """
 
     def _solve(self, matrix: Matrix[Block], stopping: Stopping, below: Self | None) -> Convergence:
         """The components are nested, so `matrix.values` is left holding the residuals for the next rank."""
@@ -58,7 +91,23 @@ class NIPALS(NumericEstimator):
 
 
 class PPCA(NumericEstimator):
-    """Probabilistic PCA by maximum likelihood. `noise_variance_` is in standardised units."""
+    """Probabilistic PCA by maximum likelihood.
+
+    `NumericEstimator` has the parameters and methods.
+
+    Attributes
+    ----------
+    noise_variance_ : float
+        In standardised units.
+
+    Examples
+    --------
+    >>> from lrhurdle.examples import load_example
+    >>> from lrhurdle.models.baselines import PPCA
+    >>> table = load_example("mar").head(300)
+    >>> round(PPCA(4).fit(table).noise_variance_, 1)
+    0.3
+    """
 
     _bayesian = False
 
@@ -79,6 +128,17 @@ class PPCA(NumericEstimator):
 
 
 class BayesianPCA(PPCA):
-    """PPCA with a prior that shrinks away the components which the table does not support."""
+    """PPCA with a prior that shrinks away the components which the table does not support.
+
+    `NumericEstimator` has the parameters and methods.
+
+    Examples
+    --------
+    >>> from lrhurdle.examples import load_example
+    >>> from lrhurdle.models.baselines import BayesianPCA
+    >>> table = load_example("mar").head(300)
+    >>> BayesianPCA(4).fit_transform(table).shape
+    (300, 4)
+    """
 
     _bayesian = True

@@ -33,15 +33,37 @@ class CellPredictions(NamedTuple):
 
 
 class NumericEstimator(TableEstimator):
-    """A subclass fits, scores and predicts a standardised matrix of the columns that vary.
+    """What the baselines share: each fits, scores and predicts a standardised matrix of the columns that vary.
 
-    Parameters: `n_components` is capped at what the table allows, and `use` names the columns to model (by
-    default every numeric and boolean one). The search ends when a sweep changes the objective by less than
-    `tol` per cell, or after `max_iter` sweeps.
+    Parameters
+    ----------
+    n_components : int, default 2
+        The rank, which is capped at what the table allows.
+    use : sequence of column names, optional
+        The columns to model. By default they are all the numeric and boolean ones.
+    max_iter : int
+        The most sweeps.
+    tol : float
+        The search ends when a sweep changes the objective by less than this per cell.
 
-    Fitted: `columns_` are the modelled columns, and `left_out_` gives the reason for each other one. `mean_`,
-    `scale_`, `components_` (k × columns) and `offsets_` follow the order of `columns_`. A constant column has
-    scale 0, takes no part in the fit, and is predicted by its value.
+    Attributes
+    ----------
+    columns_ : list
+        The modelled columns.
+    left_out_ : dict
+        The reason for each other column.
+    mean_, scale_, offsets_ : ndarray
+        In the order of `columns_`. A constant column has scale 0, takes no part in the fit, and is predicted
+        by its value.
+    components_ : ndarray
+        The loadings, k × columns.
+
+    Examples
+    --------
+    >>> from lrhurdle.examples import load_example
+    >>> from lrhurdle.models.baselines import StandardPCA
+    >>> StandardPCA(1, use=["V2", "V3"]).fit(load_example("mar")).components_.shape
+    (1, 2)
     """
 
     n_iter_: int
@@ -62,7 +84,29 @@ class NumericEstimator(TableEstimator):
         self.tol = tol
 
     def fit(self, X: Any, y: Any = None, *, progress: Progress | None = None) -> Self:
-        """Fit to a DataFrame or an array, which may have blanks anywhere."""
+        """Fit a table, which may have blanks anywhere.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            The table.
+        y : None
+            Ignored, as in scikit-learn's transformers.
+        progress : callable, optional
+            Called as ``progress(fraction, message)``.
+
+        Returns
+        -------
+        self
+            The fitted model.
+
+        Examples
+        --------
+        >>> from lrhurdle.examples import load_example
+        >>> from lrhurdle.models.baselines import PPCA
+        >>> PPCA(4).fit(load_example("mar").head(300)).converged_
+        True
+        """
         self._check_settings()
         # Fitted apart, so that a failure or a cancellation leaves this model as it was.
         model = copy.copy(self)
@@ -108,12 +152,50 @@ class NumericEstimator(TableEstimator):
         )
 
     def transform(self, X: Any) -> np.ndarray:
-        """The scores of any rows, n × k. A column that is absent counts as blank."""
+        """The scores of any rows.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            The rows. A column that is absent counts as blank.
+
+        Returns
+        -------
+        ndarray
+            The scores, n × k.
+
+        Examples
+        --------
+        >>> from lrhurdle.examples import load_example
+        >>> from lrhurdle.models.baselines import PPCA
+        >>> table = load_example("mar").head(300)
+        >>> PPCA(4).fit(table).transform(table.head()).shape
+        (5, 4)
+        """
         blocks = self._blocks(self._read(self._new_table(X)))
         return np.concatenate([self._scores(block).T for _, block in blocks])
 
     def reconstruct(self, table: Any) -> pd.DataFrame:
-        """The model's value for every cell, in the original units. Left-out columns come back unchanged."""
+        """The model's value for every cell, in the original units.
+
+        Parameters
+        ----------
+        table : DataFrame or array
+            Any rows.
+
+        Returns
+        -------
+        DataFrame
+            Of the same shape. Left-out columns come back unchanged.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from lrhurdle.models.baselines import ColumnMean
+        >>> table = pd.DataFrame({"width": [1.0, 2.0, 6.0], "depth": [2.0, 1.0, 3.0]})
+        >>> ColumnMean(1).fit(table).reconstruct(table)["width"].tolist()
+        [3.0, 3.0, 3.0]
+        """
         table = self._new_table(table)
         values = self._read(table)
         for rows, block in self._blocks(values):
@@ -122,7 +204,26 @@ class NumericEstimator(TableEstimator):
         return with_block(table, places[places >= 0], values[:, places >= 0])
 
     def impute(self, table: Any) -> pd.DataFrame:
-        """The table with the modelled columns' blanks filled by means, which makes those columns floats."""
+        """Fill the modelled columns' blanks with the model's means, which makes those columns floats.
+
+        Parameters
+        ----------
+        table : DataFrame or array
+            Any rows.
+
+        Returns
+        -------
+        DataFrame
+            A filled copy.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from lrhurdle.models.baselines import ColumnMean
+        >>> table = pd.DataFrame({"width": [1.0, None, 5.0], "depth": [2.0, 1.0, 3.0]})
+        >>> ColumnMean(1).fit(table).impute(table)["width"].tolist()
+        [1.0, 3.0, 5.0]
+        """
         table = self._new_table(table)
         values, places = self._read(table), places_of(self.columns_, list(table.columns))
         changed = (places >= 0) & np.isnan(values).any(axis=0)

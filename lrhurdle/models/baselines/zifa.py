@@ -19,11 +19,33 @@ from lrhurdle.solvers.zifa import ZifaBlock
 class ZIFA(NumericEstimator):
     """Factor analysis in which a value is recorded as zero with probability exp(−decay · value²).
 
-    `decay` is "shared" for one decay, as in Pierson and Yau's program, or "column" for one each. `log` takes
-    log2(1 + a) of the count columns ("auto"), of all (True) or of none (False); `logged_` marks them.
-    `decay_` and `noise_sd_` have an entry for each of `columns_`, in the units after that logarithm.
-    The decay applies only to columns that vary and are marked in `has_zeros_`. See `NumericEstimator` for
-    the rest.
+    Parameters
+    ----------
+    n_components : int, default 2
+        The rank, which is capped at what the table allows.
+    decay : {"shared", "column"}, default "shared"
+        One decay, as in Pierson and Yau's program, or one for each column.
+    log : "auto" or bool, default "auto"
+        Takes log2(1 + a) of the count columns ("auto"), of all (True) or of none (False).
+    use, max_iter, tol
+        As for `NumericEstimator`, which also has the other attributes and methods.
+
+    Attributes
+    ----------
+    decay_, noise_sd_ : ndarray
+        An entry for each of `columns_`, in the units after any logarithm.
+    logged_ : ndarray of bool
+        The columns whose logarithm was taken.
+    has_zeros_ : ndarray of bool
+        The decay applies only to columns that vary and are marked here.
+
+    Examples
+    --------
+    >>> import lrhurdle as lh
+    >>> from lrhurdle.examples import load_example
+    >>> table = load_example("zeros")
+    >>> lh.ZIFA(2).fit_transform(table).shape
+    (365, 2)
     """
 
     def __init__(
@@ -41,7 +63,26 @@ class ZIFA(NumericEstimator):
         self.log = log
 
     def nu_probability(self, table: Any) -> pd.DataFrame:
-        """The probability of a zero in each cell of the modelled columns. For a blank, it is a prediction."""
+        """The probability of a zero in each cell. For a blank, it is a prediction.
+
+        Parameters
+        ----------
+        table : DataFrame or array
+            Any rows.
+
+        Returns
+        -------
+        DataFrame
+            With the modelled columns.
+
+        Examples
+        --------
+        >>> import lrhurdle as lh
+        >>> from lrhurdle.examples import load_example
+        >>> table = load_example("zeros")
+        >>> lh.ZIFA(2).fit(table).nu_probability(table).shape
+        (365, 10)
+        """
         table = self._new_table(table)
         chances = self._predictions(self._read(table)).zero_chance
         return pd.DataFrame(chances, index=table.index, columns=pd.Index(self.columns_), copy=False)
