@@ -20,26 +20,50 @@ MOST_COMPONENTS = 100
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """Change one with `dataclasses.replace`. The fields from `gamma` to `effort` are `LowRankHurdle`'s."""
+    """All that the app lets you choose for a fit. Change a field with `dataclasses.replace`.
+
+    Parameters
+    ----------
+    columns : dict of Column
+        The columns to model.
+    model : {"low_rank", "probabilistic"}, default "low_rank"
+        `LowRankHurdle` or `ProbabilisticHurdle`.
+    k : int, optional
+        The rank. None takes the one that the hidden cells suggest.
+    highest_k : int, optional
+        The last rank to try. None goes on until the hidden cells stop gaining.
+    gamma, score_regulariser, loading_regulariser, offset, scale, effort
+        As for `LowRankHurdle`, and only for that model.
+    paper_units : bool, default False
+        Whether γ acts on each column in its own units, as in the paper, rather than in standard ones.
+    seed : int, default 0
+        The estimator's `random_state`.
+    groups : column name or False, optional
+        As in `diagnose_missingness`: the column of repeated ids, None to look for one, or False for none.
+    size, covariates, weights, supplementary
+        The estimators' parameters of the same names.
+
+    Examples
+    --------
+    >>> from dataclasses import replace
+    >>> from lrhurdle.analysis.settings import Settings
+    >>> replace(Settings(model="probabilistic"), k=3).k
+    3
+    """
 
     columns: Mapping[Hashable, "Column"] = field(default_factory=dict)
     model: str = "low_rank"
-    #: None takes the k that the hidden cells suggest.
     k: int | None = None
-    #: None goes on until the hidden cells stop gaining.
     highest_k: int | None = None
     gamma: float | str = "auto"
     score_regulariser: str = "quadratic"
     loading_regulariser: str = "quadratic"
     offset: bool = True
     scale: bool = True
-    #: Whether γ acts on each column in its own units, as in the paper, rather than in standard ones.
     paper_units: bool = False
     effort: str = "default"
     seed: int = 0
-    #: As in `diagnose_missingness`: the column of repeated ids, None to look for one, or False for none.
     groups: Hashable = None
-    #: The estimators' parameters of the same names.
     size: Hashable = None
     covariates: tuple[Hashable, ...] = ()
     weights: Hashable = None

@@ -19,20 +19,44 @@ class Column:
 
     Parameters
     ----------
-    loss : a name in `lrhurdle.losses.LOSSES`, or a `Loss`. With a hurdle it fits the values other than ν.
-    hurdle : None, "full" (separate loadings for "is it ν?" and "how much?") or "reduced" (shared ones).
-    nu : the special value: a number, a level, or ``np.nan`` (also "missing") for blanks.
-    balance : c, the weight of "is it ν?" against "how much?". None means n_ν / (n - n_ν).
-    binary_loss : "logistic", "hinge", "decay" or a `Loss`, for "is it ν?".
-    levels : the levels from lowest to highest, for an ordinal or yes/no loss. None keeps their own order.
-    period : the length of a full turn, for the periodic loss. None guesses 2π, 7, 12, 24 or 360.
-    censored : ν is a detection limit, and cells recorded as ν lie beyond it. For `ProbabilisticHurdle`.
-    side : whether ν goes with values "below" or "above" the others. None reads that from where ν lies.
-    bounds : (low, high), the least and the most that the column can hold. Either end may be None.
-    codes : numbers that stand for "refused", "don't know" and the like. They are never taken as amounts.
-    detection_limits : for a censored column. "own": the table marks the censored cells, each with its limit,
-        and ν only names them. "one": all have the limit ν. None is "own" if the table marks any.
-    reason : why `suggest_columns` chose these settings.
+    loss : str or Loss, default "quadratic"
+        A name in `lrhurdle.losses.LOSSES`, or a loss of your own. With a hurdle it fits the values other
+        than ν.
+    hurdle : {None, "full", "reduced"}, default None
+        "full" has separate loadings for "is it ν?" and "how much?", and "reduced" has shared ones.
+    nu : number or level, default 0
+        The special value ν. ``np.nan`` or "missing" stands for blanks.
+    balance : float, optional
+        The weight c of "is it ν?" against "how much?". None means n_ν / (n − n_ν).
+    binary_loss : str or Loss, default "logistic"
+        The loss of "is it ν?": "logistic", "hinge", "decay" or one of your own.
+    levels : sequence, optional
+        The levels from lowest to highest, for an ordinal or yes/no loss. None keeps their own order.
+    period : float, optional
+        The length of a full turn, for the periodic loss. None guesses 2π, 7, 12, 24 or 360.
+    censored : bool, default False
+        Whether ν is a detection limit, and cells recorded as ν lie beyond it. For `ProbabilisticHurdle`.
+    side : {None, "below", "above"}, default None
+        Whether ν goes with values below or above the others. None reads that from where ν lies.
+    bounds : (low, high), optional
+        The least and the most that the column can hold. Either end may be None.
+    codes : sequence of float, optional
+        Numbers that stand for "refused", "don't know" and the like. They are never taken as amounts.
+    detection_limits : {None, "own", "one"}, default None
+        For a censored column. With "own" the table marks the censored cells, each with its limit, and ν only
+        names them. With "one" all have the limit ν. None is "own" if the table marks any.
+    reason : str, optional
+        Why `suggest_columns` chose these settings.
+
+    Examples
+    --------
+    >>> import lrhurdle as lh
+    >>> from lrhurdle.examples import load_example
+    >>> table = load_example("zeros")
+    >>> counts = lh.Column("truncated_poisson", hurdle="full", nu=0)
+    >>> model = lh.LowRankHurdle(1, {"American": counts, "Delta": counts}, gamma=10).fit(table)
+    >>> list(model.nu_probability(table).columns)
+    ['American', 'Delta']
     """
 
     loss: str | Loss = "quadratic"

@@ -76,8 +76,8 @@ class Hinge(Binary):
     --------
     >>> import numpy as np
     >>> from lrhurdle.losses import Hinge
-    >>> Hinge().value(z=np.array([0.0, 3.0]), a=np.array([1.0, 1.0])).round(2)
-    array([ 0.99, -0.  ])
+    >>> Hinge().value(z=np.array([-2.0, 0.0]), a=np.array([1.0, 1.0])).round(1)
+    array([3., 1.])
     """
 
     name = "hinge"

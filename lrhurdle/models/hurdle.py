@@ -26,7 +26,7 @@ from lrhurdle.containers.sparse import dense
 from lrhurdle.distributed import dask_table, is_dask_table
 from lrhurdle.errors import InputError
 from lrhurdle.models.folds import Folds
-from lrhurdle.models.results import HurdleResults
+from lrhurdle.models.queries import HurdleQueries
 from lrhurdle.models.search import RankPath, Solution, Validation, suggested_rank, validate_ranks
 from lrhurdle.models.supplementary import PLACING_ROWS, place
 from lrhurdle.phrases import listing
@@ -34,20 +34,8 @@ from lrhurdle.progress import Progress, silent, step
 from lrhurdle.solvers.rows import single_threaded_blas, thread_count
 
 
-class HurdleModel(HurdleResults):
-    """Fitted attributes:
-
-    - `n_components_`, `columns_`: the rank and the column settings in use;
-    - `loss_explained_`, and `column_loss_explained_` by column;
-    - `loadings_`: a DataFrame with one row per column and part; `components_` is its transpose as an array;
-    - `effects_`: the same rows, and a column for the log size and for each covariate or level of one;
-    - `supplementary_loadings_`: as `loadings_`, for the supplementary columns;
-    - `converged_`, `n_iter_`, and `objective_history_`, which has the sweeps that were kept;
-    - `stalled_`: whether a fit that did not converge found no step downhill, as with a wrong gradient;
-    - `validation_`: the hidden cells' loss explained at each rank tried, or None if nothing was chosen;
-    - `rules_`: the skipped questions, sums and copies that were found, to which filled values keep;
-    - `validation_rows_`: on how many rows that was measured.
-    """
+class HurdleModel(HurdleQueries):
+    """What both hurdle models share. `LowRankHurdle` describes the fitted attributes."""
 
     n_components: int | str
     columns: Columns | None
@@ -80,9 +68,31 @@ class HurdleModel(HurdleResults):
 
     @single_threaded_blas()
     def fit(self, X: Any, y: Any = None, *, progress: Progress | None = None, hidden: Any = None) -> Self:
-        """Fit a table or an array. `hidden` marks cells to treat as unobserved in both parts of a hurdle.
+        """Fit a table. A fit that runs out of sweeps, or stalls, gives a `ConvergenceWarning`.
 
-        ``progress(fraction, message)`` is called as the work goes on, and may raise `Cancelled` to stop it.
+        Parameters
+        ----------
+        X : DataFrame, array or other container
+            The table, which may have blanks anywhere. It is not changed.
+        y : None
+            Ignored, as in scikit-learn's transformers.
+        progress : callable, optional
+            Called as ``progress(fraction, message)``. It may raise `Cancelled`, which leaves the model as it was.
+        hidden : list of column names, or table of bool, optional
+            Columns or cells to treat as unobserved, in both parts of a hurdle.
+
+        Returns
+        -------
+        self
+            The fitted model.
+
+        Examples
+        --------
+        >>> import lrhurdle as lh
+        >>> from lrhurdle.examples import load_example
+        >>> table = load_example("zeros")
+        >>> lh.LowRankHurdle(2, gamma=10).fit(table).converged_
+        True
         """
         path, progress = (
             self.rank_path(X, hidden=hidden, validate=self.n_components == "auto"),
@@ -112,7 +122,32 @@ class HurdleModel(HurdleResults):
     def fit_transform(
         self, X: Any, y: Any = None, *, progress: Progress | None = None, hidden: Any = None
     ) -> Any:
-        """`fit`, then `transform`. Neither sees the `hidden` cells."""
+        """Fit a table, and give the scores of its rows. Neither step sees the `hidden` cells.
+
+        Parameters
+        ----------
+        X : DataFrame, array or other container
+            The table, which may have blanks anywhere. It is not changed.
+        y : None
+            Ignored, as in scikit-learn's transformers.
+        progress : callable, optional
+            Called as ``progress(fraction, message)``. It may raise `Cancelled`, which leaves the model as it was.
+        hidden : list of column names, or table of bool, optional
+            Columns or cells to treat as unobserved, in both parts of a hurdle.
+
+        Returns
+        -------
+        ndarray
+            The scores, n × k.
+
+        Examples
+        --------
+        >>> import lrhurdle as lh
+        >>> from lrhurdle.examples import load_example
+        >>> table = load_example("zeros")
+        >>> lh.LowRankHurdle(2, gamma=10).fit_transform(table).shape
+        (365, 2)
+        """
         return self.fit(X, progress=progress, hidden=hidden).transform(X, hidden=hidden)
 
     def rank_path(

@@ -25,25 +25,83 @@ class LowRankHurdle(HurdleModel):
 
     Parameters
     ----------
-    n_components : the rank k, or "auto" to choose it on hidden cells. With 0, each column stands alone.
-    columns : ``{name: Column}``. Other columns are left out. None means `suggest_columns`.
-    gamma : the weight γ of the penalties, or "auto" to choose it on hidden cells. 0 is no penalty.
-    random_state : seeds the random starts. A seed makes the fit repeat exactly.
-    score_regulariser, loading_regulariser : "none", "quadratic", "l1", "nonnegative", "simplex" or
-        "one_sparse".
-    offset : True for the paper's offsets, "free" to estimate them along with the loadings, False for none.
-    scale : whether columns get the paper's weights.
-    standardise : whether the penalty sees quadratic columns in standard units (True) or their own (False, as
-        in the paper). "auto" is True, except for a γ > 0 that you give on columns whose standard deviations
-        all lie between 0.5 and 10, where it keeps the paper's meaning of γ.
-    effort : "quick", "default" or "thorough": how many starts and sweeps to spend.
-    n_jobs : threads; None uses the cores. It does not change the result.
-    size : a column of depths or exposures, or True for each row's total count.
-    covariates : columns such as a batch or an age, which are adjusted for and are no part of the components.
-    weights : a column of survey or frequency weights. Only their ratios count.
-    supplementary : columns that are left out of the fit, and placed among the components afterwards.
+    n_components : int or "auto", default "auto"
+        The rank k. "auto" chooses it on hidden cells. With 0, each column stands alone.
+    columns : dict of Column, optional
+        Settings by column name. Other columns are left out. None means `suggest_columns`.
+    gamma : float or "auto", default "auto"
+        The weight γ of the penalties. "auto" chooses it on hidden cells, and 0 is no penalty.
+    random_state : int, optional
+        Seeds the random starts. A seed makes the fit repeat exactly.
+    score_regulariser, loading_regulariser : str, default "quadratic"
+        "none", "quadratic", "l1", "nonnegative", "simplex" or "one_sparse".
+    offset : bool or "free", default True
+        True for the paper's offsets, "free" to estimate them along with the loadings, and False for none.
+    scale : bool, default True
+        Whether columns get the paper's weights.
+    standardise : bool or "auto", default "auto"
+        Whether the penalty sees quadratic columns in standard units (True) or their own (False, as in the
+        paper). "auto" is True, except for a γ > 0 that you give on columns whose standard deviations all lie
+        between 0.5 and 10, where it keeps the paper's meaning of γ.
+    effort : {"quick", "default", "thorough"}, default "default"
+        How many starts and sweeps to spend.
+    n_jobs : int, optional
+        The number of threads. None uses the cores. It does not change the result.
+    size : column name or True, optional
+        A column of depths or exposures, or True for each row's total count.
+    covariates : list of column names, optional
+        Columns such as a batch or an age, which are adjusted for and are no part of the components.
+    weights : column name, optional
+        A column of survey or frequency weights. Only their ratios count.
+    supplementary : list of column names, optional
+        Columns that are left out of the fit, and placed among the components afterwards.
 
-    Besides the attributes of `HurdleModel`, a fit has `gamma_`.
+    Attributes
+    ----------
+    n_components_ : int
+        The rank in use.
+    columns_ : dict of Column
+        The column settings in use.
+    gamma_ : float
+        The γ in use.
+    loss_explained_ : float
+        The share of the loss of the columns' averages that the model removes.
+    column_loss_explained_ : Series
+        The same for each column.
+    loadings_ : DataFrame
+        A row for each column and part, and a column for each component.
+    components_ : ndarray
+        The transpose of `loadings_`.
+    effects_ : DataFrame
+        The rows of `loadings_`, and a column for the log size and for each covariate or level of one.
+    supplementary_loadings_ : DataFrame
+        As `loadings_`, for the supplementary columns.
+    converged_ : bool
+        Whether the fit converged.
+    stalled_ : bool
+        Whether a fit that did not converge found no step downhill, as with a wrong gradient.
+    n_iter_ : int
+        The number of sweeps that were kept.
+    objective_history_ : ndarray
+        The objective after each of them.
+    validation_ : DataFrame or None
+        The loss explained on hidden cells at each rank tried, or None if nothing was chosen.
+    validation_rows_ : int
+        On how many rows that was measured.
+    rules_ : TableRules
+        The skipped questions, sums and copies that were found, to which filled values keep. Its
+        ``sentences()`` lists them.
+
+    Examples
+    --------
+    >>> import lrhurdle as lh
+    >>> from lrhurdle.examples import load_example
+    >>> table = load_example("zeros")
+    >>> model = lh.LowRankHurdle(2, gamma=10).fit(table)
+    >>> round(model.loss_explained_, 1)
+    0.3
+    >>> model.loadings_.loc["American"].index.tolist()
+    ['binary', 'value']
     """
 
     gamma_: float

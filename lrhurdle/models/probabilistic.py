@@ -35,17 +35,35 @@ _LEVEL_PRECISION = 3 / np.pi**2
 class ProbabilisticHurdle(HurdleModel):
     """The same columns and methods as `LowRankHurdle`, with honest uncertainty and no γ to tune.
 
+    A fit has the attributes of `LowRankHurdle`, except for `gamma_`. Its `objective_history_` is minus the
+    bound on the log-likelihood.
+
     Parameters
     ----------
-    n_components, columns, random_state, n_jobs : as for `LowRankHurdle`. The fit itself is not random.
-    size, covariates, weights, supplementary : as for `LowRankHurdle`.
-    tails : how numbers are modelled. "none", "half" and "normal" take them as normal after a monotone
-        transform: none, halfway to normal scores, or normal scores. "exact" uses each column's own loss as
-        its likelihood.
-    exact : the columns that use their own loss as their likelihood, whatever `tails` is.
-    refine : whether predictions of unobserved cells get a last, supervised correction.
+    n_components, columns, n_jobs
+        As for `LowRankHurdle`.
+    random_state : int, optional
+        Seeds the draws of `sample`. The fit itself is not random.
+    tails : {"none", "half", "normal", "exact"}, default "half"
+        How numbers are modelled. The first three take them as normal after a monotone transform: none,
+        halfway to normal scores, or normal scores. "exact" uses each column's own loss as its likelihood.
+    exact : list of column names, optional
+        The columns that use their own loss as their likelihood, whatever `tails` is.
+    refine : bool, default True
+        Whether predictions of unobserved cells get a last, supervised correction.
+    size, covariates, weights, supplementary
+        As for `LowRankHurdle`.
 
-    `objective_history_` is minus the bound on the log-likelihood.
+    Examples
+    --------
+    >>> import lrhurdle as lh
+    >>> from lrhurdle.examples import load_example
+    >>> table = load_example("mar").head(300)
+    >>> model = lh.ProbabilisticHurdle(4).fit(table)
+    >>> model.transform(table).shape
+    (300, 4)
+    >>> bool(model.impute(table).notna().all(axis=None))
+    True
     """
 
     stored_records = HurdleModel.stored_records | {
@@ -118,11 +136,36 @@ class ProbabilisticHurdle(HurdleModel):
     def interval(
         self, table: Any, level: float = 0.95, *, hidden: Any = None, keep_skipped: bool = False
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The table twice: with the lower, and with the upper end of each cell that `impute` fills.
+        """An interval for each cell that `impute` fills.
 
         An interval for an angle runs upwards from the lower end and may wrap round. One for a category spans
-        the levels in their sorted order. A sum narrows the intervals of its columns, and with `keep_skipped`
-        a question that did not apply stays blank.
+        the levels in their sorted order. A sum narrows the intervals of its columns.
+
+        Parameters
+        ----------
+        table : DataFrame, array or other container
+            Any rows.
+        level : float, default 0.95
+            The chance that an interval holds the true value.
+        hidden : list of column names, or table of bool, optional
+            Columns or cells to treat as unobserved, in both parts of a hurdle.
+        keep_skipped : bool, default False
+            Whether a question that did not apply stays blank.
+
+        Returns
+        -------
+        lower, upper : DataFrame
+            The table twice, filled with the lower ends and with the upper ends.
+
+        Examples
+        --------
+        >>> import lrhurdle as lh
+        >>> from lrhurdle.examples import load_example
+        >>> table = load_example("mar").head(300)
+        >>> model = lh.ProbabilisticHurdle(4).fit(table)
+        >>> lower, upper = model.interval(table, 0.9)
+        >>> int((lower["V1"] < upper["V1"]).sum())
+        40
         """
         if not 0 < level < 1:
             raise InputError(f"level is {level!r}. Give a share between 0 and 1, such as 0.95.")
@@ -148,10 +191,36 @@ class ProbabilisticHurdle(HurdleModel):
     def sample(
         self, table: Any, m: int = 20, *, random_state: Any = None, keep_skipped: bool = False
     ) -> list[pd.DataFrame]:
-        """`m` completed tables, each from its own draw of the loadings, the scores and the noise.
+        """Several completed tables, each from its own draw of the loadings, the scores and the noise.
 
-        Analyse each, and combine the results with `pool`. `random_state` defaults to the model's.
-        Each keeps to `rules_`, as `impute` does.
+        Analyse each, and combine the results with `pool`. Each keeps to `rules_`, as `impute` does.
+
+        Parameters
+        ----------
+        table : DataFrame, array or other container
+            Any rows.
+        m : int, default 20
+            The number of tables.
+        random_state : int, optional
+            Seeds the draws. By default it is the model's.
+        keep_skipped : bool, default False
+            Whether a question that did not apply stays blank.
+
+        Returns
+        -------
+        list of DataFrame
+            The completed tables.
+
+        Examples
+        --------
+        >>> import lrhurdle as lh
+        >>> from lrhurdle.examples import load_example
+        >>> table = load_example("mar").head(300)
+        >>> model = lh.ProbabilisticHurdle(4).fit(table)
+        >>> columns = [own["V1"] for own in model.sample(table, 5, random_state=0)]
+        >>> mean = lh.pool([own.mean() for own in columns], [own.sem() ** 2 for own in columns])
+        >>> bool(mean.lower < 1 < mean.upper)  # The simulation's true mean is 1.
+        True
         """
         if not isinstance(m, Integral) or m < 1:
             raise InputError(f"m is {m!r}. Give the number of tables, such as 20.")

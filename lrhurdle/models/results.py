@@ -1,4 +1,4 @@
-"""Everything that is read from a fitted hurdle model."""
+"""What a fitted hurdle model holds, and how it goes through a table's rows to predict and fill cells."""
 
 import warnings
 from collections.abc import Callable, Hashable, Iterator, Sequence
@@ -6,28 +6,24 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
-from sklearn.utils.validation import check_is_fitted
 
 from lrhurdle.columns.codes import KindCode
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.encoding import Encoding
-from lrhurdle.columns.frames import as_pandas, as_table, name_index, with_columns
+from lrhurdle.columns.frames import as_pandas, as_table, with_columns
 from lrhurdle.columns.kinds import Cells, Hidden, marked_rows
 from lrhurdle.columns.limit_predictions import Fillable
 from lrhurdle.columns.limit_settings import limit_doubts
 from lrhurdle.columns.predictions import Prediction
 from lrhurdle.columns.rules import TableRules
-from lrhurdle.columns.sources import LocalSource, hidden_cells, sample_rows
-from lrhurdle.containers.sparse import Table, dense
-from lrhurdle.distributed import is_dask_table, lazy_for_dask
+from lrhurdle.columns.sources import hidden_cells
+from lrhurdle.containers.sparse import Table
+from lrhurdle.distributed import is_dask_table
 from lrhurdle.errors import InputError
 from lrhurdle.models import outputs
-from lrhurdle.models.annotation import annotate
 from lrhurdle.models.base import TableEstimator
 from lrhurdle.models.consistency import Consistency
 from lrhurdle.models.effects import effects_table
-from lrhurdle.models.folds import Folds, validation_rows
-from lrhurdle.models.inverse import table_of_scores
 from lrhurdle.models.scoring import Scorer
 from lrhurdle.models.supplementary import Placement, Vectors
 from lrhurdle.phrases import listing, quoted
@@ -173,87 +169,6 @@ class HurdleResults(TableEstimator):
             [None if own[0] is None else np.concatenate(own, 2) for own in zip(*chunks, strict=True)]
         )
 
-    @lazy_for_dask
-    def transform(self, X: Any, *, hidden: Any = None) -> np.ndarray:
-        """The scores of any rows, n × k. Each row is scored by itself, with the columns' side held fixed."""
-
-        def scores(scorer: Scorer, cells: list[Cells]) -> np.ndarray:
-            return scorer.solve(cells, self._threads)[: self.n_components_, 0].T.copy()
-
-        return np.concatenate(self.by_chunk(self._new_table(X, as_table), hidden, scores))
-
-    def inverse_transform(self, X: Any) -> pd.DataFrame:
-        """The model's value for every cell of rows that have those scores.
-
-        Parameters
-        ----------
-        X : scores, n × k, as `transform` gives them.
-
-        Returns
-        -------
-        A DataFrame with the training table's columns, each in its own domain. Left-out columns are blank.
-        """
-        check_is_fitted(self)
-        return table_of_scores(self.scorer(), X, self.n_components_, self.table_columns_)
-
-    def annotate(self, adata: Any, key: str = "hurdle") -> None:
-        """Write the scores and the loadings into an AnnData, where scanpy looks for them.
-
-        Parameters
-        ----------
-        adata : an AnnData with the model's variables. It is changed in place.
-        key : scores go to ``obsm["X_<key>"]``, the loadings of the values to ``varm["<key>_loadings"]``, and
-            those of the chance of ν to ``varm["<key>_nu_loadings"]``.
-        """
-        annotate(self, adata, key)
-
-    @lazy_for_dask
-    def reconstruct(self, table: Any, *, hidden: Any = None) -> pd.DataFrame:
-        """The model's value for every cell, in its column's domain. Left-out columns come back unchanged."""
-        table = self._new_table(table)
-        values = self._read_cells(table, hidden, lambda prediction, _: prediction.reconstruction())
-        present = {name: own for name, own in values.items() if name in table.columns}
-        return with_columns(table, {name: outputs.like(table, name, own) for name, own in present.items()})
-
-    @lazy_for_dask
-    def nu_probability(self, table: Any, *, hidden: Any = None) -> pd.DataFrame:
-        """The chance of ν, a column per hurdle. For a blank or hidden cell it is a prediction.
-
-        A row's own cell helps to score it, which flatters the model: ``hidden=[name]`` takes that help away.
-        """
-        table = self._new_table(table)
-        chances = self._read_cells(
-            table, hidden, lambda own, _: own.nu_probability if own.code.kind.hurdle else None
-        )
-        return pd.DataFrame(chances, table.index)
-
-    def cell_losses(self, table: Any) -> pd.DataFrame:
-        """The weighted loss of each modelled cell, zero for a blank. Column averages alone give about 1."""
-        table = self._new_table(table)
-        losses = self._read_cells(table, None, Prediction.losses)
-        return pd.DataFrame({name: own for name, own in losses.items() if name in table.columns}, table.index)
-
-    @single_threaded_blas()
-    def score(self, X: Any, y: Any = None) -> float:
-        """The loss explained on hidden cells of these rows, so that a grid search shuns overfitting."""
-        encoding, scorer = self.encoding_, self.scorer()
-        table = self._new_table(X, as_table)
-        table = dense(table.iloc[sample_rows(len(table), validation_rows(len(encoding.names)))])
-        given = [name for name in encoding.roles.names if name in table.columns]
-        table, kinds = (
-            table.reindex(columns=name_index([*encoding.names, *given])),
-            [c.kind for c in encoding.kinds],
-        )
-        folds = Folds(LocalSource(table, encoding.columns, kinds, {}, 1, roles=encoding.roles))
-        loss = null_loss = 0.0
-        for fold in range(folds.count):
-            masks = [own[:, [fold]] for own in folds.held_out]
-            cells = [own.hiding(mask) for own, mask in zip(folds.sample.cells, masks, strict=True)]
-            for own, truth, mask in zip(self.predictions(scorer, cells), cells, masks, strict=True):
-                loss += truth.weighted(own.losses(truth, tempered=True))[mask].sum()
-                null_loss += truth.weighted(own.of_offsets().losses(truth, tempered=True))[mask].sum()
-        return 1 - loss / max(null_loss, 1e-12)
-
     def to_fill(self, table: Any, *, hidden: Any = None) -> dict[Hashable, np.ndarray]:
         """The cells that `impute` fills, by column: blank, hidden or censored ones of modelled columns."""
         table = self._new_table(table)
@@ -347,21 +262,6 @@ class HurdleResults(TableEstimator):
     def _once(self, scorer: Scorer, cells: list[Cells]) -> Iterator[Sequence[Prediction]]:
         yield self.predictions(scorer, cells)
 
-    @lazy_for_dask
-    def impute(
-        self, table: Any, *, round: bool = True, hidden: Any = None, keep_skipped: bool = False
-    ) -> pd.DataFrame:
-        """The table with its blanks filled by the valid value nearest to the expected one.
-
-        With ``round=False`` numbers keep their expected values. All other cells come back as they were.
-        Fills keep to the sums and copies in `rules_`. With `keep_skipped`, a question that did not apply
-        stays blank.
-        """
-        table = self._new_table(table)
-        rules = self._consistency(table, hidden, keep_skipped)
-        completed, *expected = self.own_fills(table, hidden, [round, False] if rules.has_sums else [round])
-        return rules.applied(completed, on_scale=round, expected=next(iter(expected), None))
-
     def _consistency(self, table: pd.DataFrame, hidden: Any, keep_skipped: bool) -> Consistency:
         return Consistency(self.rules_, table, hidden_cells(hidden, table), keep_skipped)
 
@@ -369,20 +269,4 @@ class HurdleResults(TableEstimator):
         """The model's own fills, before any rule: a table for each entry of `rounded`."""
         return self._fill(
             table, hidden, len(rounded), self._once, lambda own: [own.imputation(valid) for valid in rounded]
-        )
-
-    def similarity(self, column: Hashable, *, part: str | None = None) -> pd.DataFrame:
-        """θ and the distance d from one vector of loadings to each other one, nearest first.
-
-        The vector is the column's binary part if it has one, unless `part` names another.
-        """
-        check_is_fitted(self)
-        return outputs.similarity_table(self.vectors, column, part)
-
-    def similarity_matrix(self) -> pd.DataFrame:
-        """θ between all vectors of loadings."""
-        check_is_fitted(self)
-        own = self.vectors
-        return pd.DataFrame(
-            outputs.angular_similarity(own.components, own.components), own.labels, own.labels
         )

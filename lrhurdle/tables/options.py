@@ -15,7 +15,16 @@ _BY_COLUMN = (*_CELL_LISTS, "types", "detection_limits", "assumed_limits")
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """The keywords of `read_table`. None means "guess". Columns go by their names in the result."""
+    """The keywords of `read_table`. None means "guess". Columns go by their names in the result.
+
+    The manual's page on files describes each of them.
+
+    Examples
+    --------
+    >>> from lrhurdle.tables import ReadOptions
+    >>> ReadOptions(decimal=",").updated({"skip_rows": 2}).keywords()
+    {'decimal': ',', 'skip_rows': 2}
+    """
 
     sheet: str | int | None = None  # A workbook's sheet or an archive's file: a name, or a position from 0.
     encoding: str | None = None

@@ -38,11 +38,29 @@ _ROWS_WORTH_THREADS = 50_000
 
 
 def read_table(source: PathOrBuffer, **overrides: Any) -> pd.DataFrame:
-    """Read CSV, Excel, Parquet, SPSS, Stata, SAS, R, JSON, 10x or another format of docs/files.md.
+    r"""Read a table from CSV, Excel, Parquet, SPSS, Stata, SAS, R, JSON, 10x or another format.
 
-    `source` is a path or a binary file, and its content decides the format. The keywords overrule the
-    reader's guesses: they are the fields of `ReadOptions`, described in docs/files.md. A guess that could be
-    wrong gives a `ReadWarning`, and a file that cannot be read an `InputError`.
+    A guess that could be wrong gives a `ReadWarning`, and a file that cannot be read an `InputError`.
+
+    Parameters
+    ----------
+    source : path or binary file
+        Its content decides the format.
+    **overrides
+        Keywords that overrule the reader's guesses. They are the fields of `ReadOptions`.
+
+    Returns
+    -------
+    DataFrame
+        The table.
+
+    Examples
+    --------
+    >>> import lrhurdle as lh
+    >>> from io import BytesIO
+    >>> file = BytesIO(b"well;depth\nnorth;1,5\nsouth;-999\n")
+    >>> lh.read_table(file, blank_codes={"depth": [-999]})["depth"].tolist()
+    [1.5, nan]
     """
     table, report = read_with_report(source, ReadOptions(**overrides))
     doubts = [finding for finding in report.findings if finding.warns]
@@ -67,7 +85,31 @@ read_table.__signature__ = inspect.signature(read_table).replace(  # type: ignor
 def read_with_report(
     source: PathOrBuffer, options: ReadOptions | None = None
 ) -> tuple[pd.DataFrame, ReadReport]:
-    """The table, and an account of how it was read. This gives no warnings: they are in the report."""
+    r"""Read a table, with an account of how it was read. This gives no warnings: they are in the report.
+
+    Parameters
+    ----------
+    source : path or binary file
+        Its content decides the format.
+    options : ReadOptions, optional
+        What overrules the reader's guesses.
+
+    Returns
+    -------
+    table : DataFrame
+        As from `read_table`.
+    report : ReadReport
+        Each guess, under the name of the option that overrules it, and the `findings` with their `fixes`.
+
+    Examples
+    --------
+    >>> from lrhurdle.tables import read_with_report
+    >>> from io import BytesIO
+    >>> file = BytesIO(b"well;depth\nnorth;1,5\nsouth;-999\n")
+    >>> table, report = read_with_report(file)
+    >>> report.delimiter, report.decimal
+    (';', ',')
+    """
     options, report = options or ReadOptions(), ReadReport()
     contents = read_contents(load(source, options.sheet, report), options, report)
     if isinstance(contents, stored.Annotated):

@@ -128,22 +128,40 @@ def diagnose_missingness(
 
     Parameters
     ----------
-    random_state : seeds the folds, the permutations and the sample of a large table.
-    columns : ``{name: Column}``, the columns that blanks may depend on. None means all that are usable.
-    n_components : the hurdle model's rank. None is half the number of columns, and at most 8.
-    groups : the column of ids, if several rows are of one patient, school or the like. Tests, folds and
-        intervals then go by group. None looks for a repeated id and names it in the notes; False means none.
-    weights : the column of survey or frequency weights, all above zero. Tests, drivers, AUCs and shares then
+    table : DataFrame or array
+        A table with blanks.
+    random_state : int, default 0
+        Seeds the folds, the permutations and the sample of a large table.
+    columns : dict of Column, optional
+        The columns that blanks may depend on. None means all that are usable.
+    n_components : int, optional
+        The hurdle model's rank. None is half the number of columns, and at most 8.
+    groups : column name or False, optional
+        The column of ids, if several rows are of one patient, school or the like. Tests, folds and intervals
+        then go by group. None looks for a repeated id and names it in the notes; False means none.
+    weights : column name, optional
+        The column of survey or frequency weights, all above zero. Tests, drivers, AUCs and shares then
         describe the weighted population. Only their ratios count: large weights are no extra evidence.
+    progress : callable, optional
+        Called as ``progress(fraction, message)``.
 
     Returns
     -------
-    A DataFrame with `verdict` (in sentences); `mechanism` (such as "consistent with MAR"), `status` and
-    `strength` (in a few words); `p_value`, which is corrected across columns, and `p_uncorrected`; the
-    model's out-of-fold `auc`, `auc_low` and `auc_high`; `supervised_auc`; the lists `drivers` (strongest
-    first) and `together`; `blanks`, `share` and `rows_used`. Each of a column's `codes` has a row of its
-    own, such as "q1 = 98".
-    A number that cannot be computed is NaN, and the verdict or ``attrs["notes"]`` says why.
+    DataFrame
+        With `verdict` (in sentences); `mechanism` (such as "consistent with MAR"), `status` and `strength` (in
+        a few words); `p_value`, which is corrected across columns, and `p_uncorrected`; the model's
+        out-of-fold `auc`, `auc_low` and `auc_high`; `supervised_auc`; the lists `drivers` (strongest first)
+        and `together`; `blanks`, `share` and `rows_used`. Each of a column's `codes` has a row of its own,
+        such as "q1 = 98". A number that cannot be computed is NaN, and the verdict or ``attrs["notes"]`` says
+        why.
+
+    Examples
+    --------
+    >>> import lrhurdle as lh
+    >>> from lrhurdle.examples import load_example
+    >>> table = load_example("mar").head(300)
+    >>> lh.diagnose_missingness(table).loc["V1", "mechanism"]
+    'consistent with MAR'
     """
     return diagnose(
         table,

@@ -139,8 +139,8 @@ def sweep_ranks(
     --------
     >>> import lrhurdle as lh
     >>> from lrhurdle.examples import load_example
-    >>> table = load_example("zeros")
-    >>> curves = lh.sweep_ranks(lh.LowRankHurdle(gamma=10, effort="quick"), table, [1, 2])
+    >>> table = load_example("mar").head(300)
+    >>> curves = lh.sweep_ranks(lh.LowRankHurdle(gamma=1), table, [1, 2, 4])
     >>> curves["loss_explained"].round(1).to_dict()
     {1: 0.3, 2: 0.3}
     """

@@ -33,7 +33,7 @@ class CellPredictions(NamedTuple):
 
 
 class NumericEstimator(TableEstimator):
-    """What the baselines share: each fits, scores and predicts a standardised matrix of the columns that vary.
+    """What the baselines share: each fits a standardised matrix of the columns that vary.
 
     Parameters
     ----------
