@@ -17,7 +17,8 @@ lint: .venv/dev-installed
 	$(BIN)/mypy
 
 docs: .venv/docs-installed
-	$(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning --conf-dir docs . build/docs
+	rm -rf build/docs
+	$(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning docs build/docs
 	@echo "The site is in build/docs/index.html"
 
 # Follows a change of the ranges. With ARGS=--upgrade, it moves every package to its newest release.

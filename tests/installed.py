@@ -1,4 +1,4 @@
-"""``python -m tests.installed VENV`` checks the lrhurdle installed there. `.ci/check-wheel` runs it."""
+"""``python -m tests.installed VENV`` checks the lrhurdle installed there. `.ci/check-installs` runs it."""
 
 import os
 import shutil
@@ -11,6 +11,7 @@ from pathlib import Path
 
 from playwright.sync_api import expect, sync_playwright
 
+from lrhurdle import __version__
 from lrhurdle.examples import EXAMPLES, load_example
 from lrhurdle.ui.navigation import all_pages
 from tests.app.drivers import ROOT, Tab
@@ -25,6 +26,11 @@ def check_files(venv):
     for name in subprocess.check_output(tracked, cwd=ROOT, text=True).split():
         home = package.parent if name.startswith("lrhurdle/") else package / "_app"
         assert (home / name).is_file(), f"{name} was not installed"
+
+
+def check_version(venv, folder):
+    asked = [venv / "bin" / "python", "-c", "import lrhurdle; print(lrhurdle.__version__)"]
+    assert subprocess.check_output(asked, cwd=folder, env=ENVIRONMENT, text=True).strip() == __version__
 
 
 def check_app(command, folder):
@@ -68,6 +74,7 @@ if __name__ == "__main__":
     venv = Path(sys.argv[1]).resolve()
     check_files(venv)
     with tempfile.TemporaryDirectory() as folder:
+        check_version(venv, folder)
         load_example("zeros").iloc[:120, :4].to_csv(Path(folder, "flights.csv"), index=False)
         command = venv / "bin" / "lrhurdle"
         fit = [command, "fit", "flights.csv", "-k1", "--gamma=1", "--quiet"]

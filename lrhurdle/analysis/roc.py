@@ -121,8 +121,8 @@ def column_roc(model: HurdleModel, table: pd.DataFrame, name: Hashable) -> Colum
     >>> table = load_example("zeros")
     >>> model = lh.LowRankHurdle(2, gamma=10, effort="quick").fit(table)
     >>> curves = column_roc(model, table, "American")
-    >>> round(float(curves.in_sample.auc), 2), round(float(curves.masked.auc), 2)
-    X
+    >>> round(float(curves.masked.auc), 1)
+    0.7
     """
     is_nu, known = nu_cells(table[name], model.columns_[name])
     kinds = [np.flatnonzero(known & is_nu), np.flatnonzero(known & ~is_nu)]

@@ -77,7 +77,7 @@ class HurdleModel(HurdleQueries):
         y : None
             Ignored, as in scikit-learn's transformers.
         progress : callable, optional
-            Called as ``progress(fraction, message)``. It may raise `Cancelled`, which leaves the model as it was.
+            Called as ``progress(fraction, message)``. If it raises `Cancelled`, the model stays as it was.
         hidden : list of column names, or table of bool, optional
             Columns or cells to treat as unobserved, in both parts of a hurdle.
 
@@ -131,7 +131,7 @@ class HurdleModel(HurdleQueries):
         y : None
             Ignored, as in scikit-learn's transformers.
         progress : callable, optional
-            Called as ``progress(fraction, message)``. It may raise `Cancelled`, which leaves the model as it was.
+            Called as ``progress(fraction, message)``. If it raises `Cancelled`, the model stays as it was.
         hidden : list of column names, or table of bool, optional
             Columns or cells to treat as unobserved, in both parts of a hurdle.
 

@@ -197,7 +197,7 @@ class HurdleQueries(HurdleResults):
         -------
         DataFrame
             A row for each other vector, nearest first. `theta` is 1 for the same direction, ½ for a right
-            angle and 0 for the opposite. `distance` is 0 for the same or the opposite, and 1 for a right angle.
+            angle and 0 for the opposite. `distance` is 1 for a right angle, and 0 for either extreme.
 
         Examples
         --------
@@ -312,8 +312,8 @@ class HurdleQueries(HurdleResults):
         adata : AnnData
             With the model's variables. It is changed in place.
         key : str, default "hurdle"
-            The scores go to ``obsm["X_<key>"]``, the loadings of the values to ``varm["<key>_loadings"]``, and
-            those of the chance of ν to ``varm["<key>_nu_loadings"]``.
+            The scores go to ``obsm["X_<key>"]``, the loadings of the values to ``varm["<key>_loadings"]``,
+            and those of the chance of ν to ``varm["<key>_nu_loadings"]``.
 
         Examples
         --------

@@ -148,8 +148,8 @@ def diagnose_missingness(
     Returns
     -------
     DataFrame
-        With `verdict` (in sentences); `mechanism` (such as "consistent with MAR"), `status` and `strength` (in
-        a few words); `p_value`, which is corrected across columns, and `p_uncorrected`; the model's
+        With `verdict` (in sentences); `mechanism` (such as "consistent with MAR"), `status` and `strength`
+        (in a few words); `p_value`, which is corrected across columns, and `p_uncorrected`; the model's
         out-of-fold `auc`, `auc_low` and `auc_high`; `supervised_auc`; the lists `drivers` (strongest first)
         and `together`; `blanks`, `share` and `rows_used`. Each of a column's `codes` has a row of its own,
         such as "q1 = 98". A number that cannot be computed is NaN, and the verdict or ``attrs["notes"]`` says
