@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -21,18 +21,19 @@ from lrhurdle.columns.ratings import rating_order
 from lrhurdle.columns.summaries import LEAST_CELLS, MOST_RATING_STEPS, Spread, Summary, summarise
 from lrhurdle.columns.tally import level_counts
 from lrhurdle.columns.wide import LEAST_FEATURES, find_features, is_count
-from lrhurdle.containers.annotated import ANNOTATIONS
+from lrhurdle.containers.annotated import ANNOTATIONS, NOT_MODELLED, SUPPLEMENTARY
 from lrhurdle.containers.sparse import SparseTable, dense_pieces
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import counted, numbers_in_words, quoted
 from lrhurdle.sentinels import HIGH_CODES, LOW_CODES
 
-_MOST_CATEGORIES = 60
+_MOST_CATEGORIES, _MOST_PLACED = 60, 40
 # A smaller share of blanks leaves a hurdle's "is it ν?" part little to learn.
 _LEAST_BLANK_SHARE = 0.02
 _SAMPLE_ROWS, _PIECE_CELLS = 50_000, 60_000
 _ALL_BLANK = "Every cell is blank."
-_ANNOTATION = "Describes the rows (obs), and is not one of the measured variables."
+_ANNOTATION = "Describes the rows, and is not one of the measured variables."
+_JOINED = "Comes from the joined file, and describes the rows."
 
 _WORD, _CAMEL = re.compile(r"[a-z]+|%"), re.compile(r"(?<=[a-z])(?=[A-Z])")
 _ID_WORDS = {"id", "uid", "uuid", "key", "index", "idx", "serial", "row", "rownames", "unnamed", "seqn"}
@@ -72,6 +73,30 @@ def review_columns(table: Any) -> dict[Hashable, Column | str]:
     table = as_table(table)
     if isinstance(table, SparseTable):
         return {name: found for piece in dense_pieces(table) for name, found in review_columns(piece).items()}
+    reasons = dict.fromkeys(table.attrs.get(SUPPLEMENTARY, ()), _JOINED) | table.attrs.get(NOT_MODELLED, {})
+    if not reasons:
+        return _review_table(table)
+    rest = table.loc[:, ~table.columns.isin(list(reasons))]
+    reviews = reasons | (_review_table(rest) if rest.shape[1] else {})
+    return {name: reviews[name] for name in table.columns}
+
+
+def placeable(table: pd.DataFrame, names: Sequence[Hashable]) -> tuple[Hashable, ...]:
+    """Those of the columns that can be supplementary, which ids, dates and free text cannot."""
+    described = table[list(names[:_MOST_PLACED])]
+    described.attrs = {}
+    return tuple(suggest_columns(described)) if names else ()
+
+
+def joined_columns(table: Any, apart: Collection[Hashable] = ()) -> tuple[Hashable, ...]:
+    """The columns from a joined file that start as supplementary. Those in `apart` have another use."""
+    if not isinstance(table, pd.DataFrame):
+        return ()
+    names = table.attrs.get(SUPPLEMENTARY, ())
+    return placeable(table, [name for name in names if name in table.columns and name not in apart])
+
+
+def _review_table(table: pd.DataFrame) -> dict[Hashable, Column | str]:
     if ANNOTATIONS in table.attrs:
         return _review_variables(table)
     return _as_counts(table, _review_columns(table))
@@ -139,7 +164,7 @@ def suggest_with_codes(cells: pd.Series, codes: Sequence[float]) -> Column | Non
 
 
 def _review_variables(table: pd.DataFrame) -> dict[Hashable, Column | str]:
-    """Of a table from AnnData. Its variables go by their values alone: a gene named ID2 or HR is a count."""
+    """From AnnData or a reshape. Variables go by their values alone: a gene named ID2 or HR is a count."""
     places = np.flatnonzero(~table.columns.isin(table.attrs[ANNOTATIONS]))
     variables = table.take(places, axis=1).set_axis(range(len(places)), axis=1)
     variables.attrs = {}

@@ -47,6 +47,7 @@ class ProbabilisticHurdle(HurdleModel):
     tails : {"none", "half", "normal", "exact"}, default "half"
         How numbers are modelled. The first three take them as normal after a monotone transform: none,
         halfway to normal scores, or normal scores. "exact" uses each column's own loss as its likelihood.
+        Counts that have a size take normal scores under "half" too.
     exact : list of column names, optional
         The columns that use their own loss as their likelihood, whatever `tails` is.
     refine : bool, default True

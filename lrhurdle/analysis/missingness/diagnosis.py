@@ -17,6 +17,7 @@ from lrhurdle.analysis.missingness.findings import (
     NOT_MCAR,
     STRUCTURAL,
     TOO_FEW,
+    TOO_LOW,
     UNTESTABLE,
     ColumnDiagnosis,
 )
@@ -25,6 +26,7 @@ from lrhurdle.analysis.missingness.profiles import blank_rates
 from lrhurdle.analysis.missingness.questions import Question, coded_columns, find_questions
 from lrhurdle.columns.coded import without_codes
 from lrhurdle.columns.column import Column
+from lrhurdle.columns.faintness import FaintBlanks, find_faint_blanks
 from lrhurdle.columns.frames import as_frame
 from lrhurdle.columns.sources import Columns
 from lrhurdle.errors import InputError
@@ -33,6 +35,7 @@ from lrhurdle.phrases import listing, quoted
 from lrhurdle.progress import Progress, silent, step
 
 _NO_BLANKS = "The table has no blanks."
+_MOST_TOO_LOW_TESTED = 30
 _SUMMARY = {
     "blanks": int, "share": float, "status": object, "strength": object, "p_value": float,
     "p_uncorrected": float, "auc": float, "auc_low": float, "auc_high": float, "supervised_auc": float,
@@ -55,6 +58,8 @@ class Diagnosis:
     #: The settings of the columns that have codes.
     coded: Columns = field(default_factory=dict)
     design: Design = SIMPLE
+    #: The measurements whose blanks gather in the faint ones, if any do.
+    faint: FaintBlanks | None = None
 
     def answers(self, table: pd.DataFrame) -> pd.DataFrame:
         """The table as it was diagnosed, with blanks for its codes."""
@@ -80,6 +85,10 @@ class Diagnosis:
 
     def sentence(self) -> str:
         """The whole table's verdict, which is that of the columns with the most to tell."""
+        if any(found.status == TOO_LOW for found in self.findings.values()):
+            return (
+                "The blanks look like non-detects: they gather in the faint columns, and so are not random."
+            )
         phrases = {
             (
                 NOT_MCAR,
@@ -191,9 +200,19 @@ def diagnose(
     codes = {name: own for name, own in coded_columns(table, columns).items() if name not in design.columns}
     if not (questions := find_questions(table, codes)):
         return Diagnosis({}, {}, None, [_NO_BLANKS], {})
+    faint, asked = find_faint_blanks(table), questions
+    too_low = [name for name in faint.names if name in questions] if faint else []
+    notes, untested = _notes(design, weights, questions) + ([faint.evidence] if faint else []), {}
+    if len(too_low) > _MOST_TOO_LOW_TESTED:
+        # Their verdict is the table's, and a test for each would take minutes.
+        untested = {name: _untested(questions[name], design) for name in too_low}
+        asked = {name: question for name, question in questions.items() if name not in untested}
+        notes.append("These columns are too many to test one by one.")
+    if not asked:
+        return Diagnosis(untested, {}, None, notes, {}, questions, codes, design, faint)
     # Columns that are blank in exactly the same rows pose one question, and are tested and counted once.
     by_pattern: dict[bytes, list[Hashable]] = {}
-    for name, question in questions.items():
+    for name, question in asked.items():
         by_pattern.setdefault(question.pattern, []).append(name)
     blocks = {
         replace(questions[names[0]], columns=tuple(questions[name].columns[0] for name in names)): names
@@ -210,7 +229,7 @@ def diagnose(
     )
 
     together = overlap({name: question.blank_bits for name, question in questions.items()}, len(table))
-    findings = {}
+    findings = dict(untested)
     for block, names in blocks.items():
         for name in names:
             others = [
@@ -221,12 +240,18 @@ def diagnose(
     for name, found in findings.items():
         suspects = [other for other in found.together if findings[other].p_value < LEVEL]
         findings[name] = replace(found, suspect_companions=suspects)
+    for name in too_low:
+        findings[name] = replace(findings[name], too_low=True)
     progress(1.0, "Done")
-    findings, notes = (
-        {name: findings[name] for name in questions},
-        _notes(design, weights, questions) + tests.notes,
+    findings, notes = {name: findings[name] for name in questions}, notes + tests.notes
+    return Diagnosis(
+        findings, tests.columns, tests.model, notes, tests.copies, questions, codes, design, faint
     )
-    return Diagnosis(findings, tests.columns, tests.model, notes, tests.copies, questions, codes, design)
+
+
+def _untested(question: Question, design: Design) -> ColumnDiagnosis:
+    blank = question.blank
+    return ColumnDiagnosis(int(question.among.sum()), int(blank.sum()), design.mean(blank), too_low=True)
 
 
 def _judged(
