@@ -1,20 +1,17 @@
 """``python -m tests.installed VENV`` checks the lrhurdle installed there. `.ci/check-installs` runs it."""
 
 import os
-import shutil
-import socket
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from lrhurdle import __version__
 from lrhurdle.examples import EXAMPLES, load_example
 from lrhurdle.ui.navigation import all_pages
-from tests.app.drivers import ROOT, Tab
+from tests.app.drivers import ROOT, Tab, chromium, free_port, listening
 
 DARK_BACKGROUND = "rgb(17, 22, 28)"
 ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
@@ -34,39 +31,26 @@ def check_version(venv, folder):
 
 
 def check_app(command, folder):
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
+    port = free_port()
     arguments = [command, "flights.csv", f"--port={port}", "--no-browser"]
-    server = subprocess.Popen(arguments, cwd=folder, env=ENVIRONMENT, stdout=subprocess.DEVNULL)
-    try:
-        deadline = time.monotonic() + 90
-        while not listens(port):
-            assert server.poll() is None and time.monotonic() < deadline, "the app did not start"
-            time.sleep(0.2)
-        with sync_playwright() as playwright:
-            browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-            use_app(Tab(browser, f"http://127.0.0.1:{port}", theme="dark"))
-    finally:
-        server.terminate()
-        server.wait()
-
-
-def listens(port):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
+    with listening(arguments, port, cwd=folder, env=ENVIRONMENT), chromium() as browser:
+        use_app(Tab(browser, f"http://127.0.0.1:{port}", theme="dark"))
 
 
 def use_app(tab):
-    tab.page.get_by_role("heading", name="flights.csv").wait_for()
+    overview = tab.page.get_by_role("heading", name="What stands out?")
+    overview.wait_for()
+    tab.settle()
     expect(tab.page.get_by_test_id("stApp")).to_have_css("background-color", DARK_BACKGROUND)
     expect(tab.page.get_by_test_id("stSidebarNav").get_by_role("link")).to_have_count(len(all_pages()))
     with tab.visit("save").page.expect_download() as report:
         tab.page.get_by_role("button", name="Download the report").click()
     assert "<h2>Methods</h2>" in report.value.path().read_text(encoding="utf-8")
-    tab.visit("data")
+    tab.visit("data").page.get_by_role("heading", name="flights.csv").wait_for()
     for example in EXAMPLES.values():
-        tab.click(example.title).page.get_by_role("heading", name=example.title).wait_for()
+        tab.page.get_by_role("button", name=example.title).first.click()
+        overview.wait_for()
+        tab.visit("data").page.get_by_role("heading", name=example.title).wait_for()
     assert tab.outside == []
 
 

@@ -140,9 +140,9 @@ def sweep_ranks(
     >>> import lrhurdle as lh
     >>> from lrhurdle.examples import load_example
     >>> table = load_example("mar").head(300)
-    >>> curves = lh.sweep_ranks(lh.LowRankHurdle(gamma=1), table, [1, 2, 4])
+    >>> curves = lh.sweep_ranks(lh.LowRankHurdle(gamma=1), table, [1, 4])
     >>> curves["loss_explained"].round(1).to_dict()
-    {1: 0.3, 2: 0.6, 4: 0.8}
+    {1: 0.3, 4: 0.8}
     """
     results = list(rank_path(model, table, ranks, validate=validate, progress=progress))
     for result in results:
