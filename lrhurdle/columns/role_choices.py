@@ -99,7 +99,8 @@ class RoleChoices:
             return replace(rest, **{role: (*getattr(rest, role), *names)})
         if role is not None and len(names) != 1:
             raise InputError(f"Only one column can give the rows their {role.rstrip('s')}. Choose one.")
-        return rest if role is None else RoleChoices(**vars(rest) | {role: names[0]})
+        changes: dict[str, Any] = {} if role is None else {role: names[0]}
+        return replace(rest, **changes)
 
     def problems(self, table: pd.DataFrame) -> dict[Hashable, str]:
         """The columns whose cells do not suit their role, each with the cause and the remedy."""
@@ -250,8 +251,8 @@ def with_counts(roles: Roles, kinds: Sequence[Kind], cells: Sequence[Cells], *, 
     if ((totals == 0) & (seen > 0)).any():
         warnings.warn(
             "Some rows have a total count of zero, which says nothing of their make-up. They are kept, as "
-            "the "
-            "smallest rows, and land near the centre of the map. Remove them if they are failed samples.",
+            "the smallest rows, and land near the centre of the map. Remove them if they are failed "
+            "samples.",
             stacklevel=7,
         )
     shift = np.average(roles.log_totals(kinds, cells)[0], weights=cells[0].weights)
