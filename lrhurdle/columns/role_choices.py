@@ -99,7 +99,8 @@ class RoleChoices:
             return replace(rest, **{role: (*getattr(rest, role), *names)})
         if role is not None and len(names) != 1:
             raise InputError(f"Only one column can give the rows their {role.rstrip('s')}. Choose one.")
-        return rest if role is None else RoleChoices(**vars(rest) | {role: names[0]})
+        changes: dict[str, Any] = {} if role is None else {role: names[0]}
+        return replace(rest, **changes)
 
     def problems(self, table: pd.DataFrame) -> dict[Hashable, str]:
         """The columns whose cells do not suit their role, each with the cause and the remedy."""
