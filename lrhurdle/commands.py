@@ -30,7 +30,7 @@ from lrhurdle.analysis.settings_file import SavedSettings
 from lrhurdle.censored import with_limits
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.edits import edited, parse_bounds, plain_column
-from lrhurdle.columns.faintness import find_faint_blanks
+from lrhurdle.columns.faintness import find_faint_blanks, too_low_regardless
 from lrhurdle.columns.role_choices import RoleChoices
 from lrhurdle.columns.suggest import suggest_columns
 from lrhurdle.distributed.folders import open_folder, write_folder
@@ -114,12 +114,16 @@ def fit(options: Namespace) -> int:
 
 
 def _with_too_low(columns: Mapping[Hashable, Column], table: pd.DataFrame) -> dict[Hashable, Column]:
-    if not (found := find_faint_blanks(table)):
+    if faint := find_faint_blanks(table):
+        return faint.applied_to(columns)
+    found = too_low_regardless(table, columns)
+    if not any(column.too_low for column in found.values()):
         raise InputError(
-            "--too-low found no measurements whose blanks gather in the faint columns. Choose the columns on "
-            "the app's Columns page, and pass its settings with --settings."
+            "--too-low found no measurement with blanks. If 0 means “not detected”, make it a blank with "
+            "--read blank_tokens."
         )
-    return found.applied_to(columns)
+    _warn("The table does not show that its blanks are non-detects. They are read as too low, as you asked.")
+    return found
 
 
 def _with_column_options(

@@ -9,10 +9,12 @@ import pandas as pd
 from scipy.special import gammaln
 
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.frames import as_floats, as_table, is_plain
+from lrhurdle.columns.frames import as_floats, as_table
 from lrhurdle.columns.sources import sample_rows
 from lrhurdle.containers.annotated import ANNOTATIONS
 from lrhurdle.containers.sparse import SparseTable
+from lrhurdle.losses import get_loss
+from lrhurdle.phrases import listing
 from lrhurdle.solvers.detection import gathering
 
 TOO_LOW_REASON = "A blank means “too low to detect”."
@@ -20,7 +22,7 @@ _LEAST_COLUMNS, _LEAST_WITH_BLANKS, _MOST_CELLS, _LEAST_ROWS = 12, 5, 2_000_000,
 _LEVEL = 0.005
 # The faintest third of the columns must have at least this many times the blanks of the brightest third.
 _LEAST_RATIO = 2.0
-_FEW_VALUES = 20
+_FEW_VALUES, _FACTOR = 20, 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +41,7 @@ class FaintBlanks:
 
     @property
     def column(self) -> Column:
-        return Column(
-            "lognormal" if self.logged else "quadratic", nu=np.nan, censored=True, reason=TOO_LOW_REASON
-        )
+        return _too_low(self.logged)
 
     @property
     def evidence(self) -> str:
@@ -77,6 +77,37 @@ def suggest_too_low(table: Any) -> dict[Hashable, Column]:
     return found.applied_to({}) if found else {}
 
 
+def too_low_regardless(table: pd.DataFrame, columns: Mapping[Hashable, Column]) -> dict[Hashable, Column]:
+    """The settings, with too-low blanks in each measurement that has blanks: for those who know, where the
+    table is too small or too mixed to show it."""
+    found = dict(columns)
+    for name, values in zip(*_measurements(table), strict=True):
+        own = columns.get(name)
+        if own and np.isnan(values).any() and get_loss(own.loss).domain not in ("angle", "categories"):
+            # Logarithms, which are positive too, do not spread by factors.
+            logged = np.nanmin(values) > 0 and np.nanmax(values) > _FACTOR * np.nanmin(values)
+            found[name] = replace(_too_low(logged), codes=own.codes, bounds=own.bounds)
+    return found
+
+
+def scale_doubts(table: pd.DataFrame, columns: Mapping[Hashable, Column]) -> list[str]:
+    """A sentence, if amounts whose blanks are too low are modelled without their logarithms."""
+    names = [n for n, own in columns.items() if own.too_low and get_loss(own.loss).domain != "positive"]
+    if len(names) < _LEAST_COLUMNS:
+        return []
+    values = _measurements(table[names])[1]
+    if len(values) < _LEAST_COLUMNS or not _are_amounts(values):
+        return []
+    return [
+        f"The values of {listing(names)} differ by factors, as raw intensities do, so blanks that mean “too "
+        "low” may be filled far too low, or below zero. Take logarithms, or choose the log-normal loss."
+    ]
+
+
+def _too_low(logged: bool) -> Column:
+    return Column("lognormal" if logged else "quadratic", nu=np.nan, censored=True, reason=TOO_LOW_REASON)
+
+
 def find_faint_blanks(table: Any) -> FaintBlanks | None:
     """By a one-sided rank test across the columns, of their share of blanks against their mean."""
     table = as_table(table)
@@ -101,7 +132,7 @@ def find_faint_blanks(table: Any) -> FaintBlanks | None:
 
 def _measurements(table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """The names and the values of the columns of numbers, less ratings, groups and the like."""
-    plain = np.array([is_plain(dtype) and dtype.kind != "b" for dtype in table.dtypes], dtype=bool)
+    plain = np.array([_holds_numbers(dtype) for dtype in table.dtypes], dtype=bool)
     plain &= ~table.columns.isin(table.attrs.get(ANNOTATIONS, ()))
     rows = sample_rows(len(table), max(_MOST_CELLS // table.shape[1], _LEAST_ROWS))
     values = as_floats(table.iloc[rows, np.flatnonzero(plain)]).T
@@ -118,13 +149,18 @@ def _measurements(table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     return names[plain][kept], values[kept]
 
 
+def _holds_numbers(dtype: Any) -> bool:
+    """Nullable types count too. Where a file marks its non-detects, a blank is none of them."""
+    return dtype.kind in "fiu" and dtype.name != "censored"
+
+
 def _are_amounts(values: np.ndarray) -> bool:
     """Whether the columns' sizes differ by factors, as they no longer do once logarithms are taken."""
     if (positive := np.nanmin(values, axis=1) > 0).mean() < 0.9:
         return False
     sizes = np.nanmean(values[positive], axis=1)
     low, middle, high = np.quantile(sizes, [0.05, 0.5, 0.95])
-    return bool(high > 4 * low and high - middle > 1.7 * (middle - low))
+    return bool(high > _FACTOR * low and high - middle > 1.7 * (middle - low))
 
 
 def _on_one_scale(values: np.ndarray) -> np.ndarray:

@@ -15,6 +15,7 @@ from sklearn.utils import check_random_state
 from lrhurdle.censored import censored_names, sides_of
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.copies import find_copies
+from lrhurdle.columns.faintness import scale_doubts
 from lrhurdle.columns.frames import as_table, name_index
 from lrhurdle.columns.kinds import Columns
 from lrhurdle.columns.limit_settings import following_limits, limit_doubts
@@ -142,6 +143,7 @@ class HurdleModel(HurdleResults):
             columns = self._following_limits(table if in_memory else table.first_look(), columns)
         for doubt in (
             limit_doubts(table, {n: c for n, c in columns.items() if c.detection_limits != "own"})
+            + scale_doubts(table, columns)
             if in_memory
             else ()
         ):

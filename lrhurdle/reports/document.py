@@ -132,7 +132,7 @@ def _hurdles(
     table: pd.DataFrame, settings: Settings, fit: Fit, copies: highlights.Copies, progress: Progress
 ) -> Iterator[Section]:
     label, hurdles = MODELS[settings.model], breakdown.hurdle_columns(fit.model.columns_)
-    if not hurdles:
+    if not breakdown.hurdles_to_predict(table, hurdles):
         return
     figure = rank_figure({label: fit.search.curves}, "misclassification", findings.rank_marks(fit))
     counts = breakdown.misclassification_by_column(fit.chosen, fit.model, hidden=True)

@@ -46,6 +46,13 @@ def methods_paragraph(table: pd.DataFrame, settings: Settings, fit: Fit) -> str:
             "variational inference, and numbers were modelled as normal after a monotone transform, unless "
             "the analyst chose their loss."
         )
+        if own := sum(column.detection_limits == "own" for column in columns):
+            sentences.append(f"In {counted(own, 'column')}, each non-detect was censored at its own limit.")
+        if too_low := sum(column.too_low for column in columns):
+            sentences.append(
+                f"In {counted(too_low, 'column')}, blanks were taken as values too low to detect, with a "
+                "detection curve that was estimated from the table."
+            )
     else:
         chosen = ", chosen on hidden cells" if settings.gamma == "auto" and fit.measures["gamma"] else ""
         sentences.append(

@@ -28,8 +28,10 @@ curves = fit.search.curves  # By k: the Loss explained and Misclassification pag
 print(curves.filter(regex="^(hidden_)?(loss_explained|weighted_sse|misclassification)$").round(3).to_string())
 print(model.column_loss_explained_.round(3).to_string())
 """
+_ALL_HURDLES = "[name for name, column in columns.items() if column.hurdle]"
+# Blanks may mean "too low" in thousands of columns, and each curve scores the rows afresh.
+_BEST_HURDLES = "hurdles_by_interest(fit, table, {})[:20]  # The best predicted."
 _ROC = """
-hurdles = [name for name, column in columns.items() if column.hurdle]
 auc = {name: column_roc(model, table, name).masked.auc for name in hurdles}  # The ROC page.
 print("Masked AUC:", {name: round(value, 3) for name, value in auc.items()})
 """
@@ -68,11 +70,13 @@ def python_script(
     first = literal(next(name for name in table.columns if name in (hurdles or settings.columns)))
     if similar_to is not None:
         first = f"{literal(similar_to[0])}, part={literal(similar_to[1])}"
+    too_low = any(column.too_low for column in settings.columns.values())
+    roc = f"\nhurdles = {_BEST_HURDLES if too_low else _ALL_HURDLES}{_ROC}"
     body = (
         f"table = {source}\n{_column_lines(table, settings.columns, suggestions)}\n"
         f"settings = Settings({', '.join(['columns=columns', *chosen])})\n"
         "fit = fit_table(table, settings)  # Tries each k on hidden cells, as the app does.\n"
-        f"{_RESULTS.format(estimator=estimator)}{_ROC * bool(hurdles)}{_EXPLORE.format(first=first)}"
+        f"{_RESULTS.format(estimator=estimator)}{roc * bool(hurdles)}{_EXPLORE.format(first=first)}"
         f"{_EFFECTS * (settings.size is not None or bool(settings.covariates))}"
         f"{_IMPUTE * any(table[name].hasnans for name in settings.columns)}"
     )
@@ -83,6 +87,7 @@ def python_script(
         "import pandas as pd": "pd.",
         "import lrhurdle as lh": "",
         "from lrhurdle.analysis.fits import fit_table": "",
+        "from lrhurdle.analysis.ranks.highlights import hurdles_by_interest": "hurdles_by_interest(",
         "from lrhurdle.analysis.roc import column_roc": "column_roc(",
         "from lrhurdle.analysis.settings import Settings": "",
         "from lrhurdle.examples import load_example": "load_example(",

@@ -128,7 +128,10 @@ def _editor(workspace: Workspace, frame: pd.DataFrame, names: list[Hashable], so
             "Hurdle": config.SelectboxColumn(
                 options=list(HURDLES), help=define("hurdle", "full hurdle"), width=80
             ),
-            NU: config.TextColumn(help=f"{define('ν')} Type a value, or the word missing.", width=138),
+            NU: config.TextColumn(
+                help=f"{define('ν')} Type a value, “missing”, or “too low” for non-detects.",
+                width=138,
+            ),
             "Balance": config.NumberColumn(help=define("balance"), min_value=0.0, width=88),
             "Shape": config.BarChartColumn(y_min=0, y_max=1, color="blue", width=80),
             "Why": config.TextColumn(width=_width(frame["Why"], 200, 2_000)),

@@ -10,7 +10,7 @@ import streamlit as st
 
 from lrhurdle.analysis.fits import Fit, RankSearch, finished_search, fit_chosen, pca_ranks
 from lrhurdle.analysis.honoured import unhonoured
-from lrhurdle.analysis.ranks.breakdown import hurdle_columns
+from lrhurdle.analysis.ranks.breakdown import hurdle_columns, hurdles_to_predict
 from lrhurdle.analysis.ranks.findings import convergence_warning, fit_warnings, interim_finding
 from lrhurdle.analysis.settings import MODELS, Settings
 from lrhurdle.columns.column import Column
@@ -128,6 +128,10 @@ def require_hurdles(workspace: Workspace) -> dict[Hashable, Column]:
     """The hurdle columns. Without any, the page says how to get one, and ends."""
     require_columns(workspace)
     hurdles = hurdle_columns(workspace.settings.columns)
+    if hurdles and not hurdles_to_predict(workspace.table, hurdles):
+        st.info("This page is about special values, and no column whose blanks mean “too low” has a blank.")
+        link("columns", "Give another column a hurdle on the **Columns** page", help=define("ν", "hurdle"))
+        halt()
     if not hurdles:
         st.info("This page is about special values, and no column has a hurdle.")
         link("columns", "Give a column a hurdle on the **Columns** page", help=define("ν", "hurdle"))

@@ -30,8 +30,9 @@ def _accept(workspace: Workspace, found: FaintBlanks) -> None:
 
 
 def accept_button(workspace: Workspace, found: FaintBlanks) -> None:
-    """Nothing once any column has the setting."""
-    if any(column.too_low for column in workspace.settings.columns.values()):
+    """Once any column has the setting, a sentence says so instead."""
+    if count := sum(column.too_low for column in workspace.settings.columns.values()):
+        st.caption(f"Blanks are read as “too low” in {counted(count, 'column')}.")
         return
     count = sum(column.too_low for column in _accepted(workspace, found).values())
     st.button(

@@ -107,7 +107,7 @@ def test_columns_in_different_units_get_limits_of_their_own():
 
 def test_a_failed_run_is_filled_under_the_curve_and_not_far_under(proteins, model):
     row = proteins[1][:1] * np.nan
-    assert 15 < model.impute(row).min(axis=None) and model.impute(row).max(axis=None) < 23
+    assert model.impute(row).min(axis=None) > 15 and model.impute(row).max(axis=None) < 23
 
 
 def test_a_stated_limit_holds_in_a_column_whose_blanks_are_too_low(proteins, model):
@@ -160,12 +160,12 @@ def test_the_command_advises_the_setting_and_takes_it(tmp_path, monkeypatch, cap
     truth, table = intensities(12, 60)
     table.to_csv("t.csv", index=False)
     truth.to_csv("full.csv", index=False)
-    assert main("fit t.csv -k 1 --model probabilistic -q".split()) == 0
+    assert main(["fit", "t.csv", "-k", "1", "--model", "probabilistic", "-q"]) == 0
     assert "add --too-low" in capsys.readouterr().err
-    assert main("fit t.csv -k 1 --too-low -q".split()) == 0
-    assert main("apply t.lrh t.csv --impute -o out.csv -q".split()) == 0
+    assert main(["fit", "t.csv", "-k", "1", "--too-low", "-q"]) == 0
+    assert main(["apply", "t.lrh", "t.csv", "--impute", "-o", "out.csv", "-q"]) == 0
     assert abs(errors(pd.read_csv("out.csv"), truth, table).mean()) < 0.25
-    assert main("fit full.csv --too-low".split()) != 0
+    assert main(["fit", "full.csv", "--too-low"]) != 0
     assert "found no measurements whose blanks gather" in capsys.readouterr().err
 
 

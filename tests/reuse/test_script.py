@@ -39,6 +39,8 @@ def check_script(table, settings, origin, capsys):
     pd.testing.assert_frame_equal(found["curves"], fit.search.curves)
     np.testing.assert_array_equal(found["scores"], fit.model.transform(table))
     hurdles = [name for name, column in settings.columns.items() if column.hurdle]
+    if any(column.too_low for column in settings.columns.values()):
+        hurdles = found["hurdles"]
     assert found.get("auc", {}) == {name: column_roc(fit.model, table, name).masked.auc for name in hurdles}
     assert f"k = {fit.k}: {fit.model.loss_explained_:.1%}" in capsys.readouterr().out
     return script

@@ -84,7 +84,8 @@ def _parts(
     """The traits of one kind of column: the part, and by column the state, loadings, and values or NaN."""
     code, vectors, loadings = placed.encoding.kinds[index], placed.encoding.first_vectors, placed.components.T
     kind, first = code.kind, vectors[index, "value"]
-    if kind.hurdle:
+    # A blank that means "too low" is only a low value, and most such columns have none.
+    if kind.hurdle and not code.too_low:
         if code.binary is None:  # A censored column's targets are distances from its limit.
             towards_nu = -loadings[first]
         else:

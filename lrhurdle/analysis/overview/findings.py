@@ -65,7 +65,7 @@ def _together(fit: Fit, table: pd.DataFrame, copies: highlights.Copies) -> str:
 
 def _special_cells(fit: Fit, table: pd.DataFrame, copies: highlights.Copies) -> dict[str, str]:
     hidden, null = (fit.measures.get(f"{cells}_misclassification", np.nan) for cells in ("hidden", "null"))
-    if np.isnan(hidden):
+    if np.isnan(hidden) or not (ranked := highlights.hurdles_by_interest(fit, table, copies)):
         return {}
     if findings.beats_commoner_answer(fit.measures):
         found = {
@@ -74,7 +74,7 @@ def _special_cells(fit: Fit, table: pd.DataFrame, copies: highlights.Copies) -> 
         }
     else:
         found = {"misclassification": "On special cells it does not clearly beat guessing."}
-    best = highlights.hurdles_by_interest(fit, table, copies)[0]
+    best = ranked[0]
     if breakdown.hidden_gains(fit.chosen)[best]["log_loss"] > breakdown.CHANCE_GAIN:
         found["roc"] = (
             f"Other columns predict whether {quoted(best)} is {nu_label(fit.model.columns_[best])}."

@@ -114,6 +114,12 @@ def hurdle_columns(columns: Mapping[Hashable, Column]) -> dict[Hashable, Column]
     return {name: column for name, column in columns.items() if column.hurdle}
 
 
+def hurdles_to_predict(table: pd.DataFrame, columns: Mapping[Hashable, Column]) -> list[Hashable]:
+    """A column whose blanks would mean "too low" need not have any, and then has no ROC curve."""
+    blank = table.isna().any().to_dict()
+    return [name for name, own in hurdle_columns(columns).items() if blank[name] or not own.too_low]
+
+
 def part_label(code: ColumnCode, part: str) -> str:
     """What grows along one of a column's vectors of loadings; empty if that is just the column."""
     if part == "binary":
@@ -136,7 +142,8 @@ def vector_names(model: HurdleModel, *, as_subject: bool = False) -> dict[Vector
     """
     names, vectors = {}, model.vectors
     for name, part in vectors.labels:
-        label = part_label(vectors.codes[name], "binary" if as_subject and part == "shared" else part)
+        code = vectors.codes[name]
+        label = part_label(code, "binary" if as_subject and part == "shared" and not code.too_low else part)
         names[name, part] = f"{name}: {label}" if label else str(name)
     return names
 

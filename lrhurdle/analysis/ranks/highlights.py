@@ -13,6 +13,7 @@ from lrhurdle.analysis.ranks.breakdown import (
     CHANCE_GAIN,
     Vector,
     hurdle_columns,
+    hurdles_to_predict,
     pooled,
     vector_strengths,
 )
@@ -32,7 +33,7 @@ _SAMPLE_ROWS, _MOST_TRIED, _TWIN_OVERLAP = 5_000, 50, 0.9
 
 def hurdles_by_interest(fit: Fit, table: pd.DataFrame, copies: Copies) -> list[Hashable]:
     """Best predicted on hidden cells first, and the trivial ones after all others that are predicted."""
-    names = list(hurdle_columns(fit.model.columns_))
+    names = hurdles_to_predict(table, fit.model.columns_)
     null, own = (pooled(sums)["log_loss"].to_dict() for sums in (fit.chosen.hidden_null, fit.chosen.hidden))
     predicted = {name: 1 - own[name] / null[name] for name in names if null[name] - own[name] > CHANCE_GAIN}
     best = sorted(predicted, key=predicted.__getitem__, reverse=True)
