@@ -1,5 +1,6 @@
-"""Non-detects with limits of their own: `python -m benchmarks.non_detects`."""
+"""Non-detects, with limits of their own or as blanks: `python -m benchmarks.non_detects [PART ...]`."""
 
+import sys
 import time
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 from scipy import stats
 
 import lrhurdle as lh
+from benchmarks import lab_files, too_low
 from benchmarks.common import Unavailable, exit_if_wrong, faults_among, markdown_table, reference_table
 from lrhurdle.analysis.imputation.hurdles import PROBABILISTIC
 from lrhurdle.analysis.imputation.losing import compare
@@ -86,11 +88,16 @@ def one_column() -> dict[str, bool]:
 
 
 def main() -> None:
-    checks = one_column() | coverage()
-    try:
-        checks |= serum()
-    except Unavailable as reason:
-        print(reason)
+    parts = [one_column, coverage, serum, lab_files.lab_files, lab_files.limits_by_row]
+    parts += [too_low.masked_proteins, too_low.spiked_proteins, too_low.curve_coverage, too_low.offers]
+    by_name, checks = {part.__name__: part for part in parts}, {}
+    if not set(sys.argv[1:]) <= set(by_name):
+        raise SystemExit(f"The parts are {', '.join(by_name)}.")
+    for name in sys.argv[1:] or by_name:
+        try:
+            checks |= by_name[name]()
+        except Unavailable as reason:
+            print(f"{name}: {reason}\n")
     exit_if_wrong(faults_among(checks))
 
 

@@ -120,7 +120,7 @@ def _with_too_low(columns: Mapping[Hashable, Column], table: pd.DataFrame) -> di
     if not any(column.too_low for column in found.values()):
         raise InputError(
             "--too-low found no measurement with blanks. If 0 means “not detected”, make it a blank with "
-            "--read blank_tokens."
+            "--read 'blank_tokens=[\"0\"]'."
         )
     _warn("The table does not show that its blanks are non-detects. They are read as too low, as you asked.")
     return found

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from lrhurdle.losses import Censored
 from lrhurdle.progress import Progress, silent
 from lrhurdle.solvers import batched, gaussians, shapes
 from lrhurdle.solvers.descent import Descent, Run, descend, momenta
@@ -29,6 +30,8 @@ SHARPEST_SINGLE = 1e3
 START_VARIANCE = 0.1
 _COLUMN_SWEEPS = 20
 _STEADY_CURVATURE = 15.0
+# Of a covariate's effect on a censored column, whose standard deviation is about 1.
+_CENSORED_EFFECT_VARIANCE = 2.0
 
 
 @dataclass(frozen=True)
@@ -302,12 +305,48 @@ def infer(
         patience=problem.patience,
         progress=progress,
     )
-    return replace(found, point=_settled(problem, found.point))
+    return replace(found, point=_with_held_effects(problem, _settled(problem, found.point)))
 
 
 def _fixed_row_sums(block: Block, state: np.ndarray, *, rows: PosteriorRows) -> tuple[None, Totals]:
     state = state.astype(rows.loadings.dtype, copy=False)
     return None, _column_sums(rows.layout, block, state, rows.terms(block, state))[:3]
+
+
+def _column_sweep(
+    problem: Problem, layout: Layout, scores: Any, loadings: np.ndarray, prior: Normals
+) -> tuple[np.ndarray, np.ndarray]:
+    """Better loadings for those scores, and each slot's value there."""
+    sums = problem.rows.visit(_fixed_row_sums, scores, rows=PosteriorRows(layout, loadings))[1]
+    values, linear, hessian = sums
+    return step_columns(
+        layout,
+        loadings,
+        _column_target(layout, linear, hessian, prior),
+        values,
+        values_of=partial(_values, problem, scores),
+        penalty=prior.divergence,
+        project=gaussians.refreshed,
+    )[:2]
+
+
+def _with_held_effects(problem: Problem, point: Posterior) -> Posterior:
+    """Where a whole batch was too low to measure, only a prior keeps the batch's effect from running off. It
+    narrows once the scores are known, since during the fit they would take the effects over."""
+    layout = problem.layout.with_shapes(point.shapes)
+    censored = layout.vector[layout.marks(lambda group: isinstance(group.loss, Censored))]
+    if not (len(effects := layout.adjusted[1:]) and len(censored)):
+        return point
+    prior, loadings, last = Priors.of(problem).suiting(point.loadings), point.loadings, np.inf
+    for effect in effects:
+        prior.variance[effect][:, censored] = _CENSORED_EFFECT_VARIANCE
+    for _ in range(_COLUMN_SWEEPS):
+        loadings, values = _column_sweep(problem, layout, point.scores, loadings, prior)
+        total = np.sum(layout.weight * values) + prior.divergence(loadings).sum(dtype=float)
+        gain, last = last - total, total
+        if gain < 1e-4 * problem.size:
+            break
+    return replace(point, loadings=loadings)
 
 
 def infer_columns(problem: Problem, given: Posterior) -> tuple[np.ndarray, np.ndarray]:
@@ -316,18 +355,7 @@ def infer_columns(problem: Problem, given: Posterior) -> tuple[np.ndarray, np.nd
     loadings = gaussians.around(layout.blank_loadings(given.rank(layout)), 1e-4)
     prior = Priors.of(problem).suiting(gaussians.around(gaussians.mean(loadings), 1.0))
     for _ in range(_COLUMN_SWEEPS):
-        values, linear, hessian = problem.rows.visit(
-            _fixed_row_sums, given.scores, rows=PosteriorRows(layout, loadings)
-        )[1]
-        loadings, values, _ = step_columns(
-            layout,
-            loadings,
-            _column_target(layout, linear, hessian, prior),
-            values,
-            values_of=partial(_values, problem, given.scores),
-            penalty=prior.divergence,
-            project=gaussians.refreshed,
-        )
+        loadings, values = _column_sweep(problem, layout, given.scores, loadings, prior)
         shaped, totals = shapes.update_shapes(
             problem, layout, values, given.scores, partial(_rows_of, loadings), usual
         )

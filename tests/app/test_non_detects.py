@@ -30,12 +30,17 @@ def test_a_lab_report_through_the_pages(app):
 
 def test_blanks_that_mean_too_low_through_the_pages(app):
     table = 2 ** intensities(12, 60)[1]
-    for page in ("columns", "blanks", "impute", "overview"):
-        assert "Blanks gather in the faint columns" in app.load(table, k=1).visit(page).text
+    app.load(table, k=2, highest_k=2)
+    for page in ("columns", "blanks"):
+        assert "Blanks gather in the faint columns" in app.visit(page).text
     text = app.visit("diagnosis").text
-    assert "The blanks look like non-detects" in text and "MCAR" not in text
+    assert "The blanks look like non-detects" in text and "with MCAR" not in text
     columns = app.click(ACCEPT).workspace.settings.columns
     assert len(columns) == table.shape[1] and all(column.too_low for column in columns.values())
+    assert f"Blanks are read as “too low” in {len(columns)} columns" in app.text
+    # A column with no blank has no ROC curve, and all are compared as values.
+    assert len(app.visit("roc").at.selectbox(key="roc column").options) == table.isna().any().sum()
+    assert "is too low" not in app.visit("similarity").text
     text = app.visit("impute").text
     assert "On too-low blanks, the probabilistic hurdle has" in text and "Blanks gather" not in text
     assert f"Filled: {table.isna().sum().sum()} cells" in text

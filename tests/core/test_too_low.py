@@ -84,7 +84,8 @@ def test_fills_beat_the_least_value_and_intervals_and_draws_cover(proteins, mode
     lower, upper = (errors(end, truth, table) for end in model.interval(table))
     assert 0.92 <= ((lower <= 0) & (upper >= 0)).mean() <= 0.98
     draws = np.array([errors(own, truth, table) for own in model.sample(table, 10)])
-    assert 0.92 <= ((lower <= draws) & (draws <= upper)).mean() <= 0.98
+    # The truth is like one more draw, which would be the least or the greatest in 2 of 11 cells.
+    assert ((draws.min(axis=0) > 0) | (draws.max(axis=0) < 0)).mean() == pytest.approx(2 / 11, abs=0.06)
     pd.testing.assert_frame_equal(model.impute(table).where(table.notna()), table)
 
 
@@ -110,6 +111,19 @@ def test_a_failed_run_is_filled_under_the_curve_and_not_far_under(proteins, mode
     assert model.impute(row).min(axis=None) > 15 and model.impute(row).max(axis=None) < 23
 
 
+def test_a_batch_in_which_a_column_is_all_blank_does_not_drag_its_fills_down(proteins):
+    truth, table = proteins
+    batched = table.assign(batch=["a", "b"] * 6)
+    filled = fitted(batched, lh.suggest_too_low(table), covariates=["batch"]).impute(batched)
+    assert errors(filled[table.columns], truth, table).min() > -3.5
+
+
+def test_raw_intensities_with_the_quadratic_loss_get_a_warning():
+    table = 2 ** intensities(12, 60)[1]
+    with pytest.warns(UserWarning, match="differ by factors.*Take logarithms"):
+        fitted(table, dict.fromkeys(table, TOO_LOW))
+
+
 def test_a_stated_limit_holds_in_a_column_whose_blanks_are_too_low(proteins, model):
     table = lh.with_limits(proteins[1], dict.fromkeys(proteins[1].columns[:60], 22.5))
     sides = lh.limit_sides(table).to_numpy()
@@ -120,6 +134,7 @@ def test_a_stated_limit_holds_in_a_column_whose_blanks_are_too_low(proteins, mod
 def test_the_offer_takes_the_measurements_and_no_other_column(proteins):
     table = proteins[1].assign(id=list("abcdefghijkl"), group=[1, 2] * 6, age=range(30, 42))
     assert list(lh.suggest_too_low(table)) == list(proteins[1])
+    assert lh.suggest_too_low(table.convert_dtypes()).keys() == set(proteins[1])
 
 
 def test_random_blanks_seldom_get_the_offer():
@@ -133,7 +148,7 @@ def test_random_blanks_seldom_get_the_offer():
 def test_the_diagnosis_says_non_detects(proteins):
     verdicts = lh.diagnose_missingness(proteins[1])["verdict"]
     assert len(verdicts) == proteins[1].isna().any().sum()
-    assert set(verdicts) == {"consistent with non-detects (MNAR)"}
+    assert verdicts.str.startswith("Its blanks look like non-detects").all()
 
 
 def test_a_raised_curve_hides_low_values_and_the_rules_are_scored_on_them(proteins):
@@ -166,7 +181,13 @@ def test_the_command_advises_the_setting_and_takes_it(tmp_path, monkeypatch, cap
     assert main(["apply", "t.lrh", "t.csv", "--impute", "-o", "out.csv", "-q"]) == 0
     assert abs(errors(pd.read_csv("out.csv"), truth, table).mean()) < 0.25
     assert main(["fit", "full.csv", "--too-low"]) != 0
-    assert "found no measurements whose blanks gather" in capsys.readouterr().err
+    assert "found no measurement with blanks" in capsys.readouterr().err
+    # Five columns are too few to show what their blanks mean.
+    few = table.loc[:, table.isna().mean().between(0.1, 0.6)].iloc[:, :5]
+    few.to_csv("few.csv", index=False)
+    assert main("fit few.csv -k 1 --too-low -q".split()) == 0
+    assert "as you asked" in capsys.readouterr().err
+    assert [own.too_low for own in lh.load("few.lrh").columns_.values()] == [True] * 5
 
 
 @pytest.mark.parametrize(
