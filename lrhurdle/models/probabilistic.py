@@ -101,7 +101,9 @@ class ProbabilisticHurdle(HurdleModel):
         warp = None if self.tails == "exact" else self.tails
         # A censored amount is on the log scale. A neighbour on a milder one would push it up exponentially.
         logged = [name for name, column in source.columns.items() if column.loss == "lognormal"]
-        alike = logged if any(source.columns[name].censored for name in logged) else []
+        # Settings from before cells had their own limits give the results that they gave then.
+        amounts = [source.columns[name] for name in logged]
+        alike = logged if any(own.censored and own.detection_limits != "one" for own in amounts) else []
         options = EncodingOptions(probabilistic=True, warp=warp, exact=frozenset([*self.exact, *alike]))
         return ProbabilisticPath(options, self.refine, source, folds)
 

@@ -14,6 +14,7 @@ from lrhurdle.analysis.imputation.raised_limits import HALF, RaisedLimits
 from lrhurdle.analysis.settings import Settings
 from lrhurdle.analysis.settings_file import SavedSettings
 from lrhurdle.cli import main
+from lrhurdle.columns.scales import Warp
 from lrhurdle.progress import silent
 from lrhurdle.tables import ReadOptions, write_table
 
@@ -119,9 +120,10 @@ def test_settings_from_before_own_limits_pool_them_as_they_did(lab):
     pooled = table.astype(float).mask(lh.limit_sides(table) < 0, 5.0)
     with pytest.warns(UserWarning, match="pooled"):
         found = lh.ProbabilisticHurdle(1, old.columns).fit(table).impute(table)
-    pd.testing.assert_frame_equal(
-        found, lh.ProbabilisticHurdle(1, settings.columns).fit(pooled).impute(pooled)
-    )
+    model = lh.ProbabilisticHurdle(1, old.columns).fit(pooled)
+    pd.testing.assert_frame_equal(found, model.impute(pooled))
+    # Nor did a censored column change its neighbours' scales then.
+    assert isinstance(model.encoding_.codes["c"].scale, Warp)
 
 
 def test_dask_gives_the_same_model(lab, model):
