@@ -10,7 +10,7 @@ from scipy import stats
 
 import lrhurdle as lh
 from lrhurdle.analysis.imputation.losing import compare
-from lrhurdle.analysis.imputation.raised_limits import HALF, RaisedLimits
+from lrhurdle.analysis.imputation.raised_limits import HALF, ROOT, RaisedLimits
 from lrhurdle.analysis.settings import Settings
 from lrhurdle.analysis.settings_file import SavedSettings
 from lrhurdle.cli import main
@@ -169,3 +169,11 @@ def test_raised_limits_hide_known_values_and_the_rules_are_scored_on_them():
         check_index_type=False,
     )
     assert found.overall().index[0] == "Probabilistic hurdle" and "probabilistic hurdle has" in found.answer()
+
+
+def test_a_rule_that_only_suits_the_measured_values_is_not_named_the_winner():
+    rng = np.random.default_rng(3)
+    truth = pd.DataFrame(np.exp(0.4 * rng.normal(size=(40, 1)) + rng.normal(size=(40, 4))))
+    table = lh.with_limits(truth, dict.fromkeys(truth, 0.9))
+    found = compare(table, lh.suggest_columns(table), RaisedLimits(), {"n_components": 1})
+    assert found.overall().index[0] == ROOT and "neither" in found.answer()

@@ -22,6 +22,8 @@ from lrhurdle.progress import Progress, silent, step
 
 #: What an error is measured in.
 LOGARITHM, DEVIATIONS, OWN_UNITS = "of the logarithm", "in standard deviations", "in the table's units"
+# By unit, how far beyond its limit an unmeasured value is taken to lie. The first is the field's half limit.
+_STEPS = {LOGARITHM: np.log(2), DEVIATIONS: 0.5, OWN_UNITS: 0.0}
 
 
 class Damaged(NamedTuple):
@@ -85,8 +87,8 @@ class WayOfLosing(Protocol):
 class Comparison:
     #: A row for each hidden value, indexed by column and row, and a column for each method: guess less truth.
     errors: pd.DataFrame
-    #: Likewise for lost cells that had never been measured: by how much a guess passes what was known.
-    least_errors: pd.DataFrame
+    #: Likewise for lost cells that had never been measured, which are taken to lie a step beyond their limit.
+    rough_errors: pd.DataFrame
     #: What the errors are measured in.
     unit: str
     #: What the lost cells are called.
@@ -109,20 +111,25 @@ class Comparison:
         figures = {"error": error, "standard_error": noise / (2 * error).clip(lower=1e-12)}
         return pd.DataFrame(figures | {"bias": self.errors.mean()}).rename_axis("method").sort_values("error")
 
+    def _lead(self, errors: pd.DataFrame, rule: str) -> int:
+        """1 if the model clearly beats the rule, −1 if the rule clearly beats the model, and else 0."""
+        gains = errors[rule] ** 2 - errors[PROBABILISTIC] ** 2
+        noise = np.linalg.norm((gains - gains.mean()).groupby(level=self._cluster, sort=False).sum())
+        return int(np.sign(gains.sum())) if abs(gains.sum()) > CLEAR * noise else 0
+
     def answer(self) -> str:
         """The verdict in one sentence.
 
-        Measured values alone favour guesses near them, and with the unmeasured ones the least errors favour
-        extreme guesses. So a lead counts only if it holds both ways.
+        Measured values alone favour guesses near them, so a lead counts only if it is as clear with the
+        unmeasured ones.
         """
         errors = self.overall()["error"]
         rule = errors.drop(PROBABILISTIC).idxmin()
-        gains, others = (own[rule] ** 2 - own[PROBABILISTIC] ** 2 for own in (self.errors, self.least_errors))
-        noise = np.linalg.norm((gains - gains.mean()).groupby(level=self._cluster, sort=False).sum())
+        leads = {self._lead(own, rule) for own in (self.errors, pd.concat([self.errors, self.rough_errors]))}
         names = ["the probabilistic hurdle", rule[0].lower() + rule[1:]]
-        if abs(gains.sum()) <= CLEAR * noise or gains.sum() * (gains.sum() + others.sum()) <= 0:
+        if leads not in ({1}, {-1}):
             return f"On {self.cells}, neither {names[0]} nor {names[1]} is clearly better."
-        first, second = names if gains.sum() > 0 else names[::-1]
+        first, second = names if leads == {1} else names[::-1]
         low, high = sorted(errors[[PROBABILISTIC, rule]])
         return f"On {self.cells}, {first} has {1 - low / high:.0%} less error than {second}."
 
@@ -144,21 +151,22 @@ def compare(
             continue
         model = fit_hurdle(damaged.table, PROBABILISTIC, columns, settings, step(progress, fold, way.n_folds))
         guesses = {PROBABILISTIC: number_matrix(model.impute(damaged.table), damaged.names)}
-        errors = {}
+        low, high, errors = damaged.low[rows, places], damaged.high[rows, places], {}
+        truth, sides = np.where(np.isinf(low), high, low), 1.0 * np.isinf(high) - np.isinf(low)
         for method, guess in (
             guesses | {name: rule(damaged.table, damaged.names) for name, rule in rules.items()}
         ).items():
             guess = guess[rows, places]
-            truth = guess.clip(damaged.low[rows, places], damaged.high[rows, places])
             if unit == LOGARITHM:
                 errors[method] = np.log(np.maximum(guess, 1e-300) / np.maximum(truth, 1e-300))
             elif unit == OWN_UNITS:
                 errors[method] = guess - truth
             else:
                 errors[method] = (guess - truth) / np.nanstd(number_matrix(table, damaged.names), 0)[places]
+            errors[method] -= sides * _STEPS[unit]
         lost = pd.Index(damaged.names, dtype=object, tupleize_cols=False)[places]
         parts.append(pd.DataFrame(errors, pd.MultiIndex.from_arrays([lost, rows], names=["column", "row"])))
-        exact += (damaged.low == damaged.high)[rows, places].tolist()
+        exact += (low == high).tolist()
     if sum(exact) < LEAST_CELLS:
         raise InputError(f"Too few values were measured to judge the methods on {way.cells}. Add more rows.")
     every = pd.concat(parts)

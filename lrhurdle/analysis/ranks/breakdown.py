@@ -130,6 +130,8 @@ def part_label(code: ColumnCode, part: str) -> str:
         return f"is {nu_text(code.scale.levels[-1])}"
     if code.too_low:
         return ""
+    if code.censored and code.column.detection_limits == "own":
+        return "low value" if code.column.side == "above" else "value"
     if code.censored:
         return f"distance from {nu_text(code.column.nu)}"
     return "value" if code.column.hurdle else ""
