@@ -1,5 +1,6 @@
 """Totals, rows of types, survey exports, blanks that mean zero, and a joined file."""
 
+import csv
 import io
 
 import numpy as np
@@ -308,3 +309,25 @@ def test_ids_match_as_tools_spell_them():
 def test_a_join_that_cannot_be_done_says_why(second, options, message):
     with pytest.raises(InputError, match=message):
         join(PLAIN.to_csv(), second, **options)
+
+
+@pytest.mark.parametrize("tool", SURVEYS)
+def test_a_survey_may_have_a_space_after_each_comma(read, tool):
+    text, names = SURVEYS[tool]
+    rows = [[f'"{cell}"' if "," in cell else cell for cell in row] for row in csv.reader(io.StringIO(text))]
+    if not any('"' in cell.strip('"') or "\n" in cell for row in rows for cell in row):
+        text = "\n".join(map(", ".join, rows))
+    assert read(text)[0][names].to_numpy().tolist() == TICKS.to_numpy().tolist()
+
+
+def test_empty_lines_may_part_the_three_header_rows_of_qualtrics(read):
+    names = ["StartDate", "Progress", "Q1", "Q2", "Q3"]
+    header = [names, [f"What is {name}?" for name in names], [f'{{"ImportId":"{name}"}}' for name in names]]
+    rows = [*header, *([f"2025-03-0{day}", 100, day, 2 * day, 7] for day in range(1, 9))]
+    table, report = read(pd.DataFrame(rows).to_csv(index=False, header=False).replace("\n", "\n\n"))
+    assert list(table) == names and len(table) == 8 and report.labels["Q1"] == "What is Q1?"
+
+
+def test_groups_above_a_narrow_table_are_not_its_names(read):
+    table, _ = read("Details,,Values\nline,shift,dents\n" + "".join(f"L{n},day,{n % 4}\n" for n in range(9)))
+    assert list(table) == ["line", "shift", "dents"] and len(table) == 9

@@ -110,3 +110,9 @@ def test_decimals_among_declared_integers_are_kept(read):
 def test_a_damaged_matrix_is_refused(body):
     with pytest.raises(InputError, match="Matrix Market file cannot be read"):
         read_table(f"%%MatrixMarket matrix coordinate real general\n{body}".encode())
+
+
+@pytest.mark.parametrize(("old", "new"), [("\n", "\r"), (" ", "\xa0")])
+def test_a_matrix_may_have_other_line_ends_and_spaces(read, old, new):
+    text = "%%MatrixMarket matrix coordinate integer general\n2 2 2\n1 2 5\n2 1 7\n"
+    assert read(text.replace(old, new))[0].to_numpy().tolist() == [[0, 5], [7, 0]]

@@ -119,3 +119,9 @@ def test_sparse_arff_rows_stay_sparse(read):
     header = "@relation r\n@attribute a real\n@attribute b real\n@data\n"
     table, _ = read(header + "{1 2.5}\n{}\n{0 1,1 3}\n")
     assert table.sparse.to_coo().toarray().tolist() == [[0, 2.5], [0, 0], [1, 3]]
+
+
+@pytest.mark.parametrize("above", ["// exported in May", "```json"])
+def test_json_under_a_comment_is_refused_and_not_taken_for_csv(read, above):
+    with pytest.raises(InputError, match="not valid JSON at line 1"):
+        read(above + '\n{"a":1,"b":2}\n{"a":3,"b":4}\n{"a":5,"b":6}\n')

@@ -361,3 +361,25 @@ def test_stored_floats_and_dates_pass_through_unchanged(read, layout):
     else:
         table, _ = read(saved(known.set_axis(SAMPLES[:4]).T.reset_index(), "parquet"), transpose=True)
     np.testing.assert_array_equal(table[list("abc")], known)
+
+
+@pytest.mark.parametrize("above", ["", "Exported table\n"])
+def test_the_semicolons_of_a_taxonomy_do_not_split_a_csv(read, above):
+    lineages = named("k__Bacteria; p__P{}; c__")
+    text, ids = in_rows({"#OTU ID": named("OTU_{}")}, after={"taxonomy": lineages}, sep=",")
+    table, report = read(above + text, transpose=True)
+    assert table[ids].to_numpy().tolist() == COUNTS.T.tolist()
+    assert report.features["taxonomy"].tolist() == lineages
+
+
+def test_an_unnamed_column_of_masses_names_the_features(read):
+    text, masses = in_rows({"": named("10{}.25")})
+    table, _ = read(text, transpose=True)
+    assert list(table) == ["sample", *masses] and table["sample"].tolist() == SAMPLES
+
+
+def test_spellings_of_an_analyte_merge_unless_a_sample_has_both(read):
+    text = "sample,analyte,result\nA,lead.,1\nA,Co,2\nA,CO,3\nB,Lead,4\nB,Co,5\nC,Lead,6\nC,CO,7\n"
+    table, report = read(text, pivot=True)
+    assert list(table) == ["sample", "Lead", "Co", "CO"] and table["Lead"].tolist() == [1, 4, 6]
+    assert "merged_levels" in kinds(report) and "lead." in read(text, pivot=True, merge_case=False)[0]

@@ -146,7 +146,7 @@ def _report_token(token: str, is_blank: bool, sure: bool, where: dict, log: Colu
         log.add("token_kept", f"{text} kept as a level, not read as a blank.", fix, warns=not sure, **where)
 
 
-def _spelling_key(level: str) -> str:
+def spelling_key(level: str) -> str:
     key = " ".join(unicodedata.normalize("NFKC", level).casefold().split())
     return key[:-1] if key[-1:] == "." and key[-2:-1].isalpha() else key
 
@@ -154,7 +154,7 @@ def _spelling_key(level: str) -> str:
 def _merge_spellings(texts: pa.Array, counts: np.ndarray, log: ColumnLog) -> pa.Array:
     """Levels that differ only in case, spacing or a full stop take their commonest spelling."""
     levels = texts.to_pylist()
-    keys = [level and _spelling_key(level) for level in levels]
+    keys = [level and spelling_key(level) for level in levels]
     if set(keys) <= {None, *_SYNONYMS, *_SYNONYMS.values()}:
         keys = [_SYNONYMS.get(key, key) for key in keys]
     spellings: dict[str, dict[str, int]] = defaultdict(lambda: defaultdict(int))

@@ -120,6 +120,7 @@ def _is_aligned(sample: str) -> bool:
 
 def _guess_delimiter(sample: str) -> str | None:
     scores: dict[str, float] = {}
+    records: dict[str, list[list[str]]] = {}
     for delimiter in DELIMITERS:
         if delimiter == " " and scores:
             break
@@ -137,9 +138,19 @@ def _guess_delimiter(sample: str) -> str | None:
             named = any(len(row) >= width - 1 and len(row) > 1 and _all_words(row) for row in rows[:30])
             stray_quotes = any(cell.count('"') % 2 for row in rows[1:6] for cell in row[:50])
             scores[delimiter] = share + split_share + 0.2 * named - 0.5 * stray_quotes
+            records[delimiter] = rows
     if not scores:
         return None
-    return next(mark for mark, score in scores.items() if score >= max(scores.values()) - 0.1)
+    best = next(mark for mark, score in scores.items() if score >= max(scores.values()) - 0.1)
+    # A mark that the header lacks belongs to a column's values, as the semicolons of a taxonomy do.
+    above = next(place for place, row in enumerate(records[best]) if len(row) > 1) - 1
+    rivals = (mark for mark, rows in records.items() if above >= 0 and _is_whole_table(rows[above:]))
+    return next(rivals, best)
+
+
+def _is_whole_table(rows: list[list[str]]) -> bool:
+    """Whether the rows are a header and its data, all of one width."""
+    return len(rows) > 2 and len(set(map(len, rows))) == 1 and len(rows[0]) > 2 and _all_words(rows[0])
 
 
 def _all_words(row: list[str]) -> bool:

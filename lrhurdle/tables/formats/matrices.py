@@ -23,7 +23,8 @@ _HEADER = re.compile(rb"(?:\s*+%[^\n]*+)++\s*+[^\n]*+")
 
 
 def read_matrix_market(payload: Payload, report: ReadReport) -> Annotated:
-    data = to_utf8(payload.data, None, ReadReport())
+    data = to_utf8(payload.data, None, ReadReport()).replace(b"\xc2\xa0", b" ")
+    data = data if b"\n" in data else data.replace(b"\r", b"\n")
     barcodes, features = (_lines(payload.companions.get(role, b"")) for role in ("barcodes", "features"))
     with refusing_damage("Matrix Market file"):
         if (sizes := matrix_sizes(data)) is None:

@@ -28,7 +28,7 @@ _BINARY = {
     rb"|A\r?\n[23]\r?\n\d{6}\r?\n(131840|197888)\r?\n",
 }
 _TEXTS = {
-    "mtx": rb"(?i)\s*%%?MatrixMarket[ \t]+(matrix|vector)[ \t]",
+    "mtx": rb"(?i)\s*%%?MatrixMarket[ \t\xc2\xa0]+(matrix|vector)[ \t\xc2\xa0]",
     "arff": rb"(?i)(\s*+%[^\r\n]*+)*+\s*+@relation\s",
     "json": rb'\s*+(\[\s*+)?\{\s*+"([^"\\]|\\.)*+"\s*+:|\s*+(\[\s*+){2}(["\d\[{-]|null)'
     rb"|\s*+(\[[\s{},]*+\]|\{\s*+\})\s*+\Z|\s*+\[\s*+(\{\s*+\}|null)\s*+,|\s*+\[[^\[\]]*+\]\s*+\Z",
@@ -62,7 +62,9 @@ def format_of(data: bytes) -> str:
     head = head.removeprefix(codecs.BOM_UTF8)
     if what := _first_match(_NOT_TABLES, head[:1024]):
         raise InputError(f"The file is {what}, which cannot be read. Save the table as CSV or xlsx.")
-    return _first_match(_TEXTS, head) or "text"
+    # JSON allows no comment or fence above it. Its reader says so, where the lines would pass for CSV.
+    bare = re.sub(rb"\A(?:\s*+(?://|#|```)[^\n]*+\n)++(?=\s*+[\[{])", b"", head)
+    return _first_match(_TEXTS, bare) or "text"
 
 
 def _first_match(signatures: dict[str, bytes], head: bytes) -> str | None:

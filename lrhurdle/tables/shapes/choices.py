@@ -69,9 +69,9 @@ def _is_tick(mark: str, name: str, boxes: int) -> bool:
 
 def _only_text(column: pa.ChunkedArray) -> str | None:
     """The one text of a column that also has empty cells, "" if it has none, and otherwise None."""
-    if not column.null_count or len(pc.unique(column[:50])) > 3:
+    if len(pc.unique(column[:50])) > 3 or not (distinct := trimmed(pc.unique(column))).null_count:
         return None
-    texts = pc.unique(trimmed(column).drop_null()).to_pylist()
+    texts = pc.unique(distinct.drop_null()).to_pylist()
     if len(texts) > 1 or (texts and (texts[0].lower() in FOLDED_BLANKS - {"none"} or texts[0][0] in "<>")):
         return None
     return texts[0] if texts else ""

@@ -12,7 +12,7 @@ from lrhurdle.tables.cells.qualifiers import is_result
 from lrhurdle.tables.cells.tokens import FOLDED_BLANKS, LITERAL
 
 _MOST_COLUMNS_JUDGED = 100
-_MOST_TITLE_ROWS = 60
+_MOST_TITLE_ROWS, _WIDEST_PREAMBLE = 60, 4
 _VALUE_WORD = re.compile(f"{NOT_DETECTED}|[+-]?inf(inity)?|true|false")
 _ID_TITLE = re.compile(r"(?i)(sample|specimen|subject|site|gene|feature|file)?[ _.]?(id|name)?s?(?<=..)|m/z")
 _UNIT = re.compile(
@@ -105,6 +105,8 @@ class Head:
             before = rows[index - 1]
             if self.kinds[before][0] != "word" or (0 not in self.typed and self.filled[before] > 2):
                 break
+            if self.filled[before] == max(self.filled) > _WIDEST_PREAMBLE:
+                break
             is_header = self.is_wordy(row) and self.filled[row] == max(self.filled) and not self.is_units(row)
             if row > before + 1 and is_header and (0 in self.typed or self.filled[row] > 2):
                 return rows[index:]
@@ -126,10 +128,13 @@ class Head:
 
     def _outranks(self, row: int, start: int) -> bool:
         """Whether a fuller row of words is the header, and the row at `start` only groups its columns."""
+        pairs = zip(self.rows[start][1:], self.rows[row][1:], strict=True)
+        spans = self.filled[start] > 1 and any(below and not above for above, below in pairs)
+        is_sparse = spans or self.filled[start] < self.filled[row] - 1
         return (
             self.is_wordy(row)
             and not self.is_units(row)
-            and (self.tally(row)[1] > 1 or self.filled[start] < self.filled[row] - 1 or row > start + 1)
+            and (self.tally(row)[1] > 1 or is_sparse or row > start + 1)
         )
 
     def is_units(self, row: int) -> bool:

@@ -291,7 +291,7 @@ def _whole_numbers(column: pa.ChunkedArray) -> np.ndarray | None:
 def _holds_ids(column: pa.ChunkedArray, of_features: bool) -> bool:
     """Whether the numbers are too far apart to be those of rows, as a gene's number in a database is."""
     if (labels := _whole_numbers(column)) is None or labels.min() < 0:
-        return False
+        return of_features  # Masses and wavelengths name features too.
     if of_features:
         return bool(labels[0] > 1 or (np.diff(labels) != 1).any())
     return len(np.unique(labels)) == len(labels) >= 10 and int(np.ptp(labels)) > _SPARSEST_ROWS * len(labels)

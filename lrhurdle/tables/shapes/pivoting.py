@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 from lrhurdle.errors import InputError
 from lrhurdle.limits import check_shape
 from lrhurdle.phrases import counted, listing, quoted, shown
+from lrhurdle.tables.cells.levels import spelling_key
 from lrhurdle.tables.cells.tokens import FOLDED_BLANKS, among
 from lrhurdle.tables.options import ReadOptions
 from lrhurdle.tables.report import Fix, ReadFinding, ReadReport
@@ -79,6 +80,8 @@ def _features(form: LongForm, report: ReadReport) -> tuple[np.ndarray, list[str]
         trimmed(form.body.columns[place].take(rows)).to_pylist() for place in (form.names, *form.fractions)
     )
     titles = [", ".join(filter(None, own)) for own in zip(*parts, strict=True)]
+    if form.options.merge_case:
+        features, titles = _merge_spellings(features, titles, form.samples, report)
     for place in form.with_role("unit")[:1]:
         codes, texts = form.coded(place)
         spellings = [_unit_key(text) for text in texts.to_pylist()]
@@ -98,6 +101,30 @@ def _features(form: LongForm, report: ReadReport) -> tuple[np.ndarray, list[str]
             pairs = zip(owners.tolist(), written, strict=True)
             return split, [f"{titles[own]} ({unit})" if mixed[own] else titles[own] for own, unit in pairs]
     return features, titles
+
+
+def _merge_spellings(
+    features: np.ndarray, titles: list[str], samples: np.ndarray, report: ReadReport
+) -> tuple[np.ndarray, list[str]]:
+    """“Lead” and “lead” are one feature. “Co” and “CO” are two, as a sample that has both shows."""
+    keys = pd.factorize(np.array(list(map(spelling_key, titles)), dtype=object))[0]
+    if count_of(keys) == len(titles):
+        return features, titles
+    pairs = first_rows(crossed(samples, features))
+    clashes = pd.Series(crossed(samples[pairs], keys[features[pairs]])).duplicated().to_numpy()
+    apart = np.isin(keys, keys[features[pairs[clashes]]])
+    merged = pd.factorize(np.where(apart, len(keys) + np.arange(len(keys)), keys))[0]
+    usual = pd.Series(np.bincount(features)).groupby(merged).idxmax().to_numpy()
+    if (variants := np.flatnonzero(usual[merged] != np.arange(len(titles)))).size:
+        examples = "; ".join(
+            f"{quoted(titles[own])} as {quoted(titles[usual[merged[own]]])}" for own in variants[:3]
+        )
+        message, fix = (
+            f"Spellings of one feature were merged: {examples}.",
+            Fix("Keep them apart", {"merge_case": False}),
+        )
+        report.findings.append(ReadFinding("merged_levels", message, fixes=(fix,), count=len(variants)))
+    return merged[features], [titles[own] for own in usual]
 
 
 def _unit_key(unit: str) -> str:

@@ -10,7 +10,7 @@ _TYPE = re.compile(
     r"|logical|object|str|date(?:time)?|dttm|time|(?:var)?char\(\d+\)|group)[>)]?"
 )
 # What SurveyMonkey writes under a question that has no choices of its own.
-_FILLER = ("Response", "Open-Ended Response")
+_FILLER = re.compile(r"(?:Open-Ended\s)?Response")
 
 
 def is_type_row(cells: list[str]) -> bool:
@@ -23,9 +23,10 @@ def is_type_row(cells: list[str]) -> bool:
 
 def declared_rows(head: Head, start: int) -> int:
     """How many rows under the header end with one of types, or with Qualtrics' ids."""
-    for count, cells in enumerate(head.rows[start + 1 : start + 3], 1):
-        if is_type_row(cells) and (count == 1 or "ImportId" in "".join(cells)):
-            return 0 if any(map(is_type_row, head.rows[start + count + 1 : start + 8])) else count
+    below = [row for row in range(start + 1, len(head.rows)) if head.filled[row]]
+    for row in below[:2]:
+        if is_type_row(cells := head.rows[row]) and (row == below[0] or "ImportId" in "".join(cells)):
+            return 0 if any(map(is_type_row, head.rows[row + 1 : row + 7])) else row - start
     return 0
 
 
@@ -49,7 +50,7 @@ def upper_header_row(head: Head, start: int) -> int | None:
 
 def _holds_names(head: Head, row: int, spanned: list[int]) -> bool:
     cells = head.rows[row]
-    if any(cell in _FILLER for cell in cells):
+    if any(map(_FILLER.fullmatch, cells)):
         return True
     values, words = head.tally(row)
     if words > values:
@@ -66,5 +67,6 @@ def joined_names(above: list[str], below: list[str]) -> list[str]:
     names, question = [], ""
     for upper, lower in zip(above, below, strict=True):
         question = upper or (question if lower else "")
-        names.append(": ".join(filter(None, [question, "" if lower in (*_FILLER, question) else lower])))
+        choice = "" if lower == question or _FILLER.fullmatch(lower) else lower
+        names.append(": ".join(filter(None, [question, choice])))
     return names
