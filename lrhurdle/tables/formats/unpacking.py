@@ -20,7 +20,7 @@ DECOMPRESSORS: dict[str, Callable[[], Any]] = {
 }
 _BLOCK = 4 * MEGABYTE
 # The part of the limit after which a file is judged by its rate so far. It is less where unpacking is slow.
-_JUDGED_AFTER = {"gzip": 1 / 32, "zip": 1 / 32, "xz": 1 / 100, "bz2": 1 / 100}
+_JUDGED_AFTER = {"gzip": 1 / 32, "zip": 1 / 32, "xz": 1 / 100, "bz2": 1 / 250}
 # Other formats store a column at a time, and a first column of zeros says little of the rest.
 _ROW_BY_ROW, _COLUMNS_JUDGED_AFTER = ("text", "json", "arff", "mtx"), 1 / 8
 
