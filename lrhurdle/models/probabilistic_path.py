@@ -10,14 +10,14 @@ from lrhurdle.columns.calibration import EncodingOptions
 from lrhurdle.columns.encoding import Encoding
 from lrhurdle.columns.predictions import Prediction
 from lrhurdle.columns.sources import LocalSource, Source
-from lrhurdle.models.blank_links import BlankLinks, find_blank_links
+from lrhurdle.models.blank_links import BlankLinks, find_blank_links, has_indicators
 from lrhurdle.models.folds import Folds, share_explained, validation_rows
-from lrhurdle.models.pilot import relearned_scales, stretched_ratings
+from lrhurdle.models.pilot import detection_curves, relearned_scales, stretched_ratings
 from lrhurdle.models.refinement import MOST_COLUMNS, Refinement, fit_refinement
 from lrhurdle.models.scoring import Scorer, as_likelihoods, column_losses, informative, informs_scores
 from lrhurdle.models.search import RankPath, Solution, Validation, Validator
 from lrhurdle.progress import Progress, step
-from lrhurdle.solvers import gaussians, rotation, starts
+from lrhurdle.solvers import batched, gaussians, rotation, starts
 from lrhurdle.solvers.descent import Descent
 from lrhurdle.solvers.problem import Problem
 from lrhurdle.solvers.regression import regress
@@ -56,6 +56,7 @@ class _Chain:
 class ProbabilisticPath(RankPath):
     def __init__(self, options: EncodingOptions, refine: bool, source: Source, folds: Folds | None) -> None:
         super().__init__(source, folds)
+        options = replace(options, curves=detection_curves(source))
         self.options, self.refine, self.encoding = options, refine, source.encoding(options)
         if options.warp:
             sample = source.sample(validation_rows(len(source.names)))
@@ -131,12 +132,12 @@ class ProbabilisticPath(RankPath):
         progress: Progress,
     ) -> Solution:
         """With its loss on those rows, and if it is `final` with its refinement."""
-        loadings, width = _signed(loadings.astype(float), encoding.layout.lead), len(encoding.names)
+        loadings, width = _oriented(loadings.astype(float), encoding), len(encoding.names)
         if ratings := [name for name, own in self.options.relearned.items() if own.cuts is not None]:
             encoding, loadings = stretched_ratings(rows, encoding, loadings, ratings)
         scorer = Scorer.of_posterior(encoding, loadings)
         # Links between blanks are found in all rows at once. Without any, a run at a time will do.
-        linked = any(code.kind.nu_is_missing and code.kind.hurdle == "full" for code in encoding.kinds)
+        linked = any(map(has_indicators, encoding.kinds))
         losses, refinement = np.zeros((2, width)), None
         for run in [rows] if linked else rows.runs():
             state = scorer.solve(run.cells, run.threads, tolerance=3e-2)
@@ -190,9 +191,7 @@ class _FoldChain(Validator):
             links = self._links.replica(-1)
             predictions = links.apply(encoding, predictions, cells)
         losses = column_losses(encoding, predictions, cells)
-        return _solution(
-            encoding, _signed(loadings, encoding.layout.lead), descent, losses, links
-        ), predictions
+        return _solution(encoding, _oriented(loadings, encoding), descent, losses, links), predictions
 
 
 def _with_indicators(problem: Problem, point: Posterior) -> tuple[np.ndarray, np.ndarray]:
@@ -225,11 +224,15 @@ def _with_copies(
     return shapes, loadings
 
 
-def _signed(loadings: np.ndarray, lead: int) -> np.ndarray:
-    """With each component's top loading positive."""
-    signs = rotation.signs(gaussians.mean(loadings))[:, 0, 0]
-    signs[:lead] = 1.0
-    return gaussians.mapped(loadings, np.diag(signs)[None])
+def _oriented(loadings: np.ndarray, encoding: Encoding) -> np.ndarray:
+    """With each component's top loading positive. Under a size, the components also take the axes of GLM-PCA,
+    on which the loadings are orthogonal as they stand, and not in units of their priors."""
+    lead, means = encoding.layout.lead, gaussians.mean(loadings)
+    matrix = np.eye(len(means))[None]
+    if encoding.roles.has_size and len(means) > lead:
+        matrix[:, lead:, lead:] = rotation.principal_axes(rotation.gram(means[lead:]))
+    matrix[0, lead:] *= rotation.signs(batched.product(matrix, means))[lead:, 0]
+    return gaussians.mapped(loadings, matrix)
 
 
 def _solution(
