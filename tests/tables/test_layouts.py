@@ -331,3 +331,11 @@ def test_empty_lines_may_part_the_three_header_rows_of_qualtrics(read):
 def test_groups_above_a_narrow_table_are_not_its_names(read):
     table, _ = read("Details,,Values\nline,shift,dents\n" + "".join(f"L{n},day,{n % 4}\n" for n in range(9)))
     assert list(table) == ["line", "shift", "dents"] and len(table) == 9
+
+
+@pytest.mark.parametrize(("name", "is_first"), [("N", True), ("", False), ("RowSums", False)])
+def test_a_total_column_needs_no_such_name(read, name, is_first):
+    table = PLAIN.copy()
+    table.insert(0 if is_first else PLAIN.shape[1], name, PLAIN.sum(axis=1))
+    table, report = read(table.to_csv())
+    assert kinds(report) == ["total_column"] and list(lh.suggest_columns(table)) == list(PLAIN)

@@ -383,3 +383,27 @@ def test_spellings_of_an_analyte_merge_unless_a_sample_has_both(read):
     table, report = read(text, pivot=True)
     assert list(table) == ["sample", "Lead", "Co", "CO"] and table["Lead"].tolist() == [1, 4, 6]
     assert "merged_levels" in kinds(report) and "lead." in read(text, pivot=True, merge_case=False)[0]
+
+
+STEMS = ["Abca", "Znf", "Slc", "Krt", "Col", "Rps", "Tmem", "Fam", "Or", "Wnt"]
+REPLICATES = [f"{age}_{number}" for age in ("young", "old") for number in range(3)]
+
+
+@pytest.mark.parametrize(
+    ("ids", "offers"),
+    [
+        ([f"{STEMS[row % 10]}{row}" for row in ROWS], ["transpose"]),
+        ([f"{STEMS[row % 10]}us {TISSUES[row // 10]}ensis" for row in ROWS], ["transpose"]),
+        (named("Pt{}"), []),
+    ],
+)
+def test_symbols_and_latin_names_beside_replicates_are_features(read, ids, offers):
+    assert kinds(read(in_rows({"": ids}, REPLICATES)[0])[1]) == offers
+
+
+def test_the_notes_around_a_geo_matrix_are_no_features(read):
+    text, ids = in_rows({"ID_REF": named("{}_at")})
+    titles = "\t".join(["!Sample_title", *TISSUES])
+    notes = f"!Series_title\tA study\n\n{titles}\n!series_matrix_table_begin\n"
+    table, _ = read(f"{notes}{text}!series_matrix_table_end\n", transpose=True)
+    assert list(table) == ["sample", *ids] and table[ids].to_numpy().tolist() == COUNTS.T.tolist()

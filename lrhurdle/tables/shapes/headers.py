@@ -71,6 +71,10 @@ class Head:
     def is_remark(self, row: int) -> bool:
         """A comment, or a line such as "Exported:, 1 May"."""
         first, *rest = filter(None, self.rows[row])
+        if first.startswith(
+            ("!Series_", "!Sample_", "!series_")
+        ):  # GEO's notes, some with a cell for each sample.
+            return True
         if first.startswith(("# ", "##", "```")):
             return self.filled[row] < max(self.filled)
         return first.endswith(":") and len(rest) <= 1 and not any(cell.endswith(":") for cell in rest)

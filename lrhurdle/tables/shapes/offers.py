@@ -20,6 +20,7 @@ from lrhurdle.tables.shapes.transposing import find_sides
 #: An offer is judged on this many of the first rows.
 ROWS_JUDGED = 20_000
 _WIDEST_LONG_TABLE = 100
+_WITH_DIGIT = re.compile(r".*\d.*")
 
 
 def offer_reshape(body: Body, options: ReadOptions, decimal: str, report: ReadReport) -> bool:
@@ -44,6 +45,14 @@ def _are_features(texts: list[str]) -> bool:
     return _share(vocabulary.FEATURE_ID, texts) > 0.6 or known >= max(3, min(len(texts), 24) / 4)
 
 
+def _could_be_features(texts: list[str]) -> bool:
+    """Latin names, or gene symbols, which unlike sample ids have many stems and many lengths."""
+    stems = {re.split(r"\d", text)[0] for text in texts}
+    are_varied = len(stems) >= max(5, len(texts) / 4) and len(set(map(len, texts))) > 1
+    are_symbols = _share(vocabulary.GENE_SYMBOL, texts) > 0.8 and _share(_WITH_DIGIT, texts) > 0.3
+    return are_varied and (are_symbols or _share(vocabulary.LATIN_NAME, texts) > 0.8)
+
+
 def _transpose_offer(body: Body, decimal: str, report: ReadReport) -> ReadFinding | None:
     leading = range(min(len(body.names), 4))
     counted_by_tool = any(finding.kind == "tool_summary" for finding in report.findings)
@@ -53,6 +62,7 @@ def _transpose_offer(body: Body, decimal: str, report: ReadReport) -> ReadFindin
         or any(role_beside_results(name) in ("unit", "limit") for name in body.names[:8])
         or _share(vocabulary.SAMPLE_NAME, body.names[-200:]) > 0.3
         or any(_are_features(body.spread(place, 200)) for place in leading[:2])
+        or _could_be_features(body.spread(0, 200))
     )
     if not has_sign:  # Most tables end here, at little cost.
         return None
@@ -73,7 +83,10 @@ def _transpose_offer(body: Body, decimal: str, report: ReadReport) -> ReadFindin
     named_as_features = vocabulary.FEATURE.fullmatch(title) and (
         is_numbered or has_units or _share_a_scale(body, sides.samples, decimal)
     )
-    named_as_samples = _share(vocabulary.SAMPLE_NAME, sides.sample_names) >= 0.7 and len(sides.samples) > 2
+    named_as_samples = len(sides.samples) > 2 and (
+        _share(vocabulary.SAMPLE_NAME, sides.sample_names) >= 0.7
+        or (is_numbered and _could_be_features(ids) and _share_a_scale(body, sides.samples, decimal))
+    )
     if not rows_are_features and (
         rows_are_samples or not (named_as_features or named_as_samples or (has_units and is_numbered))
     ):

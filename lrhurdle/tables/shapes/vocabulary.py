@@ -63,7 +63,9 @@ QUANTITIES = (
     *("Peak height", "expected_count", "NumReads", "counts", "count", "TPM", "FPKM"),
 )
 
-# These two are for the text as it is written.
+# These are for the text as it is written.
+GENE_SYMBOL = re.compile(r"[A-Z][A-Za-z]{1,7}(?:[\d.-][A-Za-z\d.-]{0,9})?|[A-Z]\d+[A-Za-z][A-Za-z\d]*")
+LATIN_NAME = re.compile(r"[A-Z][a-z]{2,}[ _.](?:[a-z]{3,}|spp?\.?)")
 FEATURE_ID = re.compile(
     r"ENS[A-Z]*[GTP]\d{6,}.*|[NX][MRP]_\d+.*|FBgn\d+|WBGene\d+|AT[1-5]G\d{5}.*|Y[A-P][LR]\d{3}[WC].*|cg\d{8}"
     r"|(?i:z?otu|asv|gene|taxon|protein|feature|peak|metabolite|transcript|probe)[ _.-]?\d+|\w+_at|ILMN_\d+"
