@@ -16,7 +16,7 @@ _TOTAL = re.compile(
 _SUMMARY = re.compile(r"(?i)(mean|average|avg|median|sd|std\.? ?dev\.?):?")
 _NOTE = re.compile(
     r"(?i)(notes?|sources?|quelle|generated|exported|printed|copyright)\b(?! \w{1,3}$)"
-    r"|[*©†]|# |```|\(?\d+ rows?"
+    r"|[*©†]|# |```|!\w+_end$|\(?\d+ rows?"
 )
 
 

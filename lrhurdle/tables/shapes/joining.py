@@ -50,7 +50,9 @@ def joined(
     result.attrs = table.attrs | {SUPPLEMENTARY: added.columns.tolist()}
     report.join_on, report.joined_columns = (ours, theirs), tuple(other.columns)
     loosely = " Case, punctuation and file endings were ignored in the ids." * is_loose
-    report.notes.append(f"Joined by {quoted(ours)}: {listing(added.columns)}.{loosely}")
+    report.notes.append(
+        f"The second file, matched by {quoted(ours)}, adds {listing(added.columns)}.{loosely}"
+    )
     lacking = _ids(table, ours)[places < 0].fillna("")
     spare = their_ids[~their_ids.isin(their_ids.iloc[places[places >= 0]])].dropna()
     if lacking.size:
