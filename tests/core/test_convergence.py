@@ -124,7 +124,7 @@ def test_a_searched_sweep_never_raises_the_papers_objective(factory, factory_col
 def test_both_kinds_of_sweep_report_one_bound_and_searched_ones_never_lower_it(mixed, warp):
     source = LocalSource.of(*mixed[:2])
     problem = source.problem(source.encoding(EncodingOptions(probabilistic=True, warp=warp)))
-    problem = type(problem)(**vars(problem) | {"layout": as_likelihoods(problem.layout)})
+    problem = replace(problem, layout=as_likelihoods(problem.layout))
     start = variational.infer(
         problem, starts.grown_posterior(problem, None, 3), max_sweeps=1, tolerance=0
     ).point

@@ -31,13 +31,14 @@ class _File:
 
     def find(self, path: str) -> Any:
         """None if there is no such member. HDF5 can point into other files, which are not followed."""
-        found = self._root
-        for name in path.strip("/").split("/"):
+        found, names = self._root, path.strip("/").split("/")
+        for depth, name in enumerate(names, 1):
             if not self.is_group(found) or (link := found.get(name, getlink=True)) is None:
                 return None
             found = found[name] if isinstance(link, self._h5py.HardLink) else None
             if found is None or (not self.is_group(found) and (found.is_virtual or found.external)):
-                raise InputError(f"The file keeps “{path}” elsewhere. Save it again with adata.write_h5ad.")
+                member = "/".join(names[:depth])
+                raise InputError(f"The file keeps “{member}” elsewhere. Save it again with adata.write_h5ad.")
         return found
 
     def is_group(self, member: Any) -> bool:
