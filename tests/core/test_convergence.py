@@ -1,6 +1,6 @@
 """A fit says when it has not converged, and its own account of the objective is true."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
