@@ -34,6 +34,10 @@ def test_the_fingerprint_follows_every_setting_of_the_fit():
         "paper_units": True,
         "effort": "quick",
         "seed": 1,
+        "size": "reads",
+        "covariates": ("batch",),
+        "weights": "w",
+        "supplementary": ("label",),
     }
     assert changes.keys() | {"groups"} == settings.to_dict().keys()
     assert replace(settings, groups="a").fingerprint() == settings.fingerprint()

@@ -45,7 +45,12 @@ class EncodingOptions:
     curves: Curves = field(default_factory=dict)
 
     def warp_of(self, kind: Kind) -> str | None:
-        return None if kind.names[0] in self.exact else self.warp
+        if kind.names[0] in self.exact:
+            return None
+        # Counts multiply, and on a milder scale their bend takes components of its own. Those behind a hurdle
+        # often have a few huge values, to which normal scores would carry predictions.
+        plain_counts = kind.domain in ("count", "positive count") and not kind.hurdle
+        return "normal" if self.warp == "half" and plain_counts else self.warp
 
 
 def needs_order(kind: Kind, options: EncodingOptions) -> bool:

@@ -41,7 +41,7 @@ class ProbabilisticHurdle(HurdleModel):
     size, covariates, weights, supplementary : as for `LowRankHurdle`.
     tails : how numbers are modelled. "none", "half" and "normal" take them as normal after a monotone
         transform: none, halfway to normal scores, or normal scores. "exact" uses each column's own loss as
-        its likelihood. Counts that have a size take normal scores under "half" too.
+        its likelihood. Counts that have a size or no hurdle take normal scores under "half" too.
     exact : the columns that use their own loss as their likelihood, whatever `tails` is.
     refine : whether predictions of unobserved cells get a last, supervised correction.
 

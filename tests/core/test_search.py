@@ -23,6 +23,13 @@ def test_the_true_rank_is_chosen(kind, model):
     assert fitted.n_components_ == 3 and 4 < fitted.validation_.index[-1] <= 10
 
 
+@pytest.mark.parametrize("kind", ["counts", "spread counts"])
+@pytest.mark.parametrize("rank", [1, 2])
+def test_the_bend_of_counts_takes_no_component(kind, rank):
+    table, columns = table_of_rank(kind, rank, seed=1)
+    assert lh.ProbabilisticHurdle(columns=columns, refine=False).fit(table).n_components_ == rank
+
+
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("name", ["biochemists", "airquality"])
 def test_the_library_the_app_and_the_command_agree(data_dir, tmp_path, name, model):
