@@ -1,4 +1,4 @@
-"""The app's settings as a file, and what remains of them on another table. docs/model-format.md has the format."""
+"""The app's settings as a file, and what remains of them on another table. See docs/model-format.md."""
 
 import hashlib
 import json
