@@ -34,7 +34,7 @@ WORKERS, COLUMNS, PARTITION_ROWS = 2, 50, 25_000
 MEMORY_LIMIT = 600_000_000
 _MOST_GAP = 1e-6
 
-# The settings of docs/distributed.md.
+# The settings of docs/speed.md.
 SETTINGS = {
     "distributed.scheduler.work-stealing": False,
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 8_000_000,
