@@ -47,7 +47,7 @@ class ProbabilisticHurdle(HurdleModel):
     tails : {"none", "half", "normal", "exact"}, default "half"
         How numbers are modelled. The first three take them as normal after a monotone transform: none,
         halfway to normal scores, or normal scores. "exact" uses each column's own loss as its likelihood.
-        Counts that have a size take normal scores under "half" too.
+        Counts that have a size or no hurdle take normal scores under "half" too.
     exact : list of column names, optional
         The columns that use their own loss as their likelihood, whatever `tails` is.
     refine : bool, default True
@@ -120,7 +120,9 @@ class ProbabilisticHurdle(HurdleModel):
         warp = None if self.tails == "exact" else self.tails
         # A censored amount is on the log scale. A neighbour on a milder one would push it up exponentially.
         logged = [name for name, column in source.columns.items() if column.loss == "lognormal"]
-        alike = logged if any(source.columns[name].censored for name in logged) else []
+        # Settings from before cells had their own limits give the results that they gave then.
+        amounts = [source.columns[name] for name in logged]
+        alike = logged if any(own.censored and own.detection_limits != "one" for own in amounts) else []
         options = EncodingOptions(probabilistic=True, warp=warp, exact=frozenset([*self.exact, *alike]))
         return ProbabilisticPath(options, self.refine, source, folds)
 
