@@ -12,6 +12,9 @@ from lrhurdle.columns.groups import Groups, find_groups
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import quoted
 
+# As a share of the greatest. It keeps squares of weights within the range of single precision.
+_LEAST_WEIGHT = 1e-12
+
 
 @dataclass(frozen=True, eq=False)
 class Design:
@@ -24,6 +27,13 @@ class Design:
     @property
     def is_simple(self) -> bool:
         return self.groups is None and self.weights is None
+
+    @property
+    def weightless(self) -> np.ndarray | None:
+        """The rows that stand for nobody, such as those that a survey did not examine. None if none does."""
+        if self.weights is None or not (rows := self.weights < 2 * _LEAST_WEIGHT * self.weights.max()).any():
+            return None
+        return rows
 
     def take(self, rows: np.ndarray) -> "Design":
         weights = None if self.weights is None else _relative(self.weights[rows])
@@ -74,17 +84,18 @@ def _weights(table: pd.DataFrame, name: Hashable) -> np.ndarray:
         )
     if (place := positions(table, [name])[0]) < 0:
         raise InputError(f"The table has no column {quoted(name)} to weight its rows by. Correct the name.")
-    cells, remedy = table.iloc[:, place], "Give every row a weight above zero, or leave such rows out."
+    cells, remedy = table.iloc[:, place], "Give every row a weight of zero or more, or leave such rows out."
     if (blank := cells.isna().to_numpy()).any():
         raise InputError(f"The weight {quoted(name)} is blank in {blank.sum():,} of the rows. {remedy}")
     numbers = pd.to_numeric(cells.astype(object), errors="coerce").to_numpy(dtype=float)
-    refuse_cells(cells, ~(np.isfinite(numbers) & (numbers > 0)), "cannot be a weight", remedy)
+    refuse_cells(cells, ~(np.isfinite(numbers) & (numbers >= 0)), "cannot be a weight", remedy)
+    if not numbers.any():
+        raise InputError(f"The weight {quoted(name)} is zero in every row. Choose another column.")
     return numbers
 
 
 def _relative(weights: np.ndarray) -> np.ndarray | None:
     if not len(weights) or weights.min() == weights.max():
         return None
-    # The floor keeps squares of weights within the range of single precision.
-    weights = np.maximum(weights / weights.max(), 1e-12)
+    weights = np.maximum(weights / weights.max(), _LEAST_WEIGHT)
     return weights / weights.mean()

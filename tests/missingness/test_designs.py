@@ -95,12 +95,23 @@ def test_ids_are_told_from_measurements(rng, name, make, is_id):
         ({"weights": "V1"}, "“V1” is blank in 240 of the rows"),
         ({"weights": "V2"}, "cannot be a weight"),
         ({"weights": "V3"}, "cannot be a weight"),
-        ({"weights": "zero"}, "in row 1 cannot be a weight"),
+        ({"weights": "zero"}, "is zero in every row"),
     ],
 )
 def test_unusable_groups_and_weights_are_refused(visits, options, message):
     with pytest.raises(lh.InputError, match=message):
-        lh.diagnose_missingness(visits.assign(zero=np.arange(960)), **options)
+        lh.diagnose_missingness(visits.assign(zero=0), **options)
+
+
+def test_rows_of_weight_zero_are_no_evidence(rng):
+    table = blanks.normal(rng, 600, 4)
+    unseen = table["V2"] > 1
+    table = table.assign(V1=table["V1"].mask(unseen | (rng.random(600) < 0.1)), V3=table["V3"].mask(unseen))
+    assert lh.diagnose_missingness(table).loc["V1", "status"] == "not MCAR"
+    found = lh.diagnose_missingness(table.assign(w=~unseen * rng.uniform(1, 2, 600)), weights="w")
+    assert list(found["status"]) == ["no evidence against MCAR", "too few to tell"]
+    assert list(found["blanks"]) == [table["V1"][~unseen].isna().sum(), 0]
+    assert any(f"{unseen.sum()} in all" in note for note in found.attrs["notes"])
 
 
 def test_weights_undo_a_link_that_the_sampling_made(rng):

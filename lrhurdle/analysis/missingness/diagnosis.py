@@ -149,7 +149,7 @@ def diagnose_missingness(
         The column of ids, if several rows are of one patient, school or the like. Tests, folds and intervals
         then go by group. None looks for a repeated id and names it in the notes; False means none.
     weights : column name, optional
-        The column of survey or frequency weights, all above zero. Tests, drivers, AUCs and shares then
+        The column of survey or frequency weights, none negative. Tests, drivers, AUCs and shares then
         describe the weighted population. Only their ratios count: large weights are no extra evidence.
     progress : callable, optional
         Called as ``progress(fraction, message)``.
@@ -200,6 +200,8 @@ def diagnose(
     codes = {name: own for name, own in coded_columns(table, columns).items() if name not in design.columns}
     if not (questions := find_questions(table, codes)):
         return Diagnosis({}, {}, None, [_NO_BLANKS], {})
+    if (weightless := design.weightless) is not None:
+        questions = {name: question.without(weightless) for name, question in questions.items()}
     faint, asked = find_faint_blanks(table), questions
     too_low = [name for name in faint.names if name in questions] if faint else []
     notes, untested = _notes(design, weights, questions) + ([faint.evidence] if faint else []), {}
@@ -295,6 +297,10 @@ def _notes(design: Design, weights: Hashable, questions: dict[Hashable, Question
         )
     if weights is not None:
         notes.append(f"Rows count by their weight in {quoted(weights)}, which is not tried as a driver.")
+    if design.weightless is not None:
+        notes.append(
+            f"Rows of weight zero, {design.weightless.sum():,} in all, are neither counted nor tested."
+        )
     if coded := [name for name, question in questions.items() if question.code is not None]:
         notes.append(
             f"A code stands for a missing answer, and its cells are the blanks of a finding such as "
