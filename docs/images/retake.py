@@ -40,7 +40,7 @@ def accept(tab: Tab, offer: str) -> Tab:
 
 
 def app(tab: Tab) -> None:
-    open_example(tab, "zeros")
+    accept(open_example(tab, "defects"), "Adjust for size")
 
 
 def defects(tab: Tab) -> None:
@@ -63,10 +63,10 @@ def lab(tab: Tab) -> None:
 
 # Each with the height of its window. Only the README's picture shows the menu.
 PICTURES = {
-    "app": (app, 760),
-    "defects": (defects, 800),
-    "survey": (survey, 1000),
-    "cells": (cells, 720),
+    "app": (app, 780),
+    "defects": (defects, 792),
+    "survey": (survey, 1020),
+    "cells": (cells, 700),
     "lab": (lab, 620),
 }
 
