@@ -16,13 +16,23 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", title.lower()).replace(" ", "-") for title in titles}
 
 
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def run_examples(page):
+    """The names that the page's code defines."""
     names = {"__name__": "example"}
     for example in examples(page):
         exec(compile(example, page.name, "exec"), names)
-    assert len(names) > 2
+    return names
+
+
+# test_worked_examples.py runs the worked examples, and checks what they find.
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if examples(page) and not page.match("example-*")],
+    ids=lambda page: page.name,
+)
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert len(run_examples(page)) > 2
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

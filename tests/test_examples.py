@@ -62,8 +62,8 @@ def test_the_weather_blanks_depend_on_other_columns(column, driver):
 @pytest.mark.parametrize("key", EXAMPLES)
 def test_each_load_is_a_fresh_copy(key):
     first = load_example(key)
-    first.iloc[:, 1] = -1
-    assert (load_example(key).iloc[:, 1] != -1).all()
+    first.iloc[:, 1] = first.iloc[0, 1]
+    assert load_example(key).iloc[:, 1].nunique() > 1
 
 
 def test_wrong_requests_name_the_remedy():

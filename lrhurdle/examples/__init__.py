@@ -87,8 +87,8 @@ def load_example(key: str) -> pd.DataFrame:
 
     Parameters
     ----------
-    key : {"zeros", "blanks", "mcar", "mar"}
-        Cancelled flights, airport weather, or a simulated table with blanks by chance or with a cause.
+    key : {"zeros", "blanks", "defects", "survey", "cells", "lab", "mcar", "mar"}
+        The first two are real: cancelled flights and airport weather. The others are simulated.
         ``EXAMPLES[key]`` has its description and credit.
 
     Returns
@@ -127,6 +127,7 @@ def example_file(key: str) -> bytes:
 
     Examples
     --------
+    >>> from lrhurdle.examples import example_file
     >>> example_file("lab").decode().splitlines()[4]
     'Detection limit,,0.5,0.1,5,1,1,20,5'
     """

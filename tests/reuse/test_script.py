@@ -11,7 +11,7 @@ from lrhurdle.analysis.fits import fit_table
 from lrhurdle.analysis.roc import column_roc
 from lrhurdle.analysis.settings import Settings
 from lrhurdle.columns.suggest import review_columns
-from lrhurdle.examples import load_example
+from lrhurdle.examples import example_file, load_example
 from lrhurdle.reports.origin import Origin
 from lrhurdle.reports.script import literal, python_script
 from lrhurdle.tables import ReadOptions
@@ -70,6 +70,13 @@ def test_an_example_needs_no_file(capsys):
     table = load_example("zeros")
     columns = dict.fromkeys(table.columns[1:3], lh.Column("poisson"))
     check_script(table, replace(QUICK, columns=columns, highest_k=1), Origin("", example="zeros"), capsys)
+
+
+def test_an_example_that_is_read_another_way_needs_no_file(capsys):
+    reading = ReadOptions(blank_codes={"void": [1]})
+    table = lh.read_table(example_file("defects"), **reading.keywords())
+    settings = replace(QUICK, columns=dict.fromkeys(["void", "scratch"], lh.Column("poisson")), highest_k=1)
+    check_script(table, settings, Origin("", reading, example="defects"), capsys)
 
 
 def test_a_wide_table_lists_only_the_changes(capsys):
