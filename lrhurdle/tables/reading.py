@@ -154,6 +154,10 @@ def _read_one(source: PathOrBuffer, options: ReadOptions) -> tuple[pd.DataFrame,
     else:
         columns, logs, describing = _read_stored(contents, options, report)
     reasons = review_values(columns, logs, describing, report)
+    # Arrow lends its memory read-only. Copying a column at a time keeps the peak low.
+    for place, values in enumerate(columns):
+        if not (isinstance(values, np.ndarray) and values.flags.writeable):
+            columns[place] = values.copy()
     table = pd.DataFrame({log.name: values for log, values in zip(logs, columns, strict=True)}, copy=False)
     marked = {log.name: own for log, own in zip(logs, columns, strict=True) if isinstance(own, CensoredArray)}
     if hints := {name: _limit_hint(cells) for name, cells in marked.items()}:

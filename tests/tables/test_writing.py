@@ -121,3 +121,14 @@ def test_the_digest_sees_every_difference():
     tables += [pd.DataFrame({"x": np.arange(200_000) == row}) for row in (123_456, 123_457)]
     assert len({digest(table) for table in tables}) == len(tables)
     assert all(digest(table) == digest(pd.concat([table[:1], table[1:]])) for table in tables)
+
+
+@pytest.mark.parametrize("ending", ["csv", "parquet"])
+def test_every_cell_that_was_read_can_be_edited(clean, tmp_path, ending):
+    days = pd.to_datetime(["2020-01-13", "2020-01-14", "2020-01-15", "2020-01-16"])
+    written = clean.assign(depth=[1.5, 2.5, 0.5, 9.0], day=days, kind=pd.Categorical(list("abab")))
+    write_table(written, tmp_path / f"table.{ending}")
+    table = read_table(tmp_path / f"table.{ending}")
+    for place in range(table.shape[1]):
+        table.iloc[0, place] = table.iloc[1, place]
+    assert table.iloc[0].tolist() == table.iloc[1].tolist()
