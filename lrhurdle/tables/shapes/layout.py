@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
@@ -15,17 +14,13 @@ from lrhurdle.tables.cells.tokens import as_mask, unescaped_name
 from lrhurdle.tables.formats.grid import Grid
 from lrhurdle.tables.options import ReadOptions
 from lrhurdle.tables.report import Fix, ReadFinding, ReadReport
+from lrhurdle.tables.shapes.body import Body
 from lrhurdle.tables.shapes.footers import footer_rows
 from lrhurdle.tables.shapes.headers import Head, kind_of
+from lrhurdle.tables.shapes.second_header import declared_rows, joined_names, upper_header_row
 
 _INDEX_NAME = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1|rownames|row\.names|__index_level_0__")
-
-
-@dataclass
-class Body:
-    names: list[str]
-    columns: list[pa.ChunkedArray]
-    sample: list[list[str]]  # The first rows.
+_SPARSEST_ROWS = 20
 
 
 def cut_table(grid: Grid, options: ReadOptions, report: ReadReport) -> Body:
@@ -41,19 +36,21 @@ def cut_table(grid: Grid, options: ReadOptions, report: ReadReport) -> Body:
     start = (
         0 if options.skip_rows is not None or grid.quoted_header and head.filled[0] > 1 else head.find_start()
     )
+    upper = _upper_header(head, start, options)
+    start = start if upper is None else upper
     _report_left_out(head.rows[:start], "above the table", {"skip_rows": 0}, report)
-    has_header = _has_header(head, start, grid, options, report)
-    under = options.skip_after_header
-    if under is None:
-        under = head.rows_under_header(start) if has_header else 0
-        _report_left_out(
-            head.rows[start + 1 : start + 1 + under], "under the header", {"skip_after_header": 0}, report
-        )
+    has_header = upper is not None or _has_header(head, start, grid, options, report)
+    report.header, report.skip_rows = has_header, offset + start
+    names = list(head.rows[start]) if has_header else [""] * len(grid.columns)
+    if upper is not None:
+        start, names, report.header_rows = start + 1, joined_names(names, head.rows[start + 1]), 2
+        message = f"The names take two rows, which were joined, as in {quoted(_joined(names)[0])}."
+        fix = Fix("Use one row only", {"header_rows": 1})
+        report.findings.append(ReadFinding("header", message, fixes=(fix,), warns=False))
+    under = report.skip_after_header = _rows_under(head, start, has_header, options, report)
     first = offset + start + has_header + under
     last = _find_end(grid, head, used, first, options, report)
-    report.header, report.skip_rows, report.skip_after_header = has_header, offset + start, under
 
-    names = list(head.rows[start]) if has_header else [""] * len(grid.columns)
     keep = _rows_to_keep(grid, used, first, last, names, options, report)
     if not keep.any():
         raise InputError(
@@ -66,12 +63,56 @@ def cut_table(grid: Grid, options: ReadOptions, report: ReadReport) -> Body:
         column = column.slice(first, last - first)
         columns[position] = column if keep.all() else column.filter(keep)
     present = [i for i, name in enumerate(names) if name or _filled(columns[i]).any()]
-    if has_header and len(present) > 1 and _is_index(names[present[0]], columns[present[0]], options, report):
+    title, leading = names[present[0]], columns[present[0]]
+    unnamed = has_header and len(present) > 1 and _INDEX_NAME.fullmatch(title) is not None
+    has_ids = unnamed and options.index_column is None and _holds_ids(leading, bool(options.transpose))
+    if has_header and len(present) > 1 and not has_ids and _is_index(title, leading, options, report):
         present = present[1:]
     elif options.index_column and len(present) > 1:
         present, report.index_column = present[1:], True
     names = unique_names((names[position] for position in present), report, quiet=not has_header)
-    return Body(names, [columns[position] for position in present], head.rows[start + has_header + under :])
+    sample = head.rows[start + has_header + under :]
+    body = Body(names, [columns[position] for position in present], sample, set(names[:has_ids]))
+    body.is_survey = upper is not None
+    _use_rows_under([[row[own] for own in present] for row in head.rows[start + 1 :][:under]], body, report)
+    return body
+
+
+def _upper_header(head: Head, start: int, options: ReadOptions) -> int | None:
+    """The first row of the header, if that takes two."""
+    if options.header is False or options.header_rows == 1 or start + 2 >= len(head.rows):
+        return None
+    found = upper_header_row(head, start)
+    if options.header_rows == 2:
+        return start if found is None else found
+    return found if options.skip_after_header is None else None
+
+
+def _joined(names: list[str]) -> list[str]:
+    return [name for name in names if ": " in name] or names
+
+
+def _rows_under(head: Head, start: int, has_header: bool, options: ReadOptions, report: ReadReport) -> int:
+    if options.skip_after_header is not None or not has_header:
+        return options.skip_after_header or 0
+    declared = declared_rows(head, start)
+    # Above the features of a transposed table, a row of words gives each sample's group.
+    under = max(declared, head.rows_under_header(start, descriptions=not options.transpose))
+    rows, undo = head.rows[start + 1 : start + 1 + under], {"skip_after_header": 0}
+    _report_left_out(rows, "under the header", undo, report, warns=under > declared)
+    return under
+
+
+def _use_rows_under(rows: list[list[str]], body: Body, report: ReadReport) -> None:
+    """Questions and units become the columns' labels, and declared categories stay labels."""
+    for row in rows:
+        cells = dict(zip(body.names, row, strict=True))
+        if row[0].startswith('{"ImportId"'):
+            body.is_survey = True
+        elif row[0] == "#q2:types":
+            body.labelling |= {name for name, cell in cells.items() if cell.lower() == "categorical"}
+        elif not report.labels:
+            report.labels = {name: cell for name, cell in cells.items() if cell.strip("-=:") and cell != name}
 
 
 def unique_names(given: Iterable[object], report: ReadReport, *, quiet: bool = False) -> list[str]:
@@ -130,10 +171,14 @@ def _has_header(head: Head, start: int, grid: Grid, options: ReadOptions, report
     return has_header
 
 
-def _report_left_out(rows: list[list[str]], place: str, undo: dict, report: ReadReport) -> None:
+def _report_left_out(
+    rows: list[list[str]], place: str, undo: dict, report: ReadReport, *, warns: bool = True
+) -> None:
     if texts := [" ".join(filter(None, row[:20])) for row in rows if any(row)]:
         message = f"Left out as not data, {counted(len(texts), 'row')} {place}: {shown(texts, 3)}."
-        report.findings.append(ReadFinding("rows_left_out", message, fixes=(Fix("Keep them", undo),)))
+        report.findings.append(
+            ReadFinding("rows_left_out", message, fixes=(Fix("Keep them", undo),), warns=warns)
+        )
 
 
 def _find_end(
@@ -144,7 +189,7 @@ def _find_end(
     if count is None:
         count = 0
         if len(rows) > 1:
-            count = footer_rows(grid, head, rows)
+            count = footer_rows(grid, head, rows, totals=options.find_summaries)
         if count:
             _report_left_out(
                 grid.rows(rows[-count], rows[-1] + 1), "below the table", {"skip_footer": 0}, report
@@ -235,14 +280,26 @@ def _is_index(name: str, column: pa.ChunkedArray, options: ReadOptions, report: 
     return is_index
 
 
-def _numbers_rows(column: pa.ChunkedArray) -> bool:
+def _whole_numbers(column: pa.ChunkedArray) -> np.ndarray | None:
     try:
         numbers = pc.utf8_trim_whitespace(column).cast(pa.int64())
     except pa.ArrowInvalid:
+        return None
+    return None if numbers.null_count else numbers.to_numpy()
+
+
+def _holds_ids(column: pa.ChunkedArray, of_features: bool) -> bool:
+    """Whether the numbers are too far apart to be those of rows, as a gene's number in a database is."""
+    if (labels := _whole_numbers(column)) is None or labels.min() < 0:
         return False
-    if numbers.null_count:
+    if of_features:
+        return bool(labels[0] > 1 or (np.diff(labels) != 1).any())
+    return len(np.unique(labels)) == len(labels) >= 10 and int(np.ptp(labels)) > _SPARSEST_ROWS * len(labels)
+
+
+def _numbers_rows(column: pa.ChunkedArray) -> bool:
+    if (labels := _whole_numbers(column)) is None:
         return False
-    labels = numbers.to_numpy()
     steps = np.diff(labels)
     restarts = (
         ((steps == 1) | (labels[1:] == labels[0])).all() and (steps == 1).mean() > 0.7 if steps.size else True
