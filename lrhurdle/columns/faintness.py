@@ -66,12 +66,24 @@ def suggest_too_low(table: Any) -> dict[Hashable, Column]:
 
     Parameters
     ----------
-    table : a table of measurements on one scale, such as intensities or their logarithms.
+    table : DataFrame or array
+        Measurements on one scale, such as intensities or their logarithms.
 
     Returns
     -------
-    ``{name: Column(..., nu=nan, censored=True)}`` for all those measurements, with blanks or not. It is empty
-    unless the blanks gather in the faint columns. Join it to `suggest_columns` with ``|``.
+    dict of Column
+        ``Column(..., nu=nan, censored=True)`` for all those measurements, with blanks or not. It is empty
+        unless the blanks gather in the faint columns. Join it to `suggest_columns` with ``|``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import lrhurdle as lh
+    >>> logs = pd.DataFrame(np.random.default_rng(0).normal(np.linspace(18, 24, 40), 1, (60, 40)))
+    >>> columns = lh.suggest_too_low(logs.mask(logs < 19))
+    >>> len(columns), columns[0].censored
+    (40, True)
     """
     found = find_faint_blanks(table)
     return found.applied_to({}) if found else {}

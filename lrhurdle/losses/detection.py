@@ -25,10 +25,23 @@ def blank_terms(depth: np.ndarray, floor: Any) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Detection(Censored):
-    """A normal value v, which is blank with the chance floor + (1 − floor) Φ((limit − v) / blur).
+    """The likelihood of blanks that mean "too low", which ``Column(nu=np.nan, censored=True)`` uses.
+
+    :Domain: any number a, or a blank.
+    :Link: identity: z is the mean of the true value v, which is normal with variance σ² = 1 / (2 shape). The
+        cell is blank with the chance floor + (1 − floor) Φ((limit − v) / blur).
+    :Formula: (z − a)² / (2σ²) for a measurement, and −log(floor + (1 − floor) Φ((limit − z) / s)) for a
+        blank, where s² = σ² + blur².
 
     The chance that a measured value was detected does not depend on z, and is left out. A cell with a limit
     of its own counts as it does in `Censored`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from lrhurdle.losses import Detection
+    >>> Detection().value(z=np.array([0.0]), a=np.array([2.0])).round(2)
+    array([4.])
     """
 
     name = "detection"

@@ -361,3 +361,49 @@ def test_stored_floats_and_dates_pass_through_unchanged(read, layout):
     else:
         table, _ = read(saved(known.set_axis(SAMPLES[:4]).T.reset_index(), "parquet"), transpose=True)
     np.testing.assert_array_equal(table[list("abc")], known)
+
+
+@pytest.mark.parametrize("above", ["", "Exported table\n"])
+def test_the_semicolons_of_a_taxonomy_do_not_split_a_csv(read, above):
+    lineages = named("k__Bacteria; p__P{}; c__")
+    text, ids = in_rows({"#OTU ID": named("OTU_{}")}, after={"taxonomy": lineages}, sep=",")
+    table, report = read(above + text, transpose=True)
+    assert table[ids].to_numpy().tolist() == COUNTS.T.tolist()
+    assert report.features["taxonomy"].tolist() == lineages
+
+
+def test_an_unnamed_column_of_masses_names_the_features(read):
+    text, masses = in_rows({"": named("10{}.25")})
+    table, _ = read(text, transpose=True)
+    assert list(table) == ["sample", *masses] and table["sample"].tolist() == SAMPLES
+
+
+def test_spellings_of_an_analyte_merge_unless_a_sample_has_both(read):
+    text = "sample,analyte,result\nA,lead.,1\nA,Co,2\nA,CO,3\nB,Lead,4\nB,Co,5\nC,Lead,6\nC,CO,7\n"
+    table, report = read(text, pivot=True)
+    assert list(table) == ["sample", "Lead", "Co", "CO"] and table["Lead"].tolist() == [1, 4, 6]
+    assert "merged_levels" in kinds(report) and "lead." in read(text, pivot=True, merge_case=False)[0]
+
+
+STEMS = ["Abca", "Znf", "Slc", "Krt", "Col", "Rps", "Tmem", "Fam", "Or", "Wnt"]
+REPLICATES = [f"{age}_{number}" for age in ("young", "old") for number in range(3)]
+
+
+@pytest.mark.parametrize(
+    ("ids", "offers"),
+    [
+        ([f"{STEMS[row % 10]}{row}" for row in ROWS], ["transpose"]),
+        ([f"{STEMS[row % 10]}us {TISSUES[row // 10]}ensis" for row in ROWS], ["transpose"]),
+        (named("Pt{}"), []),
+    ],
+)
+def test_symbols_and_latin_names_beside_replicates_are_features(read, ids, offers):
+    assert kinds(read(in_rows({"": ids}, REPLICATES)[0])[1]) == offers
+
+
+def test_the_notes_around_a_geo_matrix_are_no_features(read):
+    text, ids = in_rows({"ID_REF": named("{}_at")})
+    titles = "\t".join(["!Sample_title", *TISSUES])
+    notes = f"!Series_title\tA study\n\n{titles}\n!series_matrix_table_begin\n"
+    table, _ = read(f"{notes}{text}!series_matrix_table_end\n", transpose=True)
+    assert list(table) == ["sample", *ids] and table[ids].to_numpy().tolist() == COUNTS.T.tolist()
