@@ -56,12 +56,19 @@ def mixed_table(n_rows=90, seed=0):
 def fitted_models():
     table, columns = mixed_table()
     few = {name: columns[name] for name in ("quadratic", "full", "gappy")}
+    counts = {name: columns[name] for name in ("poisson", "negative_binomial", "full")}
+    counts["huber"] = lh.Column(bounds=(0, 10), codes=(99,))
+    roles = {"size": True, "covariates": ["multinomial", "l1"], "supplementary": ["ordinal"]}
+    too_low = {"gappy": lh.Column(hurdle="reduced", nu=np.nan, censored=True)}
     models = {
         "low_rank": lh.LowRankHurdle(2, columns, 1.0, 0, effort="quick"),
         "validated": lh.LowRankHurdle(1, few, random_state=0, effort="quick"),
         "sparse": lh.LowRankHurdle(2, few, 0.5, 0, loading_regulariser="l1", effort="quick"),
         "warped": lh.ProbabilisticHurdle(1, columns, 0, tails="half"),
         "exact": lh.ProbabilisticHurdle(1, columns, 0, tails="exact"),
+        "roles": lh.ProbabilisticHurdle(1, counts, 0, **roles),
+        "low_rank_roles": lh.LowRankHurdle(1, counts, 1.0, 0, effort="quick", **roles),
+        "too_low": lh.ProbabilisticHurdle(1, few | too_low, 0),
         "zifa": lh.ZIFA(1, use=["full", "reduced", "poisson"], decay="column"),
     }
     for kind in ("ColumnMean", "StandardPCA", "NIPALS", "PPCA", "BayesianPCA"):

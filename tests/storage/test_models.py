@@ -30,6 +30,11 @@ def models():
     return fitted_models()
 
 
+def kept_fields(record):
+    """The others serve only while a model is being fitted."""
+    return [field for field in dataclasses.fields(record) if field.compare]
+
+
 def assert_same(first, second, where):
     """Down through every attribute and dataclass field, whether or not the format knows of it."""
     if isinstance(first, pd.DataFrame):
@@ -45,7 +50,7 @@ def assert_same(first, second, where):
     elif isinstance(first, tuple):
         assert_same(dict(enumerate(first)), dict(enumerate(second)), where)
     elif dataclasses.is_dataclass(first):
-        for field in dataclasses.fields(first):
+        for field in kept_fields(first):
             assert_same(getattr(first, field.name), getattr(second, field.name), f"{where}.{field.name}")
     elif hasattr(first, "__dict__"):
         assert type(first) is type(second), where
@@ -85,7 +90,7 @@ def test_every_attribute_is_restored_and_results_are_identical(models, tmp_path)
 
 def test_the_schema_names_every_field_of_its_records():
     for kind, fields in RECORDS.values():
-        assert fields.split() == [field.name for field in dataclasses.fields(kind)]
+        assert fields.split() == [field.name for field in kept_fields(kind)]
 
 
 def test_a_loaded_model_draws_the_same_imputations(models):

@@ -148,7 +148,7 @@ def overlap(bits: dict[Hashable, np.ndarray], n_rows: int) -> Overlap:
     for place, own in enumerate(words):
         shared[place, place:] = shared[place:, place] = np.bitwise_count(words[place:] & own).sum(axis=1)
     counts = pd.DataFrame(shared, names, names)
-    varies = np.diag(shared) < n_rows
+    varies = (np.diag(shared) > 0) & (np.diag(shared) < n_rows)
     names, shared = names[varies], shared[np.ix_(varies, varies)]
     share = np.diag(shared) / n_rows
     spread = np.sqrt(share * (1 - share))
