@@ -5,7 +5,7 @@ share of it in plain numbers, for people to read and for model files.
 """
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field, fields, is_dataclass, replace
+from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -36,7 +36,7 @@ class Part:
     #: The shape of the column alone, where a fit's own shape changes what z means, as a rating's does.
     null_shape: Any = None
     #: For a column of counts, by how much z should rise with the log of a row's size. Only a fit needs it.
-    size_slope: Any = field(default=None, compare=False)
+    size_slope: Any = None
 
 
 class _Parts:

@@ -109,7 +109,8 @@ def test_rows_of_weight_zero_are_no_evidence(rng):
     table = table.assign(V1=table["V1"].mask(unseen | (rng.random(600) < 0.1)), V3=table["V3"].mask(unseen))
     assert lh.diagnose_missingness(table).loc["V1", "status"] == "not MCAR"
     found = lh.diagnose_missingness(table.assign(w=~unseen * rng.uniform(1, 2, 600)), weights="w")
-    assert list(found["status"]) == ["no evidence against MCAR", "too few to tell"]
+    assert found.loc["V1", "status"] == "no evidence against MCAR"
+    assert "only blanks are in rows of weight zero" in found.loc["V3", "verdict"]
     assert list(found["blanks"]) == [table["V1"][~unseen].isna().sum(), 0]
     assert any(f"{unseen.sum()} in all" in note for note in found.attrs["notes"])
 

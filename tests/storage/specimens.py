@@ -59,7 +59,7 @@ def fitted_models():
     counts = {name: columns[name] for name in ("poisson", "negative_binomial", "full")}
     counts["huber"] = lh.Column(bounds=(0, 10), codes=(99,))
     roles = {"size": True, "covariates": ["multinomial", "l1"], "supplementary": ["ordinal"]}
-    too_low = {"gappy": lh.Column(hurdle="reduced", nu=np.nan, censored=True)}
+    too_low = {"gappy": lh.Column(nu=np.nan, censored=True)}
     models = {
         "low_rank": lh.LowRankHurdle(2, columns, 1.0, 0, effort="quick"),
         "validated": lh.LowRankHurdle(1, few, random_state=0, effort="quick"),

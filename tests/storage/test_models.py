@@ -31,8 +31,8 @@ def models():
 
 
 def kept_fields(record):
-    """The others serve only while a model is being fitted."""
-    return [field for field in dataclasses.fields(record) if field.compare]
+    """The other two serve only while a model is being fitted."""
+    return [field for field in dataclasses.fields(record) if field.name not in ("size_slope", "counts")]
 
 
 def assert_same(first, second, where):

@@ -168,6 +168,8 @@ class ColumnDiagnosis:
                 cases = counted(self.n_cases, "independent case")
                 return f"Too few cases to tell: with the groups or weights, the {kind} amount to {cases}."
             return f"Too few {kind} to tell: {min(self.n_blank, n_filled):,} in {self.n_rows:,} rows."
+        if not self.n_blank:
+            return "There is nothing to test: its only blanks are in rows of weight zero."
         if not n_filled:
             return "Cannot be tested: every cell is blank."
         return "Cannot be tested: no other usable column varies across both its blank and its filled rows."
@@ -198,6 +200,8 @@ class ColumnDiagnosis:
                 "blanks depend on the missing values themselves (MNAR). Imputing keeps the rows; if you drop "
                 "them, check that your conclusions hold both ways."
             )
+        if not self.n_blank:
+            return "Weighted results do not depend on them."
         if self.n_blank == self.n_rows:
             return "Leave the column out, or check that the file was read correctly."
         if status == UNTESTABLE:
