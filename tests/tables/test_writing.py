@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from lrhurdle.errors import InputError
 from lrhurdle.tables import (
     digest,
+    read_table,
     read_with_report,
     to_csv_bytes,
     to_excel_bytes,
