@@ -19,6 +19,8 @@ from lrhurdle.phrases import quoted
 _SAMPLE_ROWS, _LEAST_COUNTS = 2_000, 5
 # Between the largest tenth of the totals and the smallest.
 _LEAST_RATIO = 1.3
+# The correlation of a survey's weights with those for a part of it, such as an examination.
+_ALIKE_WEIGHTS = 0.8
 _SIZE_NAME = re.compile(r"total|depth|librar|lib_?size|reads|n_?counts?|umi|exposure|size", re.IGNORECASE)
 _EXPOSURE_NAME = re.compile(
     r"inspected|produced|tested|examined|exposure|effort|(lot|batch|sample)[ ._]?(size|qty|quantity)"
@@ -71,6 +73,7 @@ def suggest_roles(table: pd.DataFrame, reviews: Reviews) -> SuggestedRoles:
             size, offers = None, [Offer(size, "size", reason), *offers]
         if not is_wide and (exposure := _exposure_offer(table, rows, usable, counts)):
             offers = [exposure, *(offer for offer in offers if offer.role != "size")]
+    others += _design_columns(rows, offers)
     others = [name for name in others if name != size and name not in table.attrs.get(NOT_MODELLED, ())]
     supplementary = tuple(dict.fromkeys(placeable(rows, others) + joined_columns(table, [size])))
     return SuggestedRoles(RoleChoices(size, supplementary=supplementary), reason, tuple(offers))
@@ -108,6 +111,17 @@ def _exposure_offer(
                 why = f"The counts rise with {quoted(name)}, which looks like the size of each row."
                 return Offer(name, "size", why)
     return None
+
+
+def _design_columns(rows: pd.DataFrame, offers: list[Offer]) -> list[Hashable]:
+    """A survey's strata, sampling units and weights, which would take its first components for themselves."""
+    design = [name for name in rows.columns if _DESIGN_NAME.search(str(name))]
+    weights = next((offer.name for offer in offers if offer.role == "weights"), None)
+    if not design or weights is None:
+        return []
+    numbers = rows.loc[:, numeric_columns(rows)].astype(float)
+    alike = numbers.loc[:, numbers.nunique() > 1].corrwith(numbers[weights]) > _ALIKE_WEIGHTS
+    return [*design, *(name for name in numbers if alike.get(name) or _WEIGHT_NAME.search(str(name)))]
 
 
 def _weight_offer(table: pd.DataFrame) -> list[Offer]:

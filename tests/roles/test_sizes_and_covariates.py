@@ -6,6 +6,7 @@ import pytest
 
 import lrhurdle as lh
 from lrhurdle import Column, InputError
+from lrhurdle.analysis.imputation.methods import fill_by_model
 
 
 def genes(table, column=None):
@@ -32,6 +33,13 @@ def test_a_batch_shift_leaves_the_scores_and_shows_in_the_effects(estimator, cou
     assert np.corrcoef(model.effects_["batch = B"], np.linspace(-1, 1, 60))[0, 1] > 0.9
     new, new_factors = counts(seed=1, shift=1.5)
     assert explained(new_factors, model.transform(new)).min() > 0.85
+
+
+def test_the_impute_page_fills_as_the_model_does(estimator, counts):
+    table = counts(shift=1.5)[0].iloc[:, :14]
+    table = table.assign(gene0=table["gene0"].mask(table.index % 5 == 0))
+    model = estimator(2, genes(table, Column("poisson")), size="depth", covariates=["batch"]).fit(table)
+    pd.testing.assert_frame_equal(fill_by_model(table, model).table, model.impute(table))
 
 
 def test_with_no_components_the_effects_are_those_of_a_glm(needed):

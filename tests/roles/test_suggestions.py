@@ -37,6 +37,13 @@ def test_for_a_few_counts_and_for_weights_the_role_is_only_offered(counts, surve
     assert [own.name for own in suggested(body.assign(stratum=np.arange(len(body)) % 4)).offers] == ["weight"]
 
 
+def test_a_surveys_design_does_not_shape_its_components(survey):
+    table = survey.rename(columns={"w": "weight"})
+    table = table.assign(stratum=np.arange(len(table)) % 4, exam=table["weight"] * (table.index > 9))
+    assert set(suggested(table).choices.supplementary) == {"weight", "exam", "stratum"}
+    assert not suggested(table.drop(columns=["weight", "exam"])).choices.supplementary
+
+
 def test_the_units_inspected_are_offered_in_place_of_the_total():
     table = defect_counts(2)
     for name in ("units_inspected", "Lot size", "Qty"):

@@ -169,8 +169,8 @@ def fill_by_model(table: pd.DataFrame, model: HurdleModel, keep_skipped: bool = 
     """By a hurdle model that was fitted to this table."""
     masks = _blanks(table, model.columns_)
     # Without the other columns, of whose blanks the model would warn.
-    rounded = [True, False] if model.rules_.sums else [True]
-    completed, *expected = model.own_fills(table[list(model.columns_)], masks, rounded)
+    read = table[[*model.columns_, *model.encoding_.roles.names]]
+    completed, *expected = model.own_fills(read, masks, [True, False] if model.rules_.sums else [True])
     done = Completion(
         only_at(masks, table, completed), masks, chosen_settings(model), model, model.converged_
     )
