@@ -49,6 +49,7 @@ def _is_numeric(cells: Any) -> bool:
     return isinstance(cells, np.ndarray) and cells.dtype.kind in "fi"
 
 
+@np.errstate(over="ignore", invalid="ignore")  # A file may hold numbers near the largest float.
 def _parts(columns: list[Any], place: int, beside: list[int], *, is_mean: bool, is_named: bool) -> list[int]:
     """The nearest columns that give it, allowing for the rounding of numbers that are not whole."""
     rows = np.flatnonzero(np.isfinite(columns[place]))
