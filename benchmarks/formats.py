@@ -61,6 +61,29 @@ def writers():
         mmwrite(output := io.BytesIO(), sparse.coo_array(table.select_dtypes("int").to_numpy()))
         return output.getvalue()
 
+    def tenx(table):
+        counts = table.select_dtypes("int")
+        names = {"barcodes.tsv": map(str, counts.index), "features.tsv": counts.columns}
+        return own.zipped(
+            {"matrix.mtx": mtx(counts.T)} | {name: "\n".join(lines).encode() for name, lines in names.items()}
+        )
+
+    def ods(table):
+        def cell(value):
+            kind = "string" if isinstance(value, str) else "float"
+            attribute = "string-value" if kind == "string" else "value"
+            filled = f' office:value-type="{kind}" office:{attribute}="{value}"' * pd.notna(value)
+            return f"<table:table-cell{filled}/>"
+
+        table[:0].to_excel(header := io.BytesIO(), engine="odf", index=False)
+        body = "".join(
+            f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in rows(table)[1:]
+        )
+        end, parts = b"</table:table>", zipfile.ZipFile(header)
+        return own.zipped(
+            {name: parts.read(name).replace(end, body.encode() + end) for name in parts.namelist()}
+        )
+
     def stored(write):
         return lambda table: written(lambda path: write(table, path))
 
@@ -76,6 +99,7 @@ def writers():
         "jsonl": lambda table: table.to_json(orient="records", lines=True).encode(),
         "arff": own.arff,
         "mtx": mtx,
+        "10x": tenx,
         "rds": stored(lambda table, path: rdata.write_rds(path, with_objects(table))),
         "feather": stored(pd.DataFrame.to_feather),
         "parquet": stored(pd.DataFrame.to_parquet),
@@ -85,6 +109,8 @@ def writers():
         "sas7bdat": stored(pyreadstat.write_sas7bdat),
         "xlsx": to_excel_bytes,
         "xlsb": lambda table: own.xlsb(rows(table)),
+        "xls": lambda table: own.xls(rows(table)),
+        "ods": ods,
     }
 
 
@@ -102,8 +128,7 @@ PEERS = {
     "dta": pd.read_stata,
     "xpt": lambda path: module("pyreadstat").read_xport(path),
     "sas7bdat": lambda path: module("pyreadstat").read_sas7bdat(path),
-    "xlsx": lambda path: pd.read_excel(path, engine="calamine"),
-    "xlsb": lambda path: pd.read_excel(path, engine="calamine"),
+    **dict.fromkeys(("xlsx", "xlsb", "xls", "ods"), lambda path: pd.read_excel(path, engine="calamine")),
 }
 
 
@@ -204,13 +229,15 @@ def scaling(folder, names):
         if names and name not in names:
             continue
         small, path, results = folder / f"small.{name}", folder / f"table.{name}", []
-        for shape in [(30, 10), (2_000, 50), (20_000, 50), (2_000, 500)]:
+        # An xls sheet has at most 256 columns.
+        height, width = (4_000, 25) if name == "xls" else (2_000, 50)
+        for shape in [(30, 10), (height, width), (10 * height, width), (height, 10 * width)]:
             table = mixed_table(*shape)
             table = table.astype(dict.fromkeys(table.select_dtypes("category"), "str"))
             (small if shape[0] == 30 else path).write_bytes(write(table))
             if shape[0] > 30:
                 results.append(measure("own", small, path))
-            if shape[0] == 20_000:
+            if shape[0] == 10 * height:
                 peer = f"{measure(name, small, path)[1]:.2f} s" if name in PEERS else "none"
         assert {result[3] for result in results} == {"read"}, results
         base, tall, wide = results

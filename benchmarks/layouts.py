@@ -116,7 +116,7 @@ def check_scaling() -> None:
         table[f"{name}, times the base"] = table[name] / table.groupby(["reshape", "reader"])[name].transform(
             "first"
         )
-    print(markdown_table(table.round(2).set_index("reshape")))
+    print(markdown_table(table.round(2)))
 
 
 if __name__ == "__main__":

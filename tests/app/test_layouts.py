@@ -58,3 +58,10 @@ def test_the_app_offers_a_preview_then_turns_the_table_and_places_the_joined_col
     app.at.session_state["to read"] = Upload(turned.name, turned.content, turned.options, design)
     settings = app.visit("data").workspace.settings
     assert settings.supplementary == ("arm", "age") and list(settings.columns) == list(COUNTS.index)
+
+
+def test_a_gene_table_reaches_the_overview_in_one_click(tab, files):
+    tab.page.locator("input[type=file]").first.set_input_files(files[0])
+    tab.page.get_by_text("It would have 40 rows").wait_for()
+    tab.click("Transpose it").page.get_by_role("heading", name="What stands out?").wait_for()
+    assert "40 × 13" in tab.settle().text
