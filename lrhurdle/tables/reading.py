@@ -47,12 +47,31 @@ _ROWS_WORTH_THREADS = 50_000
 
 
 def read_table(source: PathOrBuffer, *, join: PathOrBuffer | None = None, **overrides: Any) -> pd.DataFrame:
-    """Read CSV, Excel, Parquet, SPSS, Stata, SAS, R, JSON, 10x or another format of docs/files.md.
+    r"""Read a table from CSV, Excel, Parquet, SPSS, Stata, SAS, R, JSON, 10x or another format.
 
-    `source` is a path or a binary file, and its content decides the format. The keywords overrule the
-    reader's guesses: they are the fields of `ReadOptions`, described in docs/files.md. A guess that could be
-    wrong gives a `ReadWarning`, and a file that cannot be read an `InputError`. `join` is a second file that
-    describes the samples.
+    A guess that could be wrong gives a `ReadWarning`, and a file that cannot be read an `InputError`.
+
+    Parameters
+    ----------
+    source : path or binary file
+        Its content decides the format.
+    join : path or binary file, optional
+        A second file that describes the samples.
+    **overrides
+        Keywords that overrule the reader's guesses. They are the fields of `ReadOptions`.
+
+    Returns
+    -------
+    DataFrame
+        The table.
+
+    Examples
+    --------
+    >>> import lrhurdle as lh
+    >>> from io import BytesIO
+    >>> file = BytesIO(b"well;depth\nnorth;1,5\nsouth;-999\n")
+    >>> lh.read_table(file, blank_codes={"depth": [-999]})["depth"].tolist()
+    [1.5, nan]
     """
     table, report = read_with_report(source, ReadOptions(**overrides), join=join)
     doubts = [finding for finding in report.findings if finding.warns]
@@ -75,7 +94,33 @@ read_table.__signature__ = _OWN.replace(  # type: ignore[attr-defined]
 def read_with_report(
     source: PathOrBuffer, options: ReadOptions | None = None, *, join: PathOrBuffer | None = None
 ) -> tuple[pd.DataFrame, ReadReport]:
-    """The table, and an account of how it was read. This gives no warnings: they are in the report."""
+    r"""Read a table, with an account of how it was read. This gives no warnings: they are in the report.
+
+    Parameters
+    ----------
+    source : path or binary file
+        Its content decides the format.
+    options : ReadOptions, optional
+        What overrules the reader's guesses.
+    join : path or binary file, optional
+        A second file that describes the samples.
+
+    Returns
+    -------
+    table : DataFrame
+        As from `read_table`.
+    report : ReadReport
+        Each guess, under the name of the option that overrules it, and the `findings` with their `fixes`.
+
+    Examples
+    --------
+    >>> from lrhurdle.tables import read_with_report
+    >>> from io import BytesIO
+    >>> file = BytesIO(b"well;depth\nnorth;1,5\nsouth;-999\n")
+    >>> table, report = read_with_report(file)
+    >>> report.delimiter, report.decimal
+    (';', ',')
+    """
     options = options or ReadOptions()
     table, report = _read_one(source, options)
     return table if join is None else _with_second_file(table, join, options, report), report
