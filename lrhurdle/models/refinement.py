@@ -228,7 +228,8 @@ def _with_levels(
 
 
 def _log_odds(prediction: Prediction, role: str) -> np.ndarray:
-    return special.logit(prediction.expected_target(role).clip(1e-9, 1 - 1e-9))
+    # In single precision the upper end would round to 1.
+    return special.logit(prediction.expected_target(role).astype(float).clip(1e-9, 1 - 1e-9))
 
 
 def _with_log_odds(

@@ -1,8 +1,12 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import lrhurdle as lh
+from lrhurdle.analysis.fits import fit_table
+from lrhurdle.analysis.settings import Settings
 from lrhurdle.solvers import ridge
 
 
@@ -57,3 +61,15 @@ def test_a_category_is_filled_from_another_that_nearly_repeats_it(tmp_path):
     assert (filled["father"] == mother[600:]).all()
     plain = lh.ProbabilisticHurdle(1, refine=False).fit(table[:600]).impute(table[600:], hidden=["father"])
     assert (plain["father"] == mother[600:]).mean() < 0.8
+
+
+def test_a_yes_or_no_that_is_all_but_certain_keeps_a_finite_loss():
+    """Folds are fitted in single precision, in which a chance close to 1 is 1."""
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.standard_normal((1_000, 2)) @ rng.standard_normal((2, 8))).add_prefix("x")
+    table += 0.5 * rng.standard_normal(table.shape)
+    table["age"] = rng.normal(27, 6, 1_000)
+    table["young"], table["low"] = table["age"] < 35, table["x0"] < 1
+    settings = Settings(columns=lh.suggest_columns(table), model="probabilistic")
+    with warnings.catch_warnings(action="error", category=RuntimeWarning):
+        assert fit_table(table, settings).measures["hidden_loss_explained"] > 0.3

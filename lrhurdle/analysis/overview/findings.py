@@ -69,11 +69,11 @@ def _special_cells(fit: Fit, table: pd.DataFrame, copies: highlights.Copies) -> 
         return {}
     if findings.beats_commoner_answer(fit.measures):
         found = {
-            "misclassification": f"Its error on special cells is {hidden:.0%}, "
+            "misclassification": f"The model's error on special cells is {hidden:.0%}, "
             f"against {null:.0%} by guessing."
         }
     else:
-        found = {"misclassification": "On special cells it does not clearly beat guessing."}
+        found = {"misclassification": "On special cells the model does not clearly beat guessing."}
     best = highlights.hurdles_by_interest(fit, table, copies)[0]
     if breakdown.hidden_gains(fit.chosen)[best]["log_loss"] > breakdown.CHANCE_GAIN:
         found["roc"] = (
