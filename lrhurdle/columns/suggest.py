@@ -315,12 +315,20 @@ def _is_id(values: Spread, words: set[str]) -> bool:
     return values.n_distinct == values.n_cells >= 20 and values.high - values.low < 1.1 * values.n_cells
 
 
+def _is_rating(values: Spread) -> bool:
+    if 2 < values.n_distinct <= MOST_RATING_STEPS and values.n_cells >= 4 * values.n_distinct and values.even:
+        return True
+    # A few answers on one of the usual scales may repeat little, and miss a step.
+    usual = values.whole and values.low == 1 and values.high in (5, 7)
+    return usual and values.n_distinct >= values.high - 1 and 2 * values.high <= values.n_cells < 50
+
+
 def _loss_for(values: Spread, nu: float | None) -> tuple[str, str]:
     """For numbers that are not ν, with the reason."""
     low, high = values.low, values.high
     if values.whole and nu == 0 and 0 < low <= 5:
         return "poisson", "Counts."
-    if 2 < values.n_distinct <= MOST_RATING_STEPS and values.n_cells >= 4 * values.n_distinct and values.even:
+    if _is_rating(values):
         return "ordinal", f"{values.n_distinct} steps, from {low:g} to {high:g}."
     if values.n_distinct < 3:
         return "quadratic", "Measurements."

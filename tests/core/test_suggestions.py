@@ -98,3 +98,9 @@ def test_suggestions_are_possible_on_real_tables(public, name):
     columns = lh.suggest_columns(table)
     assert set(table) - set(columns) <= {"id"}
     assert not any(column_problem(table[name], column) for name, column in columns.items())
+
+
+@pytest.mark.parametrize("answers", [[1, 1, 8, 7, 1], [3, 0, 9, 6, 7], [2, 3, 4, 0, 5, 3, 2]])
+def test_a_few_answers_on_a_usual_scale_are_a_rating(answers):
+    cells = np.random.default_rng(0).permutation(np.repeat(np.arange(len(answers)) + 1, answers))
+    assert lh.suggest_columns(pd.DataFrame({"x": cells}))["x"].loss == "ordinal"
