@@ -116,6 +116,9 @@ def one_simulation(method: str, column: str, design: str, seed: int) -> dict[str
     completed[:, blank] = draws
     pooled = lh.pool(*np.array([estimates(a, own) for own in completed]).swapaxes(0, 1))
     mean, slope = (pooled.lower <= truth) & (truth <= pooled.upper)
+    # In a small, skewed table the usual intervals fall short even when nothing is blank.
+    known, variance = estimates(a, y)
+    full_mean, full_slope = np.abs(known - truth) < 1.96 * np.sqrt(variance)
     low, high = BOUNDS.get(column, (1, 5) if column == "rating" else (-np.inf, np.inf))
     whole = column not in ("rating", "count") or draws == np.rint(draws)
     return {
@@ -124,6 +127,8 @@ def one_simulation(method: str, column: str, design: str, seed: int) -> dict[str
         "cells": ((lower <= y[blank]) & (y[blank] <= upper)).mean(),
         "mean": mean,
         "slope": slope,
+        "full mean": full_mean,
+        "full slope": full_slope,
         "impossible": (~((low <= draws) & (draws <= high) & whole)).mean(),
     }
 
@@ -135,7 +140,7 @@ def faults_of(found: pd.DataFrame) -> list[str]:
     faults += [
         f"{name}: covers too seldom"
         for name in ("cells", "mean", "slope")
-        if not mean[name] >= 0.92 - error[name]
+        if not mean[name] >= min(0.92, mean.get(f"full {name}", 1.0)) - error[name]
     ]
     return faults + ["impossible draws"] * bool(mean["impossible"])
 
@@ -148,8 +153,8 @@ def main() -> None:
     parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=list(DESIGNS))
     options, faults = parser.parse_args(), []
     warnings.simplefilter("ignore")
-    print("| Design | Column | Method | Bias of fills | Of draws | Cells | Mean | Slope | Impossible |")
-    print("|---" * 9 + "|")
+    print("| Design | Column | Method | Bias of fills | Of draws | Cells | Mean | Slope ", end="")
+    print("| Mean, no blanks | Slope, no blanks | Impossible |\n" + "|---" * 11 + "|")
     for design, column in ((design, column) for design in options.designs for column in options.columns):
         for method in METHODS:
             if count := options.simulations if method == OURS else options.peers:
