@@ -53,7 +53,7 @@ _DRIFT_ROWS, _MOST_DOUBTS = 20_000, 20
 
 def fit(options: Namespace) -> int:
     output = options.output or Path(f"{options.table.resolve().stem}.lrh")
-    _check_output(output, options.table, options.settings, options.join)
+    _check_output(output, options.table, options.settings, options.join, options.limits)
     saved = SavedSettings.from_bytes(bytes_of(options.settings)) if options.settings else None
     asked = {"k": options.components, "gamma": options.gamma, "model": options.model, "seed": options.seed}
     asked |= {
@@ -164,10 +164,11 @@ def _codes_and_bounds(columns: Mapping[Hashable, Column]) -> Iterator[str]:
 
 def apply(options: Namespace) -> int:
     is_folder = _is_parquet_folder(options.table)
+    inputs = options.table, options.model, options.join, options.limits
     if is_folder and options.output is None:
         raise InputError("A folder's result is a folder too. Name a new one with --output.")
     if options.output and not is_folder:
-        _check_table_output(options.output, options.table, options.model, options.join)
+        _check_table_output(options.output, *inputs)
     model, reading = read_saved(options.model)
     if options.fail_on_drift and not isinstance(model, HurdleModel):
         raise InputError(f"Drift is not measured for {type(model).__name__}. Leave out --fail-on-drift.")
@@ -181,7 +182,9 @@ def apply(options: Namespace) -> int:
             raise InputError(
                 "--mask says which cells --impute filled in one file. Add --impute, or leave it out."
             )
-        _check_table_output(options.mask, options.table, options.model, options.join)
+        _check_table_output(options.mask, *inputs)
+        if options.output and options.mask.resolve() == options.output.resolve():
+            raise InputError("--mask and --output name the same file. Give each its own.")
     with _table(options, reading, model) as (table, _):
         table = with_model_names(table, model)
         with progress_bar(options.quiet) as progress, warnings.catch_warnings():

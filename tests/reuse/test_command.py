@@ -123,6 +123,8 @@ def test_diagnose_prints_verdicts_and_writes_the_figures(run, records):
         ("fit march.csv --gamma -1", 1, "from 0 up"),
         ("fit march.csv --model probabilistic --gamma 1", 1, "no penalty"),
         ("fit march.csv -o march.csv", 1, "would be overwritten"),
+        ("apply line.lrh april.csv --limits march.csv -o march.csv", 1, "would be overwritten"),
+        ("apply line.lrh april.csv --impute -o out.csv --mask out.csv", 1, "name the same file"),
         ("fit march.csv -o absent/m.lrh", 1, "folder that exists"),
         ("fit march.csv --read colour=red", 1, "OPTION=VALUE"),
         ('fit march.csv --read types={"absent":"text"}', 1, "absent"),
