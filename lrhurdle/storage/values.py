@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from decimal import Decimal
 from typing import Any, NamedTuple
 from uuid import UUID
@@ -51,6 +51,8 @@ class Codec:
         for name, tag in self._tags.items():
             if isinstance(value, tag.kind):
                 return {name: tag.write(value)}
+        if isinstance(value, Set):
+            return self._write_all(sorted(value, key=str))
         if isinstance(value, list | range | pd.Index | np.ndarray):
             return self._write_all(value)
         raise InputError(
