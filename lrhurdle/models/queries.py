@@ -286,14 +286,12 @@ class HurdleQueries(HurdleResults):
         >>> bool(0 < model.score(load_example("mar").tail(300)) < 1)
         True
         """
-        encoding, scorer = self.encoding_, self.scorer()
         table = self._new_table(X, as_table)
+        encoding, scorer = self.encoding_, self.scorer()
         table = dense(table.iloc[sample_rows(len(table), validation_rows(len(encoding.names)))])
-        given = [name for name in encoding.roles.names if name in table.columns]
-        table, kinds = (
-            table.reindex(columns=name_index([*encoding.names, *given])),
-            [c.kind for c in encoding.kinds],
-        )
+        encoding.read(table.iloc[:0])  # Refuses a table that has none of the model's columns.
+        present = [name for name in (*encoding.names, *encoding.roles.names) if name in table.columns]
+        table, kinds = table.reindex(columns=name_index(present)), [code.kind for code in encoding.kinds]
         folds = Folds(LocalSource(table, encoding.columns, kinds, {}, 1, roles=encoding.roles))
         loss = null_loss = 0.0
         for fold in range(folds.count):
