@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaln
 
+from lrhurdle.columns.coded import without_codes
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import as_floats, as_table
 from lrhurdle.columns.sources import sample_rows
 from lrhurdle.containers.annotated import ANNOTATIONS
-from lrhurdle.containers.sparse import SparseTable
+from lrhurdle.containers.sparse import SparseTable, Table, dense
 from lrhurdle.losses import get_loss
 from lrhurdle.phrases import listing
 from lrhurdle.solvers.detection import gathering
@@ -93,21 +94,22 @@ def too_low_regardless(table: pd.DataFrame, columns: Mapping[Hashable, Column]) 
     """The settings, with too-low blanks in each measurement that has blanks: for those who know, where the
     table is too small or too mixed to show it."""
     found = dict(columns)
-    for name, values in zip(*_measurements(table), strict=True):
+    for name, values in zip(*_measurements(without_codes(table, columns)), strict=True):
         own = columns.get(name)
-        if own and np.isnan(values).any() and get_loss(own.loss).domain not in ("angle", "categories"):
+        if own and table[name].hasnans and get_loss(own.loss).domain not in ("angle", "categories"):
             # Logarithms, which are positive too, do not spread by factors.
             logged = np.nanmin(values) > 0 and np.nanmax(values) > _FACTOR * np.nanmin(values)
             found[name] = replace(_too_low(logged), codes=own.codes, bounds=own.bounds)
     return found
 
 
-def scale_doubts(table: pd.DataFrame, columns: Mapping[Hashable, Column]) -> list[str]:
+def scale_doubts(table: Table, columns: Mapping[Hashable, Column]) -> list[str]:
     """A sentence, if amounts whose blanks are too low are modelled without their logarithms."""
     names = [n for n, own in columns.items() if own.too_low and get_loss(own.loss).domain != "positive"]
     if len(names) < _LEAST_COLUMNS:
         return []
-    values = _measurements(table[names])[1]
+    sample = dense(table.iloc[_judged_rows(len(table), len(names))], names)[names]
+    values = _measurements(without_codes(sample, columns))[1]
     if len(values) < _LEAST_COLUMNS or not _are_amounts(values):
         return []
     return [
@@ -142,11 +144,15 @@ def find_faint_blanks(table: Any) -> FaintBlanks | None:
     return FaintBlanks(names.tolist(), logged, values, faint, bright, p_value)
 
 
+def _judged_rows(n_rows: int, n_columns: int) -> np.ndarray:
+    return sample_rows(n_rows, max(_MOST_CELLS // n_columns, _LEAST_ROWS))
+
+
 def _measurements(table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """The names and the values of the columns of numbers, less ratings, groups and the like."""
     plain = np.array([_holds_numbers(dtype) for dtype in table.dtypes], dtype=bool)
     plain &= ~table.columns.isin(table.attrs.get(ANNOTATIONS, ()))
-    rows = sample_rows(len(table), max(_MOST_CELLS // table.shape[1], _LEAST_ROWS))
+    rows = _judged_rows(*table.shape)
     values = as_floats(table.iloc[rows, np.flatnonzero(plain)]).T
     counts = np.count_nonzero(~np.isnan(values), axis=1)
     with np.errstate(invalid="ignore"):
