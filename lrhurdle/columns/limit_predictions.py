@@ -1,17 +1,16 @@
 """Fills, draws and interval ends that respect each cell's own limit."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from lrhurdle.columns.kinds import Cells
+from lrhurdle.columns.number_predictions import mean_over_chances
 from lrhurdle.columns.predictions import Prediction
 from lrhurdle.columns.scales import Linear
 from lrhurdle.losses import Censored
 
-_EVEN_CHANCES = (np.arange(40) + 0.5) / 40
 # The most of a prediction's precision that is put down to the cell itself.
 _MOST_OWN_SHARE = 0.9
 
@@ -41,7 +40,7 @@ class Fillable:
             # A blank is no non-detect: it gets the expected true value, which may lie on either side of ν.
             below = self._mirror > 0
             low, high = np.where(below, -np.inf, support.low), np.where(below, support.high, np.inf)
-            values = _mean_over_chances(lambda own: self._true_quantile(own).clip(low, high))
+            values = mean_over_chances(lambda own: self._true_quantile(own).clip(low, high))
             values = np.where(support.whole & valid & (np.abs(values) > 1), np.rint(values), values)
         else:
             values = prediction.imputation(valid)
@@ -64,15 +63,36 @@ class Fillable:
     def _beyond(self, chance: np.ndarray | None) -> np.ndarray:
         """The expected value given the limit, or the quantile at `chance`."""
         if self.cells.sides is None or self.cells.limits is None:
-            return self.prediction.beyond_limit(chance)
+            return self._beyond_nu(chance)
         code = self.prediction.code
         on_targets = code.sides(self.cells) * self._stated
         sides, (mean, variance) = on_targets * self._mirror, self._without_own_pull(on_targets)
         limits = np.where(np.isnan(self.cells.limits), code.kind.nu, self.cells.limits)
+        return self._on_side(mean, variance, limits, sides, chance)
+
+    def _beyond_nu(self, chance: np.ndarray | None) -> np.ndarray:
+        """As `_beyond`, for columns in which all censored cells have the limit ν."""
+        prediction, kind = self.prediction, self.prediction.code.kind
+        values, bounded = (
+            prediction.beyond_limit(chance),
+            np.isfinite(np.where(self._mirror > 0, *kind.bounds)),
+        )
+        if not bounded.any():
+            return values
+        return np.where(bounded, self._on_side(*prediction.moments(), kind.nu, -self._mirror, chance), values)
+
+    def _on_side(
+        self,
+        mean: np.ndarray,
+        variance: np.ndarray,
+        limits: np.ndarray,
+        sides: np.ndarray,
+        chance: np.ndarray | None,
+    ) -> np.ndarray:
         low, high = np.where(sides > 0, limits, -np.inf), np.where(sides < 0, limits, np.inf)
         if chance is not None:
             return self._between(mean, variance, low, high, chance)
-        return _mean_over_chances(lambda own: self._between(mean, variance, low, high, own))
+        return mean_over_chances(lambda own: self._between(mean, variance, low, high, own))
 
     def _without_own_pull(self, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The moments of z. The row's scores have already been pulled by a censored cell, and cutting that
@@ -111,10 +131,6 @@ class Fillable:
             ends.append(np.where(given, (targets - mean) / sd * self._mirror, endless))
         values = scale.backward(mean + sd * self._mirror * _truncated_normal(ends[0], ends[1], chance))
         return values.clip(_inside(low, 1.0), _inside(high, -1.0))
-
-
-def _mean_over_chances(quantile: Callable[[float], np.ndarray]) -> np.ndarray:
-    return np.asarray(sum(map(quantile, _EVEN_CHANCES))) / len(_EVEN_CHANCES)
 
 
 def _truncated_normal(low: np.ndarray, high: np.ndarray, chance: np.ndarray | float) -> np.ndarray:

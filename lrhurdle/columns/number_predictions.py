@@ -16,7 +16,8 @@ _EVEN_CHANCES = (np.arange(40) + 0.5) / 40
 _HALVINGS = 26
 
 
-def _mean_over_chances(quantile: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+def mean_over_chances(quantile: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """The mean of the distribution that has this quantile function."""
     return np.asarray(sum(map(quantile, _EVEN_CHANCES))) / len(_EVEN_CHANCES)
 
 
@@ -66,7 +67,7 @@ class NumberPrediction(Prediction):
         def quantile(chance: np.ndarray) -> np.ndarray:
             return self._scale.backward(np.minimum(loss.quantile_beyond(*self.moments(), chance), -1e-9))
 
-        return _mean_over_chances(quantile) if chance is None else quantile(self._on_targets(chance))
+        return mean_over_chances(quantile) if chance is None else quantile(self._on_targets(chance))
 
     def quantile(self, chance: np.ndarray) -> np.ndarray:
         if not self.code.kind.nu_is_value or self.code.censored:
@@ -98,7 +99,7 @@ class NumberPrediction(Prediction):
             means = self._wrapped(scale.backward(self.mean["value"]))
         elif isinstance(loss, Censored):
             moments, at_limit = self.moments(), self.nu_probability
-            means = _mean_over_chances(
+            means = mean_over_chances(
                 lambda chance: self._within_range(
                     scale.backward(loss.quantile(*moments, at_limit + (1 - at_limit) * chance))
                 )
@@ -114,7 +115,7 @@ class NumberPrediction(Prediction):
             means = means if self.code.kind.domain == "real" else self._within_range(means)
         if self._is_cut and not isinstance(loss, Censored):
             lowest, highest = self._allowed_chances
-            cut = _mean_over_chances(lambda chance: self._within_range(self._cut_quantile(chance)))
+            cut = mean_over_chances(lambda chance: self._within_range(self._cut_quantile(chance)))
             means = np.where(highest - lowest < 0.999, cut, means)
         means = means if loss.domain == "angle" else means.clip(*self.code.kind.bounds)
         return self._or_constant(means)
