@@ -118,6 +118,11 @@ class Column:
         return self.hurdle is not None and bool(pd.isna(self.nu) or self.nu == "missing")
 
     @property
+    def nu_is_value(self) -> bool:
+        """Whether the column has a hurdle on a number or a level."""
+        return self.hurdle is not None and not self.nu_is_missing
+
+    @property
     def too_low(self) -> bool:
         """Whether a blank means "too low to detect"."""
         return self.censored and self.nu_is_missing

@@ -152,9 +152,9 @@ class Kind:
     def nu_is_missing(self) -> bool:
         return self.settings.nu_is_missing
 
-    @property
+    @cached_property
     def nu_is_value(self) -> bool:
-        return self.hurdle is not None and not self.nu_is_missing
+        return self.settings.nu_is_value
 
     @property
     def n_levels(self) -> int:
@@ -309,9 +309,8 @@ def kind_key(name: Hashable, column: Column, levels: Levels | None) -> Hashable:
 
 def find_levels(cells: pd.Series, column: Column) -> Levels:
     """A column's levels in their order, without ν. If it has no other, ν stands in."""
-    special = column.hurdle is not None and not column.nu_is_missing
     counts = level_counts(uncoded(cells, column), column.levels)
-    found = [level for level in counts if not (special and level == column.nu)]
+    found = [level for level in counts if not (column.nu_is_value and level == column.nu)]
     return Levels(tuple(found) or (column.nu,))
 
 

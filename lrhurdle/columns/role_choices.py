@@ -2,19 +2,22 @@
 
 import re
 import warnings
-from collections.abc import Collection, Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from lrhurdle.columns.coded import is_coded
+from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import as_numbers, is_numeric
 from lrhurdle.columns.kinds import Cells, Columns, Kind
-from lrhurdle.columns.roles import Covariate, Roles, rows_phrase, sizes_in, weights_in
+from lrhurdle.columns.roles import Covariate, Roles, sizes_in, weights_in
+from lrhurdle.columns.scales import no_amounts
 from lrhurdle.columns.tally import level_counts
 from lrhurdle.errors import InputError
-from lrhurdle.phrases import listing, quoted
+from lrhurdle.phrases import counted, listing, numbers_in_words, quoted
 
 #: Each input widens every row's and column's own little system of equations.
 MOST_INPUTS = 100
@@ -141,8 +144,8 @@ def learn_roles(choices: RoleChoices, table: pd.DataFrame, settings: Columns) ->
             )
         if zeros := int(np.count_nonzero(weights == 0)):
             warnings.warn(
-                f"The weight {quoted(choices.weights)} is zero in {rows_phrase(zeros)}. Those get scores and "
-                "fills, but do not shape the model.",
+                f"The weight {quoted(choices.weights)} is zero in {counted(zeros, 'row')}. "
+                "Those get scores and fills, but do not shape the model.",
                 stacklevel=5,
             )
         mean = float(weights.mean())
@@ -198,6 +201,19 @@ def _is_category(cells: pd.Series, settings: Columns) -> bool:
     )
 
 
+def code_doubts(roles: Roles, table: pd.DataFrame, settings: Columns) -> Iterator[str]:
+    """A sentence for each covariate of numbers in which a code would be read as an amount."""
+    for name in (own.name for own in roles.covariates if not own.levels and own.name in settings):
+        numbers = as_numbers(table[name])
+        coded = is_coded(table[name], Column(codes=no_amounts(numbers, settings[name])))
+        if coded.any():
+            yield (
+                f"The covariate {quoted(name)} holds {numbers_in_words(np.unique(numbers[coded]))} in "
+                f"{counted(int(coded.sum()), 'row')}, and a covariate's codes count as amounts. "
+                "Make those cells blank."
+            )
+
+
 def _check_distinct(roles: Roles, table: pd.DataFrame) -> None:
     rows, inputs = table.iloc[:: max(len(table) // 50_000, 1)], list[np.ndarray]()
     rank = 0
@@ -219,6 +235,7 @@ def _check_distinct(roles: Roles, table: pd.DataFrame) -> None:
 def with_counts(roles: Roles, kinds: Sequence[Kind], cells: Sequence[Cells], *, total: bool) -> Roles:
     """From the cells of some rows: which columns follow the size, and for a `total` their shares in it."""
     means, whole, by_loss = dict[Hashable, float](), set[Hashable](), set[Hashable]()
+    with_code_as_nu = set[Hashable]()
     for kind, own in zip(kinds, cells, strict=True):
         if not kind.is_measurable:
             continue
@@ -232,11 +249,15 @@ def with_counts(roles: Roles, kinds: Sequence[Kind], cells: Sequence[Cells], *, 
             means[name := kind.names[place]] = float(mean[place])
             whole.update([name] * bool(is_whole[place]))
             by_loss.update([name] * ("count" in kind.domain))
+            column = kind.columns[place]
+            if column.nu_is_value and column.nu in no_amounts(amounts[place, known[place]], column):
+                with_code_as_nu.add(name)
     # Among counts, a large one may have been given the quadratic loss and a rare one the logistic.
     width = sum(map(len, kinds))
     counts = frozenset(whole if len(by_loss) >= width / 2 or (total and len(whole) == width) else by_loss)
     if not total:
         return replace(roles, counts=counts)
+    means = {name: mean for name, mean in means.items() if name not in with_code_as_nu}
     added = {name: mean for name, mean in means.items() if name in counts or not counts}
     if len(added) < 2:
         raise InputError(

@@ -11,10 +11,10 @@ from lrhurdle.columns.frames import as_numbers, is_numeric, refuse_cells
 from lrhurdle.columns.kinds import Cells, Kind, RowValues
 from lrhurdle.containers.sparse import Table, dense
 from lrhurdle.errors import InputError
-from lrhurdle.phrases import listing, quoted
+from lrhurdle.phrases import counted, listing, quoted
 
-# A row with no weight is still placed and filled, so it stays in the arrays, and counts for this much.
-_NO_WEIGHT = 1e-9
+#: A row with no weight is still placed and filled, so it stays in the arrays, and counts for this much.
+NO_WEIGHT = 1e-9
 
 
 @dataclass(frozen=True)
@@ -51,23 +51,19 @@ class Covariate:
         cells = table[self.name]
         if blanks := int(cells.isna().sum()):
             yield (
-                f"The covariate {name} is blank in {rows_phrase(blanks)}, which are kept and adjusted as "
+                f"The covariate {name} is blank in {counted(blanks, 'row')}, which are kept and adjusted as "
                 "average ones. Fill it in to adjust them fully."
             )
         if self.levels and len(new := cells[cells.notna().to_numpy() & (self.places(cells) < 0)]):
             yield (
-                f"The covariate {name} has the new level {listing(new.unique())} in {rows_phrase(len(new))}. "
-                "Those are adjusted as average rows, so its effect stays in their scores. Fit again with "
-                "them to take it out."
+                f"The covariate {name} has the new level {listing(new.unique())} in "
+                f"{counted(len(new), 'row')}. Those are adjusted as average rows, so its effect stays in "
+                "their scores. Fit again with them to take it out."
             )
 
 
 def _label(level: Any) -> str:
     return str(int(level) if isinstance(level, float) and level.is_integer() else level)
-
-
-def rows_phrase(count: int) -> str:
-    return f"{count:,} row{'s' * (count != 1)}"
 
 
 @dataclass(frozen=True)
@@ -116,7 +112,7 @@ class Roles:
         """None if the model or the table has no weights."""
         if self.weights is None or self.weights not in table.columns:
             return None
-        return np.maximum(weights_in(table, self.weights) / self.mean_weight, _NO_WEIGHT)
+        return np.maximum(weights_in(table, self.weights) / self.mean_weight, NO_WEIGHT)
 
     def inputs(self, kinds: Sequence[Kind], cells: Sequence[Cells]) -> np.ndarray | None:
         """Inputs × replicas × rows."""
@@ -178,7 +174,7 @@ def _numbers_in(table: pd.DataFrame, name: Hashable, role: str) -> tuple[pd.Seri
     if (blank := np.isnan(numbers)).any():
         raise InputError(
             f"Column {quoted(name)} gives each row its {role}, but is blank in "
-            f"{rows_phrase(int(blank.sum()))}, first in row {blank.argmax() + 1:,}. Fill it in, or remove "
+            f"{counted(int(blank.sum()), 'row')}, first in row {blank.argmax() + 1:,}. Fill it in, or remove "
             "those rows."
         )
     return cells, numbers

@@ -15,7 +15,7 @@ from lrhurdle.columns.copies import find_copies
 from lrhurdle.columns.copy_rules import CopyRule, copy_rule
 from lrhurdle.columns.frames import as_floats, numeric_columns, positions
 from lrhurdle.columns.kinds import Columns, Hidden
-from lrhurdle.columns.scales import Support
+from lrhurdle.columns.scales import no_amounts
 from lrhurdle.columns.skips import SkipRule, find_skip_rules
 from lrhurdle.columns.sums import SumRule, find_sum_rules
 from lrhurdle.containers.sparse import SparseTable, Table, dense
@@ -155,17 +155,9 @@ def _sum_rules(
     for name, column, own in zip(names, settings, numbers.T, strict=True):
         if name in hidden:
             own[hidden[name]] = np.nan
-        codes[name] = tuple(column.codes)
-        if (
-            column.hurdle
-            and isinstance(column.nu, int | float)
-            and column.nu != 0
-            and not column.nu_is_missing
-        ):
-            others = own[(own != column.nu) & ~np.isnan(own)]
-            if len(others) and Support.of(others).is_code(column.nu):
-                codes[name] += (column.nu,)
-                own[own == column.nu] = np.nan
+        codes[name] = no_amounts(own, column)
+        if len(codes[name]) > len(column.codes):
+            own[own == column.nu] = np.nan
     pairs = [{rule.column, rule.original} for rule in copies]
     rules = [
         rule

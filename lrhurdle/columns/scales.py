@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from lrhurdle.columns.column import Column
 from lrhurdle.columns.tally import object_array
 
 
@@ -136,6 +137,15 @@ class Support:
         values."""
         distance = np.maximum(self.low - nu, nu - self.high)
         return (nu != 0) & (distance > np.maximum(self.high - self.low, self.whole))
+
+
+def no_amounts(numbers: np.ndarray, column: Column) -> tuple[float, ...]:
+    """The column's codes, and its ν too if among these numbers that is a code such as 999."""
+    codes, nu = tuple(column.codes), column.nu
+    if not column.nu_is_value or column.censored or not isinstance(nu, int | float) or nu == 0:
+        return codes
+    others = numbers[~np.isnan(numbers) & ~np.isin(numbers, [nu, *codes])]
+    return (*codes, nu) if len(others) and Support.of(others).is_code(nu) else codes
 
 
 def is_whole(values: np.ndarray) -> bool:

@@ -14,7 +14,7 @@ from lrhurdle.columns.codes import KindCode, combined
 from lrhurdle.columns.encoding import Encoding
 from lrhurdle.columns.kinds import Cells, Columns, Hidden, Kind, RowValues, find_levels, group_by_kind
 from lrhurdle.columns.role_choices import with_counts
-from lrhurdle.columns.roles import NO_ROLES, Roles
+from lrhurdle.columns.roles import NO_ROLES, NO_WEIGHT, Roles
 from lrhurdle.columns.rules import TableRules, find_rules
 from lrhurdle.containers.conversion import spelled_out
 from lrhurdle.containers.sparse import SparseTable, Table
@@ -148,6 +148,13 @@ class LocalSource:
     def _of_rows(self, rows: np.ndarray | slice) -> "LocalSource":
         hidden = {name: mask[rows] for name, mask in self.hidden.items()}
         return replace(self, table=self.table.iloc[rows], hidden=hidden, checked=False, replicated=None)
+
+    def with_weight(self) -> "LocalSource":
+        """Without the rows of weight zero, for the steps that count every row alike."""
+        if self._row_values is None or (weights := self._row_values.weights) is None:
+            return self
+        rows = np.flatnonzero(weights > NO_WEIGHT)
+        return self._of_rows(rows) if 1 < len(rows) < self.n_rows else self
 
     def with_roles(self, roles: Roles, *, total: bool = False) -> "LocalSource":
         return replace(self, roles=sized_roles(replace(self, roles=roles), total))

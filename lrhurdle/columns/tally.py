@@ -28,8 +28,10 @@ class Tally:
 
 
 def tally(cells: pd.Series, column: Column, weights: np.ndarray | None = None) -> Tally:
-    cells, each = uncoded(cells, column), np.ones(len(cells)) if weights is None else weights
-    n_blank = float(each[cells.isna().to_numpy()].sum())
+    given, cells = cells, uncoded(cells, column)
+    each = np.ones(len(cells)) if weights is None else weights
+    # A code says that the value is unknown, and not that it is low.
+    n_blank = float(each[(given if column.too_low else cells).isna().to_numpy()].sum())
     if (beyond := marked_as_nu(cells, column)) is not None:
         numbers = as_numbers(cells)
         measured = ~beyond & ~np.isnan(numbers)
@@ -46,7 +48,7 @@ def tally(cells: pd.Series, column: Column, weights: np.ndarray | None = None) -
         values, counts = as_numbers(cells), each
         if (blank := np.isnan(values)).any():
             values, counts = values[~blank], each[~blank]
-    if column.hurdle is None or column.nu_is_missing:
+    if not column.nu_is_value:
         return Tally(values, counts, n_blank, n_blank if column.hurdle else 0)
     other = ~at_nu(values, column)
     return Tally(values[other], counts[other], n_blank, float(counts[~other].sum()))

@@ -22,7 +22,7 @@ def detection_curves(source: Source) -> Curves:
     """For the columns whose blanks mean "too low", if there are any."""
     if not any(kind.settings.too_low for kind in source.kinds):
         return {}
-    sample = source.sample(_CURVE_ROWS)
+    sample = source.sample(_CURVE_ROWS).with_weight()
     return fit_curves(
         (kind, kind.read(sample.table, sample.hidden)) for kind in sample.kinds if kind.settings.too_low
     )

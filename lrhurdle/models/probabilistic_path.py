@@ -59,7 +59,7 @@ class ProbabilisticPath(RankPath):
         options = replace(options, curves=detection_curves(source))
         self.options, self.refine, self.encoding = options, refine, source.encoding(options)
         if options.warp:
-            sample = source.sample(validation_rows(len(source.names)))
+            sample = source.sample(validation_rows(len(source.names))).with_weight()
             if found := relearned_scales(sample, self.encoding, options.warp):
                 self.options, self.encoding = (
                     replace(options, relearned=found),
@@ -119,7 +119,12 @@ class ProbabilisticPath(RankPath):
         shapes, loadings = _with_copies(problem, descent.point, *_with_indicators(problem, descent.point))
         encoding = self.encoding.with_shapes(shapes)
         return self._finished(
-            encoding, loadings, descent, source.sample(REPORTED_ROWS), final, step(progress, 3, 4)
+            encoding,
+            loadings,
+            descent,
+            source.sample(REPORTED_ROWS).with_weight(),
+            final,
+            step(progress, 3, 4),
         )
 
     def _finished(

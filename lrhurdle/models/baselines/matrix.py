@@ -44,13 +44,9 @@ def _radian(cells: pd.Series, column: Column) -> float:
     )
 
 
-def _has_special_value(column: Column) -> bool:
-    return column.hurdle is not None and not column.nu_is_missing
-
-
 def _is_unordered(column: Column) -> bool:
     # A special level such as "refused" has no place in the order, unless the analyst gave it one.
-    unplaced = _has_special_value(column) and column.nu not in (column.levels or ())
+    unplaced = column.nu_is_value and column.nu not in (column.levels or ())
     return get_loss(column.loss).domain == "categories" or unplaced
 
 
@@ -99,9 +95,9 @@ class EncodedTable:
                     ("category", width, np.nan, 1) if _is_unordered(column) else ("step", 1, np.nan, 1)
                 )
             elif get_loss(column.loss).domain == "angle":
-                is_nu[:, place] = _has_special_value(column) and at_nu(cells[:, place], column)
+                is_nu[:, place] = column.nu_is_value and at_nu(cells[:, place], column)
                 codings.append(("angle", 2, np.nan, _radian(table[name], column)))
-            elif _has_special_value(column):
+            elif column.nu_is_value:
                 marked = marked_as_nu(table[name], column)
                 is_nu[:, place] = at_nu(cells[:, place], column) if marked is None else marked
                 others, nu = cells[~is_nu[:, place] & ~np.isnan(cells[:, place]), place], float(column.nu)
