@@ -14,12 +14,15 @@ def listing(names: Iterable[Hashable], most: int = 6) -> str:
     quotes = [quoted(name) for name in names]
     if len(quotes) > most:
         quotes = [*quotes[: most - 1], f"{len(quotes) - most + 1} more"]
-    return " and ".join(filter(None, [", ".join(quotes[:-1]), *quotes[-1:]]))
+    return _with_and(quotes)
 
 
 def numbers_in_words(numbers: Iterable[float]) -> str:
     """7, 8 and 9."""
-    texts = [f"{number:.12g}" for number in numbers]
+    return _with_and([f"{number:.12g}" for number in numbers])
+
+
+def _with_and(texts: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
 
 

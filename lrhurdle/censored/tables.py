@@ -126,8 +126,8 @@ def with_limits(
                 (cells.numbers <= own.numbers) if SIDES[side] == BELOW else (cells.numbers >= own.numbers)
             )
             beyond &= cells.sides == 0
-            if not beyond.any() and (blanks := int((cells.isna() & ~own.isna()).sum())):
-                _warn_of_blanks(name, blanks, every_limit=own.isna()[~cells.isna()].all())
+            if not own.isna().all() and (cells.isna() | own.isna()).all():
+                _warn_of_blanks(name, int((~own.isna()).sum()))
         else:
             beyond = _by_row(where.get(name, False), table).fillna(False).to_numpy(bool)
         if lacking := int((beyond & ~np.isfinite(own.numbers)).sum()):
@@ -141,13 +141,12 @@ def with_limits(
     return result
 
 
-def _warn_of_blanks(name: Hashable, count: int, every_limit: bool) -> None:
-    if every_limit:
-        warnings.warn(
-            f"Column {quoted(name)} has limits only at {counted(count, 'blank')}, and a blank stays a blank. "
-            "If they are non-detects, pass where=limits.notna().",
-            stacklevel=3,
-        )
+def _warn_of_blanks(name: Hashable, count: int) -> None:
+    warnings.warn(
+        f"Column {quoted(name)} has limits only at {counted(count, 'blank')}, and a blank stays a blank. "
+        "If they are non-detects, pass where=limits.notna().",
+        stacklevel=3,
+    )
 
 
 def _matched(table: pd.DataFrame, limits: pd.DataFrame, on: Hashable | None) -> pd.DataFrame:

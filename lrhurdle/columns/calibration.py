@@ -184,8 +184,7 @@ def _loss_and_scale(
 
 
 def _stated_side(column: Column) -> float:
-    """1 if the settings put ν with the low values, -1 if with the high ones, and NaN if they leave it
-    open."""
+    """1 if the settings put ν with the low values, -1 if with the high ones, and else NaN."""
     if column.side is not None or column.nu_is_missing:
         return -1.0 if column.side == "above" else 1.0
     if column.has_levels and column.levels is not None and column.nu in column.levels:

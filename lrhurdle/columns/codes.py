@@ -138,10 +138,9 @@ class KindCode(_Parts):
         return expanded(loss, targets), observed
 
     def with_drawn_scale(self, rng: np.random.Generator) -> "KindCode":
-        in_doubt = isinstance(self.scale, Warp) and self.scale.doubt.any()
-        return (
-            replace(self, scale=self.scale.drawn(rng)) if in_doubt and isinstance(self.scale, Warp) else self
-        )
+        if isinstance(self.scale, Warp) and self.scale.doubt.any():
+            return replace(self, scale=self.scale.drawn(rng))
+        return self
 
     def replica(self, index: int) -> "KindCode":
         return combined([self], lambda arrays: arrays[0][:, [index]], self.kind)

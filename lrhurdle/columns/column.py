@@ -11,6 +11,7 @@ import pandas as pd
 
 from lrhurdle.errors import InputError
 from lrhurdle.losses import BINARY_LOSSES, Loss, get_loss
+from lrhurdle.losses.base import LEVEL_DOMAINS
 
 
 @dataclass(frozen=True)
@@ -130,7 +131,7 @@ class Column:
     @property
     def has_levels(self) -> bool:
         """Whether the loss reads the values as levels rather than as numbers."""
-        return get_loss(self.loss).domain in ("binary", "ordered", "categories")
+        return get_loss(self.loss).domain in LEVEL_DOMAINS
 
 
 def plain(value: Any) -> Any:

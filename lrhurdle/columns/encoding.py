@@ -98,8 +98,7 @@ class Encoding:
 
     @cached_property
     def first_vectors(self) -> dict[PartKey, np.ndarray]:
-        """Of each column's part. Vectors follow the columns' order, the binary part's first if it has its
-        own."""
+        """Of each column's part. Vectors follow the columns' order, with a binary part's own first."""
         own = [code.binary is not None and code.binary.tie is None for code in self.kinds]
         widths = self.by_column(
             np.full(len(c.kind), c.value.loss.width + b) for c, b in zip(self.kinds, own, strict=True)

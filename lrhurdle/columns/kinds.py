@@ -55,8 +55,7 @@ class Cells:
     coded: np.ndarray | None = None
     #: None in a model without roles. All kinds share it.
     rows: RowValues | None = None
-    #: The last scale that was asked for, by its identity, with the values on it. Every rank asks for the same
-    #: ones.
+    #: The last scale that was asked for, by its identity, with the values on it. Every rank reuses them.
     scaled: dict[int, tuple[Any, np.ndarray]] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -111,8 +110,7 @@ class Cells:
 
 
 def marked_rows(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For `Cells.take`: the marked rows of each column and replica, padded alike; and which are no
-    padding."""
+    """For `Cells.take`: each column's and replica's marked rows, padded alike, and which are real."""
     counts = np.count_nonzero(mask, axis=2, keepdims=True)
     real = np.arange(max(counts.max(), 1)) < counts
     rows = np.zeros(real.shape, np.intp)

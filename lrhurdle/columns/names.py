@@ -30,4 +30,9 @@ _WORD, _CAMEL = re.compile(r"[^\W\d_]+"), re.compile(r"(?<=[a-z])(?=[A-Z])")
 
 def name_words(name: Hashable) -> list[str]:
     """The words of “PatientID” or “age_at_entry”, in lower case."""
-    return _WORD.findall(_CAMEL.sub(" ", str(name)).lower())
+    return _WORD.findall(spaced(name))
+
+
+def spaced(name: Hashable) -> str:
+    """The name in lower case, with a space where camel case starts a word."""
+    return _CAMEL.sub(" ", str(name)).lower()

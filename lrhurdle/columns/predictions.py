@@ -89,8 +89,7 @@ class Prediction:
         return self.expected_target("binary")
 
     def says_nu(self) -> np.ndarray:
-        """Whether ν is the best value: by the paper's rule for point scores, else where it is the
-        likelier."""
+        """Whether ν is the best value: by the paper's rule for point scores, else by its chance."""
         if self.variance is not None or self.code.binary is None:
             return self.nu_probability > 0.5
         binary, value, z = self.code.binary, self.code.value, self.mean["binary"]
@@ -140,8 +139,7 @@ class Prediction:
 
     @property
     def is_amount(self) -> np.ndarray:
-        """By column, whether ν can be averaged with the values, as a floor can and a code such as 999
-        cannot."""
+        """By column, whether ν can be averaged with the values: a floor can, and a code cannot."""
         kind, support = self.code.kind, self.code.support
         if not kind.nu_is_value:
             return np.ones(kind.nu.shape, dtype=bool)

@@ -13,6 +13,7 @@ from lrhurdle.columns.coded import is_coded
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import as_numbers, is_numeric
 from lrhurdle.columns.kinds import Cells, Columns, Kind
+from lrhurdle.columns.names import spaced
 from lrhurdle.columns.roles import Covariate, Roles, sizes_in, weights_in
 from lrhurdle.columns.scales import no_amounts
 from lrhurdle.columns.tally import level_counts
@@ -139,8 +140,8 @@ def learn_roles(choices: RoleChoices, table: pd.DataFrame, settings: Columns) ->
         weights = weights_in(table, choices.weights)
         if np.count_nonzero(weights) < 2:
             raise InputError(
-                f"Column {quoted(choices.weights)} gives weight to fewer than two rows. Choose another "
-                "column."
+                f"Column {quoted(choices.weights)} gives weight to fewer than two rows. "
+                "Choose another column."
             )
         if zeros := int(np.count_nonzero(weights == 0)):
             warnings.warn(
@@ -195,7 +196,7 @@ def _is_category(cells: pd.Series, settings: Columns) -> bool:
         return True
     if cells.name in settings and settings[cells.name].loss == "multinomial":
         return True
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(cells.name))
+    words = spaced(cells.name)
     return (
         cells.name not in settings and bool(_LABELS.search(words)) and bool((cells.dropna() % 1 == 0).all())
     )

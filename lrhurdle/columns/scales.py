@@ -133,8 +133,7 @@ class Support:
         return cls(float(values.min()), float(values.max()), is_whole(values))
 
     def is_code(self, nu: Any) -> Any:
-        """Whether ν lies so far off that it is a code such as 999, which cannot be averaged with the
-        values."""
+        """Whether ν lies so far from the values that it is a code such as 999, and no amount."""
         distance = np.maximum(self.low - nu, nu - self.high)
         return (nu != 0) & (distance > np.maximum(self.high - self.low, self.whole))
 

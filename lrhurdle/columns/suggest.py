@@ -17,6 +17,7 @@ from lrhurdle.columns.coded import uncoded
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import as_floats, as_table, is_numeric, is_plain, numeric_columns
 from lrhurdle.columns.limit_settings import suggestion
+from lrhurdle.columns.names import spaced
 from lrhurdle.columns.ratings import rating_order
 from lrhurdle.columns.summaries import LEAST_CELLS, MOST_RATING_STEPS, Spread, Summary, summarise
 from lrhurdle.columns.tally import level_counts
@@ -35,7 +36,7 @@ _ALL_BLANK = "Every cell is blank."
 _ANNOTATION = "Describes the rows, and is not one of the measured variables."
 _JOINED = "Comes from the joined file, and describes the rows."
 
-_WORD, _CAMEL = re.compile(r"[a-z]+|%"), re.compile(r"(?<=[a-z])(?=[A-Z])")
+_WORD = re.compile(r"[a-z]+|%")
 _ID_WORDS = {"id", "uid", "uuid", "key", "index", "idx", "serial", "row", "rownames", "unnamed", "seqn"}
 _CODE_WORDS = {"zip", "zipcode", "postcode", "postal", "state", "site", "region", "code", "fips", "group"}
 _PERIODS = {"hour": 24.0, "hr": 24.0, "angle": 360.0, "direction": 360.0, "dir": 360.0, "bearing": 360.0,
@@ -202,7 +203,7 @@ def _review(table: pd.DataFrame, limits: Mapping[Hashable, dict[str, Any]]) -> d
 
 
 def _words(name: Hashable) -> set[str]:
-    return set(_WORD.findall(_CAMEL.sub(" ", str(name)).lower()))
+    return set(_WORD.findall(spaced(name)))
 
 
 def _names_labels(words: set[str]) -> bool:

@@ -20,7 +20,6 @@ class Tally:
 
     values: np.ndarray
     counts: np.ndarray
-    n_blank: float
     #: Cells equal to ν; these are the blanks when ν is "missing".
     n_nu: float
     #: If the ν cells have limits of their own: those limits, and how often each occurs.
@@ -30,13 +29,11 @@ class Tally:
 def tally(cells: pd.Series, column: Column, weights: np.ndarray | None = None) -> Tally:
     given, cells = cells, uncoded(cells, column)
     each = np.ones(len(cells)) if weights is None else weights
-    # A code says that the value is unknown, and not that it is low.
-    n_blank = float(each[(given if column.too_low else cells).isna().to_numpy()].sum())
     if (beyond := marked_as_nu(cells, column)) is not None:
         numbers = as_numbers(cells)
         measured = ~beyond & ~np.isnan(numbers)
-        own = None if column.detection_limits == "one" else Tally(numbers[beyond], each[beyond], 0, 0)
-        return Tally(numbers[measured], each[measured], n_blank, float(each[beyond].sum()), own)
+        own = None if column.detection_limits == "one" else Tally(numbers[beyond], each[beyond], 0)
+        return Tally(numbers[measured], each[measured], float(each[beyond].sum()), own)
     if column.has_levels:
         found = level_counts(cells, column.levels)
         values, counts = object_array(list(found)), np.array(list(found.values()), dtype=float)
@@ -48,10 +45,14 @@ def tally(cells: pd.Series, column: Column, weights: np.ndarray | None = None) -
         values, counts = as_numbers(cells), each
         if (blank := np.isnan(values)).any():
             values, counts = values[~blank], each[~blank]
-    if not column.nu_is_value:
-        return Tally(values, counts, n_blank, n_blank if column.hurdle else 0)
+    if column.hurdle is None:
+        return Tally(values, counts, 0)
+    if column.nu_is_missing:
+        # A code says that the value is unknown, and not that it is low.
+        is_nu = (given if column.too_low else cells).isna().to_numpy()
+        return Tally(values, counts, float(each[is_nu].sum()))
     other = ~at_nu(values, column)
-    return Tally(values[other], counts[other], n_blank, float(counts[~other].sum()))
+    return Tally(values[other], counts[other], float(counts[~other].sum()))
 
 
 def marked_as_nu(cells: pd.Series, column: Column) -> np.ndarray | None:
@@ -115,7 +116,7 @@ class Tallies:
         size = max(len(own.values) for own in tallies)
         limits = [own.limits for own in tallies if own.limits is not None]
         # A limit that no cell has stands in for those of a column with none.
-        limits = [own if len(own.values) else Tally(np.ones(1), np.zeros(1), 0, 0) for own in limits]
+        limits = [own if len(own.values) else Tally(np.ones(1), np.zeros(1), 0) for own in limits]
         numbers = (
             np.arange(len(own.values)) if own.values.dtype == object else own.values for own in tallies
         )
@@ -179,8 +180,7 @@ def quantiles(values: np.ndarray, counts: np.ndarray, shares: Sequence[float]) -
 
 
 def moments(values: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean, and the standard deviation with n - 1, along the last axis, which stays with a length of
-    1."""
+    """The mean, and the standard deviation with n - 1, along the last axis, which is kept."""
     n_cells = counts.sum(axis=-1, keepdims=True)
     mean = total(values, counts)[..., None] / n_cells
     deviations = values - mean

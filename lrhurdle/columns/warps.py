@@ -40,8 +40,7 @@ def fit_warp(values: np.ndarray, counts: np.ndarray, tails: str) -> Linear | War
 
 
 def _knots(scores: np.ndarray, occurs: np.ndarray) -> np.ndarray:
-    """The places of both ends and of the first value to reach each knot's score: each once, then the last
-    again."""
+    """The places of both ends and of the first value to reach each knot's score, padded with the last."""
     size = scores.shape[2]
     first, last = occurs.argmax(axis=2)[..., None], size - 1 - occurs[..., ::-1].argmax(axis=2)[..., None]
     passed = np.maximum.accumulate(np.searchsorted(_KNOT_SCORES, scores, side="right") * occurs, axis=2)

@@ -41,9 +41,8 @@ def by_partition(model: Any, method: str, table: Any, options: dict[str, Any]) -
     empty = empty.astype(types)
     # A copy, so that a later fit cannot change a result yet to be computed. Dask supplies the threads.
     frozen = copy.copy(model).set_params(n_jobs=1)
-    frozen._sklearn_output_config = {
-        "transform": "default"
-    }  # A partition is pandas, whatever `set_output` says.
+    # A partition is pandas, whatever `set_output` says.
+    frozen._sklearn_output_config = {"transform": "default"}
     answer = partial(_answer, frozen, method, options, types, empty)
     return table.map_partitions(answer, meta=empty, enforce_metadata=False)
 

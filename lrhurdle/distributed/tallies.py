@@ -58,7 +58,6 @@ def _joined(first: Tally, second: Tally) -> Tally:
     return Tally(
         np.concatenate([first.values, second.values]),
         np.concatenate([first.counts, second.counts]),
-        first.n_blank + second.n_blank,
         first.n_nu + second.n_nu,
         _joined(first.limits, second.limits)
         if first.limits and second.limits

@@ -20,6 +20,8 @@ from lrhurdle.errors import InputError
 
 Terms = tuple[np.ndarray, np.ndarray, np.ndarray]
 Domain = Literal["real", "positive", "count", "positive count", "angle", "binary", "ordered", "categories"]
+#: The domains whose values are levels, and not numbers.
+LEVEL_DOMAINS = ("binary", "ordered", "categories")
 
 # exp() of this neither overflows in a product nor drops to the slow subnormal numbers.
 EXP_LIMIT = 60.0

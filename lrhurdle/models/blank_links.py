@@ -56,8 +56,7 @@ class BlankLinks:
     def fitted(
         self, encoding: Encoding, predictions: Sequence[Prediction], cells: Sequence[Cells]
     ) -> "BlankLinks":
-        """With the coefficients that suit those predictions of the training cells, warm-started from
-        these."""
+        """With the coefficients that suit those predictions of the training cells, starting from these."""
         blank, shown = _blanks(encoding, cells)
         centred, coefficients = (blank - self.rates[..., None]) * shown, self.coefficients.copy()
         for own, places in zip(predictions, encoding.places, strict=True):
@@ -90,8 +89,7 @@ def has_indicators(code: KindCode) -> bool:
 
 
 def find_blank_links(encoding: Encoding, cells: Sequence[Cells]) -> BlankLinks | None:
-    """The partners of each column with a full hurdle on its blanks, yet without coefficients. None if none
-    has any."""
+    """The partners of each column that `has_indicators`, as yet without coefficients; None if none."""
     kinds = [code.kind for code in encoding.kinds]
     original = encoding.by_column(np.full(len(kind), not kind.is_copy) for kind in kinds)
     hurdles = encoding.by_column(np.full(len(code.kind), has_indicators(code)) for code in encoding.kinds)

@@ -95,10 +95,8 @@ class HurdleModel(HurdleQueries):
         >>> lh.LowRankHurdle(2, gamma=10).fit(table).converged_
         True
         """
-        path, progress = (
-            self.rank_path(X, hidden=hidden, validate=self.n_components == "auto"),
-            progress or silent,
-        )
+        path = self.rank_path(X, hidden=hidden, validate=self.n_components == "auto")
+        progress = progress or silent
         ranks = None if self.n_components == "auto" else [min(int(self.n_components), path.highest_rank)]
         tried: list[Validation] = []
         if ranks is None or (path.needs_validation and ranks[0]):
@@ -195,9 +193,10 @@ class HurdleModel(HurdleQueries):
             return self._path(table.source(columns, copies, apart, roles, total), None)
         source = LocalSource.of(table, columns, masks, threads, copies=copies, apart=apart)
         source = source.with_roles(roles, total=total)
-        if folds is not None and (list(folds.source.kinds), folds.source.roles) == (
-            source.kinds,
-            source.roles,
+        if (
+            folds is not None
+            and list(folds.source.kinds) == source.kinds
+            and folds.source.roles == source.roles
         ):
             return self._path(folds.source, folds)
         return self._path(source, None)

@@ -191,8 +191,7 @@ class _GammaSearch(Validator):
     def draft(self, validation: Validation, progress: Progress) -> tuple[Solution, list[Prediction] | None]:
         penalties = self.plan.penalties.with_gamma(validation.setting / self._growth)
         if validation.start is None:
-            # A small γ or a constraint leaves many local minima, and a warm start alone may end in a poor
-            # one.
+            # A small γ or a constraint leaves many local minima, so a warm start alone may end badly.
             encoding, multistart = self._on_sample
             return _solution(
                 encoding, multistart.fit(validation.rank, penalties, progress), penalties.gamma

@@ -120,7 +120,7 @@ class ProbabilisticHurdle(HurdleModel):
         warp = None if self.tails == "exact" else self.tails
         # A censored amount is on the log scale. A neighbour on a milder one would push it up exponentially.
         logged = [name for name, column in source.columns.items() if column.loss == "lognormal"]
-        # Settings from before cells had their own limits give the results that they gave then.
+        # Not so under one limit: settings files of version 1 have that, and must keep their results.
         amounts = [source.columns[name] for name in logged]
         alike = logged if any(own.censored and own.detection_limits != "one" for own in amounts) else []
         options = EncodingOptions(probabilistic=True, warp=warp, exact=frozenset([*self.exact, *alike]))

@@ -61,10 +61,8 @@ class ProbabilisticPath(RankPath):
         if options.warp:
             sample = source.sample(validation_rows(len(source.names))).with_weight()
             if found := relearned_scales(sample, self.encoding, options.warp):
-                self.options, self.encoding = (
-                    replace(options, relearned=found),
-                    source.encoding(replace(options, relearned=found)),
-                )
+                self.options = replace(options, relearned=found)
+                self.encoding = source.encoding(self.options)
         self._on_all: tuple[Problem, _Chain] | None = None
 
     @property
@@ -211,9 +209,8 @@ def _with_indicators(problem: Problem, point: Posterior) -> tuple[np.ndarray, np
     indicators, slots, vectors = problem.select(lambda group: group.indicators)
     if slots.size:
         means, _ = problem.rows.visit(row_means, point.scores)
-        gaussians.mean(loadings)[..., vectors] = regress(indicators, means, rank, gamma=1.0, tolerance=1e-4)[
-            0
-        ]
+        regressed, _ = regress(indicators, means, rank, gamma=1.0, tolerance=1e-4)
+        gaussians.mean(loadings)[..., vectors] = regressed
     return shapes, loadings
 
 

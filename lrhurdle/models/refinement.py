@@ -112,8 +112,7 @@ def fit_refinement(
     quick = scorer.in_single_precision()
 
     def without_partners(terms: np.ndarray, place: int) -> np.ndarray:
-        """Columns hidden in the same pass are expectations here and real cells later, so no slope may rest on
-        them."""
+        """Columns hidden in the same pass are expectations here and real cells later, so get no slope."""
         partners = np.flatnonzero((owners % n_passes == place % n_passes) & (owners != place))
         if partners.size:
             terms = terms.copy()

@@ -11,14 +11,13 @@ from lrhurdle.columns.level_predictions import LevelPrediction
 from lrhurdle.columns.number_predictions import NumberPrediction
 from lrhurdle.columns.predictions import Prediction
 from lrhurdle.columns.too_low_predictions import TooLowPrediction
+from lrhurdle.losses.base import LEVEL_DOMAINS
 from lrhurdle.solvers.newton import NewtonRows
 from lrhurdle.solvers.problem import Group, Layout, Problem
 from lrhurdle.solvers.regularisers import Regulariser
 from lrhurdle.solvers.rows import Block, LocalRows, Totals, block_rows
 from lrhurdle.solvers.steps import RowSolver
 from lrhurdle.solvers.variational import SHARPEST_SINGLE, PosteriorRows
-
-_LEVELS = ("binary", "ordered", "categories")
 
 
 def informs_scores(group: Group) -> bool:
@@ -60,7 +59,9 @@ class Scorer:
     def in_single_precision(self) -> "Scorer":
         """For a posterior's rough predictions, if its columns allow."""
         layout = self.encoding.layout
-        usual = all(g.loss.built_in and (g.is_normal or g.loss.domain in _LEVELS) for g in layout.groups)
+        usual = all(
+            g.loss.built_in and (g.is_normal or g.loss.domain in LEVEL_DOMAINS) for g in layout.groups
+        )
         if not usual or layout.shapes.max() >= SHARPEST_SINGLE:
             return self
         return self.of_posterior(self.encoding, self.complete.loadings.astype(np.float32))

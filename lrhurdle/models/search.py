@@ -94,8 +94,7 @@ class RankPath:
     def fit(
         self, rank: int, validation: Validation | None, progress: Progress, *, final: bool = True
     ) -> Solution:
-        """All rows. A `final` fit is made ready to predict unobserved cells; any other helps the next
-        rank."""
+        """All rows. A `final` fit is made ready to predict unobserved cells; others help the next rank."""
         raise NotImplementedError
 
     def refined(self, validation: Validation, progress: Progress) -> Validation | None:

@@ -20,8 +20,7 @@ class LogisticFit(NamedTuple):
     probabilities: np.ndarray
     #: Twice the penalised negative log likelihood.
     deviance: float
-    #: p × p: the lower Cholesky factor of half the deviance's Hessian, penalty included, at these
-    #: coefficients.
+    #: p × p: the lower Cholesky factor of half the deviance's Hessian at the end, penalty included.
     cholesky: np.ndarray
     converged: bool
 

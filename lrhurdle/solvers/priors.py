@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lrhurdle.losses.base import LEVEL_DOMAINS
 from lrhurdle.solvers import batched, gaussians, rotation
 from lrhurdle.solvers.problem import Layout, Problem
 
@@ -23,7 +24,7 @@ _SLOPE_ROWS = 2_000
 def _unit_variances(layout: Layout) -> np.ndarray:
     units = np.ones(layout.n_vectors, np.float32)
     for group in layout.groups:
-        if group.loss.domain in ("binary", "ordered", "categories"):
+        if group.loss.domain in LEVEL_DOMAINS:
             # The more levels, the fewer rows each has to learn its loadings from.
             variance = np.clip(_LEVELS_VARIANCE / group.loss.width, 1.0, _LOG_ODDS_VARIANCE)
             units[layout.vector[group.slots]] = variance

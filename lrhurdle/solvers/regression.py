@@ -80,8 +80,7 @@ def score_statistics(problem: Problem) -> np.ndarray:
 def _newton(
     problem: Problem, layout: Layout, scores: Any, loadings: np.ndarray, ridge: Ridge, tolerance: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The loadings and the slots' values. One pass judges a step and gives the next; a failed one is
-    halved."""
+    """The loadings and the slots' values. One pass judges a step, and gives the next or halves it."""
     trial, best, values = loadings, np.full(loadings.shape[1:], np.inf), np.zeros(layout.offset.shape)
     for _ in range(_MAX_STEPS):
         rows = NewtonRows(layout, trial, Regulariser(), 1e-10)

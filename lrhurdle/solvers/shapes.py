@@ -61,8 +61,7 @@ def next_shapes(
     sums: np.ndarray,
     usual: np.ndarray | None,
 ) -> np.ndarray:
-    """The best shape of a normal slot, given its errors; and from `shape_sums` a Newton step for the
-    others."""
+    """A normal slot's best shape, given its errors; for the others a Newton step from `shape_sums`."""
     prior_count, prior_squares = (0.0, 0.0) if usual is None else (1.0, 1 / usual)
     best = (problem.n_observed / 2 + prior_count) / (np.maximum(squared_errors, 0.0) + prior_squares + 1e-300)
     found = np.where(problem.layout.marks(lambda group: group.is_normal), best, shapes)
@@ -97,9 +96,8 @@ def update_shapes(
             shapes[:, slots],
             None if usual is None else usual[:, slots],
         )
-        (after,) = problem.rows.visit(_likelihoods, scores, rows=rows_of(others.with_shapes(trial), vectors))[
-            1
-        ]
+        rows = rows_of(others.with_shapes(trial), vectors)
+        (after,) = problem.rows.visit(_likelihoods, scores, rows=rows)[1]
         better = after + shape_penalty(trial, own_usual) <= before + shape_penalty(now[:, slots], own_usual)
         shapes[:, slots], totals[:, slots] = (
             np.where(better, trial, now[:, slots]),

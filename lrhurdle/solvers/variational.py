@@ -124,8 +124,7 @@ def _products(layout: Layout, inputs: np.ndarray | None, state: np.ndarray) -> n
 
 
 def _column_sums(layout: Layout, block: Block, state: np.ndarray, terms: np.ndarray) -> Totals:
-    """Each slot's value, linear term and Hessian; and the rows' summed second moments and
-    log-determinants."""
+    """Each slot's value, linear term and Hessian; the rows' summed second moments and log-determinants."""
     products = _products(layout, block.inputs, state)
     products *= block.weights.astype(state.dtype)
     linear = batched.over_rows(products[: layout.lead + gaussians.dimension(state)], terms[1])
@@ -213,8 +212,7 @@ def _full_sweeps(problem: Problem, start: Posterior) -> Iterator[Posterior]:
         here = PosteriorRows(
             layout, point.pending[1].astype(dtype, copy=False) if point.pending else loadings
         )
-        # A normal slot's parabola is in proportion to its shape, so a weight can stand for the shape's
-        # momentum.
+        # A normal slot's parabola is in proportion to its shape, so a weight can carry that momentum.
         pushed = replace(layout, weight=layout.weight * np.where(normal, growth**momentum, 1.0))
         ahead = PosteriorRows(pushed, gaussians.shifted(loadings, momentum * velocity))
         scores, sums = problem.rows.visit(_full_row_step, point.scores, here=here, ahead=ahead, first=first)

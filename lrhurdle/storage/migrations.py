@@ -41,8 +41,7 @@ def _from_version_1(document: dict[str, Any]) -> None:
                 "array": {"type": "float64", "values": [0.0] * len(warp["targets"]["array"]["values"])}
             }
         for part in filter(None, (code["value"], code["binary"])):
-            # Its weights and its loss explained go with the fitted shape, so its cells are still scored by
-            # that.
+            # Its weights and loss explained go with the fitted shape, which must also score its cells.
             part["part"]["null_shape"] = None
     fitted["blank_links"] = None
     if refinement := fitted.get("refinement"):

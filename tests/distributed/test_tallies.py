@@ -52,7 +52,7 @@ def test_a_bounded_tally_keeps_what_the_encoding_reads(kind):
 def test_few_values_are_tallied_exactly():
     cells = pd.Series([0, 0, 3, np.nan, 1, 3, 0, np.nan, 3, 7])
     found = merged(cells, Column("poisson", "full", 0))
-    assert (list(found.values), list(found.counts), found.n_blank, found.n_nu) == ([1, 3, 7], [1, 3, 1], 2, 3)
+    assert (list(found.values), list(found.counts), found.n_nu) == ([1, 3, 7], [1, 3, 1], 3)
 
 
 @pytest.mark.parametrize(

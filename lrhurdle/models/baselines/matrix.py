@@ -63,9 +63,8 @@ def _read(table: pd.DataFrame, names: list[Hashable], levels: Mapping[Hashable, 
     for place, name in enumerate(names):
         if name in levels:
             codes, distinct = pd.factorize(table[name])
-            cells[:, place] = np.append(levels[name].forward(np.asarray(distinct, dtype=object)), np.nan)[
-                codes
-            ]
+            places = levels[name].forward(np.asarray(distinct, dtype=object))
+            cells[:, place] = np.append(places, np.nan)[codes]
     return cells
 
 
