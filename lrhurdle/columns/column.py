@@ -11,6 +11,7 @@ import pandas as pd
 
 from lrhurdle.errors import InputError
 from lrhurdle.losses import BINARY_LOSSES, Loss, get_loss
+from lrhurdle.losses.base import LEVEL_DOMAINS
 
 
 @dataclass(frozen=True)
@@ -118,6 +119,11 @@ class Column:
         return self.hurdle is not None and bool(pd.isna(self.nu) or self.nu == "missing")
 
     @property
+    def nu_is_value(self) -> bool:
+        """Whether the column has a hurdle on a number or a level."""
+        return self.hurdle is not None and not self.nu_is_missing
+
+    @property
     def too_low(self) -> bool:
         """Whether a blank means "too low to detect"."""
         return self.censored and self.nu_is_missing
@@ -125,7 +131,7 @@ class Column:
     @property
     def has_levels(self) -> bool:
         """Whether the loss reads the values as levels rather than as numbers."""
-        return get_loss(self.loss).domain in ("binary", "ordered", "categories")
+        return get_loss(self.loss).domain in LEVEL_DOMAINS
 
 
 def plain(value: Any) -> Any:

@@ -55,8 +55,7 @@ class Cells:
     coded: np.ndarray | None = None
     #: None in a model without roles. All kinds share it.
     rows: RowValues | None = None
-    #: The last scale that was asked for, by its identity, with the values on it. Every rank asks for the same
-    #: ones.
+    #: The last scale that was asked for, by its identity, with the values on it. Every rank reuses them.
     scaled: dict[int, tuple[Any, np.ndarray]] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -111,8 +110,7 @@ class Cells:
 
 
 def marked_rows(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For `Cells.take`: the marked rows of each column and replica, padded alike; and which are no
-    padding."""
+    """For `Cells.take`: each column's and replica's marked rows, padded alike, and which are real."""
     counts = np.count_nonzero(mask, axis=2, keepdims=True)
     real = np.arange(max(counts.max(), 1)) < counts
     rows = np.zeros(real.shape, np.intp)
@@ -152,9 +150,9 @@ class Kind:
     def nu_is_missing(self) -> bool:
         return self.settings.nu_is_missing
 
-    @property
+    @cached_property
     def nu_is_value(self) -> bool:
-        return self.hurdle is not None and not self.nu_is_missing
+        return self.settings.nu_is_value
 
     @property
     def n_levels(self) -> int:
@@ -309,9 +307,8 @@ def kind_key(name: Hashable, column: Column, levels: Levels | None) -> Hashable:
 
 def find_levels(cells: pd.Series, column: Column) -> Levels:
     """A column's levels in their order, without ν. If it has no other, ν stands in."""
-    special = column.hurdle is not None and not column.nu_is_missing
     counts = level_counts(uncoded(cells, column), column.levels)
-    found = [level for level in counts if not (special and level == column.nu)]
+    found = [level for level in counts if not (column.nu_is_value and level == column.nu)]
     return Levels(tuple(found) or (column.nu,))
 
 

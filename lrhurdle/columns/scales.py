@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from lrhurdle.columns.column import Column
 from lrhurdle.columns.tally import object_array
 
 
@@ -132,10 +133,18 @@ class Support:
         return cls(float(values.min()), float(values.max()), is_whole(values))
 
     def is_code(self, nu: Any) -> Any:
-        """Whether ν lies so far off that it is a code such as 999, which cannot be averaged with the
-        values."""
+        """Whether ν lies so far from the values that it is a code such as 999, and no amount."""
         distance = np.maximum(self.low - nu, nu - self.high)
         return (nu != 0) & (distance > np.maximum(self.high - self.low, self.whole))
+
+
+def no_amounts(numbers: np.ndarray, column: Column) -> tuple[float, ...]:
+    """The column's codes, and its ν too if among these numbers that is a code such as 999."""
+    codes, nu = tuple(column.codes), column.nu
+    if not column.nu_is_value or column.censored or not isinstance(nu, int | float) or nu == 0:
+        return codes
+    others = numbers[~np.isnan(numbers) & ~np.isin(numbers, [nu, *codes])]
+    return (*codes, nu) if len(others) and Support.of(others).is_code(nu) else codes
 
 
 def is_whole(values: np.ndarray) -> bool:

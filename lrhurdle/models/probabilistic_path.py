@@ -59,12 +59,10 @@ class ProbabilisticPath(RankPath):
         options = replace(options, curves=detection_curves(source))
         self.options, self.refine, self.encoding = options, refine, source.encoding(options)
         if options.warp:
-            sample = source.sample(validation_rows(len(source.names)))
+            sample = source.sample(validation_rows(len(source.names))).with_weight()
             if found := relearned_scales(sample, self.encoding, options.warp):
-                self.options, self.encoding = (
-                    replace(options, relearned=found),
-                    source.encoding(replace(options, relearned=found)),
-                )
+                self.options = replace(options, relearned=found)
+                self.encoding = source.encoding(self.options)
         self._on_all: tuple[Problem, _Chain] | None = None
 
     @property
@@ -119,7 +117,12 @@ class ProbabilisticPath(RankPath):
         shapes, loadings = _with_copies(problem, descent.point, *_with_indicators(problem, descent.point))
         encoding = self.encoding.with_shapes(shapes)
         return self._finished(
-            encoding, loadings, descent, source.sample(REPORTED_ROWS), final, step(progress, 3, 4)
+            encoding,
+            loadings,
+            descent,
+            source.sample(REPORTED_ROWS).with_weight(),
+            final,
+            step(progress, 3, 4),
         )
 
     def _finished(
@@ -206,9 +209,8 @@ def _with_indicators(problem: Problem, point: Posterior) -> tuple[np.ndarray, np
     indicators, slots, vectors = problem.select(lambda group: group.indicators)
     if slots.size:
         means, _ = problem.rows.visit(row_means, point.scores)
-        gaussians.mean(loadings)[..., vectors] = regress(indicators, means, rank, gamma=1.0, tolerance=1e-4)[
-            0
-        ]
+        regressed, _ = regress(indicators, means, rank, gamma=1.0, tolerance=1e-4)
+        gaussians.mean(loadings)[..., vectors] = regressed
     return shapes, loadings
 
 
