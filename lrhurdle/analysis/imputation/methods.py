@@ -168,9 +168,10 @@ def fill(
 def fill_by_model(table: pd.DataFrame, model: HurdleModel, keep_skipped: bool = False) -> Completion:
     """By a hurdle model that was fitted to this table."""
     masks = _blanks(table, model.columns_)
-    # Without the other columns, of whose blanks the model would warn.
     rounded = [True, False] if model.rules_.sums else [True]
-    completed, *expected = model.own_fills(table[list(model.columns_)], masks, rounded)
+    # Only the columns that the model reads, since it would warn of the others' blanks.
+    read = table[[*model.columns_, *model.encoding_.roles.names]]
+    completed, *expected = model.own_fills(read, masks, rounded)
     done = Completion(
         only_at(masks, table, completed), masks, chosen_settings(model), model, model.converged_
     )
