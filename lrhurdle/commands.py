@@ -48,12 +48,13 @@ from lrhurdle.terminal import progress_bar, say
 
 DRIFT = 3
 _TABLE_SUFFIXES = (".csv", ".tsv", ".csv.gz", ".xlsx", ".parquet")
+_OUTPUTS = ("output", "mask")
 _DRIFT_ROWS, _MOST_DOUBTS = 20_000, 20
 
 
 def fit(options: Namespace) -> int:
     output = options.output or Path(f"{options.table.resolve().stem}.lrh")
-    _check_output(output, options.table, options.settings, options.join)
+    _check_output(output, options)
     saved = SavedSettings.from_bytes(bytes_of(options.settings)) if options.settings else None
     asked = {"k": options.components, "gamma": options.gamma, "model": options.model, "seed": options.seed}
     asked |= {
@@ -167,7 +168,7 @@ def apply(options: Namespace) -> int:
     if is_folder and options.output is None:
         raise InputError("A folder's result is a folder too. Name a new one with --output.")
     if options.output and not is_folder:
-        _check_table_output(options.output, options.table, options.model, options.join)
+        _check_table_output(options.output, options)
     model, reading = read_saved(options.model)
     if options.fail_on_drift and not isinstance(model, HurdleModel):
         raise InputError(f"Drift is not measured for {type(model).__name__}. Leave out --fail-on-drift.")
@@ -181,12 +182,16 @@ def apply(options: Namespace) -> int:
             raise InputError(
                 "--mask says which cells --impute filled in one file. Add --impute, or leave it out."
             )
-        _check_table_output(options.mask, options.table, options.model, options.join)
+        _check_table_output(options.mask, options)
+        if options.output and options.mask.resolve() == options.output.resolve():
+            raise InputError("--mask and --output name the same file. Give one of them another name.")
     with _table(options, reading, model) as (table, _):
         table = with_model_names(table, model)
         with progress_bar(options.quiet) as progress, warnings.catch_warnings():
             # `find_gaps` says these once for the whole table, and not once for each run of rows.
-            warnings.filterwarnings("ignore", "The table lacks|Column .* holds|Detection limits")
+            warnings.filterwarnings(
+                "ignore", "The table lacks|Column .* holds|Detection limits|The covariate"
+            )
             if is_folder:
                 write_folder(_lazy_result(model, table, options.impute, options.keep_skipped), options.output)
                 table = _spread_sample(table)
@@ -217,7 +222,7 @@ def diagnose(options: Namespace) -> int:
             "diagnose takes one file, and judges a sample of a large one. Name one of the files."
         )
     if options.output:
-        _check_table_output(options.output, options.table, options.join)
+        _check_table_output(options.output, options)
     with _table(options, ReadOptions()) as (table, _), progress_bar(options.quiet) as progress:
         found = diagnose_missingness(
             table, options.seed, groups=options.groups, weights=options.weights, progress=progress
@@ -321,16 +326,17 @@ def _is_parquet_folder(path: Path) -> bool:
     return path.is_dir() and not matrix_folder(path)
 
 
-def _check_output(output: Path, *inputs: Path | None) -> None:
+def _check_output(output: Path, options: Namespace) -> None:
     """Before the work, so that none is lost."""
     if output.is_dir() or not output.resolve().parent.is_dir():
         raise InputError(f"“{output}” cannot be written. Name a file in a folder that exists.")
-    if output.exists() and any(path and path.exists() and output.samefile(path) for path in inputs):
+    inputs = [own for name, own in vars(options).items() if isinstance(own, Path) and name not in _OUTPUTS]
+    if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
         raise InputError(f"“{output}” is an input, and would be overwritten. Give --output another name.")
 
 
-def _check_table_output(output: Path, *inputs: Path | None) -> None:
-    _check_output(output, *inputs)
+def _check_table_output(output: Path, options: Namespace) -> None:
+    _check_output(output, options)
     if not output.name.lower().endswith(_TABLE_SUFFIXES):
         raise InputError(f"The format of “{output}” is not known. End it with {', '.join(_TABLE_SUFFIXES)}.")
 

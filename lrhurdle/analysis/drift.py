@@ -132,7 +132,7 @@ def _exceeds(
 
 
 def find_gaps(model: HurdleModel | NumericEstimator, table: pd.DataFrame) -> list[str]:
-    """Sentences on the columns that are absent, and on cells that the model cannot take."""
+    """Sentences on the columns that are absent, and on cells and covariates that the model cannot take."""
     table, gaps, unusable = as_table(table), [], []
     if absent := [name for name in model.columns_ if name not in table.columns]:
         gaps.append(f"The table lacks {listing(absent)}. Rows are scored from the other columns.")
@@ -145,4 +145,6 @@ def find_gaps(model: HurdleModel | NumericEstimator, table: pd.DataFrame) -> lis
             )
     if rest := unusable[_MOST_NAMED:]:
         gaps.append(f"There are such cells in {listing(rest)} too.")
-    return gaps + limit_doubts(table, model.columns_) if isinstance(model, HurdleModel) else gaps
+    if isinstance(model, HurdleModel):
+        gaps += [*limit_doubts(table, model.columns_), *model.encoding_.roles.doubts(table)]
+    return gaps
