@@ -3,13 +3,13 @@ import streamlit as st
 from lrhurdle.phrases import listing
 from lrhurdle.plots import blanks as plots
 from lrhurdle.ui import too_low
-from lrhurdle.ui.blanks import counted
+from lrhurdle.ui.blanks import overview_of
 from lrhurdle.ui.navigation import open_page
 from lrhurdle.ui.text import escape
 from lrhurdle.ui.widgets import chart, download_csv, headline, show_table
 
 workspace = open_page(__file__)
-found = counted(workspace)
+found = overview_of(workspace)
 with_blanks, groups = list(found.patterns.columns), found.overlap.groups
 headline(found.sentence())
 with st.container():

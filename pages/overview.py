@@ -1,6 +1,7 @@
 import streamlit as st
 
 from lrhurdle.analysis.explore.rowmap import colours_by_value
+from lrhurdle.analysis.missingness.candidates import candidate_drivers
 from lrhurdle.analysis.overview.blanks import check_blanks, diagnosis_finding
 from lrhurdle.analysis.overview.findings import first_look
 from lrhurdle.plots.explore import map_figure
@@ -15,7 +16,7 @@ from lrhurdle.ui.widgets import chart, headline
 from lrhurdle.ui.work import compute
 
 workspace = open_page(__file__)
-table, columns, copies = workspace.table, workspace.settings.columns, workspace.copies_in_use()
+table, settings, copies = workspace.table, workspace.settings, workspace.copies_in_use()
 st.caption(escape(f"{workspace.name}: {len(table):,} × {table.shape[1]:,}"), help="Rows × columns.")
 warn_of_reading(workspace)
 require_columns(workspace)
@@ -28,9 +29,13 @@ from_model, from_table = words.container(key="findings"), words.container(key="m
 with from_table:
     on_blanks = st.container()
     with on_blanks:
-        groups = workspace.settings.groups
         blanks = compute(
-            "Checking the blanks", lambda _: check_blanks(table, columns, groups), uses="columns", on=groups
+            "Checking the blanks",
+            lambda _: check_blanks(
+                table, candidate_drivers(table, settings), settings.groups, settings.weights
+            ),
+            uses="columns",
+            on=(settings.groups, settings.supplementary),
         )
         if blanks.finding:
             link("diagnosis", escape(blanks.finding))

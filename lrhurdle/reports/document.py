@@ -18,7 +18,7 @@ from lrhurdle.analysis.explore.selection import number_text
 from lrhurdle.analysis.fits import Fit
 from lrhurdle.analysis.honoured import unhonoured
 from lrhurdle.analysis.missingness.detection import detection_view
-from lrhurdle.analysis.missingness.diagnosis import diagnose
+from lrhurdle.analysis.missingness.diagnosis import diagnose_table
 from lrhurdle.analysis.profile import profile
 from lrhurdle.analysis.ranks import breakdown, findings, highlights
 from lrhurdle.analysis.redundancy import copies_sentence
@@ -202,15 +202,7 @@ def _misfits(table: pd.DataFrame, fit: Fit, progress: Progress) -> Section:
 
 
 def _blanks(table: pd.DataFrame, settings: Settings, progress: Progress) -> Iterator[Section]:
-    diagnosis = diagnose(
-        table,
-        settings.seed,
-        columns=settings.columns,
-        weights=settings.weights,
-        n_components=settings.k,
-        groups=settings.groups,
-        progress=progress,
-    )
+    diagnosis = diagnose_table(table, settings, progress)
     if not diagnosis.findings:
         return
     found = {name: diagnosis.findings[name] for name in diagnosis.most_telling_first()}

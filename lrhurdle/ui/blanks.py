@@ -4,7 +4,7 @@ from typing import NoReturn
 
 import streamlit as st
 
-from lrhurdle.analysis.missingness.diagnosis import Diagnosis, diagnose
+from lrhurdle.analysis.missingness.diagnosis import Diagnosis, diagnose_table
 from lrhurdle.analysis.missingness.overview import Overview, overview
 from lrhurdle.ui.navigation import halt, link
 from lrhurdle.ui.state import Workspace
@@ -12,7 +12,7 @@ from lrhurdle.ui.widgets import headline
 from lrhurdle.ui.work import attempt, compute
 
 
-def counted(workspace: Workspace) -> Overview:
+def overview_of(workspace: Workspace) -> Overview:
     """The page ends here if the table has no blanks."""
     table = workspace.table
     found = compute("Counting the blanks", lambda job: overview(table, progress=job.progress), uses="table")
@@ -33,15 +33,7 @@ def diagnosed(workspace: Workspace) -> Diagnosis | None:
     table, settings = workspace.table, workspace.settings
     return attempt(
         "Diagnosing the blanks",
-        lambda job: diagnose(
-            table,
-            settings.seed,
-            columns=settings.columns,
-            n_components=settings.k,
-            groups=settings.groups,
-            weights=settings.weights,
-            progress=job.progress,
-        ),
+        lambda job: diagnose_table(table, settings, job.progress),
         uses="columns",
-        on=(settings.k, settings.seed, settings.groups),
+        on=(settings.k, settings.seed, settings.groups, settings.supplementary),
     )

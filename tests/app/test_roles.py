@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from tests.app.test_columns_page import apply, why
+from tests.app.test_overview import links
 
 
 @pytest.fixture
@@ -54,3 +55,27 @@ def test_a_column_that_cannot_have_its_role_stops_the_fit_with_the_remedy(app, c
 def test_a_survey_weight_is_one_click_away(app, cells):
     app.load(cells.iloc[:, 3:7].assign(pweight=cells["reads"])).visit("columns").click("Weight by “pweight”")
     assert app.workspace.settings.weights == "pweight" and "pweight" not in app.workspace.settings.columns
+
+
+@pytest.fixture
+def lost_by_batch():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(200, 1)) + rng.normal(size=(200, 3)), columns=list("abc"))
+    table["batch"] = rng.choice(["one", "two"], 200)
+    table["a"] = table["a"].mask((table["batch"] == "one") & (rng.random(200) < 0.7))
+    return table
+
+
+@pytest.mark.parametrize("role", ["Covariate", "Supplementary"])
+def test_a_column_with_a_role_can_drive_the_blanks(app, lost_by_batch, role, two_folds):
+    apply(app.load(lost_by_batch, highest_k=1).visit("columns"), ["batch"], "Role", role)
+    assert "seem to follow “batch”" in links(app.visit("overview"))["diagnosis"]
+    assert "follow recorded values" in app.visit("diagnosis").text
+
+
+def test_the_overview_weights_the_blanks_as_the_diagnosis_does(app, lost_by_batch, two_folds):
+    # The batch that loses cells stands for nobody, so in the population the blanks are random.
+    table = lost_by_batch.assign(w=np.where(lost_by_batch["batch"] == "one", 0, np.linspace(1, 2, 200)))
+    table.loc[::5, "a"] = np.nan
+    apply(app.load(table, highest_k=1).visit("columns"), ["w"], "Role", "Weight")
+    assert "The blanks show no pattern" in links(app.visit("overview"))["diagnosis"]

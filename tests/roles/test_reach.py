@@ -93,3 +93,13 @@ def test_new_rows_that_cannot_be_adjusted_are_named_once(table, capsys):
         rows.to_csv("new.csv", index=False)
         assert cli.main(["apply", "cells.lrh", "new.csv", "-q"]) == 0
         assert capsys.readouterr().err.count(doubt) == 1
+
+
+def test_a_joined_column_can_drive_the_blanks(table):
+    genes = table.filter(like="gene").iloc[:, :3].assign(id=[f"cell {row}" for row in table.index])
+    sheet = genes[["id"]].assign(site=np.where(table.index % 2, "north", "south"))
+    genes.iloc[: 2 * len(table) // 3 : 2, 0] = np.nan
+    genes.to_csv("genes.csv", index=False)
+    sheet.to_csv("sheet.csv", index=False)
+    found = lh.diagnose_missingness(lh.read_table("genes.csv", join="sheet.csv"))
+    assert found["drivers"].iloc[0][:1] == ["site"]

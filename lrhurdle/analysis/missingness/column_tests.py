@@ -9,6 +9,7 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from lrhurdle.analysis.design import Design
+from lrhurdle.analysis.missingness.candidates import suggested_apart
 from lrhurdle.analysis.missingness.drivers import find_drivers
 from lrhurdle.analysis.missingness.findings import (
     LEAST_TO_TEST,
@@ -32,6 +33,7 @@ from lrhurdle.columns.copies import find_copies
 from lrhurdle.columns.frames import name_index, positions
 from lrhurdle.columns.skips import SkipRule, find_skip_rules
 from lrhurdle.columns.sources import Columns
+from lrhurdle.columns.suggest import joined_columns
 from lrhurdle.errors import InputError
 from lrhurdle.models.probabilistic import ProbabilisticHurdle
 from lrhurdle.phrases import listing
@@ -81,7 +83,8 @@ class ColumnTests:
                 "enough blank and filled ones. The counts of blanks are those of the whole table."
             )
 
-        reviews = {name: found for name, found in review(self.pool).items() if name not in design.columns}
+        reviews = review(self.pool) | suggested_apart(self.pool, joined_columns(self.pool))
+        reviews = {name: found for name, found in reviews.items() if name not in design.columns}
         usable = [name for name, found in reviews.items() if isinstance(found, Column)]
         # A copy would count twice in the model, and stand beside its original among the drivers.
         with_blanks = [name for question in questions for name in question.columns]

@@ -10,6 +10,7 @@ import pandas as pd
 from sklearn.utils import check_random_state
 
 from lrhurdle.analysis.design import SIMPLE, Design, find_design
+from lrhurdle.analysis.missingness.candidates import candidate_drivers
 from lrhurdle.analysis.missingness.column_tests import ColumnTests
 from lrhurdle.analysis.missingness.findings import (
     LEVEL,
@@ -21,13 +22,14 @@ from lrhurdle.analysis.missingness.findings import (
     UNTESTABLE,
     ColumnDiagnosis,
 )
-from lrhurdle.analysis.missingness.overview import name_index, overlap
+from lrhurdle.analysis.missingness.overview import overlap
 from lrhurdle.analysis.missingness.profiles import blank_rates
 from lrhurdle.analysis.missingness.questions import Question, coded_columns, find_questions
+from lrhurdle.analysis.settings import Settings
 from lrhurdle.columns.coded import without_codes
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.faintness import FaintBlanks, find_faint_blanks
-from lrhurdle.columns.frames import as_frame
+from lrhurdle.columns.frames import as_frame, name_index
 from lrhurdle.columns.sources import Columns
 from lrhurdle.errors import InputError
 from lrhurdle.models.probabilistic import ProbabilisticHurdle
@@ -90,11 +92,8 @@ class Diagnosis:
                 "The blanks look like non-detects: they gather in the faint columns, and so are not random."
             )
         phrases = {
-            (
-                NOT_MCAR,
-                STRUCTURAL,
-            ): "The blanks in {} follow recorded values: consistent with MAR (missing at "
-            "random), but not completely random.",
+            (NOT_MCAR, STRUCTURAL): "The blanks in {} follow recorded values: consistent with MAR "
+            "(missing at random), but not completely random.",
             (NO_EVIDENCE,): "The blanks in {} show no link to recorded values: consistent with MCAR (missing "
             "completely at random).",
             (TOO_FEW,): "There are too few blank or filled cells to tell in {}.",
@@ -118,7 +117,9 @@ class Diagnosis:
                 + (trees.auc if trees else np.nan, list(found.drivers), list(found.together))
                 + (found.rows_used, found.verdict, found.mechanism)
             )
-        summary = pd.DataFrame(rows, name_index(self.findings), list(_SUMMARY)).astype(_SUMMARY)
+        summary = pd.DataFrame(rows, name_index(list(self.findings), "column"), list(_SUMMARY)).astype(
+            _SUMMARY
+        )
         summary.attrs["notes"] = list(self.notes)
         return summary
 
@@ -248,6 +249,19 @@ def diagnose(
     findings, notes = {name: findings[name] for name in questions}, notes + tests.notes
     return Diagnosis(
         findings, tests.columns, tests.model, notes, tests.copies, questions, codes, design, faint
+    )
+
+
+def diagnose_table(table: pd.DataFrame, settings: Settings, progress: Progress | None = None) -> Diagnosis:
+    """What the app and the report show for a table and its settings."""
+    return diagnose(
+        table,
+        settings.seed,
+        columns=candidate_drivers(table, settings),
+        n_components=settings.k,
+        groups=settings.groups,
+        weights=settings.weights,
+        progress=progress,
     )
 
 

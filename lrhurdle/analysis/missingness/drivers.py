@@ -12,8 +12,8 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from lrhurdle.analysis.design import SIMPLE, Design
-from lrhurdle.analysis.missingness.overview import name_index
 from lrhurdle.analysis.missingness.predictors import Predictor
+from lrhurdle.columns.frames import name_index
 from lrhurdle.solvers.logistic import fit_with_intercept
 
 # The chance of naming any bystander beside the true drivers.
@@ -63,7 +63,7 @@ def find_drivers(predictors: list[Predictor], blank: np.ndarray, design: Design 
     ranked = chosen + others[: _MOST_RANKED - len(chosen)]
     ranking = pd.DataFrame(
         [(i in chosen, search.evidence(i, []), search.evidence(i, chosen)) for i in ranked],
-        name_index(predictors[i].name for i in ranked),
+        name_index([predictors[i].name for i in ranked], "column"),
         ["driver", "alone", "adjusted"],
     ).sort_values(["driver", "adjusted"], ascending=False, kind="stable")
     return Drivers(list(ranking.index[: len(chosen)]), ranking, threshold)

@@ -1,6 +1,6 @@
 """Where the blanks are. They are held as bits, so that a table of any size can be counted whole."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
-from lrhurdle.columns.frames import as_frame
+from lrhurdle.columns.frames import as_frame, name_index
 from lrhurdle.progress import Progress, silent
 
 _BANDS, _MOST_PATTERNS = 250, 200
@@ -76,10 +76,6 @@ def _percent(share: float) -> str:
     return "under 0.1%" if 0 < share < 0.001 else "over 99.9%" if 0.999 < share < 1 else f"{share:.1%}"
 
 
-def name_index(names: Iterable[Hashable]) -> pd.Index:
-    return pd.Index(list(names), dtype=object, tupleize_cols=False, name="column")
-
-
 def overview(table: Any, *, progress: Progress | None = None) -> Overview:
     """Exact counts on all rows."""
     table, progress = as_frame(table), progress or silent
@@ -98,7 +94,7 @@ def overview(table: Any, *, progress: Progress | None = None) -> Overview:
 
     counts = pd.Series(
         [int(np.bitwise_count(bits[name]).sum()) if name in bits else 0 for name in table.columns],
-        name_index(table.columns),
+        name_index(list(table.columns), "column"),
     ).sort_values(ascending=False, kind="stable")
     names, shown = counts.index[counts > 0], commonest[:_MOST_PATTERNS]
     starts = np.unique(np.linspace(0, n_rows, _BANDS, endpoint=False).astype(int))
@@ -143,7 +139,7 @@ def unpacked(bits: np.ndarray, n_rows: int) -> np.ndarray:
 
 
 def overlap(bits: dict[Hashable, np.ndarray], n_rows: int) -> Overlap:
-    names, words = name_index(bits), np.array(list(bits.values()))
+    names, words = name_index(list(bits), "column"), np.array(list(bits.values()))
     shared = np.zeros((len(names), len(names)), dtype=np.int64)
     for place, own in enumerate(words):
         shared[place, place:] = shared[place:, place] = np.bitwise_count(words[place:] & own).sum(axis=1)
