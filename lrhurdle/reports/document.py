@@ -12,14 +12,14 @@ import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
 from lrhurdle.analysis.explore import rowmap
-from lrhurdle.analysis.explore.components import TRAIT_ROWS, component_finding, find_traits
+from lrhurdle.analysis.explore.components import TRAIT_ROWS, component_finding, find_traits, shown_components
 from lrhurdle.analysis.explore.misfits import worst_rows
 from lrhurdle.analysis.explore.selection import number_text
 from lrhurdle.analysis.fits import Fit
 from lrhurdle.analysis.honoured import unhonoured
 from lrhurdle.analysis.missingness.detection import detection_view
 from lrhurdle.analysis.missingness.diagnosis import diagnose_table
-from lrhurdle.analysis.profile import profile
+from lrhurdle.analysis.profile import BEYOND, profile
 from lrhurdle.analysis.ranks import breakdown, findings, highlights
 from lrhurdle.analysis.redundancy import copies_sentence
 from lrhurdle.analysis.reuse import component_names, score_rows
@@ -43,7 +43,7 @@ from lrhurdle.reports.origin import Origin
 _MOST_TABLE_ROWS, _MOST_ROCS, _MOST_NOTES, _MOST_MISFITS = 200, 20, 20, 10
 # So few are drawn as SVG, which prints, and needs no graphics card.
 _MOST_POINTS = 2_500
-_SHARES = ("Zeros", "Blanks", "Loss explained", "Misclassified", "By guessing")
+_SHARES = ("Zeros", "Blanks", BEYOND, "Loss explained", "Misclassified", "By guessing")
 
 
 class Section(NamedTuple):
@@ -172,7 +172,7 @@ def _similarity(table: pd.DataFrame, fit: Fit, copies: highlights.Copies) -> Ite
 
 
 def _components(table: pd.DataFrame, fit: Fit, progress: Progress) -> Iterator[Section]:
-    model, components = fit.model, range(fit.shown_k)
+    model, components = fit.model, shown_components(fit)
     rows = table.iloc[sample_rows(len(table), TRAIT_ROWS)]
     scores = score_rows(model, rows, progress)
     traits = find_traits(model, rows, scores)

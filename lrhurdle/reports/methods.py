@@ -18,6 +18,13 @@ REFERENCES = (
     "Udell, M., Horn, C., Zadeh, R. and Boyd, S. (2016). Generalized low rank models. Foundations and Trends "
     "in Machine Learning 9(1), 1–118.",
 )
+_ROLES = {
+    None: "left out",
+    "size": "none: the size",
+    "covariates": "none: a covariate",
+    "weights": "none: the weight",
+    "supplementary": "supplementary",
+}
 
 
 def diagnosis(with_trees: bool) -> str:
@@ -109,17 +116,17 @@ def column_settings(table: pd.DataFrame, settings: Settings) -> pd.DataFrame:
             _rest(column),
         )
         if (column := settings.columns.get(name))
-        else (name, "left out", "", "", "")
+        else (name, _ROLES[settings.roles.of_name(name)], "", "", "")
         for name in table.columns
     ]
     return pd.DataFrame(rows, columns=["Column", "Loss", "Hurdle", "Special value (ν)", "Other settings"])
 
 
 def _rest(column: Column) -> str:
+    binary = get_loss(column.binary_loss, BINARY_LOSSES).label
     others = {
         f"balance {column.balance}": column.hurdle and column.balance,
-        f"{get_loss(column.binary_loss, BINARY_LOSSES).label} loss for special cells": column.binary_loss
-        != "logistic",
+        f"{binary} loss for special cells": column.binary_loss != "logistic",
         f"levels {' < '.join(map(nu_text, column.levels or ()))}": column.levels,
         f"period {column.period}": column.period,
         "bounds {:g} to {:g}".format(*column.limits): column.bounds,

@@ -1,4 +1,5 @@
 import html
+import io
 from dataclasses import replace
 
 import pandas as pd
@@ -30,6 +31,15 @@ def test_the_report_has_the_data_the_findings_and_the_method(records, columns, m
     assert method in methods and "arXiv:1709.01860" in methods and f"pandas {pd.__version__}" in methods
     assert "No cell is blank" in text and "Are the blanks random?" not in text
     assert ">nan<" not in text and ">None<" not in text
+
+
+def test_the_report_gives_roles_and_the_share_beyond_a_limit(records, columns):
+    table = records(0, 80)
+    table["lead"] = ["<1"] * 20 + list(range(2, 62))
+    table = lh.read_table(io.BytesIO(table.to_csv(index=False).encode()))
+    modelled = {name: column for name, column in columns.items() if name != "shift"}
+    text = report(table, replace(QUICK, columns=modelled, covariates=("shift",), highest_k=1))[1]
+    assert "<td>none: a covariate</td>" in text and ">0.250<" not in text and ">25.0%<" in text
 
 
 def test_a_table_with_blanks_gets_their_diagnosis(records, columns):
