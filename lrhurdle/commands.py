@@ -111,9 +111,8 @@ def fit(options: Namespace) -> int:
     if left_out := [name for name in model.table_columns_ if name not in used]:
         say(f"Left out: {listing(left_out, 12)}.", sys.stdout)
     found = [*model.role_choices.sentences(), *_codes_and_bounds(model.columns_), *model.rules_.sentences()]
-    for line in found[:_MOST_DOUBTS] + [f"And {len(found) - _MOST_DOUBTS} more."] * (
-        len(found) > _MOST_DOUBTS
-    ):
+    more = [f"And {len(found) - _MOST_DOUBTS} more."] * (len(found) > _MOST_DOUBTS)
+    for line in found[:_MOST_DOUBTS] + more:
         say(line, sys.stdout)
     return 0
 
@@ -153,9 +152,8 @@ def _codes_and_bounds(columns: Mapping[Hashable, Column]) -> Iterator[str]:
     found: dict[str, list[Hashable]] = {}
     for name, column in columns.items():
         if column.codes:
-            found.setdefault(f"Taken for codes, not amounts: {numbers_in_words(column.codes)}", []).append(
-                name
-            )
+            codes = numbers_in_words(column.codes)
+            found.setdefault(f"Taken for codes, not amounts: {codes}", []).append(name)
         if column.bounds:
             found.setdefault("Bounds: {:g} to {:g}".format(*column.limits), []).append(name)
         if column.too_low:

@@ -1,6 +1,6 @@
 """How users' names, values and counts appear in messages."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 
 
 def quoted(value: object) -> str:
@@ -14,13 +14,17 @@ def listing(names: Iterable[Hashable], most: int = 6) -> str:
     quotes = [quoted(name) for name in names]
     if len(quotes) > most:
         quotes = [*quotes[: most - 1], f"{len(quotes) - most + 1} more"]
-    return " and ".join(filter(None, [", ".join(quotes[:-1]), *quotes[-1:]]))
+    return in_words(quotes)
+
+
+def in_words(texts: Sequence[str]) -> str:
+    """Our own words as a phrase: a, b and c."""
+    return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
 
 
 def numbers_in_words(numbers: Iterable[float]) -> str:
     """7, 8 and 9."""
-    texts = [f"{number:.12g}" for number in numbers]
-    return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
+    return in_words([f"{number:.12g}" for number in numbers])
 
 
 def shown(texts: Iterable[object], most: int = 5) -> str:

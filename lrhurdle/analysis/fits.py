@@ -89,8 +89,7 @@ class Fit:
 
     @cached_property
     def shown_k(self) -> int:
-        """How many components matter: the fewest that give most of the gain, unless the analyst chose another
-        k."""
+        """How many components matter: the fewest that give most of the gain, or the analyst's own k."""
         gains = self.search.curves["hidden_loss_explained"]
         if self.k != self.search.suggested_k or not gains[self.k] > 0:
             return self.k

@@ -10,7 +10,7 @@ from plotly.colors import hex_to_rgb
 
 from lrhurdle.analysis.explore.rowmap import BLANK, Arrow
 from lrhurdle.plots.explore import arrow_ends, level_colours, value_text, view_of
-from lrhurdle.plots.style import BLUE, GREY, SEQUENTIAL
+from lrhurdle.plots.style import BLUE, GREY, SEQUENTIAL, shortened
 
 _SHADES, _MOST_LETTERS = 64, 28
 # The view can be tight, because a row beyond it is still drawn, at the edge.
@@ -100,5 +100,4 @@ def _packed(values: Any, dtype: str) -> str:
 
 
 def _short(text: str) -> str:
-    """Long names tend to differ at their ends."""
-    return text if len(text) <= _MOST_LETTERS else f"{text[: _MOST_LETTERS - 10]}…{text[-9:]}"
+    return shortened(text, _MOST_LETTERS)

@@ -37,12 +37,14 @@ def translucent(colour: str, opacity: float = 0.18) -> str:
     return f"rgba({red},{green},{blue},{opacity})"
 
 
+def shortened(text: str, most: int) -> str:
+    """Cut in the middle, since long names tend to differ at their ends."""
+    return text if len(text) <= most else f"{text[: most - most // 3 - 1]}…{text[len(text) - most // 3 :]}"
+
+
 def chart_text(value: object, most: int = 40) -> str:
     """A user's name or value, cut to `most` characters, that plotly shows literally anywhere."""
-    text = " ".join(str(value).split())
-    if len(text) > most:
-        # Long names tend to differ at their ends.
-        text = f"{text[: most - most // 3 - 1]}…{text[len(text) - most // 3 :]}"
+    text = shortened(" ".join(str(value).split()), most)
     return html.escape(text, quote=False).replace("%{", "%&#123;").replace("$", "&#36;")
 
 

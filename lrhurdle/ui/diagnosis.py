@@ -13,15 +13,14 @@ from lrhurdle.analysis.missingness.paper_view import paper_view
 from lrhurdle.analysis.missingness.predictors import written
 from lrhurdle.analysis.missingness.sensitivity import has_mean, level_bounds, mean_shift
 from lrhurdle.columns.groups import can_group
-from lrhurdle.errors import InputError
 from lrhurdle.phrases import listing, quoted
 from lrhurdle.plots import diagnosis as plots
 from lrhurdle.progress import Progress
-from lrhurdle.ui.jobs import Job, Result
+from lrhurdle.ui.jobs import Result
 from lrhurdle.ui.state import Workspace
 from lrhurdle.ui.text import define, escape
 from lrhurdle.ui.widgets import bound, chart, download_csv, opened_fold, show_table
-from lrhurdle.ui.work import Uses, attempt
+from lrhurdle.ui.work import Uses, attempt, or_reason
 
 FIRST_DRIVERS, _FURTHER_DRIVERS = range(2), range(2, 4)
 _HEADINGS = {
@@ -49,14 +48,7 @@ def _if_possible(
     label: str, work: Callable[[Progress], Result], *, uses: Uses = "settings", on: object = None
 ) -> Result | None:
     """As `attempt`, for a section that some tables cannot have. The reason is then a note, not an error."""
-
-    def run(job: Job[Any]) -> Result | str:
-        try:
-            return work(job.progress)
-        except InputError as error:
-            return str(error)
-
-    result = attempt(label, run, uses=uses, on=on)
+    result = attempt(label, or_reason(lambda job: work(job.progress)), uses=uses, on=on)
     if isinstance(result, str):
         st.info(escape(result))
         return None

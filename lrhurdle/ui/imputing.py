@@ -1,7 +1,6 @@
 """The Impute page's completed table, with its downloads and its uncertainty."""
 
 from dataclasses import replace
-from typing import Any
 
 import streamlit as st
 
@@ -20,16 +19,14 @@ from lrhurdle.analysis.imputation.methods import (
 from lrhurdle.analysis.imputation.raised_curve import RaisedCurve
 from lrhurdle.analysis.imputation.raised_limits import RaisedLimits
 from lrhurdle.censored import sides_of
-from lrhurdle.errors import InputError
 from lrhurdle.phrases import counted, listing
 from lrhurdle.plots import imputation as plots
-from lrhurdle.ui.jobs import Job
 from lrhurdle.ui.model import fit_of
 from lrhurdle.ui.navigation import link
 from lrhurdle.ui.state import Workspace
 from lrhurdle.ui.text import define, escape
 from lrhurdle.ui.widgets import chart, choose, download_csv, show_table
-from lrhurdle.ui.work import attempt, compute
+from lrhurdle.ui.work import attempt, compute, or_reason
 
 _MOSTLY_BLANK, _MOSTLY_BEYOND, _MOST_RULES = 0.5, 0.8, 50
 _UNFILLED = "Nothing: leave them"
@@ -66,20 +63,10 @@ def filled_by(workspace: Workspace, method: str) -> Completion | str | None:
         )
 
     roles = workspace.settings.of_columns().roles.keywords() if method in HURDLES else {}
-
-    def work(job: Job[Any]) -> Completion | str:
-        try:
-            return fill(
-                table,
-                method,
-                checked_columns(table, columns),
-                roles | ({"n_components": k} if k else {}),
-                job.progress,
-                keep,
-            )
-        except InputError as error:
-            return str(error)
-
+    given = roles | ({"n_components": k} if k else {})
+    work = or_reason(
+        lambda job: fill(table, method, checked_columns(table, columns), given, job.progress, keep)
+    )
     return attempt(f"Filling the blanks with {method}", work, uses="columns", on=(k, keep))
 
 
@@ -100,7 +87,7 @@ def estimated(workspace: Workspace, ours: Completion) -> Completion:
         label,
         lambda job: imputed.beyond_limits(table, ours),
         uses="columns",
-        on=(ours.settings, ours.keep_skipped),
+        on=(ours.settings, ours.keep_skipped, workspace.settings.seed),
     )
 
 
@@ -276,7 +263,7 @@ def offer_uncertainty(workspace: Workspace, board: Leaderboard | None, method: s
             "Drawing multiple imputations",
             lambda job: imputed.imputations_zip(table, done, m, job.progress),
             uses="columns",
-            on=(m, done.count, done.settings, done.keep_skipped),
+            on=(m, done.count, done.settings, done.keep_skipped, workspace.settings.seed),
         )
         if packed is not None:
             label, icon = f"Download the {m} tables (zip)", ":material/download:"

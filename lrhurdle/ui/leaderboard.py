@@ -8,19 +8,18 @@ import streamlit as st
 from lrhurdle.analysis.imputation import imputed
 from lrhurdle.analysis.imputation.hurdles import LOW_RANK
 from lrhurdle.analysis.imputation.leaderboard import Leaderboard
-from lrhurdle.analysis.imputation.methods import AVERAGE, METHODS, PROBABILISTIC, Completion, in_words
+from lrhurdle.analysis.imputation.methods import AVERAGE, METHODS, PROBABILISTIC, Completion
 from lrhurdle.analysis.imputation.validation import CrossValidation
 from lrhurdle.analysis.settings import Settings
-from lrhurdle.errors import InputError
 from lrhurdle.models.hurdle import HurdleModel
-from lrhurdle.phrases import listing
+from lrhurdle.phrases import in_words, listing
 from lrhurdle.plots import imputation as plots
 from lrhurdle.ui.jobs import Job
 from lrhurdle.ui.model import known_search
 from lrhurdle.ui.state import Workspace
 from lrhurdle.ui.text import define, escape
 from lrhurdle.ui.widgets import chart, choose, download_csv, headline, show_table
-from lrhurdle.ui.work import attempt
+from lrhurdle.ui.work import attempt, or_reason
 
 _MOST_CHARTED_COLUMNS = 40
 _NOT_READY = "The comparison of methods is not ready yet."
@@ -42,13 +41,7 @@ def judge_methods(
     The details wait for the end, since drawing them after every method would cost as much as the methods.
     """
     table, columns, k = workspace.table, workspace.settings.columns, workspace.settings.k
-
-    def hide_cells(job: Job[Any]) -> CrossValidation | str:
-        try:
-            return CrossValidation(table, columns, {"n_components": k} if k else {})
-        except InputError as error:
-            return str(error)
-
+    hide_cells = or_reason(lambda _: CrossValidation(table, columns, {"n_components": k} if k else {}))
     validation = attempt("Hiding cells", hide_cells, uses="columns", on=k)
     if isinstance(validation, str):
         headline("Nothing tells how good the filled values are.")
@@ -57,10 +50,8 @@ def judge_methods(
     if validation is None:
         headline(_NOT_READY)
         return None
-    unlimited = st.session_state.get("unlimited time") == (
-        request := (workspace.digest, workspace.settings.fingerprint())
-    )
-    seconds = None if unlimited else validation.usual_seconds
+    request = workspace.digest, workspace.settings.fingerprint()
+    seconds = None if st.session_state.get("unlimited time") == request else validation.usual_seconds
     fitted = {PROBABILISTIC: ours.model} if ours and ours.model else {}
     if not k and (search := known_search(Settings(columns=columns))):
         tuned = next(result.model for result in search.results if result.k == search.suggested_k)

@@ -1,18 +1,14 @@
 """The Impute page's comparison on cells that are hidden in the way that the table's own were lost."""
 
-from typing import Any
-
 import streamlit as st
 
 from lrhurdle.analysis.imputation.losing import Comparison, WayOfLosing, compare
 from lrhurdle.analysis.imputation.methods import Completion
-from lrhurdle.errors import InputError
 from lrhurdle.plots.imputation import rule_bars
-from lrhurdle.ui.jobs import Job
 from lrhurdle.ui.state import Workspace
 from lrhurdle.ui.text import escape
 from lrhurdle.ui.widgets import chart, headline, show_table
-from lrhurdle.ui.work import attempt
+from lrhurdle.ui.work import attempt, or_reason
 
 _HEADINGS = {"method": "Method", "error": "Error", "standard_error": "Standard error", "bias": "Bias"}
 
@@ -20,13 +16,7 @@ _HEADINGS = {"method": "Method", "error": "Error", "standard_error": "Standard e
 def judge_rules(workspace: Workspace, ours: Completion | None, way: WayOfLosing) -> Comparison | None:
     """Draw the answer and the chart. None while the work goes on, or if it cannot be done."""
     table, columns, settings = workspace.table, workspace.settings.columns, ours.settings if ours else {}
-
-    def judge(job: Job[Any]) -> Comparison | str:
-        try:
-            return compare(table, columns, way, settings, job.progress)
-        except InputError as error:
-            return str(error)
-
+    judge = or_reason(lambda job: compare(table, columns, way, settings, job.progress))
     found = attempt(f"Judging the methods on {way.cells}", judge, uses="columns", on=(settings, way))
     if isinstance(found, str):
         headline("Nothing tells how good the filled values are.")

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import streamlit as st
 
+from lrhurdle.errors import InputError
 from lrhurdle.ui.jobs import Job, Result
 from lrhurdle.ui.navigation import halt
 from lrhurdle.ui.state import Workspace, visitor
@@ -78,6 +79,18 @@ def compute(
     if result is None:
         halt()
     return result
+
+
+def or_reason(work: Callable[[Job[Any]], Result]) -> Callable[[Job[Any]], Result | str]:
+    """For work that some tables do not allow. Its result is then the reason, which is no error."""
+
+    def run(job: Job[Any]) -> Result | str:
+        try:
+            return work(job)
+        except InputError as error:
+            return str(error)
+
+    return run
 
 
 def finished(label: str, *, uses: Uses = "settings", on: object = None) -> Any:

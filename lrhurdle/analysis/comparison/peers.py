@@ -47,13 +47,12 @@ def peer_model(label: str, table: pd.DataFrame, settings: Settings) -> NumericEs
 
 def role_notes(settings: Settings) -> list[str]:
     """What the peers are given of the roles."""
+    weighted = settings.weights is not None
     notes = {
         "For PCA and ZIFA, each row's counts are scaled to the median size, and then logged, as is usual. "
-        "Their "
-        "predictions are turned back into counts.": settings.size is not None,
+        "Their predictions are turned back into counts.": settings.size is not None,
         "PCA and ZIFA have no covariates, so their maps still show those effects.": settings.covariates,
-        "PCA and ZIFA are fitted without the weights, which count in every model's errors.": settings.weights
-        is not None,
+        "PCA and ZIFA are fitted without the weights, which count in every model's errors.": weighted,
     }
     return [note for note, holds in notes.items() if holds]
 

@@ -10,7 +10,6 @@ from scipy.special import stdtrit
 
 from lrhurdle.analysis.comparison.peers import PEERS
 from lrhurdle.analysis.fits import RankSearch
-from lrhurdle.analysis.imputation.leaderboard import in_words
 from lrhurdle.analysis.imputation.methods import AVERAGE
 from lrhurdle.analysis.ranks import measures
 from lrhurdle.analysis.ranks.curves import RankResult
@@ -18,7 +17,7 @@ from lrhurdle.analysis.ranks.findings import beats_averages
 from lrhurdle.analysis.settings import MODELS, Settings
 from lrhurdle.columns.checks import column_problem
 from lrhurdle.columns.sources import Columns
-from lrhurdle.phrases import listing
+from lrhurdle.phrases import in_words, listing
 
 FULL, REDUCED = "Full hurdle", "Reduced hurdle"
 #: The measures that mean the same for every model, with what each judges.

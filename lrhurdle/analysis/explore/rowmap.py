@@ -16,8 +16,8 @@ from lrhurdle.columns.frames import is_numeric
 from lrhurdle.columns.sources import sample_rows
 from lrhurdle.losses import get_loss
 
-#: A plotly chart draws this many points without a stutter, and the linked maps this many rows.
-MOST_POINTS, MOST_MAPPED_ROWS = 2_500, 1_000_000
+#: The linked maps draw this many rows without a stutter.
+MOST_MAPPED_ROWS = 1_000_000
 BLANK, OTHER = "(blank)", "(all others)"
 _MOST_COLOURS, _MOST_NUMBERS, _MOST_ARROWS, _SHORTEST_ARROW = 10, 6, 8, 0.2
 _SAME_WAY_DEGREES, _MOST_ONE_WAY = 25, 2

@@ -18,7 +18,7 @@ from lrhurdle.models.probabilistic import ProbabilisticHurdle
 from lrhurdle.progress import Progress, step
 
 Masks = Mapping[Hashable, np.ndarray]
-Settings = Mapping[str, Any]
+MethodSettings = Mapping[str, Any]
 
 PROBABILISTIC, LOW_RANK = "Probabilistic hurdle", "Hurdle"
 HURDLES: dict[str, type[HurdleModel]] = {PROBABILISTIC: ProbabilisticHurdle, LOW_RANK: LowRankHurdle}
@@ -41,7 +41,7 @@ def fit_hurdle(
     table: pd.DataFrame,
     method: str,
     columns: Columns,
-    settings: Settings,
+    settings: MethodSettings,
     progress: Progress,
     hidden: Masks | None = None,
 ) -> HurdleModel:
@@ -53,7 +53,7 @@ def fit_hurdle(
         return model.fit(table, progress=progress, hidden=hidden)
 
 
-def chosen_settings(model: HurdleModel) -> Settings:
+def chosen_settings(model: HurdleModel) -> MethodSettings:
     chosen: dict[str, Any] = {"n_components": model.n_components_}
     if isinstance(model, LowRankHurdle):
         # The automatic γ refers to standardised columns, which a γ given as a number need not.
@@ -68,7 +68,7 @@ def predict_hidden(
     encoded: EncodedTable,
     method: str,
     columns: Columns,
-    settings: Settings,
+    settings: MethodSettings,
     masks: Sequence[np.ndarray],
     progress: Progress,
 ) -> Iterator[HiddenPredictions]:

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
-from lrhurdle.analysis.imputation.hurdles import HURDLES, PROBABILISTIC, Settings
-from lrhurdle.analysis.imputation.methods import METHODS, checked_columns, in_words, not_converged
+from lrhurdle.analysis.imputation.hurdles import HURDLES, PROBABILISTIC, MethodSettings
+from lrhurdle.analysis.imputation.methods import METHODS, checked_columns, not_converged
 from lrhurdle.analysis.imputation.peers import AVERAGE
 from lrhurdle.analysis.imputation.validation import LEAST_CELLS, CrossValidation, MethodResult
 from lrhurdle.columns.frames import as_frame
 from lrhurdle.columns.sources import Columns
 from lrhurdle.errors import InputError
-from lrhurdle.phrases import listing, quoted
+from lrhurdle.phrases import in_words, listing, quoted
 from lrhurdle.progress import Progress
 
 #: A difference of more than this many standard errors is not put down to chance.
@@ -34,7 +34,7 @@ class Leaderboard:
     #: The rows and columns that the trial used.
     shape: tuple[int, int]
     sampled: bool
-    settings: dict[str, Settings] = field(default_factory=dict)
+    settings: dict[str, MethodSettings] = field(default_factory=dict)
     #: Why a method could not run.
     failures: dict[str, str] = field(default_factory=dict)
     #: For each hurdle model, its hidden hurdle cells: column, chance (of ν) and is_nu.

@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 import pandas as pd
 
-from lrhurdle.analysis.imputation.hurdles import PROBABILISTIC, Settings, fit_hurdle
+from lrhurdle.analysis.imputation.hurdles import PROBABILISTIC, MethodSettings, fit_hurdle
 from lrhurdle.analysis.imputation.leaderboard import CLEAR
 from lrhurdle.analysis.imputation.methods import Completion
 from lrhurdle.analysis.imputation.validation import LEAST_CELLS
@@ -135,7 +135,11 @@ class Comparison:
 
 
 def compare(
-    table: pd.DataFrame, columns: Columns, way: WayOfLosing, settings: Settings, progress: Progress = silent
+    table: pd.DataFrame,
+    columns: Columns,
+    way: WayOfLosing,
+    settings: MethodSettings,
+    progress: Progress = silent,
 ) -> Comparison:
     """The probabilistic model, fitted anew with `settings` to each damaged table, beside the simple rules.
 

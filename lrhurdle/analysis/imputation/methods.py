@@ -14,7 +14,7 @@ from lrhurdle.analysis.imputation.hurdles import (
     HURDLES,
     PROBABILISTIC,
     Masks,
-    Settings,
+    MethodSettings,
     chosen_settings,
     fit_hurdle,
 )
@@ -32,7 +32,7 @@ from lrhurdle.models.consistency import Consistency
 from lrhurdle.models.folds import validation_rows
 from lrhurdle.models.hurdle import HurdleModel
 from lrhurdle.models.outputs import filled
-from lrhurdle.phrases import listing, quoted
+from lrhurdle.phrases import in_words, listing, quoted
 from lrhurdle.progress import Progress, silent, step
 from lrhurdle.solvers.rows import single_threaded_blas
 
@@ -47,7 +47,7 @@ class Completion:
     #: The cells that were filled, for each column that has any.
     masks: Masks
     #: What was chosen on hidden cells, or given.
-    settings: Settings = field(default_factory=dict)
+    settings: MethodSettings = field(default_factory=dict)
     #: The fit, if the method is a hurdle model.
     model: HurdleModel | None = None
     converged: bool = True
@@ -76,7 +76,7 @@ def complete(
     method: str = PROBABILISTIC,
     columns: Columns | None = None,
     *,
-    settings: Settings | None = None,
+    settings: MethodSettings | None = None,
     progress: Progress | None = None,
     keep_skipped: bool = False,
 ) -> Completion:
@@ -133,11 +133,6 @@ def not_converged(methods: Sequence[str]) -> str:
     )
 
 
-def in_words(names: Sequence[str]) -> str:
-    """Names of methods as a phrase."""
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
-
-
 def checked_columns(table: pd.DataFrame, columns: Columns | None) -> Columns:
     columns = suggest_columns(table) if columns is None else columns
     if unknown := [name for name in columns if name not in table.columns]:
@@ -153,7 +148,7 @@ def fill(
     table: pd.DataFrame,
     method: str,
     columns: Columns,
-    settings: Settings,
+    settings: MethodSettings,
     progress: Progress,
     keep_skipped: bool = False,
 ) -> Completion:
@@ -209,7 +204,7 @@ def with_rules(
 
 
 def _fill_by_peer(
-    table: pd.DataFrame, peer: Peer, columns: Columns, given: Settings, progress: Progress
+    table: pd.DataFrame, peer: Peer, columns: Columns, given: MethodSettings, progress: Progress
 ) -> Completion:
     check_fit_memory(6 * 8 * len(table) * len(columns))
     encoded, masks = EncodedTable.of(table, columns), _blanks(table, columns)

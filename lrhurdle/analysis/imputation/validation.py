@@ -11,7 +11,7 @@ import pandas as pd
 
 from lrhurdle.analysis.imputation import hurdles
 from lrhurdle.analysis.imputation.folds import ImputationFold, error_units, fold_masks
-from lrhurdle.analysis.imputation.hurdles import HURDLES, HiddenPredictions, Settings
+from lrhurdle.analysis.imputation.hurdles import HURDLES, HiddenPredictions, MethodSettings
 from lrhurdle.analysis.imputation.peers import AVERAGE, PEERS
 from lrhurdle.analysis.ranks.measures import is_measurable, nu_cells
 from lrhurdle.censored import censored_names, limit_sides
@@ -43,7 +43,7 @@ class FoldResult(NamedTuple):
 @dataclass(frozen=True)
 class MethodResult:
     #: None until the method is tuned.
-    settings: Settings | None = None
+    settings: MethodSettings | None = None
     #: The folds that it has finished, which are the first ones.
     folds: tuple[FoldResult, ...] = ()
     failure: str | None = None
@@ -52,7 +52,7 @@ class MethodResult:
 class CrossValidation:
     """For checked `columns`. `given` holds the settings that are not to be tuned, such as n_components."""
 
-    def __init__(self, table: pd.DataFrame, columns: Columns, given: Settings) -> None:
+    def __init__(self, table: pd.DataFrame, columns: Columns, given: MethodSettings) -> None:
         self.sample, self.columns = trial_sample(table, columns)
         self.sampled = len(self.sample) < len(table) or len(self.columns) < len(columns)
         # Settings that suit a table need not suit a sample of it.
@@ -108,7 +108,7 @@ class CrossValidation:
         for fold in self._fill(method, settings, self.folds[len(result.folds) :], step(progress, 1, 2)):
             result = self.results[method] = replace(result, folds=(*result.folds, fold))
 
-    def _tune(self, method: str, model: HurdleModel | None, progress: Progress) -> Settings:
+    def _tune(self, method: str, model: HurdleModel | None, progress: Progress) -> MethodSettings:
         if method in PEERS:
             return PEERS[method].tune(self._tuning_folds, self._given, progress)
         if model is None:
@@ -116,7 +116,7 @@ class CrossValidation:
         return hurdles.chosen_settings(model)
 
     def _fill(
-        self, method: str, settings: Settings, folds: Sequence[ImputationFold], progress: Progress
+        self, method: str, settings: MethodSettings, folds: Sequence[ImputationFold], progress: Progress
     ) -> Iterator[FoldResult]:
         if method in PEERS:
             for index, fold in enumerate(folds):

@@ -52,7 +52,7 @@ class ExtraTreesTest:
         rng: np.random.Generator,
         design: Design = SIMPLE,
     ) -> None:
-        self._names, self._blank, self._rng = [p.name for p in predictors], blank, rng
+        self._names, self._rng = [p.name for p in predictors], rng
         self._fits: list[tuple[list[ExtraTreeRegressor], np.ndarray, np.ndarray]] = []
         bins = np.column_stack([_drawn_in(predictor, rng) for predictor in predictors])
         predicted, p_values = np.empty(len(blank)), []
