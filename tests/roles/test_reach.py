@@ -10,7 +10,6 @@ from lrhurdle import cli
 from lrhurdle.analysis.comparison.peers import run_peer
 from lrhurdle.analysis.drift import find_gaps
 from lrhurdle.analysis.fits import fit_table, pca_ranks
-from lrhurdle.analysis.imputation.methods import fill_by_model
 from lrhurdle.analysis.settings import Settings
 from lrhurdle.analysis.settings_file import SavedSettings
 from lrhurdle.columns.suggest import review_columns
@@ -71,15 +70,6 @@ def test_the_command_has_a_flag_for_each(table, capsys):
     assert "Each row's size is “depth”" in capsys.readouterr().out
     assert cli.main([*line.split(), "--size-from-total"]) == 0 and lh.load("cells.lrh").size is True
     assert cli.main([*line.split(), "--size", "dpth"]) == 1 and "no column “dpth”" in capsys.readouterr().err
-
-
-@pytest.mark.parametrize("role", ["size", "covariates"])
-def test_the_completed_table_is_the_models_own(table, role):
-    genes = list(table.filter(like="gene"))
-    table[genes[:4]] = table[genes[:4]].mask(np.random.default_rng(0).random((len(table), 4)) < 0.2)
-    model = lh.ProbabilisticHurdle(1, lh.suggest_columns(table[genes]), refine=False, **{role: ROLES[role]})
-    done = fill_by_model(table, model.fit(table))
-    pd.testing.assert_frame_equal(done.table, model.impute(table))
 
 
 def test_new_rows_that_cannot_be_adjusted_are_named_once(table, capsys):

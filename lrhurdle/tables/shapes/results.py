@@ -20,15 +20,19 @@ Beside = tuple[str, pa.Array]
 
 _DIGITS = r"[.,]?\d[\d.,]*(?:[eE][+-]?\d+)?"
 _ZERO = r"0*[.,]?0+"
+_ROLES = {
+    "unit": vocabulary.UNIT,
+    "censored": vocabulary.CENSORED,
+    "detected": vocabulary.DETECTED,
+    "flag": vocabulary.FLAG,
+    "limit": vocabulary.LIMIT,
+}
 
 
 def role_beside_results(name: str) -> str | None:
     """One of unit, censored, detected, flag and limit, if the name says so."""
     words = words_of(name)
-    for role in ("unit", "censored", "detected", "flag", "limit"):
-        if getattr(vocabulary, role.upper()).fullmatch(words):
-            return role
-    return None
+    return next((role for role, pattern in _ROLES.items() if pattern.fullmatch(words)), None)
 
 
 def with_marks(
