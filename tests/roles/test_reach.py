@@ -8,6 +8,7 @@ from sklearn.decomposition import PCA
 import lrhurdle as lh
 from lrhurdle import cli
 from lrhurdle.analysis.comparison.peers import run_peer
+from lrhurdle.analysis.drift import find_gaps
 from lrhurdle.analysis.fits import fit_table, pca_ranks
 from lrhurdle.analysis.settings import Settings
 from lrhurdle.analysis.settings_file import SavedSettings
@@ -69,3 +70,26 @@ def test_the_command_has_a_flag_for_each(table, capsys):
     assert "Each row's size is “depth”" in capsys.readouterr().out
     assert cli.main([*line.split(), "--size-from-total"]) == 0 and lh.load("cells.lrh").size is True
     assert cli.main([*line.split(), "--size", "dpth"]) == 1 and "no column “dpth”" in capsys.readouterr().err
+
+
+def test_new_rows_that_cannot_be_adjusted_are_named_once(table, capsys):
+    model = lh.ProbabilisticHurdle(1, refine=False, covariates=["batch"]).fit(table)
+    model.save("cells.lrh")
+    for rows, doubt in (
+        (table.drop(columns="batch"), "lacks the covariate “batch”"),
+        (table.assign(batch="later"), "new level “later”"),
+    ):
+        assert doubt in " ".join(find_gaps(model, rows))
+        rows.to_csv("new.csv", index=False)
+        assert cli.main(["apply", "cells.lrh", "new.csv", "-q"]) == 0
+        assert capsys.readouterr().err.count(doubt) == 1
+
+
+def test_a_joined_column_can_drive_the_blanks(table):
+    genes = table.filter(like="gene").iloc[:, :3].assign(id=[f"cell {row}" for row in table.index])
+    sheet = genes[["id"]].assign(site=np.where(table.index % 2, "north", "south"))
+    genes.iloc[: 2 * len(table) // 3 : 2, 0] = np.nan
+    genes.to_csv("genes.csv", index=False)
+    sheet.to_csv("sheet.csv", index=False)
+    found = lh.diagnose_missingness(lh.read_table("genes.csv", join="sheet.csv"))
+    assert found["drivers"].iloc[0][:1] == ["site"]
