@@ -14,13 +14,12 @@ _MOST_LISTED = 8
 
 def warn_of_reading(workspace: Workspace) -> None:
     """For a visitor who was taken past the Data page, which has the doubts in full and their fixes."""
-    doubts = [found.message for found in workspace.report.findings if found.warns] if workspace.report else []
-    if doubts:
+    if doubts := workspace.doubts:
         with st.expander(
             f":orange[**{counted(len(doubts), 'warning')} about the file**]", icon=":material/warning:"
         ):
             for doubt in doubts[:_MOST_LISTED]:
-                st.warning(escape(doubt))
+                st.warning(escape(doubt.message))
             link("data", "Settle them on the **Data** page")
 
 

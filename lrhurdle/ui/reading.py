@@ -21,6 +21,7 @@ from lrhurdle.ui.uploads import request, take_upload
 from lrhurdle.ui.widgets import bound, choose, show_table
 
 _MOST_FINDINGS = 3
+_LEFT_OUT = ("rows_left_out", "columns_left_out")
 _YES_NO = {True: "Yes", False: "No"}
 _ENCODINGS = ("utf-8", "utf-16", "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256",
               "cp1257", "cp850", "mac-roman", "cp932", "gb18030", "big5", "cp949", "koi8-r")  # fmt: skip
@@ -115,7 +116,7 @@ def show_reading(workspace: Workspace) -> None:
     upload, report = workspace.upload, workspace.report
     if upload is None or report is None:
         return
-    doubts = [finding for finding in report.findings if finding.warns]
+    doubts = workspace.doubts
     if offer := next((finding for finding in doubts if finding.kind in OFFERS), None):
         show_offer(upload, offer)
         doubts = []  # The answer may settle them, and one question at a time is enough.
@@ -128,7 +129,8 @@ def show_reading(workspace: Workspace) -> None:
     if offer is None:
         st.caption(escape(" ".join(report.notes)))
     with st.expander("Change how the file is read"):
-        _findings(upload, [finding for finding in report.findings if not finding.warns], "note")
+        settled = [found for found in report.findings if not found.warns or found.message in workspace.accepted]
+        _findings(upload, [replace(finding, warns=False) for finding in settled], "note")
         _file_options(upload, report, "loaded")
         layout_options(upload, report)
         _column_options(upload, report)
@@ -164,12 +166,15 @@ def _findings(upload: Upload, findings: list[ReadFinding], kind: str) -> None:
 
 def _finding(upload: Upload, finding: ReadFinding, key: str) -> None:
     (st.warning if finding.warns else st.info)(escape(finding.message))
-    if not (finding.fixes or finding.rows):
+    if not (finding.warns or finding.fixes or finding.rows):
         return
     with st.container(horizontal=True):
         for number, fix in enumerate(finding.fixes):
             fixed = upload.changed(fix.changes)
             st.button(escape(fix.label), key=f"fix {key} {number}", on_click=request, args=(fixed,))
+        if finding.warns:
+            label = "Leave them out" if finding.kind in _LEFT_OUT else "Leave it as it is"
+            st.button(label, key=f"accept {key}", on_click=_accept, args=(finding,))
         if finding.rows:
             with st.popover("Show the rows"):
                 cells = pd.DataFrame(
@@ -178,6 +183,12 @@ def _finding(upload: Upload, finding: ReadFinding, key: str) -> None:
                 show_table(cells, f"rows-{key}")
                 if finding.count > len(cells):
                     st.caption(f"These are the first {len(cells):,} of {finding.count:,}.")
+
+
+def _accept(*findings: ReadFinding) -> None:
+    # Not as an option such as skip_footer, which a saved model would apply to files that have no such rows.
+    if workspace := visitor().workspace:
+        workspace.accepted |= {finding.message for finding in findings}
 
 
 def _change(upload: Upload, **changes: Any) -> None:

@@ -15,7 +15,7 @@ from streamlit.runtime.scriptrunner import get_script_run_ctx
 from lrhurdle.analysis.redundancy import copy_reason
 from lrhurdle.analysis.settings import Settings
 from lrhurdle.examples import PAPER_EXAMPLES
-from lrhurdle.tables import ReadOptions, ReadReport, digest, read_with_report
+from lrhurdle.tables import ReadFinding, ReadOptions, ReadReport, digest, read_with_report
 from lrhurdle.ui.jobs import Jobs
 
 if TYPE_CHECKING:
@@ -78,6 +78,8 @@ class Workspace:
     example: str | None = None
     #: The last settings of columns that were switched off, for when they are switched on again.
     set_aside: "dict[Hashable, Column]" = field(default_factory=dict)
+    #: The reader's warnings that the analyst has seen and agreed with. The file is read no differently.
+    accepted: set[str] = field(default_factory=set)
     _role_problems: tuple[object, dict[Hashable, str]] = field(default=(None, {}), repr=False)
     _checked: "dict[Hashable, tuple[Column, str | None]]" = field(default_factory=dict, repr=False)
 
@@ -120,6 +122,12 @@ class Workspace:
         """For each column the settings that the app starts with, or why it leaves the column out."""
         return self.suggestions | {copy: copy_reason(original) for copy, original in self.copies.items()}
 
+    @property
+    def doubts(self) -> list[ReadFinding]:
+        """The reader's warnings that are not yet settled."""
+        findings = self.report.findings if self.report else []
+        return [finding for finding in findings if finding.warns and finding.message not in self.accepted]
+
     def copies_in_use(self) -> dict[Hashable, Hashable]:
         """Those that the analyst has put in the model beside their originals."""
         used = self.settings.columns
@@ -141,6 +149,7 @@ class Workspace:
             earlier.settings, columns=columns, groups=usable_choice(self.table, earlier.settings.groups)
         )
         self.set_roles(roles)
+        self.accepted = set(earlier.accepted)
 
     def change(self, **changes: Any) -> None:
         """Set fields of the settings."""

@@ -88,6 +88,18 @@ def test_codes_in_many_columns_become_blanks_with_one_click(app):
     assert not app.at.warning
 
 
+def test_a_warning_that_is_accepted_stays_away_and_can_still_be_acted_on(app):
+    table = counts()
+    table.loc[:4, "heat"] = -999
+    upload(app, b"Certificate of analysis\n\n" + table.to_csv(index=False).encode())
+    assert len(app.at.warning) == 2
+    assert len(app.click("Leave them out").at.warning) == 1
+    assert app.workspace.upload.options.keywords() == {}
+    assert not app.click("Make them blanks").at.warning
+    assert "Keep them" in [button.label for button in app.at.button]
+    assert "above the table" not in app.visit("overview").text
+
+
 def test_guesses_can_be_overridden(app):
     upload(app, b"a,b\n1,x\n2,y\n3,x\n")
     app.at.selectbox(key="column types").set_value("text")
