@@ -129,7 +129,9 @@ def show_reading(workspace: Workspace) -> None:
     if offer is None:
         st.caption(escape(" ".join(report.notes)))
     with st.expander("Change how the file is read"):
-        settled = [found for found in report.findings if not found.warns or found.message in workspace.accepted]
+        settled = [
+            found for found in report.findings if not found.warns or found.message in workspace.accepted
+        ]
         _findings(upload, [replace(finding, warns=False) for finding in settled], "note")
         _file_options(upload, report, "loaded")
         layout_options(upload, report)
@@ -149,10 +151,27 @@ def _all_codes(upload: Upload, codes: list[ReadFinding]) -> None:
     st.warning(
         escape(
             f"In {listing(finding.column for finding in codes)}, numbers such as "
-            f"{listing(values, 4)} may be codes for a missing value. They were read as numbers."
+            f"{listing(values, 4)} may be codes for a missing value. They are still in the table, and only "
+            f"blanks are filled.{_use_of_codes(codes)}"
         )
     )
-    st.button("Make them all blanks", on_click=request, args=(replace(upload, options=options),))
+    with st.container(horizontal=True):
+        st.button("Make them all blanks", on_click=request, args=(replace(upload, options=options),))
+        st.button("Leave them all in the table", on_click=_accept, args=tuple(codes))
+
+
+def _use_of_codes(findings: list[ReadFinding]) -> str:
+    """A sentence to append, on what the model does with suspected codes. The reader cannot know that."""
+    workspace = visitor().workspace
+    used = workspace.settings.columns if workspace else {}
+    apart = {}
+    for finding in findings:
+        if finding.kind == "suspected_code" and (column := used.get(finding.column)):
+            known = {*column.codes, *([column.nu] if column.hurdle else [])}
+            apart[finding.column] = known >= set(finding.fixes[0].changes["blank_codes"][finding.column])
+    if amounts := [name for name, is_apart in apart.items() if not is_apart]:
+        return f" In {listing(amounts)} the model takes such numbers as real values."
+    return " The model already keeps such numbers apart from the real values." if apart else ""
 
 
 def _findings(upload: Upload, findings: list[ReadFinding], kind: str) -> None:
@@ -165,14 +184,14 @@ def _findings(upload: Upload, findings: list[ReadFinding], kind: str) -> None:
 
 
 def _finding(upload: Upload, finding: ReadFinding, key: str) -> None:
-    (st.warning if finding.warns else st.info)(escape(finding.message))
+    (st.warning if finding.warns else st.info)(escape(finding.message + _use_of_codes([finding])))
     if not (finding.warns or finding.fixes or finding.rows):
         return
     with st.container(horizontal=True):
         for number, fix in enumerate(finding.fixes):
             fixed = upload.changed(fix.changes)
             st.button(escape(fix.label), key=f"fix {key} {number}", on_click=request, args=(fixed,))
-        if finding.warns:
+        if finding.warns and finding.kind != "suspected_code":  # Its second fix does this.
             label = "Leave them out" if finding.kind in _LEFT_OUT else "Leave it as it is"
             st.button(label, key=f"accept {key}", on_click=_accept, args=(finding,))
         if finding.rows:

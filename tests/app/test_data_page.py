@@ -88,6 +88,16 @@ def test_codes_in_many_columns_become_blanks_with_one_click(app):
     assert not app.at.warning
 
 
+def test_the_warning_about_codes_says_what_the_model_does_with_them(app):
+    table = counts().assign(mood=np.resize([1, 2, 3, 4, 5], 150), sleep=np.resize([1, 2, 3, 4], 150))
+    table.loc[:7, ["mood", "sleep"]] = np.tile([[98], [99]], (4, 2))
+    assert "already keeps such numbers apart" in upload(app, table).text and "as numbers" not in app.text
+    app.workspace.change(columns=app.workspace.settings.columns | {"mood": Column("quadratic")})
+    assert "In “mood” the model takes such numbers as real values" in app.settle().text
+    assert not app.click("Leave them all in the table").at.warning
+    assert app.workspace.table["mood"].max() == 99
+
+
 def test_a_warning_that_is_accepted_stays_away_and_can_still_be_acted_on(app):
     table = counts()
     table.loc[:4, "heat"] = -999

@@ -50,9 +50,9 @@ def point_out_codes(values: np.ndarray, codes: list[float], why: str, log: Colum
     log.add(
         "suspected_code",
         f"{', '.join(texts)} in {counted(where['count'], 'cell')} may be a code for a missing value "
-        f"({why}). It was read as a number.",
+        f"({why}). It is still in the table, and only blanks are filled.",
         log.fix("Make them blanks", "blank_codes", codes),
-        log.fix("Keep them as numbers", "keep_tokens", texts),
+        log.fix("Leave them in the table", "keep_tokens", texts),
         **where,
     )
 
