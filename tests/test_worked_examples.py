@@ -10,6 +10,7 @@ from sklearn.model_selection import cross_val_score
 from sklearn.neighbors import KNeighborsClassifier
 
 import lrhurdle as lh
+from lrhurdle.analysis.ranks.breakdown import vector_names
 from lrhurdle.examples import example_file
 from lrhurdle.examples.fields import lab_report, survey
 from lrhurdle.tables import ReadWarning
@@ -89,6 +90,8 @@ def test_lab():
     assert found.model.n_components_ == 2
     assert close_to(found.model, "Lead") == {"Lead", "Cadmium", "Zinc", "Copper", "Site"}
     assert close_to(found.model, "Iron") == {"Iron", "Arsenic", "Manganese"}
+    assert found.model.similarity("Lead").set_index("column").loc["Zinc", "theta"] > 0.9
+    assert vector_names(found.model, as_subject=True)["Lead", "shared"] == "Lead: value"
     true = lab_report(1)[1]
     printed, filled = (own[true.columns].astype(float) for own in (found.table, found.completed))
     below = lh.limit_sides(found.table)[true.columns] < 0

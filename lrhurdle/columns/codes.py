@@ -74,6 +74,11 @@ class ColumnCode(_Parts):
     support: Support | None
     is_copy: bool = False
 
+    @property
+    def compared_as_value(self) -> bool:
+        """Intensities and lab results are, or two that rise together would seem to be opposites."""
+        return self.too_low or (self.censored and self.column.detection_limits == "own")
+
 
 @dataclass(frozen=True)
 class KindCode(_Parts):

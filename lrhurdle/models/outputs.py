@@ -89,7 +89,7 @@ def similarity_table(placed: Vectors, column: Hashable, part: str | None) -> pd.
     place = next(iter(own.values())) if part is None else own[part]
     # A shared vector is turned to point towards ν, as a binary one does.
     towards_nu = -1.0 if code.censored else np.sign((code.binary and code.binary.tie) or 1.0)
-    if code.too_low:  # Intensities are compared as values, since most such columns have few blanks or none.
+    if code.compared_as_value:
         towards_nu = 1.0
     theta = angular_similarity(towards_nu * vectors[:, [place]], vectors)[0]
     table = labels.to_frame(index=False).assign(theta=theta, distance=distance(theta)).drop(index=place)

@@ -147,7 +147,8 @@ def vector_names(model: HurdleModel, *, as_subject: bool = False) -> dict[Vector
     names, vectors = {}, model.vectors
     for name, part in vectors.labels:
         code = vectors.codes[name]
-        label = part_label(code, "binary" if as_subject and part == "shared" and not code.too_low else part)
+        turned = as_subject and part == "shared" and not code.compared_as_value
+        label = part_label(code, "binary" if turned else part)
         names[name, part] = f"{name}: {label}" if label else str(name)
     return names
 
