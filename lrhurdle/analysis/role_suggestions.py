@@ -57,7 +57,7 @@ def suggest_roles(table: pd.DataFrame, reviews: Reviews) -> SuggestedRoles:
     """`reviews` are those of `review_columns`."""
     rows = table.iloc[sample_rows(len(table), _SAMPLE_ROWS)]
     names, annotations = list(table.columns), list(table.attrs.get(ANNOTATIONS, ()))
-    features = find_features(reviews, numeric_columns(rows))
+    features = find_features(reviews, rows)
     if annotations:
         others = [name for name in names if name in annotations]
     else:

@@ -15,13 +15,13 @@ from lrhurdle.columns.bounds import plain_bounds
 from lrhurdle.columns.checks import column_problem
 from lrhurdle.columns.coded import uncoded
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.frames import as_floats, as_table, is_numeric, is_plain, numeric_columns
+from lrhurdle.columns.frames import as_floats, as_table, is_numeric, is_plain
 from lrhurdle.columns.limit_settings import suggestion
 from lrhurdle.columns.names import spaced
 from lrhurdle.columns.ratings import rating_order
 from lrhurdle.columns.summaries import LEAST_CELLS, MOST_RATING_STEPS, Spread, Summary, summarise
 from lrhurdle.columns.tally import level_counts
-from lrhurdle.columns.wide import LEAST_FEATURES, find_features, is_count
+from lrhurdle.columns.wide import find_features, is_count
 from lrhurdle.containers.annotated import ANNOTATIONS, NOT_MODELLED, SUPPLEMENTARY
 from lrhurdle.containers.sparse import SparseTable, dense_pieces
 from lrhurdle.errors import InputError
@@ -105,7 +105,7 @@ def _review_table(table: pd.DataFrame) -> dict[Hashable, Column | str]:
 
 def _as_counts(table: pd.DataFrame, reviews: dict[Hashable, Column | str]) -> dict[Hashable, Column | str]:
     """Among hundreds of counts, one more column of whole numbers is a count, whatever its name or shape."""
-    features = find_features(reviews, numeric_columns(table)) if len(reviews) >= LEAST_FEATURES else None
+    features = find_features(reviews, table)
     if features is None or not features.are_counts:
         return reviews
     found = list(reviews.values())

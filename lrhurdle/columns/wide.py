@@ -5,14 +5,16 @@ from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from lrhurdle.columns.column import Column
+from lrhurdle.columns.frames import as_floats, numeric_columns
 
 Reviews = Mapping[Hashable, Column | str]
 
 #: A table with so many measurements side by side is wide.
 LEAST_FEATURES = 50
-_RUN, _LEAST_SHARE, _MOST_DESCRIPTIVE = 5, 0.9, 40
+_RUN, _LEAST_SHARE, _MOST_DESCRIPTIVE, _SAMPLE_ROWS = 5, 0.9, 40, 2_000
 _DESCRIPTIVE = re.compile(
     r"(^|[^a-z])(id|day|week|month|year|time|age|sex|bmi|dose|visit|subject|patient|donor|batch|plate|run|"
     r"replicate|rep|group|class|label|cluster|type|total|depth|size|reads|n_?(counts?|genes|umis?|features?)|"
@@ -34,11 +36,11 @@ def is_count(column: Column | str) -> bool:
     return column.loss in ("poisson", "negative_binomial") and (not column.hurdle or not column.nu > 0)
 
 
-def find_features(reviews: Reviews, numeric: np.ndarray) -> Features | None:
-    """`numeric` flags the columns that hold numbers. Those that describe the rows stand at either end."""
+def find_features(reviews: Reviews, table: pd.DataFrame) -> Features | None:
+    """The columns that describe the rows stand at either end."""
     if (width := len(reviews)) < LEAST_FEATURES:
         return None
-    found = list(reviews.values())
+    found, numeric = list(reviews.values()), numeric_columns(table)
     counts = np.array(list(map(is_count, found)))
     # A rare count takes two values, or a few even steps, and says nothing of its kind.
     neutral = (
@@ -48,6 +50,11 @@ def find_features(reviews: Reviews, numeric: np.ndarray) -> Features | None:
     if amounts.sum() < LEAST_FEATURES / 2:
         return None
     are_counts = counts.sum() >= _LEAST_SHARE * amounts.sum()
+    if not are_counts and counts.sum() >= numeric.sum() / 2:
+        # On its own an abundant gene looks like a measurement, and many of the variable genes are abundant.
+        others = as_floats(table.iloc[:_SAMPLE_ROWS, np.flatnonzero(amounts & ~counts)])
+        whole = ~((others < 0) | (others > np.floor(others))).any(axis=0)
+        are_counts = counts.sum() + whole.sum() >= _LEAST_SHARE * amounts.sum()
 
     named = np.array([bool(_DESCRIPTIVE.search(str(name))) for name in reviews])
     # In day_1 to day_90, the word names the measurements.

@@ -60,3 +60,14 @@ def test_a_gene_is_a_count_whatever_its_name_or_shape(counts):
     table["gene20"] = 5 + table["gene0"] * 3
     columns = lh.suggest_columns(table)
     assert {columns[name].loss for name in ("ID2", "HR", "gene20")} <= {"poisson", "negative_binomial"}
+
+
+def test_abundant_genes_do_not_hide_that_a_table_holds_counts():
+    rng = np.random.default_rng(0)
+    means = np.outer(rng.uniform(0.5, 1.5, 300), [0.5] * 60 + [60] * 20)
+    table = pd.DataFrame(rng.poisson(means)).add_prefix("gene")
+    assert {own.loss for own in lh.suggest_columns(table).values()} <= {"poisson", "negative_binomial"}
+    assert suggested(table).choices.size is True
+    measured = table + np.where(means > 10, rng.random(means.shape), 0)
+    assert lh.suggest_columns(measured)["gene70"].loss == "quadratic"
+    assert suggested(measured).choices.size is None
