@@ -3,7 +3,7 @@ import streamlit as st
 from lrhurdle.analysis.fits import pca_columns
 from lrhurdle.analysis.ranks.breakdown import by_rank, measure_formats, misclassification_by_column
 from lrhurdle.analysis.ranks.curves import curves
-from lrhurdle.analysis.ranks.findings import curve_notes, misclassification_finding, rank_marks
+from lrhurdle.analysis.ranks.findings import curve_notes, limits_note, misclassification_finding, rank_marks
 from lrhurdle.analysis.settings import MODELS
 from lrhurdle.phrases import listing
 from lrhurdle.plots.ranks import MOST_BARS, column_figure, rank_figure
@@ -21,6 +21,8 @@ headline(
     misclassification_finding(fit), f"{define('ν', 'guessing', 'hidden cells', 'fitted cells')}\n\n{notes}"
 )
 warn_of_poor_fit(fit)
+if note := limits_note(fit):
+    st.caption(note)
 
 drawing, models = st.container(), {label: fit.search.curves}
 if wants_pca("PCA calls a cell special when the special value (ν) is the value nearest to its prediction."):

@@ -1,6 +1,8 @@
 import numpy as np
+import pandas as pd
 import pytest
 
+from lrhurdle import with_limits
 from lrhurdle.analysis.imputation.raised_limits import HALF, LEAST, ROOT
 from lrhurdle.ui.too_low import ACCEPT
 from tests.core.test_cell_limits import simulated
@@ -26,6 +28,15 @@ def test_a_lab_report_through_the_pages(app):
     app.at.selectbox(key="limit rule").set_value("Half the limit")
     below = table.astype("str").stack().str.startswith("<").sum()
     assert f"Filled: {below + blanks} cells" in app.settle().text
+
+
+def test_limits_that_differ_between_samples_are_not_taken_for_overfitting(app):
+    rng = np.random.default_rng(0)
+    values = np.exp(rng.normal(size=(200, 1)) + 0.15 * rng.normal(size=(200, 5)))
+    limits = rng.choice([0.01, 2.0], 200)
+    table = with_limits(pd.DataFrame(values, columns=list("abcde")), dict.fromkeys("abcde", limits))
+    text = app.load(table, k=1, highest_k=2).visit("misclassification").text
+    assert "overfits" not in text and "cells with other limits add errors" in text
 
 
 def test_blanks_that_mean_too_low_through_the_pages(app):

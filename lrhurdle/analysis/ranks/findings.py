@@ -12,6 +12,7 @@ from lrhurdle.analysis.ranks.breakdown import (
     Vector,
     hidden_gains,
     hurdle_columns,
+    pooled,
     unpredicted_vectors,
     vector_names,
 )
@@ -107,8 +108,26 @@ def fit_warnings(fit: Fit) -> list[str]:
     if fit.k > fit.search.suggested_k and fall > max(2 * best["hidden_loss_explained_se"], _LEAST_FALL):
         return [f"The model overfits at k = {fit.k}.{advice}"]
     if here.get("hidden_log_loss", np.nan) > 1.1 * here.get("null_log_loss", np.nan):
-        return [f"The model overfits which cells are special: its chances are too sure.{advice}"]
+        # Chances at one limit can miss cells with other limits, however well the values are predicted.
+        judged = ~pooled(fit.chosen.hidden).index.isin(_with_own_limits(fit))
+        own, null = (
+            pooled(sums)["log_loss"][judged].sum() for sums in (fit.chosen.hidden, fit.chosen.hidden_null)
+        )
+        if own > 1.1 * null:
+            return [f"The model overfits which cells are special: its chances are too sure.{advice}"]
     return []
+
+
+def _with_own_limits(fit: Fit) -> list[Hashable]:
+    codes = fit.model.encoding_.codes
+    return [name for name, code in codes.items() if code.censored and code.column.detection_limits == "own"]
+
+
+def limits_note(fit: Fit) -> str | None:
+    """Why the calls of non-detects may look worse than the model is."""
+    if not _with_own_limits(fit):
+        return None
+    return "Non-detects are called at each column's usual limit, so cells with other limits add errors."
 
 
 def curve_notes(fit: Fit) -> list[str]:
