@@ -74,14 +74,18 @@ def fit(options: Namespace) -> int:
         reading = saved.reading_for(bytes_of(options.table), reading)
     with _table(options, reading) as (table, reading):
         in_memory = isinstance(table, pd.DataFrame)
-        RoleChoices.of(*map(asked.get, ("size", "covariates", "weights", "supplementary"))).check(
-            table.columns
-        )
+        given = RoleChoices.of(*map(asked.get, ("size", "covariates", "weights", "supplementary")))
+        given.check(table.columns)
+        if saved:
+            # A column that an option names gives up the role that it has in the file.
+            rest = saved.settings.roles.without(given.names)
+            settings = replace(settings, **vars(rest) | given.keywords())
         if saved and in_memory:
             settings, notes = replace(saved, settings=settings).on_table(table)
             _warn(*notes)
-        if not saved and not settings.supplementary:
-            settings = replace(settings, supplementary=joined_columns(table, settings.roles.names))
+        if not saved:
+            joined = joined_columns(table, settings.roles.names)
+            settings = replace(settings, supplementary=(*settings.supplementary, *joined))
         if edits := bool(options.bounds or options.codes or options.too_low):
             rows = table if in_memory else _spread_sample(table)
             columns = settings.columns if saved else suggest_columns(rows)

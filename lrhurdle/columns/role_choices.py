@@ -2,23 +2,23 @@
 
 import re
 import warnings
-from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lrhurdle.columns.coded import is_coded
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import as_numbers, is_numeric
 from lrhurdle.columns.kinds import Cells, Columns, Kind
 from lrhurdle.columns.names import spaced
 from lrhurdle.columns.roles import Covariate, Roles, sizes_in, weights_in
 from lrhurdle.columns.scales import no_amounts
+from lrhurdle.columns.suggest import review_columns
 from lrhurdle.columns.tally import level_counts
 from lrhurdle.errors import InputError
-from lrhurdle.phrases import counted, listing, numbers_in_words, quoted
+from lrhurdle.phrases import counted, listing, quoted
 
 #: Each input widens every row's and column's own little system of equations.
 MOST_INPUTS = 100
@@ -168,7 +168,7 @@ def learn_roles(choices: RoleChoices, table: pd.DataFrame, settings: Columns) ->
 
 
 def _covariate(cells: pd.Series, settings: Columns, weights: np.ndarray | None) -> Covariate:
-    name, known = cells.name, cells.notna().to_numpy()
+    name = cells.name
     if cells.nunique() < 2:
         raise InputError(
             f"The covariate {quoted(name)} never varies, so it has no effect to take out. Leave it out."
@@ -178,16 +178,24 @@ def _covariate(cells: pd.Series, settings: Columns, weights: np.ndarray | None) 
             f"The covariate {quoted(name)} holds dates or times. Give a number, such as days since the "
             "start, or a label."
         )
-    weights = None if weights is None else weights[known]
     if _is_category(cells, settings):
         column = settings.get(name)
         own = Covariate(name, tuple(level_counts(cells, column.levels if column else None)), ())
-        shares = np.bincount(own.places(cells)[known], weights, len(own.levels))
+        known = cells.notna().to_numpy()
+        shares = np.bincount(
+            own.places(cells)[known], None if weights is None else weights[known], len(own.levels)
+        )
         return replace(own, centre=tuple((shares[1:] / shares.sum()).tolist()))
-    numbers = as_numbers(cells)[known]
-    centre = np.average(numbers, weights=weights)
-    return Covariate(
-        name, (), (float(centre),), float(np.average((numbers - centre) ** 2, weights=weights) ** 0.5)
+    own = Covariate(name, (), (), codes=_codes(cells, settings))
+    known = ~np.isnan(numbers := own.amounts(cells))
+    if len(np.unique(numbers := numbers[known])) < 2:
+        raise InputError(
+            f"The covariate {quoted(name)} varies only by its codes. Leave it out, or remove them."
+        )
+    weights = None if weights is None else weights[known]
+    centre = float(np.average(numbers, weights=weights))
+    return replace(
+        own, centre=(centre,), spread=float(np.average((numbers - centre) ** 2, weights=weights) ** 0.5)
     )
 
 
@@ -202,17 +210,10 @@ def _is_category(cells: pd.Series, settings: Columns) -> bool:
     )
 
 
-def code_doubts(roles: Roles, table: pd.DataFrame, settings: Columns) -> Iterator[str]:
-    """A sentence for each covariate of numbers in which a code would be read as an amount."""
-    for name in (own.name for own in roles.covariates if not own.levels and own.name in settings):
-        numbers = as_numbers(table[name])
-        coded = is_coded(table[name], Column(codes=no_amounts(numbers, settings[name])))
-        if coded.any():
-            yield (
-                f"The covariate {quoted(name)} holds {numbers_in_words(np.unique(numbers[coded]))} in "
-                f"{counted(int(coded.sum()), 'row')}, and a covariate's codes count as amounts. "
-                "Make those cells blank."
-            )
+def _codes(cells: pd.Series, settings: Columns) -> tuple[float, ...]:
+    """Those of the column's settings, or else those that would be suggested."""
+    column = settings.get(cells.name) or review_columns(cells.to_frame())[cells.name]
+    return tuple(map(float, no_amounts(as_numbers(cells), column))) if isinstance(column, Column) else ()
 
 
 def _check_distinct(roles: Roles, table: pd.DataFrame) -> None:

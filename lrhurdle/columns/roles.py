@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lrhurdle.columns.coded import is_coded
+from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import as_numbers, is_numeric, refuse_cells
 from lrhurdle.columns.kinds import Cells, Kind, RowValues
 from lrhurdle.containers.sparse import Table, dense
 from lrhurdle.errors import InputError
-from lrhurdle.phrases import counted, listing, quoted
+from lrhurdle.phrases import counted, listing, numbers_in_words, quoted
 
 #: A row with no weight is still placed and filled, so it stays in the arrays, and counts for this much.
 NO_WEIGHT = 1e-9
@@ -25,6 +27,11 @@ class Covariate:
     levels: tuple[Any, ...]
     centre: tuple[float, ...]
     spread: float = 1.0
+    #: Numbers that are no amounts, such as 999 for an unknown age. They count as blanks.
+    codes: tuple[float, ...] = ()
+
+    def amounts(self, cells: pd.Series) -> np.ndarray:
+        return np.where(is_coded(cells, Column(codes=self.codes)), np.nan, as_numbers(cells))
 
     def places(self, cells: pd.Series) -> np.ndarray:
         """Among the levels, with −1 for a blank or a new level. The number 2 and the text "2" are alike."""
@@ -37,7 +44,7 @@ class Covariate:
         if self.name not in table.columns:
             return np.zeros((len(self.centre), len(table)))
         if not self.levels:
-            return np.nan_to_num((as_numbers(table[self.name])[None] - self.centre[0]) / self.spread)
+            return np.nan_to_num((self.amounts(table[self.name])[None] - self.centre[0]) / self.spread)
         places = self.places(table[self.name])
         return ((places == np.arange(1, len(self.levels))[:, None]) - np.array(self.centre)[:, None]) * (
             places >= 0
@@ -53,6 +60,11 @@ class Covariate:
             yield (
                 f"The covariate {name} is blank in {counted(blanks, 'row')}, which are kept and adjusted as "
                 "average ones. Fill it in to adjust them fully."
+            )
+        if coded := int(is_coded(cells, Column(codes=self.codes)).sum()):
+            yield (
+                f"The covariate {name} has a code in {counted(coded, 'row')}, which are kept and adjusted as "
+                f"average ones. Its codes are {numbers_in_words(self.codes)}."
             )
         if self.levels and len(new := cells[cells.notna().to_numpy() & (self.places(cells) < 0)]):
             yield (

@@ -19,7 +19,7 @@ from lrhurdle.columns.faintness import scale_doubts
 from lrhurdle.columns.frames import as_table, name_index
 from lrhurdle.columns.kinds import Columns
 from lrhurdle.columns.limit_settings import following_limits, limit_doubts
-from lrhurdle.columns.role_choices import RoleChoices, code_doubts, learn_roles
+from lrhurdle.columns.role_choices import RoleChoices, learn_roles
 from lrhurdle.columns.roles import NO_ROLES, Roles
 from lrhurdle.columns.sources import LocalSource, Source, hidden_cells
 from lrhurdle.columns.suggest import joined_columns, suggest_columns
@@ -188,7 +188,7 @@ class HurdleModel(HurdleQueries):
         if validate or self._looks_for_copies():
             rows = table if in_memory else table.first_look()
             copies = find_copies(rows, [name for name in columns if name not in masks])
-        roles, total = self._roles(table, in_memory, settings), choices.size is True
+        roles, total = self._roles(table, in_memory), choices.size is True
         if not in_memory:
             return self._path(table.source(columns, copies, apart, roles, total), None)
         source = LocalSource.of(table, columns, masks, threads, copies=copies, apart=apart)
@@ -205,13 +205,13 @@ class HurdleModel(HurdleQueries):
     def role_choices(self) -> RoleChoices:
         return RoleChoices.of(self.size, self.covariates, self.weights, self.supplementary)
 
-    def _roles(self, table: Any, in_memory: bool, settings: Columns) -> Roles:
+    def _roles(self, table: Any, in_memory: bool) -> Roles:
         choices = replace(self.role_choices, supplementary=())
         if not choices.names:
             return NO_ROLES
         given = dense(table, choices.names) if in_memory else table.whole_columns(choices.names)
         roles = learn_roles(choices, given, self.columns or {})
-        for doubt in (*roles.doubts(given), *code_doubts(roles, given, settings)):
+        for doubt in roles.doubts(given):
             warnings.warn(doubt, stacklevel=5)
         return roles
 

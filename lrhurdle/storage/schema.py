@@ -28,7 +28,7 @@ RECORDS: dict[str, tuple[type, str]] = {
     "sum_rule": (SumRule, "parts totals constant tolerance"),
     "copy_rule": (CopyRule, "column original labels slope intercept whole low high"),
     "roles": (Roles, "size shares size_centre covariates weights mean_weight least_weight"),
-    "covariate": (Covariate, "name levels centre spread"),
+    "covariate": (Covariate, "name levels centre spread codes"),
     "term": (Term, "low high step origin mean sd"),
 }
 

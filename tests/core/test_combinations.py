@@ -70,12 +70,17 @@ def test_a_code_that_is_the_special_value_stays_out_of_a_rows_total():
 
 
 @pytest.mark.parametrize("given", [True, False])
-def test_a_code_in_a_covariate_is_pointed_out(given):
+def test_a_code_in_a_covariate_counts_as_a_blank(given, tmp_path):
     table = measurements()
     table["age"] = (40 + 8 * table.pop("c4")).round().mask(table.index < 10, 999)
     columns = dict.fromkeys(table, lh.Column(codes=[999])) if given else None
-    with pytest.warns(UserWarning, match="“age” holds 999 in 10 rows"):
-        lh.LowRankHurdle(1, columns, gamma=5, covariates=["age"]).fit(table)
+    model, blanked = lh.LowRankHurdle(1, columns, 5, 0, covariates=["age"]), table.replace(999, np.nan)
+    with pytest.warns(UserWarning, match="“age” is blank in 10 rows"):
+        effects, scores = model.fit(blanked).effects_, model.transform(blanked)
+    with pytest.warns(UserWarning, match="“age” has a code in 10 rows"):
+        model.fit(table).save(tmp_path / "model.lrh")
+        np.testing.assert_allclose(lh.load(tmp_path / "model.lrh").transform(table), scores, atol=1e-6)
+    pd.testing.assert_frame_equal(model.effects_, effects)
 
 
 @pytest.mark.parametrize("too_low", [True, False])

@@ -1,5 +1,7 @@
 """Roles reach the baselines, settings files, generated scripts and the command."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -70,6 +72,22 @@ def test_the_command_has_a_flag_for_each(table, capsys):
     assert "Each row's size is “depth”" in capsys.readouterr().out
     assert cli.main([*line.split(), "--size-from-total"]) == 0 and lh.load("cells.lrh").size is True
     assert cli.main([*line.split(), "--size", "dpth"]) == 1 and "no column “dpth”" in capsys.readouterr().err
+
+
+def test_an_option_overrules_a_columns_role_in_the_settings_file(table):
+    table.to_csv("cells.csv", index=False)
+    settings = Settings(
+        columns=lh.suggest_columns(table.filter(like="gene")), k=1, supplementary=("batch", "side")
+    )
+    Path("s.json").write_bytes(SavedSettings(settings, [], ReadOptions(), None).to_bytes())
+    assert (
+        cli.main(["fit", "cells.csv", "--settings", "s.json", "--covariate", "batch", "--gamma", "5", "-q"])
+        == 0
+    )
+    assert lh.load("cells.lrh").role_choices.keywords() == {
+        "covariates": ["batch"],
+        "supplementary": ["side"],
+    }
 
 
 def test_new_rows_that_cannot_be_adjusted_are_named_once(table, capsys):

@@ -33,7 +33,11 @@ def blanks_left(
     rows = []
     for name, count in table.isna().sum().items():
         if count and name not in columns:
-            reason = reviews[name] if isinstance(reviews[name], str) else "You left it out of the model."
+            reason = (
+                reviews[name]
+                if isinstance(reviews[name], str)
+                else "You left it out of the model, or it has a role."
+            )
             rows.append((name, int(count), reason))
     return pd.DataFrame(rows, columns=["column", "blanks", "reason"])
 
