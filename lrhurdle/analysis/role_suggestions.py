@@ -70,7 +70,8 @@ def suggest_roles(table: pd.DataFrame, reviews: Reviews) -> SuggestedRoles:
         size, reason = _size(table, rows, counts, [name for name in names if name not in counts])
         # Among a few columns, such as kinds of defect, a row's total may be the very thing of interest.
         if size is not None and not is_wide:
-            size, offers = None, [Offer(size, "size", reason), *offers]
+            caution = " Do not adjust if the total is what you want to study: only the mix would be left."
+            size, offers = None, [Offer(size, "size", reason + caution), *offers]
         if not is_wide and (exposure := _exposure_offer(table, rows, usable, counts)):
             offers = [exposure, *(offer for offer in offers if offer.role != "size")]
     others += _design_columns(rows, offers)

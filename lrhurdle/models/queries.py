@@ -192,6 +192,7 @@ class HurdleQueries(HurdleResults):
             A column of the model.
         part : str, optional
             Which of its vectors to use, such as "value". By default it is the binary part, if there is one.
+            A column with detection limits in its cells is compared by its value.
 
         Returns
         -------

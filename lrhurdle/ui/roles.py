@@ -59,6 +59,8 @@ def note_roles(workspace: Workspace) -> None:
         source = "each row's total" if settings.size is True else quoted(settings.size)
         why = suggested.size_reason or define("size")
         st.caption(escape(f"Counts are adjusted for their row's size, from {source}."), help=why)
+        if settings.size is True and any(offer.name is True for offer in suggested.offers):
+            st.button("Stop adjusting for size", on_click=_use_total, args=(workspace, False))
     for offer in suggested.offers:
         if getattr(settings, offer.role) is None:
             is_size = offer.role == "size"

@@ -30,6 +30,13 @@ def test_a_table_of_counts_opens_with_a_size_and_says_why(app, cells, two_folds)
     assert "scaled to the median size" in app.visit("compare").text
 
 
+def test_the_total_of_a_few_counts_comes_with_a_caution_and_a_way_back(app, cells):
+    app.load(cells.filter(like="gene").iloc[:, :12]).visit("columns")
+    assert "Do not adjust if the total is what you want to study" in app.text
+    assert app.click("Adjust for size").workspace.settings.size is True
+    assert app.click("Stop adjusting for size").workspace.settings.size is None
+
+
 def test_a_covariate_shows_its_effects(app, cells, two_folds):
     apply(app.load(cells, highest_k=2).visit("columns"), ["batch"], "Role", "Covariate")
     assert app.workspace.settings.roles.keywords()["covariates"] == ["batch"]
