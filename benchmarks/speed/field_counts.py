@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cache, partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -55,12 +56,12 @@ def _purity(scores: np.ndarray, labels: np.ndarray) -> float:
 
 
 def one_fit(scale: Scale) -> Iterator[Line]:
-    for name in TABLES:
+    for name, size in product(TABLES, (None, True)):
         (counts, labels), (theirs, factors) = _counts(name, scale), _glmpca(name, scale)
-        seconds, model = timed(partial(lh.ProbabilisticHurdle(RANK, random_state=0).fit, counts))
+        seconds, model = timed(partial(lh.ProbabilisticHurdle(RANK, random_state=0, size=size).fit, counts))
         purity, their_purity = _purity(model.transform(counts), labels), _purity(factors, labels)
         yield Line(
-            f"ProbabilisticHurdle, k={RANK}, {name}, {shape(counts)}",
+            f"ProbabilisticHurdle{' with a size' * bool(size)}, k={RANK}, {name}, {shape(counts)}",
             f"{show(seconds)}, purity {purity:.3f}",
             f"glmpca: {show(theirs)}, purity {their_purity:.3f}",
             f"{seconds / theirs:.2f}× its time",
