@@ -8,10 +8,9 @@ from lrhurdle.phrases import counted
 from lrhurdle.ui.navigation import go_to, halt, heading, link
 from lrhurdle.ui.notices import warn_of_totals
 from lrhurdle.ui.reading import file_box, read_requested, show_reading
-from lrhurdle.ui.saving import download
 from lrhurdle.ui.state import Upload, Workspace, visitor
 from lrhurdle.ui.text import escape
-from lrhurdle.ui.widgets import answer, show_table
+from lrhurdle.ui.widgets import answer, download, show_table
 from lrhurdle.ui.work import compute
 
 

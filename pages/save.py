@@ -8,9 +8,9 @@ from lrhurdle.reports.script import python_script
 from lrhurdle.storage import model_bytes
 from lrhurdle.ui.model import fitted, warn_of_poor_fit
 from lrhurdle.ui.navigation import open_page
-from lrhurdle.ui.saving import download, origin_of, settings_section
+from lrhurdle.ui.saving import origin_of, settings_section
 from lrhurdle.ui.text import GLOSSARY
-from lrhurdle.ui.widgets import headline
+from lrhurdle.ui.widgets import download, headline
 from lrhurdle.ui.work import attempt
 
 workspace = open_page(__file__)

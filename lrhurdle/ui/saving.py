@@ -1,9 +1,7 @@
 """Files that a visitor takes away and brings back."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import streamlit as st
 
@@ -14,6 +12,7 @@ from lrhurdle.tables import ReadOptions
 from lrhurdle.ui.state import Upload, Workspace, visitor
 from lrhurdle.ui.text import escape
 from lrhurdle.ui.uploads import take_upload
+from lrhurdle.ui.widgets import download
 
 
 def origin_of(workspace: Workspace) -> Origin:
@@ -21,16 +20,6 @@ def origin_of(workspace: Workspace) -> Origin:
     notes = [*report.notes, *(finding.message for finding in report.findings)] if report else []
     joined = workspace.upload.joined.name if workspace.upload and workspace.upload.joined else None
     return Origin(workspace.name, reading, workspace.example, tuple(notes), joined)
-
-
-def download(
-    label: str,
-    content: bytes | Callable[[], bytes],
-    name: str,
-    mime: str = "application/octet-stream",
-    **options: Any,
-) -> None:
-    st.download_button(label, content, name, mime, on_click="ignore", icon=":material/download:", **options)
 
 
 def settings_section(workspace: Workspace) -> None:

@@ -61,18 +61,26 @@ def chart(figure: "go.Figure", key: str, **options: Any) -> Any:
     return st.plotly_chart(figure, key=key, config=config, **options)
 
 
+def download(
+    label: str,
+    content: bytes | Callable[[], bytes],
+    name: str,
+    mime: str = "application/octet-stream",
+    **options: Any,
+) -> None:
+    st.download_button(label, content, name, mime, on_click="ignore", icon=":material/download:", **options)
+
+
 def download_csv(
     frame: pd.DataFrame | Callable[[], pd.DataFrame], name: str, label: str = "Download CSV"
 ) -> None:
     """A button for <name>.csv, which is only made when it is clicked. `name` is unique on its page."""
-    st.download_button(
+    download(
         label,
         lambda: to_csv_bytes(frame() if callable(frame) else frame),
         f"{name}.csv",
         "text/csv",
         key=f"download {name}",
-        on_click="ignore",
-        icon=":material/download:",
     )
 
 
