@@ -18,7 +18,7 @@ BlockFunction = Callable[..., tuple[Any, Totals]]
 
 # A small block's working arrays stay in cache. A large one makes fewer, longer numpy calls, and so lets
 # threads wait less for the GIL.
-_BLOCK_CELLS, _BLOCK_ROWS = (120_000, 300_000), (128, 10_000)
+_BLOCK_CELLS, _BLOCK_ROWS = (120_000, 1_000_000), (128, 20_000)
 _POOL_NAME = "lrhurdle-block"
 
 
