@@ -10,7 +10,7 @@ from lrhurdle.analysis.profile import histogram
 from lrhurdle.columns.edits import nu_label, nu_text, parse_nu
 from lrhurdle.losses import get_loss
 from lrhurdle.ui.columns import HURDLES, LOSS_NAMES, NU, ROLES, as_changes, change_columns, reason
-from lrhurdle.ui.state import Workspace
+from lrhurdle.ui.state import Workspace, visitor
 from lrhurdle.ui.text import define
 from lrhurdle.ui.widgets import download_csv
 from lrhurdle.ui.work import compute
@@ -101,6 +101,9 @@ def _editor(workspace: Workspace, frame: pd.DataFrame, names: list[Hashable], so
     key = f"grid {workspace.digest} {version} {sought}"
 
     def store() -> None:
+        # Streamlit keeps this callback until the visitor leaves, so it must not hold an earlier table.
+        if (workspace := visitor().workspace) is None:
+            return
         edited = {names[int(row)]: cells for row, cells in st.session_state[key]["edited_rows"].items()}
         found = {name: _respelt(cells, workspace.table[name]) for name, cells in edited.items()}
         for name, cells in found.items():

@@ -107,6 +107,10 @@ class Jobs:
         job = self._jobs.get((name, key))
         return job.result if job and job.succeeded else None
 
+    def cancel(self, name: str, key: str) -> None:
+        if job := self._jobs.get((name, key)):
+            job.cancel()
+
     def forget(self, name: str, key: str) -> None:
         with self._lock:
             if job := self._jobs.pop((name, key), None):

@@ -1,7 +1,9 @@
 """One visitor's table, settings and jobs. They live outside widget state, which a page switch wipes."""
 
+import ctypes
 import gc
 import io
+import sys
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -181,7 +183,14 @@ class Visitor:
             self.jobs.clear()
         replaces, self.workspace = self.workspace is not None, workspace
         if replaces:
-            gc.collect()
+            _release_memory()
+
+
+def _release_memory() -> None:
+    """glibc keeps what each thread has freed in a heap of that thread's, until it is told to give it back."""
+    gc.collect()
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def visitor() -> Visitor:

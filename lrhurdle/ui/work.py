@@ -122,4 +122,5 @@ def _watch(job: Job[Any], label: str, key: str, has_news: Callable[[], bool]) ->
         st.rerun()
     with st.container(horizontal=True, vertical_alignment="bottom"):
         st.progress(job.fraction, escape(f"{label}: {job.message}" if job.message else label))
-        st.button("Cancel", key=f"cancel {key}", on_click=job.cancel)
+        # Streamlit keeps a widget's callback until the visitor leaves, so that must not hold the job.
+        st.button("Cancel", key=f"cancel {key}", on_click=visitor().jobs.cancel, args=(label, key))

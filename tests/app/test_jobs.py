@@ -56,6 +56,28 @@ def test_only_the_latest_results_are_kept():
     assert [result() is not None for result in results] == [False] * 6 + [True] * 3
 
 
+def test_an_earlier_table_is_freed_after_its_grid_and_a_running_fit_were_shown(app, monkeypatch):
+    at = app.load(counts(), **QUICK).visit("columns").at
+    monkeypatch.setattr(fits, "search_ranks", lambda table, settings, progress, **_: stall(progress))
+
+    def stall(progress):
+        while True:
+            progress(0.5, "k = 1")
+            time.sleep(0.01)
+
+    at.switch_page("pages/loss.py").run()
+    (job,) = app.visitor.jobs.running()
+    held = [weakref.ref(app.workspace), weakref.ref(job)]
+    app.load(counts().iloc[1:], **QUICK)
+    ended(job)
+    del job
+    monkeypatch.undo()
+    app.visit("loss").visit("columns")
+    at._fragment_storage.clear()  # A server drops the fragments of earlier runs, and AppTest does not.
+    gc.collect()
+    assert [own() is None for own in held] == [True, True]
+
+
 def test_workers_are_bounded_across_visitors(monkeypatch):
     monkeypatch.setattr(jobs, "_WORKERS", threading.BoundedSemaphore(2))
     active, seen = set(), []
