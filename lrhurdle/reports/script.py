@@ -29,7 +29,7 @@ print(curves.filter(regex="^(hidden_)?(loss_explained|weighted_sse|misclassifica
 print(model.column_loss_explained_.round(3).to_string())
 """
 _ALL_HURDLES = "[name for name, column in columns.items() if column.hurdle]"
-# Blanks may mean "too low" in thousands of columns, and each curve scores the rows afresh.
+# Each curve scores the rows afresh, which is too slow for thousands of columns.
 _BEST_HURDLES = "hurdles_by_interest(fit, table, {})[:20]  # The best predicted."
 _ROC = """
 auc = {name: column_roc(model, table, name).masked.auc for name in hurdles}  # The ROC page.
@@ -66,7 +66,7 @@ def python_script(
     if similar_to is not None:
         first = f"{literal(similar_to[0])}, part={literal(similar_to[1])}"
     too_low = any(column.too_low for column in settings.columns.values())
-    roc = f"\nhurdles = {_BEST_HURDLES if too_low else _ALL_HURDLES}{_ROC}"
+    roc = f"\nhurdles = {_BEST_HURDLES if too_low or len(hurdles) > _MOST_LISTED else _ALL_HURDLES}{_ROC}"
     body = (
         f"table = {_source(origin)}\n{_column_lines(table, settings.columns, suggestions)}\n"
         f"settings = Settings({', '.join(['columns=columns', *chosen])})\n"

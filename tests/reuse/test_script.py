@@ -126,3 +126,14 @@ def test_the_script_reads_blanks_as_too_low_in_one_line(capsys):
     settings = Settings(columns=lh.suggest_too_low(table), model="probabilistic", k=1, highest_k=1)
     script = check_script(table, settings, Origin("proteins.csv"), capsys)
     assert "lh.suggest_too_low(table)" in script and "censored=True" not in script
+
+
+def test_the_script_of_a_wide_table_draws_only_the_best_curves():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.poisson(np.exp(rng.normal(size=(60, 1)) * np.linspace(0, 1, 50)))).add_prefix(
+        "g"
+    )
+    table.to_csv("genes.csv", index=False)
+    settings = replace(QUICK, columns=dict.fromkeys(table, lh.Column("poisson", "full", 0)))
+    exec(python_script(table, settings, Origin("genes.csv"), review_columns(table)), found := {})
+    assert len(found["auc"]) == 20 and np.mean([int(name[1:]) for name in found["auc"]]) > 30
