@@ -148,3 +148,11 @@ def test_on_noise_nothing_is_praised_and_pca_stops_early():
     pca = peer("PCA", table, Settings(columns=columns))
     assert len(pca.search.results) == 4
     assert procrustes(pca.plane, PCA(2).fit_transform(table / table.std()))[2] < 1e-6
+
+
+def test_a_verdict_on_some_of_the_special_cells_says_which(mixed):
+    models = mixed[2]
+    assert "zeros" in models.verdict() and "special cells" not in models.verdict()
+    hurdles = {label: search for label, search in models.searches.items() if label not in PEERS}
+    assert "special cells" in comparison.Comparison(hurdles).verdict()
+    assert "special numbers" in comparison.Comparison(hurdles | {"PCA": models.searches["PCA"]}).verdict()

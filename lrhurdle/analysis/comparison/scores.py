@@ -129,7 +129,7 @@ class Comparison:
         wins: dict[frozenset[str], list[str]] = {}
         for measure in _IN_VERDICT:
             if not self.by_fold[measure].empty:
-                wins.setdefault(frozenset(self.leaders(measure)), []).append(SHARED_MEASURES[measure])
+                wins.setdefault(frozenset(self.leaders(measure)), []).append(self._subject(measure))
         if not wins:
             return "No measure can judge the models on this table: it has no amounts and no special cells."
         opening = "Of the models fitted so far" if so_far else "On hidden cells"
@@ -139,6 +139,15 @@ class Comparison:
             tie = f"ties with {in_words(self._names(last - first))} on {in_words(wins[last])}"
             return f"{opening}, {phrases[0]}, and {tie}."
         return f"{opening}, {'; '.join(phrases)}."
+
+    def _subject(self, measure: str) -> str:
+        """A verdict on a few of the special cells must not seem to contradict the Misclassification page."""
+        labels, names = self.shared(measure)
+        if measure == "weighted_sse" or len(names) == max(
+            own[measure].sum() for own in self._judged.values()
+        ):
+            return SHARED_MEASURES[measure]
+        return "zeros" if "ZIFA" in labels else "special numbers"
 
     def _names(self, labels: frozenset[str]) -> list[str]:
         hurdles = set(self.searches) - set(PEERS)
