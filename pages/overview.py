@@ -9,7 +9,7 @@ from lrhurdle.ui import too_low
 from lrhurdle.ui.blanks import diagnosed
 from lrhurdle.ui.model import fitted
 from lrhurdle.ui.navigation import link, open_page, require_columns
-from lrhurdle.ui.notices import note_copies, warn_of_reading, warn_of_totals
+from lrhurdle.ui.notices import cautions_label, note_copies, warn_of_reading, warn_of_totals
 from lrhurdle.ui.roles import note_roles
 from lrhurdle.ui.text import define, escape
 from lrhurdle.ui.widgets import chart, headline
@@ -17,11 +17,12 @@ from lrhurdle.ui.work import compute
 
 workspace = open_page(__file__)
 table, settings, copies = workspace.table, workspace.settings, workspace.copies_in_use()
-st.caption(escape(f"{workspace.name}: {len(table):,} × {table.shape[1]:,}"), help="Rows × columns.")
-warn_of_reading(workspace)
+said = [f"{workspace.name}: {len(table):,} × {table.shape[1]:,}"]
+st.caption(escape(said[0]), help="Rows × columns.")
+said.append(warn_of_reading(workspace))
 require_columns(workspace)
 with st.container():
-    too_low.offer(workspace)
+    said.append(too_low.offer(workspace))
 picture, words = st.columns([3, 2], gap="medium")
 from_model, from_table = words.container(key="findings"), words.container(key="more-findings")
 
@@ -39,9 +40,7 @@ with from_table:
         )
         if blanks.finding:
             link("diagnosis", escape(blanks.finding))
-    warn_of_totals(workspace)
-    note_copies(workspace)
-    note_roles(workspace)
+    said += [blanks.room, warn_of_totals(workspace), note_copies(workspace), note_roles(workspace)]
 
 with picture:
     drawing = st.container()
@@ -49,7 +48,8 @@ with picture:
     look = compute("Drawing the map", lambda _: first_look(fit, table, copies))
 headline(look.answer, define("k", "hidden cells", "loss explained", "ν", "guessing"))
 with from_model:
-    for page, finding in look.findings.items():
+    said.append(cautions_label(fit.search.cautions))
+    for page, finding in look.findings_beside(said, least=2 if blanks.room else 3).items():
         link(page, escape(finding))
 with drawing:
     figure = map_figure(

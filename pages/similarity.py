@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from lrhurdle.analysis.ranks.breakdown import similarity_to, unpredicted_vectors, vector_names
+from lrhurdle.analysis.ranks.breakdown import similarity_to, unpredicted_vectors, vector_names, worth_drawing
 from lrhurdle.analysis.ranks.findings import similarity_finding
 from lrhurdle.analysis.ranks.highlights import opening_vector
 from lrhurdle.models.outputs import angular_similarity, distance
@@ -36,9 +36,7 @@ warn_of_poor_fit(fit)
 
 unpredicted = unpredicted_vectors(fit.chosen, model, copies)
 nearest = similarity_to(model, *vector, unpredicted)
-# In a wide table, noise would fill the chart.
-predicted = nearest[nearest["Predicted"] == "yes"].reset_index(drop=True)
-chart(distance_figure(predicted if len(predicted) >= MOST_BARS else nearest), "distances")
+chart(distance_figure(worth_drawing(nearest, MOST_BARS)), "distances")
 notes = [
     f"The chart has up to {MOST_BARS} columns. One that the model does not clearly predict may point "
     "anywhere, so it is grey, or left out if there are enough others."

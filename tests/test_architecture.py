@@ -7,6 +7,7 @@ import pytest
 PACKAGE = Path(__file__).resolve().parents[1] / "lrhurdle"
 LAYERS = [
     "errors",
+    "cautions",
     "phrases",
     "progress",
     "version",

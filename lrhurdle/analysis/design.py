@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from lrhurdle.columns.frames import positions, refuse_cells
+from lrhurdle.columns.frames import positions
 from lrhurdle.columns.groups import Groups, find_groups
+from lrhurdle.columns.roles import weights_in
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import quoted
 
@@ -84,11 +85,7 @@ def _weights(table: pd.DataFrame, name: Hashable) -> np.ndarray:
         )
     if (place := positions(table, [name])[0]) < 0:
         raise InputError(f"The table has no column {quoted(name)} to weight its rows by. Correct the name.")
-    cells, remedy = table.iloc[:, place], "Give every row a weight of zero or more, or leave such rows out."
-    if (blank := cells.isna().to_numpy()).any():
-        raise InputError(f"The weight {quoted(name)} is blank in {blank.sum():,} of the rows. {remedy}")
-    numbers = pd.to_numeric(cells.astype(object), errors="coerce").to_numpy(dtype=float)
-    refuse_cells(cells, ~(np.isfinite(numbers) & (numbers >= 0)), "cannot be a weight", remedy)
+    numbers = weights_in(table.iloc[:, [place]], name)
     if not numbers.any():
         raise InputError(f"The weight {quoted(name)} is zero in every row. Choose another column.")
     return numbers

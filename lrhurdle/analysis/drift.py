@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lrhurdle.columns.frames import as_table, name_index
+from lrhurdle.columns.frames import as_table, name_index, sample_rows
 from lrhurdle.columns.kinds import Cells
 from lrhurdle.columns.limit_settings import limit_doubts
 from lrhurdle.columns.predictions import Prediction, temper
-from lrhurdle.columns.sources import sample_rows
 from lrhurdle.models.baselines.numeric import NumericEstimator
 from lrhurdle.models.hurdle import HurdleModel
 from lrhurdle.phrases import counted, listing, quoted

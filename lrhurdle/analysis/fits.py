@@ -13,9 +13,9 @@ from lrhurdle.analysis.ranks.curves import RankResult, best_rank, curves, rank_p
 from lrhurdle.analysis.ranks.measures import overall_rates
 from lrhurdle.analysis.ranks.results import PathMeasures
 from lrhurdle.analysis.settings import Settings, build_model
+from lrhurdle.cautions import recording
 from lrhurdle.columns.coded import without_codes
-from lrhurdle.columns.frames import number_matrix, numeric_columns, positions
-from lrhurdle.columns.sources import sample_rows
+from lrhurdle.columns.frames import number_matrix, numeric_columns, positions, sample_rows
 from lrhurdle.columns.suggest import suggest_columns
 from lrhurdle.errors import InputError
 from lrhurdle.losses import get_loss
@@ -53,6 +53,8 @@ class RankSearch:
     n_rows: int
     sampled: bool
     state: SearchState | None = field(default=None, repr=False)
+    #: What the library warned of in the table and its settings.
+    cautions: tuple[str, ...] = ()
 
     @cached_property
     def curves(self) -> pd.DataFrame:
@@ -141,7 +143,8 @@ def search_ranks(
     """
     with single_threaded_blas():
         estimator = estimator_for(table, replace(settings, k=None))
-        path = estimator.rank_path(table, folds=like.folds if like else None)
+        with recording() as cautions:
+            path = estimator.rank_path(table, folds=like.folds if like else None)
         ranks = _ranks_up_to(settings.highest_k, path.highest_rank)
         measures, n_rows, fractions = PathMeasures(path), path.folds.sample.n_rows, [0.0]
         results, validations, finished = list[RankResult](), list[Validation](), set[int]()
@@ -163,7 +166,7 @@ def search_ranks(
             results.append(measures.result(k, model, solution, validation, predictions))
             validations.append(replace(validation, predictions=(), losses=()))
             state = SearchState(estimator, measures, tuple(validations), frozenset(finished))
-            yield RankSearch(tuple(results), n_rows, n_rows < len(table), state)
+            yield RankSearch(tuple(results), n_rows, n_rows < len(table), state, tuple(cautions))
 
 
 @single_threaded_blas()
@@ -207,9 +210,11 @@ def fit_chosen(settings: Settings, search: RankSearch, progress: Progress | None
         replace(own, **full, refined=chosen.refined) if own.k == k else own for own in search.results
     )
     assert isinstance(chosen.model, HurdleModel)
-    placed = chosen.model.with_supplementary(search.state.measures.path, settings.supplementary)
+    with recording() as cautions:
+        placed = chosen.model.with_supplementary(search.state.measures.path, settings.supplementary)
     return Fit(
-        replace(search, results=results), chosen if placed is chosen.model else replace(chosen, model=placed)
+        replace(search, results=results, cautions=(*search.cautions, *cautions)),
+        chosen if placed is chosen.model else replace(chosen, model=placed),
     )
 
 

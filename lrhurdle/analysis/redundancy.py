@@ -28,9 +28,9 @@ def copy_reason(original: Hashable) -> str:
     return f"A copy of {quoted(original)}, perhaps relabelled or in other units. It would flatter the scores."
 
 
-def copies_sentence(copies: Mapping[Hashable, Hashable]) -> str:
-    """From `find_copies`."""
-    pairs = [f"{quoted(copy)} is a copy of {quoted(original)}" for copy, original in copies.items()]
+def copies_sentence(copies: Mapping[Hashable, Hashable], verb: str = "is a copy of") -> str:
+    """From `find_copies` or `find_regroupings`."""
+    pairs = [f"{quoted(copy)} {verb} {quoted(original)}" for copy, original in copies.items()]
     more = f"; and there are {len(pairs) - _MOST_PAIRS:,} more" * (len(pairs) > _MOST_PAIRS)
     return f"{'; '.join(pairs[:_MOST_PAIRS])}{more}."
 

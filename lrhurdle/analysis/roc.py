@@ -11,8 +11,7 @@ from sklearn.metrics import roc_curve
 
 from lrhurdle.analysis.design import SIMPLE, Design
 from lrhurdle.analysis.ranks.measures import nu_cells
-from lrhurdle.columns.frames import positions
-from lrhurdle.columns.sources import sample_rows
+from lrhurdle.columns.frames import positions, sample_rows
 from lrhurdle.models.hurdle import HurdleModel
 
 #: Of each kind of cell. A ROC curve does not depend on the mix, so a rare kind is kept whole.

@@ -1,16 +1,16 @@
 """The roles that a table's columns seem to have, each with its reason in plain words."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.frames import as_numbers, number_matrix, numeric_columns
+from lrhurdle.columns.copies import find_regroupings
+from lrhurdle.columns.frames import as_numbers, number_matrix, numeric_columns, sample_rows
 from lrhurdle.columns.role_choices import RoleChoices
-from lrhurdle.columns.sources import sample_rows
 from lrhurdle.columns.suggest import joined_columns, placeable
 from lrhurdle.columns.wide import Reviews, find_features, is_count
 from lrhurdle.containers.annotated import ANNOTATIONS, NOT_MODELLED
@@ -33,7 +33,7 @@ _WEIGHT_NAME = re.compile(
     re.IGNORECASE,
 )
 _DESIGN_NAME = re.compile(r"^(sdmv)?(psu|strat(um|a)?|stra)$", re.IGNORECASE)
-DESCRIBES = "Describes the rows, so it is placed among the components and does not shape them."
+_DESCRIBES = "Describes the rows, so it is placed among the components and does not shape them."
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,13 @@ class SuggestedRoles:
     choices: RoleChoices = field(default_factory=RoleChoices)
     size_reason: str = ""
     offers: tuple[Offer, ...] = ()
+    #: The columns that are supplementary because they only regroup another, each with that other.
+    regroupings: Mapping[Hashable, Hashable] = field(default_factory=dict)
+
+    def reason(self, name: Hashable) -> str:
+        if name in self.regroupings:
+            return f"It only regroups {quoted(self.regroupings[name])}, and would flatter the scores."
+        return self.size_reason if self.choices.of_name(name) == "size" else _DESCRIBES
 
 
 def suggest_roles(table: pd.DataFrame, reviews: Reviews) -> SuggestedRoles:
@@ -76,8 +83,10 @@ def suggest_roles(table: pd.DataFrame, reviews: Reviews) -> SuggestedRoles:
             offers = [exposure, *(offer for offer in offers if offer.role != "size")]
     others += _design_columns(rows, offers)
     others = [name for name in others if name != size and name not in table.attrs.get(NOT_MODELLED, ())]
-    supplementary = tuple(dict.fromkeys(placeable(rows, others) + joined_columns(table, [size])))
-    return SuggestedRoles(RoleChoices(size, supplementary=supplementary), reason, tuple(offers))
+    described = dict.fromkeys(placeable(rows, others) + joined_columns(table, [size]))
+    regroupings = find_regroupings(table, [name for name in usable if name != size and name not in described])
+    choices = RoleChoices(size, supplementary=(*described, *regroupings))
+    return SuggestedRoles(choices, reason, tuple(offers), regroupings)
 
 
 def _size(

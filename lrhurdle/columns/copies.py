@@ -1,15 +1,16 @@
-"""Columns that repeat another: exactly, with other labels for its levels, or in other units."""
+"""Columns that repeat another: exactly, with other labels for its levels, in other units, or regrouped."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
-from functools import cache
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 from scipy.special import gammaln
 
-from lrhurdle.columns.frames import as_floats, as_table, numeric_columns, positions
+from lrhurdle.columns import regrouping
+from lrhurdle.columns.frames import as_floats, as_table, numeric_columns, positions, sample_rows
 from lrhurdle.containers.sparse import Table, dense
 
 _SAMPLE_ROWS, _RARE_ROWS, _DIRECTIONS = 1_000, 3, 8
@@ -23,6 +24,8 @@ _ANY_CODES, _WHOLE_CODES = 4, 10
 _LEAST_ROUNDED_VALUES, _MOST_ROUNDING = 10, 0.1
 _SIX_DIGITS = 1e-5
 _PIECE_CELLS = 250_000
+# In a wider table, a gene that tells two groups apart without fail is a finding, and no regrouping.
+_NARROW = 300
 
 
 def find_copies(table: Table, names: Iterable[Hashable]) -> dict[Hashable, Hashable]:
@@ -30,32 +33,92 @@ def find_copies(table: Table, names: Iterable[Hashable]) -> dict[Hashable, Hasha
 
     A copy is blank in the same rows. Its other cells relabel the original's levels one to one, or are
     a × original + b up to rounding. Agreement that chance could give, as in a few rows, does not count.
-    A sample of rows proposes the pairs, and each is then checked in every row.
     """
-    if len(names := list(names)) < 2 or table.shape[0] <= _LEAST_CELLS:
-        return {}
-    table = as_table(table)
-    sample, numeric = _sample(table, names)
-    least_surprise = np.log(len(names) * (len(names) - 1) / 2 / _FALSE_ALARM)
+    search = _Search(table, list(names))
+    return search.named(search.copies)
 
-    @cache
-    def can_show(place: int) -> tuple[bool, bool]:
-        return _can_show(_values(table[names[place]], numeric[place]), numeric[place], least_surprise)
 
-    def repeats(place: int, other: int) -> bool:
-        by_labels, by_units = np.logical_and(can_show(place), can_show(other))
+def find_regroupings(table: Table, names: Iterable[Hashable]) -> dict[Hashable, Hashable]:
+    """Each column that sorts another into bands or merges its levels, with that other."""
+    search = _Search(table, list(names))
+    return search.named(search.regroupings())
+
+
+def find_recodings(table: Table, names: Iterable[Hashable]) -> dict[Hashable, Hashable]:
+    """Copies and regroupings: all the columns that one other column gives away."""
+    search = _Search(table, list(names))
+    return search.named(search.copies | search.regroupings())
+
+
+class _Search:
+    """A sample of rows proposes the pairs, and each is then checked in every row. Columns go by place."""
+
+    def __init__(self, table: Table, names: list[Hashable]) -> None:
+        self.table, self.names = as_table(table), names
+        self.is_hopeless = len(names) < 2 or table.shape[0] <= _LEAST_CELLS
+        self.least_surprise = np.log(max(len(names) * (len(names) - 1) / 2, 1) / _FALSE_ALARM)
+        self._shown: dict[int, tuple[bool, bool]] = {}
+
+    def named(self, originals: dict[int, int]) -> dict[Hashable, Hashable]:
+        return {self.names[place]: self.names[original] for place, original in sorted(originals.items())}
+
+    @cached_property
+    def _numeric(self) -> np.ndarray:
+        return numeric_columns(self.table)[positions(self.table, self.names)]
+
+    @cached_property
+    def _sample(self) -> np.ndarray:
+        return _sample(self.table, self.names, self._numeric)
+
+    def _values(self, place: int) -> np.ndarray:
+        return _values(self.table[self.names[place]], self._numeric[place])
+
+    def _can_show(self, place: int) -> tuple[bool, bool]:
+        if place not in self._shown:
+            self._shown[place] = _can_show(self._values(place), self._numeric[place], self.least_surprise)
+        return self._shown[place]
+
+    def _repeats(self, place: int, other: int) -> bool:
+        by_labels, by_units = np.logical_and(self._can_show(place), self._can_show(other))
         if not (by_labels or by_units):
             return False
-        x, y = (_values(table[names[own]], numeric[own]) for own in (other, place))
+        x, y = self._values(other), self._values(place)
         return (by_labels and np.array_equal(_levels(x), _levels(y))) or (by_units and _rescales(x, y))
 
-    originals: dict[int, int] = {}
-    for place, earlier in sorted(_candidates(sample, numeric).items()):
-        if any(can_show(place)):
-            found = (other for other in sorted(earlier) if other not in originals and repeats(place, other))
+    @cached_property
+    def copies(self) -> dict[int, int]:
+        originals: dict[int, int] = {}
+        if self.is_hopeless:
+            return originals
+        for place, earlier in sorted(_candidates(self._sample, self._numeric).items()):
+            if any(self._can_show(place)):
+                found = (own for own in sorted(earlier) if own not in originals and self._repeats(place, own))
+                if (original := next(found, None)) is not None:
+                    originals[place] = original
+        return originals
+
+    def _regroups(self, place: int, other: int) -> bool:
+        numeric = self._numeric[other]
+        return (
+            regrouping.surprise(self._sample[place], self._sample[other], numeric) != 0
+            and self._can_show(place)[0]
+            and regrouping.surprise(self._values(place), self._values(other), numeric) > self.least_surprise
+        )
+
+    def regroupings(self) -> dict[int, int]:
+        """A regrouping's copies and its own regroupings go back to the same original."""
+        originals: dict[int, int] = {}
+        if self.is_hopeless or len(self.names) > _NARROW:
+            return originals
+        for place in (place for place in range(len(self.names)) if place not in self.copies):
+            possible = regrouping.possible_originals(self._sample[place], self._sample).tolist()
+            found = (
+                own for own in possible if own not in self.copies | originals and self._regroups(place, own)
+            )
             if (original := next(found, None)) is not None:
-                originals[place] = original
-    return {names[place]: names[original] for place, original in originals.items()}
+                followers = (own for own, its in (self.copies | originals).items() if its == place)
+                originals |= dict.fromkeys([place, *followers], original)
+        return originals
 
 
 def _values(cells: pd.Series, numeric: bool) -> np.ndarray:
@@ -79,15 +142,11 @@ def _pieces(n_columns: int, n_rows: int) -> list[slice]:
     return [slice(start, start + size) for start in range(0, n_columns, size)]
 
 
-def _sample(table: Table, names: list[Hashable]) -> tuple[np.ndarray, np.ndarray]:
-    """Columns × rows, and which columns hold numbers.
-
-    A column that is constant in the drawn rows brings a few rows in which it is not.
-    """
-    numeric = numeric_columns(table)[positions(table, names)]
+def _sample(table: Table, names: list[Hashable], numeric: np.ndarray) -> np.ndarray:
+    """Columns × rows. A column that is constant in the drawn rows brings a few rows in which it is not."""
     if len(table) <= _SAMPLE_ROWS:
-        return _matrix(table, names, numeric), numeric
-    rows = np.sort(np.random.default_rng(0).choice(len(table), _SAMPLE_ROWS, replace=False))
+        return _matrix(table, names, numeric)
+    rows = sample_rows(len(table), _SAMPLE_ROWS)
     sample, rare = _matrix(table.iloc[rows], names, numeric), set[int]()
     for place in np.flatnonzero(~(np.fmin.reduce(sample, axis=1) < np.fmax.reduce(sample, axis=1))):
         values = _values(table[names[place]], numeric[place])
@@ -99,7 +158,7 @@ def _sample(table: Table, names: list[Hashable]) -> tuple[np.ndarray, np.ndarray
             break
     if rare:
         sample = _matrix(table.iloc[np.union1d(rows, list(rare))], names, numeric)
-    return sample, numeric
+    return sample
 
 
 def _matrix(table: Table, names: list[Hashable], numeric: np.ndarray) -> np.ndarray:

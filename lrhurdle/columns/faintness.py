@@ -10,8 +10,7 @@ from scipy.special import gammaln
 
 from lrhurdle.columns.coded import without_codes
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.frames import as_floats, as_table
-from lrhurdle.columns.sources import sample_rows
+from lrhurdle.columns.frames import as_floats, as_table, sample_rows
 from lrhurdle.containers.annotated import ANNOTATIONS
 from lrhurdle.containers.sparse import SparseTable, Table, dense
 from lrhurdle.losses import get_loss

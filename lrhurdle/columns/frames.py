@@ -186,3 +186,10 @@ def refuse_cells(values: pd.Series, bad: np.ndarray, cause: str, remedy: str) ->
             f"Column {quoted(values.name)}: {quoted(values.iloc[row])} in row {row + 1:,}{others} "
             f"{cause}. {remedy}"
         )
+
+
+def sample_rows(n_rows: int, most_rows: int) -> np.ndarray:
+    """Positions in table order. The seed is fixed, so that every model sees the same sample."""
+    if n_rows <= most_rows:
+        return np.arange(n_rows)
+    return np.sort(np.random.default_rng(0).choice(n_rows, most_rows, replace=False))

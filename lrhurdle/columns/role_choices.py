@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lrhurdle.cautions import caution
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.frames import as_numbers, is_numeric
 from lrhurdle.columns.kinds import Cells, Columns, Kind
@@ -144,7 +145,7 @@ def learn_roles(choices: RoleChoices, table: pd.DataFrame, settings: Columns) ->
                 "Choose another column."
             )
         if zeros := int(np.count_nonzero(weights == 0)):
-            warnings.warn(
+            caution(
                 f"The weight {quoted(choices.weights)} is zero in {counted(zeros, 'row')}. "
                 "Those get scores and fills, but do not shape the model.",
                 stacklevel=5,
@@ -226,7 +227,7 @@ def _check_distinct(roles: Roles, table: pd.DataFrame) -> None:
             np.linalg.matrix_rank(np.array(inputs) @ np.array(inputs).T, hermitian=True, rtol=1e-10),
         )
         if place and rank < before + len(own.centre):
-            warnings.warn(
+            caution(
                 f"The covariate {quoted(own.name)} partly repeats "
                 f"{listing([c.name for c in roles.covariates[:place]])}. The scores are adjusted all the "
                 "same, but their effects cannot be told apart.",
@@ -270,13 +271,5 @@ def with_counts(roles: Roles, kinds: Sequence[Kind], cells: Sequence[Cells], *, 
     roles = replace(
         roles, counts=counts, shares={n: m / usual for n, m in added.items()}, size_centre=np.log(usual)
     )
-    totals, seen = roles.totals(kinds, cells)
-    if ((totals == 0) & (seen > 0)).any():
-        warnings.warn(
-            "Some rows have a total count of zero, which says nothing of their make-up. They are kept, as "
-            "the smallest rows, and land near the centre of the map. Remove them if they are failed "
-            "samples.",
-            stacklevel=7,
-        )
     shift = np.average(roles.log_totals(kinds, cells)[0], weights=cells[0].weights)
     return replace(roles, size_centre=float(roles.size_centre + shift))

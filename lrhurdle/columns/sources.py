@@ -1,5 +1,6 @@
 """Where a fit's rows come from. A Dask table has its own `Source`, so the models need not know of it."""
 
+import heapq
 from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -8,10 +9,12 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
+from lrhurdle.cautions import caution
 from lrhurdle.columns.calibration import EncodingOptions, calibrate, needs_order
 from lrhurdle.columns.checks import check_kind, check_levels
 from lrhurdle.columns.codes import KindCode, combined
 from lrhurdle.columns.encoding import Encoding
+from lrhurdle.columns.frames import number_matrix, sample_rows
 from lrhurdle.columns.kinds import Cells, Columns, Hidden, Kind, RowValues, find_levels, group_by_kind
 from lrhurdle.columns.role_choices import with_counts
 from lrhurdle.columns.roles import NO_ROLES, NO_WEIGHT, Roles
@@ -20,7 +23,7 @@ from lrhurdle.containers.conversion import spelled_out
 from lrhurdle.containers.sparse import SparseTable, Table
 from lrhurdle.errors import InputError
 from lrhurdle.limits import check_embedded_width, check_fit_memory
-from lrhurdle.phrases import listing
+from lrhurdle.phrases import counted, listing
 from lrhurdle.solvers.packed import PackedBlocks, packed
 from lrhurdle.solvers.predictor import constants
 from lrhurdle.solvers.problem import Problem
@@ -34,6 +37,7 @@ _PIECE_CELLS = 250_000
 _RUN_CELLS, _LEAST_ROWS = 1_000_000, 200
 # What a fit holds for each stored cell of a sparse table: the cell by row and by column, and its targets.
 _STORED_BYTES = 48
+_LARGEST_COLUMNS = 8
 
 
 class Source(Protocol):
@@ -159,6 +163,15 @@ class LocalSource:
     def with_roles(self, roles: Roles, *, total: bool = False) -> "LocalSource":
         return replace(self, roles=sized_roles(replace(self, roles=roles), total))
 
+    def empty_rows(self, roles: Roles) -> np.ndarray:
+        """The positions of the rows whose total is zero. The largest columns rule out most at little cost."""
+        largest = heapq.nlargest(_LARGEST_COLUMNS, roles.shares, key=roles.shares.__getitem__)
+        rows = np.flatnonzero(~(number_matrix(self.table, largest) > 0).any(axis=1))
+        if not len(rows):
+            return rows
+        found = (roles.totals(run.kinds, run.cells) for run in self._of_rows(rows).runs())
+        return rows[np.concatenate([(totals[0] == 0) & (seen[0] > 0) for totals, seen in found])]
+
     def runs(self) -> Iterator["LocalSource"]:
         """All rows, a run at a time; the source itself if it is small."""
         if self.n_rows * len(self.columns) <= 2 * _RUN_CELLS:
@@ -228,7 +241,17 @@ def sized_roles(source: Source, total: bool) -> Roles:
     if not (total or source.roles.has_size):
         return source.roles
     sample = source.sample(max(_RUN_CELLS // len(source.columns), _LEAST_ROWS))
-    return with_counts(source.roles, sample.kinds, sample.cells, total=total)
+    roles = with_counts(source.roles, sample.kinds, sample.cells, total=total)
+    if total and len(empty := (source if isinstance(source, LocalSource) else sample).empty_rows(roles)):
+        where = "some rows"
+        if isinstance(source, LocalSource):
+            where = f"{counted(len(empty), 'row')}, first in row {empty[0] + 1:,}"
+        caution(
+            f"There is a total count of zero in {where}. Such rows say nothing of their make-up, and land "
+            "near the centre of the map. Remove them if they are failed samples.",
+            stacklevel=6,
+        )
+    return roles
 
 
 def _repeats(table: pd.DataFrame, names: list[Hashable]) -> tuple[np.ndarray, np.ndarray] | None:
@@ -240,13 +263,6 @@ def _repeats(table: pd.DataFrame, names: list[Hashable]) -> tuple[np.ndarray, np
         if (n_groups := len(found)) > 0.95 * len(table):
             return None
     return np.unique(group, return_index=True)[1], np.bincount(group, minlength=n_groups).astype(float)
-
-
-def sample_rows(n_rows: int, most_rows: int) -> np.ndarray:
-    """Positions in table order. The seed is fixed, so that every model sees the same sample."""
-    if n_rows <= most_rows:
-        return np.arange(n_rows)
-    return np.sort(np.random.default_rng(0).choice(n_rows, most_rows, replace=False))
 
 
 def hidden_cells(hidden: Any, table: pd.DataFrame) -> dict[Hashable, np.ndarray]:

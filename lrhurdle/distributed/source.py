@@ -16,12 +16,12 @@ from lrhurdle.columns.calibration import EncodingOptions, calibrate
 from lrhurdle.columns.checks import MAX_LEVELS, check_column
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.encoding import Encoding
-from lrhurdle.columns.frames import as_frame
+from lrhurdle.columns.frames import as_frame, sample_rows
 from lrhurdle.columns.kinds import Columns, Kind, group_by_kind
 from lrhurdle.columns.roles import NO_ROLES, Roles
 from lrhurdle.columns.rules import TableRules, find_rules
 from lrhurdle.columns.scales import Levels
-from lrhurdle.columns.sources import LocalSource, sample_rows, sized_roles
+from lrhurdle.columns.sources import LocalSource, sized_roles
 from lrhurdle.columns.suggest import suggest_columns
 from lrhurdle.columns.tally import Tallies, Tally
 from lrhurdle.distributed.rows import DaskRows, hold, in_order, tasks

@@ -12,9 +12,10 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 
+from lrhurdle.cautions import caution
 from lrhurdle.censored import censored_names, sides_of
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.copies import find_copies
+from lrhurdle.columns.copies import find_recodings
 from lrhurdle.columns.faintness import scale_doubts
 from lrhurdle.columns.frames import as_table, name_index
 from lrhurdle.columns.kinds import Columns
@@ -183,11 +184,11 @@ class HurdleModel(HurdleQueries):
             if in_memory
             else ()
         ):
-            warnings.warn(doubt, stacklevel=4)
+            caution(doubt, stacklevel=4)
         copies = {}
         if validate or self._looks_for_copies():
             rows = table if in_memory else table.first_look()
-            copies = find_copies(rows, [name for name in columns if name not in masks])
+            copies = find_recodings(rows, [name for name in columns if name not in masks])
         roles, total = self._roles(table, in_memory), choices.size is True
         if not in_memory:
             return self._path(table.source(columns, copies, apart, roles, total), None)
@@ -212,14 +213,14 @@ class HurdleModel(HurdleQueries):
         given = dense(table, choices.names) if in_memory else table.whole_columns(choices.names)
         roles = learn_roles(choices, given, self.columns or {})
         for doubt in roles.doubts(given):
-            warnings.warn(doubt, stacklevel=5)
+            caution(doubt, stacklevel=5)
         return roles
 
     def _following_limits(self, table: pd.DataFrame, columns: Columns) -> Columns:
         columns = following_limits(table, columns, always=self._fills_limits)
         unused = [name for name in censored_names(table) if name in columns and not columns[name].censored]
         if self._fills_limits and (unused := [name for name in unused if sides_of(table[name]).any()]):
-            warnings.warn(
+            caution(
                 f"The settings of {listing(unused)} leave no room for limits, so the fit takes each limit "
                 "for a measured value. Choose a loss for numbers, and no hurdle of another kind.",
                 stacklevel=5,

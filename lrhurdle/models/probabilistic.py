@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from lrhurdle.columns.calibration import EncodingOptions
+from lrhurdle.columns.frames import sample_rows
 from lrhurdle.columns.kinds import Cells, Columns
 from lrhurdle.columns.limit_predictions import Fillable
 from lrhurdle.columns.predictions import Prediction
-from lrhurdle.columns.sources import Source, sample_rows
+from lrhurdle.columns.sources import Source
 from lrhurdle.columns.warps import WARPS
 from lrhurdle.errors import InputError
 from lrhurdle.losses import Quadratic

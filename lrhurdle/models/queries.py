@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from lrhurdle.columns.frames import as_table, name_index, with_columns
+from lrhurdle.columns.frames import as_table, name_index, sample_rows, with_columns
 from lrhurdle.columns.kinds import Cells
 from lrhurdle.columns.predictions import Prediction
-from lrhurdle.columns.sources import LocalSource, sample_rows
+from lrhurdle.columns.sources import LocalSource
 from lrhurdle.containers.sparse import dense
 from lrhurdle.distributed import lazy_for_dask
 from lrhurdle.models import outputs

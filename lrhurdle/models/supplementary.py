@@ -1,6 +1,5 @@
 """Columns that take no part in a fit, and are placed among its components afterwards."""
 
-import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from lrhurdle.cautions import caution
 from lrhurdle.columns.calibration import EncodingOptions
 from lrhurdle.columns.codes import ColumnCode
 from lrhurdle.columns.column import Column
@@ -100,5 +100,5 @@ def _settings(table: pd.DataFrame, given: Columns) -> dict[Hashable, Column]:
     reviews = review_columns(table) | {name: given[name] for name in table.columns if name in given}
     for name, found in reviews.items():
         if isinstance(found, str):
-            warnings.warn(f"The supplementary column {quoted(name)} cannot be placed. {found}", stacklevel=6)
+            caution(f"The supplementary column {quoted(name)} cannot be placed. {found}", stacklevel=6)
     return {name: found for name, found in reviews.items() if isinstance(found, Column)}

@@ -25,8 +25,8 @@ from lrhurdle.analysis.redundancy import copies_sentence
 from lrhurdle.analysis.reuse import component_names, score_rows
 from lrhurdle.analysis.roc import column_roc
 from lrhurdle.analysis.settings import MODELS, Settings
-from lrhurdle.columns.copies import find_copies
-from lrhurdle.columns.sources import sample_rows
+from lrhurdle.columns.copies import find_copies, find_recodings, find_regroupings
+from lrhurdle.columns.frames import sample_rows
 from lrhurdle.columns.suggest import review_columns
 from lrhurdle.examples import EXAMPLES
 from lrhurdle.phrases import counted
@@ -35,7 +35,7 @@ from lrhurdle.plots.diagnosis import rate_profile
 from lrhurdle.plots.explore import MOST_HEAT_COMPONENTS, loadings_figure, map_figure
 from lrhurdle.plots.ranks import rank_figure
 from lrhurdle.plots.roc import roc_figure
-from lrhurdle.plots.similarity import distance_figure
+from lrhurdle.plots.similarity import MOST_BARS, distance_figure
 from lrhurdle.progress import Progress, silent, step
 from lrhurdle.reports import methods
 from lrhurdle.reports.origin import Origin
@@ -65,11 +65,12 @@ def report_html(
 ) -> str:
     """`glossary` gives the meaning of each term that the sections use."""
     suggestions = review_columns(table[list(settings.columns)])
-    copies = find_copies(table, settings.columns)
+    copies = find_recodings(table, settings.columns)
     warnings = [
         unhonoured(settings, suggestions),
         findings.convergence_warning(fit),
         *findings.fit_warnings(fit),
+        *fit.search.cautions,
     ]
     results = [
         _ranks(settings, fit),
@@ -115,6 +116,8 @@ def _data(table: pd.DataFrame, settings: Settings, origin: Origin) -> Section:
     # The modelled columns come first, so that they are the originals.
     if copies := find_copies(table, dict.fromkeys([*settings.columns, *table.columns])):
         notes.append(copies_sentence(copies))
+    if regroupings := find_regroupings(table, [*settings.columns, *settings.supplementary]):
+        notes.append(copies_sentence(regroupings, "only regroups"))
     if origin.example:
         notes += [EXAMPLES[origin.example].description, f"Source: {EXAMPLES[origin.example].credit}"]
     return Section("The data", finding, [" ".join(notes), shares])
@@ -163,10 +166,11 @@ def _similarity(table: pd.DataFrame, fit: Fit, copies: highlights.Copies) -> Ite
     if len(breakdown.vector_names(fit.model)) > 1:
         vector = highlights.opening_vector(fit, table, copies)
         unpredicted = breakdown.unpredicted_vectors(fit.chosen, fit.model, copies)
+        similar = breakdown.similarity_to(fit.model, *vector, unpredicted)
         yield Section(
             "Which columns go together?",
             findings.similarity_finding(fit, vector, copies),
-            [distance_figure(breakdown.similarity_to(fit.model, *vector, unpredicted))],
+            [distance_figure(breakdown.worth_drawing(similar, MOST_BARS))],
             ("loadings", "distance d"),
         )
 

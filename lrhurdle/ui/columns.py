@@ -6,7 +6,6 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from lrhurdle.analysis.role_suggestions import DESCRIBES
 from lrhurdle.censored import holds_limits
 from lrhurdle.columns.coded import uncoded
 from lrhurdle.columns.column import Column
@@ -95,7 +94,7 @@ def reason(workspace: Workspace, name: Hashable, problem: str | None) -> str:
     if role := workspace.settings.roles.of_name(name):
         if role != (suggested := workspace.suggested_roles).choices.of_name(name):
             return f"Your choice. {_ROLE_REASONS[role]}"
-        return suggested.size_reason if role == "size" else DESCRIBES
+        return suggested.reason(name)
     if column and column.too_low:
         return f"Your choice. {TOO_LOW_REASON}"
     if isinstance(review, str):

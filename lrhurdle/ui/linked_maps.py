@@ -12,7 +12,7 @@ from lrhurdle.analysis.explore import rowmap
 from lrhurdle.analysis.explore.selection import MOST_COMPARED, compare_rows, selection_finding
 from lrhurdle.analysis.ranks.curves import RankResult
 from lrhurdle.analysis.reuse import beside, score_rows
-from lrhurdle.columns.sources import sample_rows
+from lrhurdle.columns.frames import sample_rows
 from lrhurdle.plots.explore import difference_figure
 from lrhurdle.plots.linked_maps import linked_maps, selected_rows
 from lrhurdle.ui.jobs import Job

@@ -20,6 +20,7 @@ from lrhurdle.plots.ranks import rank_figure
 from lrhurdle.ui.controls import model_controls
 from lrhurdle.ui.jobs import Job
 from lrhurdle.ui.navigation import halt, link, require_columns
+from lrhurdle.ui.notices import show_cautions
 from lrhurdle.ui.state import Workspace
 from lrhurdle.ui.text import define, escape
 from lrhurdle.ui.widgets import chart, headline
@@ -52,6 +53,7 @@ def fitted(workspace: Workspace, *, measure: str = "loss_explained", folded: boo
     status.caption(_status(workspace, fit), help=_small_print(workspace, fit))
     if warning := convergence_warning(fit):
         st.warning(warning)
+    show_cautions(fit.search.cautions)
     return fit
 
 

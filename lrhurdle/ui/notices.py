@@ -1,6 +1,12 @@
-"""What an analyst should know about the table before trusting a result."""
+"""What an analyst should know about the table before trusting a result.
+
+A notice gives back the words that it has put on show, since a page has room for only so many.
+"""
+
+from collections.abc import Sequence
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from lrhurdle.analysis.redundancy import copies_sentence, find_totals
 from lrhurdle.phrases import counted
@@ -12,25 +18,41 @@ from lrhurdle.ui.work import attempt
 _MOST_LISTED = 8
 
 
-def warn_of_reading(workspace: Workspace) -> None:
+def _warning_fold(label: str) -> DeltaGenerator:
+    return st.expander(f":orange[**{label}**]", icon=":material/warning:")
+
+
+def warn_of_reading(workspace: Workspace) -> str:
     """For a visitor who was taken past the Data page, which has the doubts in full and their fixes."""
-    if doubts := workspace.doubts:
-        with st.expander(
-            f":orange[**{counted(len(doubts), 'warning')} about the file**]", icon=":material/warning:"
-        ):
-            for doubt in doubts[:_MOST_LISTED]:
-                st.warning(escape(doubt.message))
-            link("data", "Settle them on the **Data** page")
+    if not (doubts := workspace.doubts):
+        return ""
+    with _warning_fold(label := f"{counted(len(doubts), 'warning')} about the file"):
+        for doubt in doubts[:_MOST_LISTED]:
+            st.warning(escape(doubt.message))
+        link("data", "Settle them on the **Data** page")
+    return label
 
 
-def warn_of_totals(workspace: Workspace) -> None:
+def cautions_label(cautions: Sequence[str]) -> str:
+    return f"{counted(len(cautions), 'warning')} about the fit" if cautions else ""
+
+
+def show_cautions(cautions: Sequence[str]) -> None:
+    if cautions:
+        with _warning_fold(cautions_label(cautions)):
+            for caution in cautions[:_MOST_LISTED]:
+                st.warning(escape(caution))
+            link("columns", "Change a role or a loss on the **Columns** page")
+
+
+def warn_of_totals(workspace: Workspace) -> str:
     table, used = workspace.table, workspace.settings.columns
     totals = attempt("Looking for totals", lambda _: find_totals(table, used), uses="columns")
     if not totals:
-        return
+        return ""
     one, spare = len(totals) == 1, {total.column for total in totals}
     label = "A total flatters the scores" if one else f"{len(totals):,} totals flatter the scores"
-    with st.expander(f":orange[**{label}**]", icon=":material/warning:"):
+    with _warning_fold(label):
         messages = " ".join(total.message for total in totals[:_MOST_LISTED])
         st.warning(escape(f"{messages} Such a column counts twice, and is easy to predict from its parts."))
         st.button(
@@ -38,15 +60,31 @@ def warn_of_totals(workspace: Workspace) -> None:
             on_click=workspace.change,
             kwargs={"columns": {name: column for name, column in used.items() if name not in spare}},
         )
+    return label
 
 
-def note_copies(workspace: Workspace) -> None:
+def note_copies(workspace: Workspace) -> str:
     used = workspace.settings.columns
-    if copies := {copy: original for copy, original in workspace.copies.items() if copy not in used}:
-        with st.expander(f"{counted(len(copies), 'copied column')} left out", icon=":material/content_copy:"):
+    copies, regroupings = (
+        {copy: original for copy, original in found.items() if copy not in used}
+        for found in (workspace.copies, workspace.suggested_roles.regroupings)
+    )
+    copies = {copy: original for copy, original in copies.items() if copy not in regroupings}
+    if not (count := len(copies) + len(regroupings)):
+        return ""
+    label = counted(count, "recoded column") if regroupings else f"{counted(count, 'copied column')} left out"
+    with st.expander(label, icon=":material/content_copy:"):
+        if copies:
             st.write(
                 escape(copies_sentence(copies))
                 + " A copy may have other labels or units. It gives its original away, and so flatters "
                 "the scores."
             )
-            link("columns", "Switch one on again on the **Columns** page")
+        if regroupings:
+            st.write(
+                escape(copies_sentence(regroupings, "only regroups"))
+                + " Such a column is easy to predict, and would flatter the scores. So it is placed on the "
+                "maps and among the similarities, but does not shape the components."
+            )
+        link("columns", "Switch one on again on the **Columns** page")
+    return label

@@ -52,15 +52,17 @@ def size_switch(workspace: Workspace) -> None:
     )
 
 
-def note_roles(workspace: Workspace) -> None:
-    """The size that was suggested, with its reason, and the roles that are on offer."""
-    settings, suggested = workspace.settings, workspace.suggested_roles
+def note_roles(workspace: Workspace) -> str:
+    """The suggested size, with its reason, and the roles that are on offer. Gives the words on show."""
+    settings, suggested, said = workspace.settings, workspace.suggested_roles, list[str]()
     if settings.size is not None:
         source = "each row's total" if settings.size is True else quoted(settings.size)
         why = suggested.size_reason or define("size")
-        st.caption(escape(f"Counts are adjusted for their row's size, from {source}."), help=why)
+        said.append(f"Counts are adjusted for their row's size, from {source}.")
+        st.caption(escape(said[-1]), help=why)
         if settings.size is True and any(offer.name is True for offer in suggested.offers):
-            st.button("Stop adjusting for size", on_click=_use_total, args=(workspace, False))
+            said.append("Stop adjusting for size")
+            st.button(said[-1], on_click=_use_total, args=(workspace, False))
     for offer in suggested.offers:
         if getattr(settings, offer.role) is None:
             is_size = offer.role == "size"
@@ -68,6 +70,8 @@ def note_roles(workspace: Workspace) -> None:
             with st.expander(f"{action}?", icon=":material/balance:"):
                 st.write(escape(offer.reason), define("size" if is_size else "weight"))
                 st.button(action, on_click=_accept, args=(workspace, offer))
+            said.append(action)
+    return " ".join(said)
 
 
 def show_effects(model: HurdleModel) -> None:

@@ -131,9 +131,9 @@ class Workspace:
         return [finding for finding in findings if finding.warns and finding.message not in self.accepted]
 
     def copies_in_use(self) -> dict[Hashable, Hashable]:
-        """Those that the analyst has put in the model beside their originals."""
-        used = self.settings.columns
-        return {copy: original for copy, original in self.copies.items() if copy in used and original in used}
+        """The copies and regroupings that the analyst has put in the model beside their originals."""
+        used, recodings = self.settings.columns, self.copies | dict(self.suggested_roles.regroupings)
+        return {copy: original for copy, original in recodings.items() if copy in used and original in used}
 
     def inherit(self, earlier: "Workspace") -> None:
         """Keep what was chosen for an earlier reading of the file, where the cells are still the same."""

@@ -12,6 +12,7 @@ from lrhurdle.ui.widgets import chart, opened_fold
 from lrhurdle.ui.work import attempt
 
 ACCEPT = "Read blanks as “too low”"
+_FINDING, _CURVE = "Blanks gather in the faint columns, as non-detects do.", "The detection curve"
 
 
 def _accepted(workspace: Workspace, found: FaintBlanks) -> dict[Hashable, Column]:
@@ -55,18 +56,19 @@ def show_curve(found: FaintBlanks) -> None:
         st.caption(found.evidence)
 
 
-def offer(workspace: Workspace) -> None:
-    """If the blanks gather in the faint columns, and no column has the setting yet."""
+def offer(workspace: Workspace) -> str:
+    """If blanks gather in faint columns, and no column has the setting yet. Gives the words on show."""
     table = workspace.table
     if any(column.too_low for column in workspace.settings.columns.values()):
-        return
+        return ""
     found = attempt("Looking at faint columns", lambda _: find_faint_blanks(table), uses="table")
     if not found:
-        return
+        return ""
     with st.container(border=True):
         with st.container(horizontal=True, vertical_alignment="center"):
-            st.markdown(":orange[Blanks gather in the faint columns, as non-detects do.]", width="content")
+            st.markdown(f":orange[{_FINDING}]", width="content")
             accept_button(workspace, found)
-        if fold := opened_fold("The detection curve"):
+        if fold := opened_fold(_CURVE):
             with fold:
                 show_curve(found)
+    return f"{_FINDING} {ACCEPT} {_CURVE}"

@@ -41,7 +41,7 @@ def open_fold(app, label):
 
 @pytest.mark.parametrize("kind", MODELS)
 def test_compare_matches_the_maps_and_fits_the_rest_on_request(app, monkeypatch, kind):
-    table = counts().assign(group=lambda own: np.where(own["heat"] > 0, "hot", "cold"))
+    table = counts().assign(group=lambda own: np.where(own["heat"] > own["speed"], "hot", "cold"))
     app.load(table, model=kind, gamma=1.0, **QUICK).visit("loss")
     searched, search_ranks = [], fits.search_ranks
 

@@ -10,6 +10,7 @@ from lrhurdle.analysis.overview.blanks import blank_drivers, check_blanks
 from lrhurdle.examples import load_example
 from tests.app.drivers import unescaped
 from tests.app.tables import QUICK, counts
+from tests.app.words import count_words, text_outside_folds
 
 
 def links(app):
@@ -61,3 +62,42 @@ def test_the_quick_check_seldom_raises_a_false_alarm_even_with_rare_values():
     columns = suggest_columns(table)
     alarms = [bool(blank_drivers(table.mask(rng.random(table.shape) < 0.1), columns)) for _ in range(200)]
     assert sum(alarms) <= 2
+
+
+def test_a_regrouping_is_named_once_and_leads_nothing(app, two_folds):
+    rng = np.random.default_rng(0)
+    mix = np.array([[1, 1, 0.5, 0, -0.5], [0, 0.4, 1, 1, 1]])
+    table = pd.DataFrame(
+        rng.normal(size=(400, 2)) @ mix + rng.normal(0, 0.2, (400, 5)), columns=["heat", *"abcd"]
+    )
+    table["hot"] = np.where(table["heat"] > 0.3, "yes", "no")
+    found = links(app.load(table, k=2, **QUICK).visit("overview"))
+    assert app.workspace.settings.supplementary == ("hot",) and "“hot" not in found["similarity"]
+    assert app.text.count("“hot” only regroups “heat”") == 1
+    app.visit("similarity").at.selectbox(key="similar to").set_value(("heat", "value"))
+    assert app.settle().table("Role").iloc[0]["Column"] == "hot"
+    assert "Nearest to “heat” is “hot" not in app.text
+    assert "hot: is" not in app.at.get("plotly_chart")[0].proto.spec
+
+
+def test_findings_give_way_to_notices_so_that_the_page_stays_short(app, two_folds):
+    table = counts(n_rows=300)
+    table["oil"] = pd.Series(np.random.default_rng(1).normal(size=300)).mask(table["speed"] > 0.8)
+    assert "roc" in links(app.load(table, k=2, **QUICK).visit("overview"))
+    table = table.assign(
+        again=table["heat"],
+        total=table[["dents", "cracks", "stains"]].sum(axis=1),
+        pweight=np.arange(300) % 7,
+    )
+    found = links(app.load(table.add_prefix("the line's "), k=2, **QUICK).visit("overview"))
+    assert count_words(text_outside_folds(app.at.main)) <= 100
+    assert {"loss", "similarity", "diagnosis"} <= set(found)
+
+
+@pytest.mark.parametrize("seed", [1, 3, 5])
+def test_the_best_of_many_columns_with_random_blanks_is_no_finding(app, seed):
+    rng = np.random.default_rng(seed)
+    values = rng.normal(size=(80, 2)) @ rng.normal(size=(2, 30)) + rng.normal(size=(80, 30))
+    app.load(pd.DataFrame(values).mask(rng.random((80, 30)) < 0.3), highest_k=2)
+    assert "roc" not in links(app.visit("overview")) and "of the loss" in links(app)["loss"]
+    assert "chance" in app.visit("roc").at.markdown[0].value

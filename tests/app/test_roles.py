@@ -4,6 +4,7 @@ import pytest
 
 from tests.app.test_columns_page import apply, why
 from tests.app.test_overview import links
+from tests.app.words import text_outside_folds
 
 
 @pytest.fixture
@@ -86,3 +87,14 @@ def test_the_overview_weights_the_blanks_as_the_diagnosis_does(app, lost_by_batc
     table.loc[::5, "a"] = np.nan
     apply(app.load(table, highest_k=1).visit("columns"), ["w"], "Role", "Weight")
     assert "The blanks show no pattern" in links(app.visit("overview"))["diagnosis"]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_what_the_library_warns_of_is_on_the_page(app, cells, two_folds):
+    assert "warning" not in text_outside_folds(app.load(cells, highest_k=2).visit("loss").at.main)
+    cells.loc[6, cells.filter(like="gene").columns] = 0
+    cells.loc[:2, "batch"] = None
+    apply(app.load(cells, highest_k=2, size=True).visit("columns"), ["batch"], "Role", "Covariate")
+    for page in ("overview", "loss"):
+        assert "2 warnings about the fit" in text_outside_folds(app.visit(page).at.main)
+        assert "zero in 1 row, first in row 7" in app.text and "“batch” is blank in 3 rows" in app.text

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import lrhurdle as lh
-from lrhurdle.columns.sources import sample_rows
+from lrhurdle.columns.frames import sample_rows
 from lrhurdle.distributed import dask_table
 from lrhurdle.distributed.folders import open_folder, write_folder
 

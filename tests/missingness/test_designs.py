@@ -92,7 +92,7 @@ def test_ids_are_told_from_measurements(rng, name, make, is_id):
         ({"groups": ["patient"]}, "one column's name"),
         ({"weights": "w"}, "no column “w”"),
         ({"weights": np.ones(960)}, "a column's name"),
-        ({"weights": "V1"}, "“V1” is blank in 240 of the rows"),
+        ({"weights": "V1"}, "“V1” gives each row its weight, but is blank in 240 rows"),
         ({"weights": "V2"}, "cannot be a weight"),
         ({"weights": "V3"}, "cannot be a weight"),
         ({"weights": "zero"}, "is zero in every row"),

@@ -166,3 +166,17 @@ def test_the_map_opens_on_a_label_or_else_on_the_groups_that_it_separates(record
     assert first(table.drop(columns=["site", "shift"])) == rowmap.SPECIAL_CELLS
     zeros = (table[["dents", "cracks"]] == 0).sum(axis=1)
     assert list(rowmap.row_colours(table, columns, rowmap.SPECIAL_CELLS)) == list(zeros)
+
+
+def test_a_levels_arrow_points_at_its_rows():
+    rng, kind = np.random.default_rng(0), np.repeat(np.arange(4), [200, 150, 100, 50])
+    centres = np.array([[-3, 1, 0], [0, -2, 0], [3, 1, 0], [3, 2, 2]])
+    table = pd.DataFrame((centres[kind] + rng.normal(0, 0.4, (500, 3))) @ rng.normal(size=(3, 8)))
+    table = (table + rng.normal(0, 0.3, table.shape)).assign(kind=np.array(list("abcd"))[kind])
+    model = lh.ProbabilisticHurdle(3, supplementary=["kind"]).fit(table)
+    points = model.transform(table)[:, :2] @ [1, 1j]
+    arrows = [own for own in rowmap.loading_arrows(list(traits_of(model, table).values()), 0, 1) if own[3]]
+    assert len(arrows) == 4
+    for label, x, y, _ in arrows:
+        centre = points[table["kind"] == label[-1]].mean() - points.mean()
+        assert abs(np.angle(complex(x, y) / centre, deg=True)) < 1

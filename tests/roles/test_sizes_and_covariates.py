@@ -7,6 +7,8 @@ import pytest
 import lrhurdle as lh
 from lrhurdle import Column, InputError
 from lrhurdle.analysis.imputation.methods import fill_by_model
+from lrhurdle.columns import sources
+from lrhurdle.columns.frames import sample_rows
 
 
 def genes(table, column=None):
@@ -140,3 +142,12 @@ def test_a_dask_table_and_a_sparse_one_get_the_same_fit(estimator, counts, expla
         assert explained(local.transform(table), model.transform(table)).min() > 0.999
         np.testing.assert_allclose(model.effects_, local.effects_, atol=0.02)
         assert model.supplementary_loadings_.shape == (1, 2)
+
+
+def test_an_empty_row_is_found_outside_the_sample(counts, monkeypatch):
+    monkeypatch.setattr(sources, "_RUN_CELLS", 1)
+    table = counts()[0]
+    row = np.setdiff1d(table.index, sample_rows(len(table), 200))[0]
+    table.loc[row, list(genes(table))] = 0
+    with pytest.warns(UserWarning, match=f"zero in 1 row, first in row {row + 1}"):
+        lh.LowRankHurdle(1, genes(table), size=True).rank_path(table)

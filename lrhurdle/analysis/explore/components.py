@@ -9,11 +9,11 @@ from scipy.stats import rankdata
 
 from lrhurdle.analysis.fits import Fit
 from lrhurdle.analysis.reuse import component_names
-from lrhurdle.columns.copies import find_copies
+from lrhurdle.columns.copies import find_recodings
 from lrhurdle.columns.edits import nu_label, nu_text
+from lrhurdle.columns.frames import sample_rows
 from lrhurdle.columns.kinds import Cells
 from lrhurdle.columns.scales import Linear
-from lrhurdle.columns.sources import sample_rows
 from lrhurdle.models.hurdle import HurdleModel
 from lrhurdle.models.supplementary import Placement
 from lrhurdle.phrases import listing, quoted
@@ -38,6 +38,8 @@ class Trait:
     #: With each component's scores. Zero where it may be chance or contradicts the loading, and for a copy.
     correlations: np.ndarray
     supplementary: bool = False
+    #: For a level, where its rows lie on average, measured from the middle of all rows.
+    centre: np.ndarray | None = None
 
     @property
     def label(self) -> str:
@@ -57,23 +59,27 @@ def shown_components(fit: Fit) -> range:
 def find_traits(model: HurdleModel, table: pd.DataFrame, scores: np.ndarray) -> list[Trait]:
     """Loadings are in the units of each column's loss, so correlations say which of them matter."""
     rows = sample_rows(len(table), TRAIT_ROWS)
-    sample, ranks = table.iloc[rows], rankdata(scores[rows], axis=0)
+    sample, centred = table.iloc[rows], scores[rows] - scores[rows].mean(axis=0)
     return [
-        trait for own in model.placements for trait in _traits(own, sample, ranks, own is model.supplement_)
+        trait for own in model.placements for trait in _traits(own, sample, centred, own is model.supplement_)
     ]
 
 
-def _traits(placed: Placement, sample: pd.DataFrame, ranks: np.ndarray, supplementary: bool) -> list[Trait]:
-    encoding = placed.encoding
-    copies, traits = find_copies(sample, encoding.names), {name: list[Trait]() for name in encoding.names}
+def _traits(placed: Placement, sample: pd.DataFrame, scores: np.ndarray, supplementary: bool) -> list[Trait]:
+    encoding, ranks = placed.encoding, rankdata(scores, axis=0)
+    copies, traits = find_recodings(sample, encoding.names), {name: list[Trait]() for name in encoding.names}
     for index, (code, cells) in enumerate(zip(encoding.kinds, encoding.read(sample), strict=True)):
         for part, states, loadings, values in _parts(placed, index, cells):
             batches = np.split(values, range(_BATCH_TRAITS, len(values), _BATCH_TRAITS))
             found = np.concatenate([_correlations(batch, ranks) for batch in batches])
             found *= found * loadings > 0
-            for name, state, own, correlations in zip(code.kind.names, states, loadings, found, strict=True):
+            for name, state, own, correlations, flags in zip(
+                code.kind.names, states, loadings, found, values, strict=True
+            ):
+                is_level = part == HOW_MUCH and state is not None and (flags > 0).any()
+                centre = scores[flags > 0].mean(axis=0) if is_level else None
                 traits[name].append(
-                    Trait(name, part, state, own, correlations * (name not in copies), supplementary)
+                    Trait(name, part, state, own, correlations * (name not in copies), supplementary, centre)
                 )
     return [trait for own in traits.values() for trait in own]
 

@@ -12,8 +12,7 @@ from lrhurdle.analysis.explore.components import Trait
 from lrhurdle.analysis.ranks.measures import nu_cells
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.edits import nu_label, nu_text
-from lrhurdle.columns.frames import is_numeric
-from lrhurdle.columns.sources import sample_rows
+from lrhurdle.columns.frames import is_numeric, sample_rows
 from lrhurdle.losses import get_loss
 
 #: The linked maps draw this many rows without a stutter.
@@ -26,7 +25,7 @@ _SAMPLE_ROWS, _LEAST_GROUP_ROWS = 2_000, 3
 
 
 class Arrow(NamedTuple):
-    """Points along the trait's loadings. Its length, at most 1, is how closely the trait follows the map."""
+    """Points along the loadings, or at a level's rows. Its length, up to 1, is how well it suits the map."""
 
     label: str
     x: float
@@ -46,7 +45,9 @@ def loading_arrows(traits: Sequence[Trait], across: int, up: int) -> list[Arrow]
     lengths = np.array([min(np.hypot(*trait.correlations[[across, up]]), 1.0) for trait in traits])
     arrows = []
     for place in np.argsort(-lengths, kind="stable")[: np.count_nonzero(lengths >= _SHORTEST_ARROW)]:
-        direction = traits[place].loadings[[across, up]]
+        # A level's loadings only set it against the other levels, and can point past its own rows.
+        centre = traits[place].centre
+        direction = (traits[place].loadings if centre is None else centre)[[across, up]]
         x, y = direction / np.hypot(*direction) * lengths[place]
         arrows.append(Arrow(traits[place].label, x, y, traits[place].supplementary))
     modelled, placed = ([own for own in arrows if own.supplementary == kind] for kind in (False, True))

@@ -12,8 +12,7 @@ from lrhurdle.columns.coded import is_coded
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.copies import find_copies
 from lrhurdle.columns.edits import nu_label, nu_text
-from lrhurdle.columns.frames import is_numeric
-from lrhurdle.columns.sources import sample_rows
+from lrhurdle.columns.frames import is_numeric, sample_rows
 from lrhurdle.losses import get_loss
 from lrhurdle.phrases import listing, quoted
 from lrhurdle.progress import Progress, silent

@@ -20,9 +20,9 @@ from lrhurdle.analysis.imputation.hurdles import (
 )
 from lrhurdle.analysis.imputation.peers import AVERAGE, PEERS, Peer
 from lrhurdle.columns.checks import check_column
-from lrhurdle.columns.frames import as_frame, with_columns
+from lrhurdle.columns.frames import as_frame, sample_rows, with_columns
 from lrhurdle.columns.rules import TableRules, find_rules
-from lrhurdle.columns.sources import Columns, sample_rows
+from lrhurdle.columns.sources import Columns
 from lrhurdle.columns.suggest import suggest_columns
 from lrhurdle.columns.tally import tally
 from lrhurdle.errors import InputError

@@ -14,8 +14,8 @@ from lrhurdle.analysis.imputation.raised_limits import HALF, LEAST, ROOT
 from lrhurdle.censored import censored_names
 from lrhurdle.columns.checks import column_problem
 from lrhurdle.columns.coded import without_codes
-from lrhurdle.columns.frames import name_index, number_matrix, with_columns
-from lrhurdle.columns.sources import Columns, sample_rows
+from lrhurdle.columns.frames import name_index, number_matrix, sample_rows, with_columns
+from lrhurdle.columns.sources import Columns
 from lrhurdle.losses import get_loss
 from lrhurdle.losses.base import bisect
 from lrhurdle.models.outputs import filled

@@ -11,9 +11,9 @@ from lrhurdle.analysis.imputation.losing import DEVIATIONS, LOGARITHM, Damaged, 
 from lrhurdle.analysis.imputation.methods import Completion
 from lrhurdle.analysis.imputation.validation import trial_sample
 from lrhurdle.censored import BELOW, SIDES, CensoredArray, censored_names, sides_of
-from lrhurdle.columns.frames import number_matrix, with_columns
+from lrhurdle.columns.frames import number_matrix, sample_rows, with_columns
 from lrhurdle.columns.limit_settings import following_limits
-from lrhurdle.columns.sources import Columns, sample_rows
+from lrhurdle.columns.sources import Columns
 from lrhurdle.models.outputs import filled
 
 HALF, ROOT, LEAST = "Half the limit", "The limit over √2", "The column's least value"

@@ -16,7 +16,8 @@ from lrhurdle.analysis.imputation.peers import AVERAGE, PEERS
 from lrhurdle.analysis.ranks.measures import is_measurable, nu_cells
 from lrhurdle.censored import censored_names, limit_sides
 from lrhurdle.columns.checks import column_problem
-from lrhurdle.columns.sources import Columns, sample_rows
+from lrhurdle.columns.frames import sample_rows
+from lrhurdle.columns.sources import Columns
 from lrhurdle.columns.tally import object_array
 from lrhurdle.errors import InputError
 from lrhurdle.models.baselines.matrix import EncodedTable

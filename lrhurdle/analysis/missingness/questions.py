@@ -10,7 +10,8 @@ from lrhurdle.analysis.missingness.overview import blank_bits, packed, unpacked
 from lrhurdle.analysis.missingness.predictors import review, written
 from lrhurdle.columns.coded import is_coded
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.sources import Columns, sample_rows
+from lrhurdle.columns.frames import sample_rows
+from lrhurdle.columns.sources import Columns
 
 _REVIEWED_ROWS = 20_000
 

@@ -9,8 +9,7 @@ import pandas as pd
 
 from lrhurdle.analysis.design import SIMPLE, Design
 from lrhurdle.analysis.missingness.diagnosis import Diagnosis
-from lrhurdle.columns.frames import as_numbers, is_numeric
-from lrhurdle.columns.sources import sample_rows
+from lrhurdle.columns.frames import as_numbers, is_numeric, sample_rows
 from lrhurdle.errors import InputError
 from lrhurdle.losses import get_loss
 from lrhurdle.models.baselines.numeric import mean_and_sd

@@ -16,20 +16,25 @@ from lrhurdle.analysis.missingness.findings import NO_EVIDENCE
 from lrhurdle.columns.coded import without_codes
 from lrhurdle.columns.column import Column
 from lrhurdle.columns.faintness import find_faint_blanks
-from lrhurdle.columns.frames import is_numeric
-from lrhurdle.columns.sources import sample_rows
+from lrhurdle.columns.frames import is_numeric, sample_rows
 from lrhurdle.phrases import quoted
 
 _LEVEL = 0.01
 # Beyond this many pairs of a column with blanks and another, the full test is too slow to run unasked.
 _MOST_PAIRS = 1_000
 _MOST_CELLS, _LEAST_ROWS, _MOST_LEVELS, _LEAST_BLANKS = 500_000, 1_000, 12, 10
+_TOO_SMALL = "The table is not enough to tell whether its blanks are random."
 
 
 class QuickCheck(NamedTuple):
     #: None if the table has no blanks, or if the answer is left to `diagnose`.
     finding: str | None = None
     needs_diagnosis: bool = False
+
+    @property
+    def room(self) -> str:
+        """The finding, or words as many as the diagnosis may have."""
+        return _TOO_SMALL if self.needs_diagnosis else self.finding or ""
 
 
 def check_blanks(
@@ -53,7 +58,7 @@ def _drivers_finding(drivers: Mapping[Hashable, Hashable]) -> str:
     name, driver = map(quoted, next(iter(drivers.items())))
     if len(drivers) == 1:
         return f"Blanks in {name} are not completely random: they seem to follow {driver}."
-    return f"Blanks are not completely random: in {name}, for one, they seem to follow {driver}."
+    return f"Blanks are not completely random: those in {name} seem to follow {driver}."
 
 
 def diagnosis_finding(diagnosis: Diagnosis) -> str:
@@ -62,7 +67,7 @@ def diagnosis_finding(diagnosis: Diagnosis) -> str:
         return _drivers_finding(drivers)
     if any(own.status == NO_EVIDENCE for own in found.values()):
         return "The blanks show no pattern, which does not prove them random."
-    return "The table is not enough to tell whether its blanks are random."
+    return _TOO_SMALL
 
 
 def blank_drivers(

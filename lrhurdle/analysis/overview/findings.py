@@ -1,6 +1,6 @@
 """The findings that matter most, each short enough to be a link."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,11 +11,13 @@ from lrhurdle.analysis.fits import Fit
 from lrhurdle.analysis.overview.groups import best_separated
 from lrhurdle.analysis.ranks import breakdown, findings, highlights
 from lrhurdle.columns.edits import nu_label
-from lrhurdle.columns.sources import sample_rows
+from lrhurdle.columns.frames import sample_rows
 from lrhurdle.phrases import quoted
 
 # So few are drawn as SVG, which needs no graphics card.
 _MOST_POINTS = 2_000
+# What is left of a page's 100 words after its title, its controls and its links.
+_MOST_WORDS = 78
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,13 @@ class FirstLook:
     rows: np.ndarray
     points: np.ndarray
     groups: Hashable | None
+
+    def findings_beside(self, said: Sequence[str], least: int) -> dict[str, str]:
+        """As many findings as the page has room for, given what else it says. The last ones go first."""
+        kept = dict(self.findings)
+        while len(kept) > least and len(" ".join([self.answer, *said, *kept.values()]).split()) > _MOST_WORDS:
+            kept.popitem()
+        return kept
 
 
 def first_look(fit: Fit, table: pd.DataFrame, copies: highlights.Copies) -> FirstLook:
@@ -68,14 +77,15 @@ def _special_cells(fit: Fit, table: pd.DataFrame, copies: highlights.Copies) -> 
     if np.isnan(hidden) or not (ranked := highlights.hurdles_by_interest(fit, table, copies)):
         return {}
     if findings.beats_commoner_answer(fit.measures):
+        share = ".0%" if null - hidden > 0.03 and hidden > 0.01 else ".1%"
         found = {
-            "misclassification": f"The model's error on special cells is {hidden:.0%}, "
-            f"against {null:.0%} by guessing."
+            "misclassification": f"The model's error on special cells is {hidden:{share}}, "
+            f"against {null:{share}} by guessing."
         }
     else:
         found = {"misclassification": "On special cells the model does not clearly beat guessing."}
     best = ranked[0]
-    if breakdown.hidden_gains(fit.chosen)[best]["log_loss"] > breakdown.CHANCE_GAIN:
+    if breakdown.stands_out(fit.chosen, best):
         found["roc"] = (
             f"Other columns predict whether {quoted(best)} is {nu_label(fit.model.columns_[best])}."
         )

@@ -10,12 +10,11 @@ from lrhurdle.analysis.ranks.measures import Truth, as_tables, measure, standard
 from lrhurdle.analysis.ranks.normalisation import Normalisation
 from lrhurdle.analysis.ranks.results import MEASURED_ROWS, RankResult
 from lrhurdle.columns.coded import without_codes
-from lrhurdle.columns.frames import name_index, number_matrix, numeric_columns, positions
+from lrhurdle.columns.frames import name_index, number_matrix, numeric_columns, positions, sample_rows
 from lrhurdle.columns.kinds import Columns, marked_rows
 from lrhurdle.columns.predictions import temper
 from lrhurdle.columns.role_choices import RoleChoices
 from lrhurdle.columns.roles import weights_in
-from lrhurdle.columns.sources import sample_rows
 from lrhurdle.losses import get_loss
 from lrhurdle.models.baselines.numeric import CellPredictions, NumericEstimator
 from lrhurdle.models.baselines.zifa import ZIFA

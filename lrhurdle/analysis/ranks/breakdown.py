@@ -20,6 +20,8 @@ Vector = tuple[Hashable, str]
 CHANCE_GAIN = 2.0
 # Among a thousand rare genes, some remove a large share of a small loss by luck. This much is added to each.
 _DOUBTED_LOSS = 25.0
+#: In a table of similarities, the role of a column that only regroups the subject, or that it regroups.
+RECODING = "same column, regrouped"
 MEASURES = {
     "loss_explained": "Loss explained",
     "weighted_sse": "Weighted SSE",
@@ -158,6 +160,12 @@ def hidden_gains(result: RankResult) -> dict[Hashable, dict[Hashable, float]]:
     return (pooled(result.hidden_null) - pooled(result.hidden)).to_dict("index")
 
 
+def stands_out(result: RankResult, name: Hashable) -> bool:
+    """Whether hidden cells show that this column's ν is predicted, though it be the best of many columns."""
+    null, own = (pooled(sums)["log_loss"] for sums in (result.hidden_null, result.hidden))
+    return bool((null - own).to_dict()[name] > CHANCE_GAIN + np.log(max((null > 0).sum(), 1)))
+
+
 def vector_strengths(result: RankResult, model: HurdleModel, copies: Container[Hashable]) -> np.ndarray:
     """For each vector of loadings, the share of its part's loss on hidden cells that the model removes.
 
@@ -186,6 +194,20 @@ def unpredicted_vectors(result: RankResult, model: HurdleModel, copies: Containe
     return {*model.loadings_.index[vector_strengths(result, model, copies) == 0], *placed}
 
 
+def recodings_of(model: HurdleModel, name: Hashable) -> set[Hashable]:
+    """The other columns that are the same thing as this one, regrouped or not. They lie near it trivially."""
+    originals = {rule.column: rule.original for rule in model.rules_.copies if rule.regroups}
+    original = originals.get(name, name)
+    return {original, *(column for column, own in originals.items() if own == original)} - {name}
+
+
+def worth_drawing(similar: pd.DataFrame, least: int) -> pd.DataFrame:
+    """Some rows of `similarity_to`. In a wide table, noise would fill a chart that has `least` bars."""
+    similar = similar[similar["Role"] != RECODING] if "Role" in similar else similar
+    predicted = similar[similar["Predicted"] == "yes"]
+    return (predicted if len(predicted) >= least else similar).reset_index(drop=True)
+
+
 def similarity_to(
     model: HurdleModel, name: Hashable, part: str, unpredicted: Container[Vector] = ()
 ) -> pd.DataFrame:
@@ -206,5 +228,6 @@ def similarity_to(
     )
     if model.supplement_:
         placed = table["column"].isin(model.supplement_.encoding.names)
-        found["Role"] = np.where(placed, "supplementary", "modelled")
+        is_recoding = table["column"].isin(list(recodings_of(model, name)))
+        found["Role"] = np.select([is_recoding, placed], [RECODING, "supplementary"], "modelled")
     return found

@@ -13,7 +13,7 @@ from lrhurdle.analysis.ranks.baselines import baseline_path
 from lrhurdle.analysis.ranks.measures import RATES, overall_rates
 from lrhurdle.analysis.ranks.results import PathMeasures, RankResult
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.copies import find_copies
+from lrhurdle.columns.copies import find_recodings
 from lrhurdle.columns.frames import as_frame, as_table
 from lrhurdle.columns.role_choices import RoleChoices
 from lrhurdle.columns.suggest import suggest_columns
@@ -41,7 +41,7 @@ def rank_path(
     if isinstance(model, NumericEstimator):
         table = as_frame(table)
         columns = suggest_columns(table) if columns is None else columns
-        copies = list(find_copies(table, [name for name in table if name in columns])) if validate else []
+        copies = list(find_recodings(table, [name for name in table if name in columns])) if validate else []
         yield from baseline_path(
             model, table, columns, ranks, validate=validate, copies=copies, roles=roles, progress=progress
         )

@@ -13,6 +13,8 @@ from lrhurdle.analysis.ranks.breakdown import (
     hidden_gains,
     hurdle_columns,
     pooled,
+    recodings_of,
+    stands_out,
     unpredicted_vectors,
     vector_names,
 )
@@ -174,6 +176,8 @@ def roc_finding(fit: Fit, name: Hashable, roc: ColumnRoc, copies: Copies) -> str
         return f"The model does not clearly predict {subject}: the masked AUC of {auc:.2f} may be chance."
     if not gain > CHANCE_GAIN:
         return f"The masked AUC for {subject} is {auc:.2f}, which hidden cells do not confirm."
+    if not stands_out(fit.chosen, name):
+        return f"The masked AUC for {subject} is {auc:.2f}, which one of so many columns may reach by chance."
     grade = next(words for words, least in _GRADES.items() if round(auc, 2) >= least)
     twins = f", but it goes missing together with {listing(roc.twins, 3)}" if roc.twins else ""
     return f"The other columns are {grade} at predicting {subject}, with a masked AUC of {auc:.2f}{twins}."
@@ -183,8 +187,9 @@ def nearest_partner(fit: Fit, vector: Vector, copies: Copies) -> Partner | None:
     """The nearest vector of another column, if the model clearly predicts both."""
     unpredicted = unpredicted_vectors(fit.chosen, fit.model, copies)
     if vector not in unpredicted:
+        itself = {vector[0], *recodings_of(fit.model, vector[0])}
         for row in fit.model.similarity(vector[0], part=vector[1]).itertuples():
-            if row.column != vector[0] and (row.column, row.part) not in unpredicted:
+            if row.column not in itself and (row.column, row.part) not in unpredicted:
                 return Partner(vector_names(fit.model)[row.column, row.part], row.distance, row.theta > 0.5)
     return None
 

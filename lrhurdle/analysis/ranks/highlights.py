@@ -1,6 +1,6 @@
 """What a result opens on: the columns that are well predicted for a reason that is not trivial.
 
-`copies` are those of `find_copies` that are in the model all the same. They never lead.
+`copies` are those of `find_recodings` that are in the model all the same. They never lead.
 """
 
 from collections.abc import Hashable, Iterator, Mapping
@@ -18,9 +18,8 @@ from lrhurdle.analysis.ranks.breakdown import (
     vector_strengths,
 )
 from lrhurdle.analysis.ranks.measures import nu_cells
-from lrhurdle.columns.frames import positions
+from lrhurdle.columns.frames import positions, sample_rows
 from lrhurdle.columns.kinds import Columns
-from lrhurdle.columns.sources import sample_rows
 from lrhurdle.losses import get_loss
 from lrhurdle.models.outputs import angular_similarity, distance
 

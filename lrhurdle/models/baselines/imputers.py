@@ -12,7 +12,7 @@ from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer, KNNImputer
 from sklearn.linear_model import RidgeCV
 
-from lrhurdle.columns.sources import sample_rows
+from lrhurdle.columns.frames import sample_rows
 from lrhurdle.models.baselines.numeric import NumericEstimator
 from lrhurdle.progress import Progress, step
 

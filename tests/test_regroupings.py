@@ -1,0 +1,117 @@
+"""Columns that sort another into bands or merge its levels."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.datasets import load_iris
+
+import lrhurdle as lh
+from lrhurdle.analysis.fits import fit_table
+from lrhurdle.analysis.settings import Settings
+from lrhurdle.columns.copies import find_copies, find_recodings, find_regroupings
+
+
+def found(table):
+    return find_regroupings(table, table.columns)
+
+
+def patients(n_rows=300):
+    rng = np.random.default_rng(0)
+    factor = rng.normal(size=n_rows)
+    table = {
+        "age": (50 + 9 * factor + rng.normal(0, 7, n_rows)).round(),
+        "bmi": 26 + 2 * factor + rng.normal(0, 3, n_rows),
+        "pulse": 70 - 5 * factor + rng.normal(0, 6, n_rows),
+        "visits": rng.poisson(np.exp(0.5 + 0.5 * factor)),
+        "ward": rng.choice(list("ABCDE"), n_rows),
+    }
+    return pd.DataFrame(table)
+
+
+def age_groups(ages):
+    return pd.cut(ages, [0, 40, 60, 200], labels=["young", "middle", "old"]).astype("str")
+
+
+@pytest.mark.parametrize("n_rows", [120, 5_000])
+def test_bands_and_merged_levels_are_found_wherever_they_stand(n_rows):
+    table = patients(n_rows)
+    table["age"] = table["age"].mask(table.index % 9 == 0)
+    made = {
+        "age group": ("age", age_groups(table["age"])),
+        "over 60": ("age", (table["age"] > 60).astype(float).where(table["age"].notna())),
+        "overweight": ("bmi", table["bmi"] > 25),
+        "lean": ("bmi", np.where(table["bmi"] > 25, "no", "yes")),
+        "seen": ("visits", np.sign(table["visits"])),
+        "wing": ("ward", table["ward"].isin(["A", "D"])),
+    }
+    table = pd.DataFrame({name: cells for name, (_, cells) in made.items()}).join(table)
+    assert found(table) == find_recodings(table, table) == {name: own for name, (own, _) in made.items()}
+    assert find_copies(table, table) == {"lean": "overweight"}
+
+
+def test_bands_that_were_cut_before_the_rounding_count():
+    bmi = patients(2_000)["bmi"]
+    table = pd.DataFrame({"bmi": bmi.round(1), "obese": bmi > 30})
+    assert table.groupby("bmi")["obese"].nunique().max() == 2 and found(table) == {"obese": "bmi"}
+
+
+def test_what_merely_follows_a_column_is_no_regrouping():
+    table, rng = patients(5_000), np.random.default_rng(1)
+    years = rng.integers(10, size=len(table))
+    table = table.assign(
+        one_wrong=(table["bmi"] > 25) ^ (table.index == 777),
+        one_blank=age_groups(table["age"]).mask(table.index == 778),
+        noisy=table["pulse"] + rng.normal(0, 0.5, len(table)) > 70,
+        year=2000 + years,
+        rate=np.array([1, 2, 3, 4, 5, 6, 7, 8, 3, 1])[years],
+    )
+    assert found(table) == {}
+
+
+def test_species_that_a_measurement_tells_apart_are_a_finding():
+    iris = load_iris(as_frame=True).frame.head(100)
+    assert iris["petal length (cm)"].gt(2.5).eq(iris["target"] == 1).all() and found(iris) == {}
+
+
+@pytest.mark.parametrize("n_rows", [12, 20, 40, 200])
+def test_rare_counts_and_small_tables_give_no_coincidences(n_rows):
+    rng = np.random.default_rng(n_rows)
+    for _ in range(10):
+        depth = rng.lognormal(0, 0.7, (n_rows, 1))
+        assert found(pd.DataFrame(rng.poisson(depth * np.geomspace(0.02, 20, 60)))) == {}
+
+
+@pytest.mark.parametrize("model", ["probabilistic", "low_rank"])
+def test_a_regrouping_neither_leaks_nor_is_scored(model):
+    table = patients().assign(seen=lambda own: own["visits"] > 0)
+    columns = lh.suggest_columns(table) | {"visits": lh.Column("poisson", "full", 0)}
+    without = {name: column for name, column in columns.items() if name != "seen"}
+    wrong, alone = (
+        fit_table(table, Settings(columns=own, model=model, k=2, highest_k=2, effort="quick")).measures[
+            "hidden_misclassification"
+        ]
+        for own in (columns, without)
+    )
+    assert wrong == pytest.approx(alone, abs=0.01) and alone > 0.15
+
+
+def test_a_band_is_filled_from_its_original_also_after_saving(tmp_path):
+    table = patients()
+    table["age"] = table["age"].mask(table.index % 7 == 0)
+    table["age group"] = age_groups(table["age"])
+    lh.ProbabilisticHurdle(1).fit(table).save(tmp_path / "model.npz")
+    model = lh.load(tmp_path / "model.npz")
+    assert model.rules_.sentences() == ["“age group” regroups “age”."]
+    for filled in (model.impute(table), *model.sample(table, 2, random_state=0)):
+        assert filled["age group"].tolist() == age_groups(filled["age"].round()).tolist()
+    new = table.head(3).assign(**{"age": [2.5, 47.25, 140], "age group": None})
+    assert model.impute(new)["age group"].tolist() == ["young", "middle", "old"]
+
+
+def test_merged_levels_need_more_rows_than_could_agree_by_chance():
+    def wings(n_rows):
+        ward = np.arange(n_rows) % 12
+        return pd.DataFrame({"ward": ward, "wing": np.isin(ward, [0, 3, 4, 7, 8, 11])})
+
+    # Any of 2¹² ways to merge twelve wards would count, and 24 rows split in two in only 2.7 million ways.
+    assert found(wings(24)) == {} and found(wings(48)) == {"wing": "ward"}
