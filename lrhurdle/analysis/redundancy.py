@@ -29,7 +29,7 @@ def copy_reason(original: Hashable) -> str:
 
 
 def copies_sentence(copies: Mapping[Hashable, Hashable], verb: str = "is a copy of") -> str:
-    """From `find_copies` or `find_regroupings`."""
+    """From `find_copies` or `find_derived`."""
     pairs = [f"{quoted(copy)} {verb} {quoted(original)}" for copy, original in copies.items()]
     more = f"; and there are {len(pairs) - _MOST_PAIRS:,} more" * (len(pairs) > _MOST_PAIRS)
     return f"{'; '.join(pairs[:_MOST_PAIRS])}{more}."

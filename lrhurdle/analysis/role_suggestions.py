@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.copies import find_regroupings
+from lrhurdle.columns.copies import find_derived
 from lrhurdle.columns.frames import as_numbers, number_matrix, numeric_columns, sample_rows
 from lrhurdle.columns.role_choices import RoleChoices
 from lrhurdle.columns.suggest import joined_columns, placeable
@@ -51,12 +51,12 @@ class SuggestedRoles:
     choices: RoleChoices = field(default_factory=RoleChoices)
     size_reason: str = ""
     offers: tuple[Offer, ...] = ()
-    #: The columns that are supplementary because they only regroup another, each with that other.
-    regroupings: Mapping[Hashable, Hashable] = field(default_factory=dict)
+    #: The columns that are supplementary because they are derived from another, each with that other.
+    derived: Mapping[Hashable, Hashable] = field(default_factory=dict)
 
     def reason(self, name: Hashable) -> str:
-        if name in self.regroupings:
-            return f"It only regroups {quoted(self.regroupings[name])}, and would flatter the scores."
+        if name in self.derived:
+            return f"It is derived from {quoted(self.derived[name])}, and would flatter the scores."
         return self.size_reason if self.choices.of_name(name) == "size" else _DESCRIBES
 
 
@@ -84,9 +84,9 @@ def suggest_roles(table: pd.DataFrame, reviews: Reviews) -> SuggestedRoles:
     others += _design_columns(rows, offers)
     others = [name for name in others if name != size and name not in table.attrs.get(NOT_MODELLED, ())]
     described = dict.fromkeys(placeable(rows, others) + joined_columns(table, [size]))
-    regroupings = find_regroupings(table, [name for name in usable if name != size and name not in described])
-    choices = RoleChoices(size, supplementary=(*described, *regroupings))
-    return SuggestedRoles(choices, reason, tuple(offers), regroupings)
+    derived = find_derived(table, [name for name in usable if name != size and name not in described])
+    choices = RoleChoices(size, supplementary=(*described, *derived))
+    return SuggestedRoles(choices, reason, tuple(offers), derived)
 
 
 def _size(

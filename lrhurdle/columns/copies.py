@@ -1,7 +1,7 @@
-"""Columns that repeat another: exactly, with other labels for its levels, in other units, or regrouped."""
+"""Columns that repeat another: exactly, with other labels for its levels, in other units, or by a formula."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from functools import cached_property
 
 import numpy as np
@@ -9,9 +9,11 @@ import pandas as pd
 from scipy.spatial import KDTree
 from scipy.special import gammaln
 
-from lrhurdle.columns import regrouping
+from lrhurdle.columns import formulas, regrouping
 from lrhurdle.columns.frames import as_floats, as_table, numeric_columns, positions, sample_rows
 from lrhurdle.containers.sparse import Table, dense
+
+Originals = dict[Hashable, Hashable]
 
 _SAMPLE_ROWS, _RARE_ROWS, _DIRECTIONS = 1_000, 3, 8
 # Rare counts often share their few rows, so agreement needs this many cells besides the commonest value.
@@ -24,11 +26,11 @@ _ANY_CODES, _WHOLE_CODES = 4, 10
 _LEAST_ROUNDED_VALUES, _MOST_ROUNDING = 10, 0.1
 _SIX_DIGITS = 1e-5
 _PIECE_CELLS = 250_000
-# In a wider table, a gene that tells two groups apart without fail is a finding, and no regrouping.
+# In a wider table, a gene that tells two groups apart without fail is a finding, and nothing derived.
 _NARROW = 300
 
 
-def find_copies(table: Table, names: Iterable[Hashable]) -> dict[Hashable, Hashable]:
+def find_copies(table: Table, names: Iterable[Hashable]) -> Originals:
     """Among `names`, each copy with its original, which comes earlier in `names` and is no copy itself.
 
     A copy is blank in the same rows. Its other cells relabel the original's levels one to one, or are
@@ -38,16 +40,22 @@ def find_copies(table: Table, names: Iterable[Hashable]) -> dict[Hashable, Hasha
     return search.named(search.copies)
 
 
-def find_regroupings(table: Table, names: Iterable[Hashable]) -> dict[Hashable, Hashable]:
-    """Each column that sorts another into bands or merges its levels, with that other."""
-    search = _Search(table, list(names))
-    return search.named(search.regroupings())
+def find_derived(table: Table, names: Iterable[Hashable]) -> Originals:
+    """Each column that bands another, merges its levels or is computed from it, with that other."""
+    return find_both(table, names)[1]
 
 
-def find_recodings(table: Table, names: Iterable[Hashable]) -> dict[Hashable, Hashable]:
-    """Copies and regroupings: all the columns that one other column gives away."""
+def find_both(table: Table, names: Iterable[Hashable]) -> tuple[Originals, Originals]:
+    """The copies that are not derived, and the derived columns, for the cost of one search."""
     search = _Search(table, list(names))
-    return search.named(search.copies | search.regroupings())
+    derived = search.named(search.derived())
+    return {copy: own for copy, own in search.named(search.copies).items() if copy not in derived}, derived
+
+
+def find_recodings(table: Table, names: Iterable[Hashable]) -> Originals:
+    """Copies and derived columns: all the columns that one other column gives away."""
+    copies, derived = find_both(table, names)
+    return copies | derived
 
 
 class _Search:
@@ -59,7 +67,7 @@ class _Search:
         self.least_surprise = np.log(max(len(names) * (len(names) - 1) / 2, 1) / _FALSE_ALARM)
         self._shown: dict[int, tuple[bool, bool]] = {}
 
-    def named(self, originals: dict[int, int]) -> dict[Hashable, Hashable]:
+    def named(self, originals: dict[int, int]) -> Originals:
         return {self.names[place]: self.names[original] for place, original in sorted(originals.items())}
 
     @cached_property
@@ -105,19 +113,29 @@ class _Search:
             and regrouping.surprise(self._values(place), self._values(other), numeric) > self.least_surprise
         )
 
-    def regroupings(self) -> dict[int, int]:
-        """A regrouping's copies and its own regroupings go back to the same original."""
+    def _is_computed_from(self, place: int, other: int) -> bool:
+        numeric = self._numeric[place] and self._numeric[other]
+        return numeric and formulas.find_formula(self._values(place), self._values(other)) is not None
+
+    def derived(self) -> dict[int, int]:
+        """What repeats a derived column, or is derived from it, goes back to the same original."""
         originals: dict[int, int] = {}
         if self.is_hopeless or len(self.names) > _NARROW:
             return originals
-        for place in (place for place in range(len(self.names)) if place not in self.copies):
-            possible = regrouping.possible_originals(self._sample[place], self._sample).tolist()
-            found = (
-                own for own in possible if own not in self.copies | originals and self._regroups(place, own)
-            )
-            if (original := next(found, None)) is not None:
-                followers = (own for own, its in (self.copies | originals).items() if its == place)
-                originals |= dict.fromkeys([place, *followers], original)
+        in_step, places = formulas.in_step(self._sample), range(len(self.names))
+
+        def add(place: int, possible: np.ndarray, follows: Callable[[int, int], bool]) -> None:
+            taken = self.copies | originals
+            found = (own for own in possible.tolist() if own not in taken and follows(place, own))
+            if place not in taken and (original := next(found, None)) is not None:
+                followers = (own for own, its in taken.items() if its == place)
+                originals.update(dict.fromkeys([place, *followers], original))
+
+        # From the last, since a column is also the root of its square, and the earlier one should stay.
+        for place in reversed(places):
+            add(place, np.flatnonzero(in_step[place]), self._is_computed_from)
+        for place in places:
+            add(place, regrouping.possible_originals(self._sample[place], self._sample), self._regroups)
         return originals
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lrhurdle.columns.column import Column, plain
+from lrhurdle.columns.formulas import computed, find_formula
 from lrhurdle.columns.frames import is_numeric
 from lrhurdle.columns.regrouping import MOST_GROUPS, band_ends
 from lrhurdle.columns.scales import is_whole
@@ -35,18 +36,18 @@ class CopyRule:
     high: float = np.inf
 
     @property
-    def regroups(self) -> bool:
+    def is_derived(self) -> bool:
         return len({label for _, label in self.labels}) < len(self.labels)
 
     @property
     def _is_banded(self) -> bool:
-        if not self.regroups or not all(type(end) in (int, float) for end, _ in self.labels):
+        if not self.is_derived or not all(type(end) in (int, float) for end, _ in self.labels):
             return False
         ends, labels = zip(*self.labels, strict=True)
         return list(ends) == sorted(ends) and len(list(groupby(labels))) == len(set(labels))
 
     def sentence(self) -> str:
-        verb = "regroups" if self.regroups else "is a copy of"
+        verb = "is derived from" if self.is_derived else "is a copy of"
         return f"{quoted(self.column)} {verb} {quoted(self.original)}."
 
     def values(self, original: pd.Series, on_scale: bool = True) -> np.ndarray:
@@ -59,16 +60,47 @@ class CopyRule:
             ends, bands = zip(*self.labels, strict=True)
             nearest = np.searchsorted(np.add(ends[:-1], ends[1:]) / 2, numbers)
             return object_array([*bands, np.nan])[np.where(np.isnan(numbers), -1, nearest)]
-        numbers = (self.slope * numbers + self.intercept).clip(self.low, self.high)
+        numbers = (self.slope * self._computed(numbers) + self.intercept).clip(self.low, self.high)
         return np.rint(numbers) if self.whole and on_scale else numbers
+
+    def _computed(self, numbers: np.ndarray) -> np.ndarray:
+        return numbers
+
+
+@dataclass(frozen=True)
+class FormulaRule(CopyRule):
+    """`column` is slope × a formula of `original`, such as its log."""
+
+    formula: str = "log"
+
+    @property
+    def is_derived(self) -> bool:
+        return True
+
+    def _computed(self, numbers: np.ndarray) -> np.ndarray:
+        return computed(self.formula, numbers)
+
+
+def derived_rule(cells: pd.Series, original: pd.Series) -> CopyRule | None:
+    """For a pair that `find_derived` gave. None if one is derived from the other only by way of a third."""
+    recorded = cells.notna().to_numpy()
+    cells, original = cells[recorded], original[recorded]
+    if bands := _bands(cells, original):
+        return _labelling(cells, original, bands)
+    if is_numeric(cells) and is_numeric(original):
+        values = cells.to_numpy(dtype=float)
+        if found := find_formula(values, original.to_numpy(dtype=float)):
+            return FormulaRule(
+                cells.name, original.name, (), found[1], whole=is_whole(values), formula=found[0]
+            )
+    pairs = _pairs(cells, original)
+    return _labelling(cells, original, pairs) if len(pairs) == original.nunique() <= MOST_GROUPS else None
 
 
 def copy_rule(cells: pd.Series, original: pd.Series, column: Column | None) -> CopyRule | None:
-    """For a pair that `find_recodings` gave. None if the labels are too many, or are no text or numbers."""
+    """For a pair that `find_copies` gave. None if the labels are too many, or are no text or numbers."""
     recorded = cells.notna().to_numpy()
     cells, original, line = cells[recorded], original[recorded], None
-    if bands := _bands(cells, original):
-        return _labelling(cells, original, bands)
     if is_numeric(cells) and is_numeric(original) and not isinstance(plain(cells.iloc[0]), bool):
         x, y = original.to_numpy(dtype=float), cells.to_numpy(dtype=float)
         slope = float(f"{np.cov(x, y)[0, 1] / x.var(ddof=1):.12g}")
@@ -81,13 +113,17 @@ def copy_rule(cells: pd.Series, original: pd.Series, column: Column | None) -> C
             return line
     if original.nunique() > (_MOST_NUMBER_LABELS if line else _MOST_LABELS):
         return line
-    pairs = tuple(dict.fromkeys(zip(map(plain, original), map(plain, cells), strict=True)))
+    pairs = _pairs(cells, original)
     # Measurements have values between those seen, for which labels would have no answer.
     if line and (
         len(pairs) > original.nunique() or np.corrcoef(x, y)[0, 1] ** 2 > 0.995 and len(pairs) >= 10
     ):
         return line
     return _labelling(cells, original, pairs)
+
+
+def _pairs(cells: pd.Series, original: pd.Series) -> tuple[tuple[Any, Any], ...]:
+    return tuple(dict.fromkeys(zip(map(plain, original), map(plain, cells), strict=True)))
 
 
 def _bands(cells: pd.Series, original: pd.Series) -> tuple[tuple[Any, Any], ...]:

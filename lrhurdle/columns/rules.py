@@ -11,8 +11,8 @@ import pandas as pd
 from lrhurdle.columns.balancing import Term
 from lrhurdle.columns.coded import coded_cells
 from lrhurdle.columns.column import Column, plain
-from lrhurdle.columns.copies import find_recodings
-from lrhurdle.columns.copy_rules import CopyRule, copy_rule
+from lrhurdle.columns.copies import find_both
+from lrhurdle.columns.copy_rules import CopyRule, copy_rule, derived_rule
 from lrhurdle.columns.frames import as_floats, numeric_columns, positions, sample_rows
 from lrhurdle.columns.kinds import Columns, Hidden
 from lrhurdle.columns.scales import no_amounts
@@ -73,7 +73,7 @@ def find_rules(table: Table, columns: Columns, hidden: Hidden | None = None) -> 
     handed_back = (
         copy_rule(table[rule.original], table[rule.column], columns[rule.original])
         for rule in copies
-        if rule.column in terms and rule.original not in terms and not rule.regroups
+        if rule.column in terms and rule.original not in terms and not rule.is_derived
     )
     copies += filter(None, list(handed_back))
     codes |= {
@@ -127,10 +127,12 @@ def _copy_rules(table: pd.DataFrame, columns: Columns, n_blank: Mapping[Hashable
     alike = Counter(n_blank.values())
     names = [name for name, n in n_blank.items() if alike[n] > 1 and (n or len(n_blank) <= _NARROW)]
     # A column of the model comes first, and so is the original.
-    copies = find_recodings(table, sorted(names, key=lambda name: name not in columns))
+    copies, derived = find_both(table, sorted(names, key=lambda name: name not in columns))
     found = (
-        copy_rule(table[copy], table[original], columns.get(copy))
-        for copy, original in copies.items()
+        derived_rule(table[copy], table[original])
+        if copy in derived
+        else copy_rule(table[copy], table[original], columns.get(copy))
+        for copy, original in (copies | derived).items()
         if original in columns
     )
     return [rule for rule in found if rule]

@@ -13,6 +13,7 @@ from lrhurdle.sentinels import HIGH_CODES, LOW_CODES
 MOST_RATING_STEPS = 7
 #: Fewer cells than this leave a hurdle's "is it ν?" part little to learn.
 LEAST_CELLS = 8
+_LEAST_HEAPS = 3
 _LEAST_SPIKE_SHARE = 0.05
 # Alone, and with no scale to go by, the other short codes look too much like values.
 _LONE_CODES = [*HIGH_CODES, 9.0, *(code for code in LOW_CODES if code == -1 or code <= -9)]
@@ -135,11 +136,16 @@ def _spikes(values: np.ndarray, counts: np.ndarray, spread: Spread) -> np.ndarra
     zeros = (shares[:, 0] >= np.where(size > 3, 0.5, 0.8)) | excess
     rules.append((spread.whole & (values[:, 0] == 0) & common[:, 0] & zeros, np.zeros(len(values))))
     padded, untried = np.pad(counts, ((0, 0), (3, 3))), counts.copy()
+    inner = (np.arange(counts.shape[1]) > 0) & (np.arange(counts.shape[1]) < last[:, None])
+    peaks = inner & (counts >= 2 * np.maximum(padded[:, 2:-4], padded[:, 4:-2]))
     for _ in range(3):
         place = untried.argmax(axis=1)
         untried[columns, place] = -1
         # At an end there is one side to compare with, and a long-tailed count starts high by nature.
         near = np.take_along_axis(padded, place[:, None] + [0, 1, 2, 4, 5, 6], 1).max(axis=1)
         tall = common[columns, place] & (counts[columns, place] >= 4 * near)
-        rules.append(((size > MOST_RATING_STEPS) & tall, values[columns, place]))
+        # People round to halves and tens, which makes a row of such heaps and none of them special.
+        heaps = (peaks & (2 * counts >= counts[columns, place, None])).sum(axis=1)
+        heaped = (heaps >= _LEAST_HEAPS) & inner[columns, place] & (values[columns, place] != 0)
+        rules.append(((size > MOST_RATING_STEPS) & tall & ~heaped, values[columns, place]))
     return np.select([holds for holds, _ in rules], [spike for _, spike in rules], np.nan)

@@ -25,7 +25,7 @@ from lrhurdle.analysis.redundancy import copies_sentence
 from lrhurdle.analysis.reuse import component_names, score_rows
 from lrhurdle.analysis.roc import column_roc
 from lrhurdle.analysis.settings import MODELS, Settings
-from lrhurdle.columns.copies import find_copies, find_recodings, find_regroupings
+from lrhurdle.columns.copies import find_copies, find_derived, find_recodings
 from lrhurdle.columns.frames import sample_rows
 from lrhurdle.columns.suggest import review_columns
 from lrhurdle.examples import EXAMPLES
@@ -116,8 +116,8 @@ def _data(table: pd.DataFrame, settings: Settings, origin: Origin) -> Section:
     # The modelled columns come first, so that they are the originals.
     if copies := find_copies(table, dict.fromkeys([*settings.columns, *table.columns])):
         notes.append(copies_sentence(copies))
-    if regroupings := find_regroupings(table, [*settings.columns, *settings.supplementary]):
-        notes.append(copies_sentence(regroupings, "only regroups"))
+    if derived := find_derived(table, [*settings.columns, *settings.supplementary]):
+        notes.append(copies_sentence(derived, "is derived from"))
     if origin.example:
         notes += [EXAMPLES[origin.example].description, f"Source: {EXAMPLES[origin.example].credit}"]
     return Section("The data", finding, [" ".join(notes), shares])

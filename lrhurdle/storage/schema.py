@@ -3,7 +3,7 @@
 from lrhurdle.columns.balancing import Term
 from lrhurdle.columns.codes import ColumnCode, Part
 from lrhurdle.columns.column import Column
-from lrhurdle.columns.copy_rules import CopyRule
+from lrhurdle.columns.copy_rules import CopyRule, FormulaRule
 from lrhurdle.columns.roles import Covariate, Roles
 from lrhurdle.columns.rules import TableRules
 from lrhurdle.columns.scales import Levels, Linear, Support, Warp
@@ -26,6 +26,8 @@ RECORDS: dict[str, tuple[type, str]] = {
     "table_rules": (TableRules, "skips sums copies open_levels terms codes"),
     "skip_rule": (SkipRule, "column gate levels at_most at_least"),
     "sum_rule": (SumRule, "parts totals constant tolerance"),
+    # Before its base class, which would match it too.
+    "formula_rule": (FormulaRule, "column original labels slope intercept whole low high formula"),
     "copy_rule": (CopyRule, "column original labels slope intercept whole low high"),
     "roles": (Roles, "size shares size_centre covariates weights mean_weight least_weight"),
     "covariate": (Covariate, "name levels centre spread codes"),

@@ -65,14 +65,14 @@ def warn_of_totals(workspace: Workspace) -> str:
 
 def note_copies(workspace: Workspace) -> str:
     used = workspace.settings.columns
-    copies, regroupings = (
+    copies, derived = (
         {copy: original for copy, original in found.items() if copy not in used}
-        for found in (workspace.copies, workspace.suggested_roles.regroupings)
+        for found in (workspace.copies, workspace.suggested_roles.derived)
     )
-    copies = {copy: original for copy, original in copies.items() if copy not in regroupings}
-    if not (count := len(copies) + len(regroupings)):
+    copies = {copy: original for copy, original in copies.items() if copy not in derived}
+    if not (count := len(copies) + len(derived)):
         return ""
-    label = counted(count, "recoded column") if regroupings else f"{counted(count, 'copied column')} left out"
+    label = counted(count, "recoded column") if derived else f"{counted(count, 'copied column')} left out"
     with st.expander(label, icon=":material/content_copy:"):
         if copies:
             st.write(
@@ -80,9 +80,9 @@ def note_copies(workspace: Workspace) -> str:
                 + " A copy may have other labels or units. It gives its original away, and so flatters "
                 "the scores."
             )
-        if regroupings:
+        if derived:
             st.write(
-                escape(copies_sentence(regroupings, "only regroups"))
+                escape(copies_sentence(derived, "is derived from"))
                 + " Such a column is easy to predict, and would flatter the scores. So it is placed on the "
                 "maps and among the similarities, but does not shape the components."
             )

@@ -131,8 +131,8 @@ class Workspace:
         return [finding for finding in findings if finding.warns and finding.message not in self.accepted]
 
     def copies_in_use(self) -> dict[Hashable, Hashable]:
-        """The copies and regroupings that the analyst has put in the model beside their originals."""
-        used, recodings = self.settings.columns, self.copies | dict(self.suggested_roles.regroupings)
+        """The copies and derived columns that the analyst has put in the model beside their originals."""
+        used, recodings = self.settings.columns, self.copies | dict(self.suggested_roles.derived)
         return {copy: original for copy, original in recodings.items() if copy in used and original in used}
 
     def inherit(self, earlier: "Workspace") -> None:

@@ -64,7 +64,7 @@ def test_the_quick_check_seldom_raises_a_false_alarm_even_with_rare_values():
     assert sum(alarms) <= 2
 
 
-def test_a_regrouping_is_named_once_and_leads_nothing(app, two_folds):
+def test_a_derived_column_is_named_once_and_leads_nothing(app, two_folds):
     rng = np.random.default_rng(0)
     mix = np.array([[1, 1, 0.5, 0, -0.5], [0, 0.4, 1, 1, 1]])
     table = pd.DataFrame(
@@ -73,7 +73,7 @@ def test_a_regrouping_is_named_once_and_leads_nothing(app, two_folds):
     table["hot"] = np.where(table["heat"] > 0.3, "yes", "no")
     found = links(app.load(table, k=2, **QUICK).visit("overview"))
     assert app.workspace.settings.supplementary == ("hot",) and "“hot" not in found["similarity"]
-    assert app.text.count("“hot” only regroups “heat”") == 1
+    assert app.text.count("“hot” is derived from “heat”") == 1
     app.visit("similarity").at.selectbox(key="similar to").set_value(("heat", "value"))
     assert app.settle().table("Role").iloc[0]["Column"] == "hot"
     assert "Nearest to “heat” is “hot" not in app.text

@@ -104,3 +104,12 @@ def test_suggestions_are_possible_on_real_tables(public, name):
 def test_a_few_answers_on_a_usual_scale_are_a_rating(answers):
     cells = np.random.default_rng(0).permutation(np.repeat(np.arange(len(answers)) + 1, answers))
     assert lh.suggest_columns(pd.DataFrame({"x": cells}))["x"].loss == "ordinal"
+
+
+def test_a_heap_at_a_round_number_is_special_only_if_it_stands_alone():
+    rng = np.random.default_rng(0)
+    spans = rng.normal(18.5, 1.2, 400)
+    heaped = np.where(rng.random(400) < 0.7, np.round(spans * 2) / 2, spans.round(1))
+    table = pd.DataFrame({"heaped": heaped, "default": np.where(rng.random(400) < 0.2, 17.5, spans.round(1))})
+    found = lh.suggest_columns(table)
+    assert found["heaped"].hurdle is None and found["default"].nu == 17.5

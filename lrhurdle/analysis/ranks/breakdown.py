@@ -20,8 +20,8 @@ Vector = tuple[Hashable, str]
 CHANCE_GAIN = 2.0
 # Among a thousand rare genes, some remove a large share of a small loss by luck. This much is added to each.
 _DOUBTED_LOSS = 25.0
-#: In a table of similarities, the role of a column that only regroups the subject, or that it regroups.
-RECODING = "same column, regrouped"
+#: In a table of similarities, the role of a derived column, and that of a derived subject's original.
+RECODING = "a recoding"
 MEASURES = {
     "loss_explained": "Loss explained",
     "weighted_sse": "Weighted SSE",
@@ -195,10 +195,9 @@ def unpredicted_vectors(result: RankResult, model: HurdleModel, copies: Containe
 
 
 def recodings_of(model: HurdleModel, name: Hashable) -> set[Hashable]:
-    """The other columns that are the same thing as this one, regrouped or not. They lie near it trivially."""
-    originals = {rule.column: rule.original for rule in model.rules_.copies if rule.regroups}
-    original = originals.get(name, name)
-    return {original, *(column for column, own in originals.items() if own == original)} - {name}
+    """The other columns that add nothing beside this one: its original, and all that are derived."""
+    originals = {rule.column: rule.original for rule in model.rules_.copies if rule.is_derived}
+    return {originals.get(name, name), *originals} - {name}
 
 
 def worth_drawing(similar: pd.DataFrame, least: int) -> pd.DataFrame:

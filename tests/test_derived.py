@@ -1,4 +1,4 @@
-"""Columns that sort another into bands or merge its levels."""
+"""Columns that sort another into bands, merge its levels or are computed from it."""
 
 import numpy as np
 import pandas as pd
@@ -8,11 +8,11 @@ from sklearn.datasets import load_iris
 import lrhurdle as lh
 from lrhurdle.analysis.fits import fit_table
 from lrhurdle.analysis.settings import Settings
-from lrhurdle.columns.copies import find_copies, find_recodings, find_regroupings
+from lrhurdle.columns.copies import find_copies, find_derived, find_recodings
 
 
 def found(table):
-    return find_regroupings(table, table.columns)
+    return find_derived(table, table.columns)
 
 
 def patients(n_rows=300):
@@ -55,7 +55,7 @@ def test_bands_that_were_cut_before_the_rounding_count():
     assert table.groupby("bmi")["obese"].nunique().max() == 2 and found(table) == {"obese": "bmi"}
 
 
-def test_what_merely_follows_a_column_is_no_regrouping():
+def test_what_merely_follows_a_column_is_not_derived():
     table, rng = patients(5_000), np.random.default_rng(1)
     years = rng.integers(10, size=len(table))
     table = table.assign(
@@ -82,7 +82,7 @@ def test_rare_counts_and_small_tables_give_no_coincidences(n_rows):
 
 
 @pytest.mark.parametrize("model", ["probabilistic", "low_rank"])
-def test_a_regrouping_neither_leaks_nor_is_scored(model):
+def test_a_derived_column_neither_leaks_nor_is_scored(model):
     table = patients().assign(seen=lambda own: own["visits"] > 0)
     columns = lh.suggest_columns(table) | {"visits": lh.Column("poisson", "full", 0)}
     without = {name: column for name, column in columns.items() if name != "seen"}
@@ -101,7 +101,7 @@ def test_a_band_is_filled_from_its_original_also_after_saving(tmp_path):
     table["age group"] = age_groups(table["age"])
     lh.ProbabilisticHurdle(1).fit(table).save(tmp_path / "model.npz")
     model = lh.load(tmp_path / "model.npz")
-    assert model.rules_.sentences() == ["“age group” regroups “age”."]
+    assert model.rules_.sentences() == ["“age group” is derived from “age”."]
     for filled in (model.impute(table), *model.sample(table, 2, random_state=0)):
         assert filled["age group"].tolist() == age_groups(filled["age"].round()).tolist()
     new = table.head(3).assign(**{"age": [2.5, 47.25, 140], "age group": None})
@@ -115,3 +115,35 @@ def test_merged_levels_need_more_rows_than_could_agree_by_chance():
 
     # Any of 2¹² ways to merge twelve wards would count, and 24 rows split in two in only 2.7 million ways.
     assert found(wings(24)) == {} and found(wings(48)) == {"wing": "ward"}
+
+
+def test_logs_and_powers_are_derived_even_when_rounded():
+    table = patients().assign(cost=np.random.default_rng(2).lognormal(3, 1, 300).round(2))
+    made = {
+        "log cost": ("cost", np.log10(table["cost"]).round(2)),
+        "age²": ("age", table["age"] ** 2 / 100),
+        "root": ("bmi", np.sqrt(table["bmi"]).astype("float32")),
+        "interval": ("pulse", 60 / table["pulse"]),
+    }
+    table = table.assign(**{name: cells for name, (_, cells) in made.items()})
+    assert found(table) == {name: original for name, (original, _) in made.items()}
+    assert found(table[["log cost", "cost"]]) == {"log cost": "cost"}
+
+
+def test_smooth_trends_are_not_derived_from_time():
+    year = np.arange(1980.0, 2020)
+    assert (
+        found(pd.DataFrame({"year": year, "people": 5e6 * 1.01 ** (year - 1980), "area": year**1.5 - 8e4}))
+        == {}
+    )
+
+
+def test_a_log_is_filled_from_its_original_also_after_saving(tmp_path):
+    table = patients()
+    table["bmi"] = table["bmi"].mask(table.index % 7 == 0)
+    columns = lh.suggest_columns(table)
+    table["log bmi"] = np.log2(table["bmi"])
+    lh.ProbabilisticHurdle(1, columns).fit(table).save(tmp_path / "model.npz")
+    model = lh.load(tmp_path / "model.npz")
+    for filled in (model.impute(table), *model.interval(table)):
+        np.testing.assert_allclose(filled["log bmi"], np.log2(filled["bmi"]), equal_nan=False)
