@@ -3,7 +3,7 @@ import streamlit as st
 from lrhurdle.analysis.explore.rowmap import colours_by_value
 from lrhurdle.analysis.missingness.candidates import candidate_drivers
 from lrhurdle.analysis.overview.blanks import check_blanks, diagnosis_finding
-from lrhurdle.analysis.overview.findings import first_look
+from lrhurdle.analysis.overview.findings import LEAST_FINDINGS, first_look
 from lrhurdle.plots.explore import map_figure
 from lrhurdle.ui import too_low
 from lrhurdle.ui.blanks import diagnosed
@@ -49,7 +49,7 @@ with picture:
 headline(look.answer, define("k", "hidden cells", "loss explained", "ν", "guessing"))
 with from_model:
     said.append(cautions_label(fit.search.cautions))
-    for page, finding in look.findings_beside(said, least=2 if blanks.room else 3).items():
+    for page, finding in look.findings_beside(said, least=LEAST_FINDINGS - bool(blanks.room)).items():
         link(page, escape(finding))
 with drawing:
     figure = map_figure(

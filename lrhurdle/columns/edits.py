@@ -28,11 +28,17 @@ def nu_text(nu: Any) -> str:
     return repr(nu).removesuffix(".0") if isinstance(nu, float) else str(nu)
 
 
-def nu_label(column: Column) -> str:
-    """What a column's special cells are called. Those with limits of their own share no number."""
+def nu_label(column: Column, *, exact: bool = False) -> str:
+    """What a column's special cells are called. Those with limits of their own share no number.
+
+    Unless it must be `exact`, a number loses the digits that single precision has left on it.
+    """
     if column.detection_limits == "own":
         return "above its limit" if column.side == "above" else "non-detect"
-    return TOO_LOW_WORD if column.too_low else nu_text(column.nu)
+    if column.too_low:
+        return TOO_LOW_WORD
+    is_rounded = not exact and isinstance(column.nu, float) and abs(column.nu) < 1e6
+    return nu_text(float(f"{column.nu:.7g}") if is_rounded else column.nu)
 
 
 def parse_nu(text: str, cells: pd.Series) -> Any:

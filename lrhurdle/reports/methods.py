@@ -112,7 +112,7 @@ def column_settings(table: pd.DataFrame, settings: Settings) -> pd.DataFrame:
             name,
             get_loss(column.loss).label,
             column.hurdle,
-            nu_label(column) if column.hurdle else "",
+            nu_label(column, exact=True) if column.hurdle else "",
             _rest(column),
         )
         if (column := settings.columns.get(name))

@@ -78,7 +78,7 @@ def _row(workspace: Workspace, name: Hashable) -> dict[str, Any]:
         "Role": _ROLE_LABELS[column is not None or workspace.settings.roles.of_name(name) or False],
         "Loss": column and get_loss(column.loss).label,
         "Hurdle": column and (column.hurdle or "none").capitalize(),
-        NU: nu_label(column) if column and column.hurdle else None,
+        NU: nu_label(column, exact=True) if column and column.hurdle else None,
         "Balance": column and column.balance,
     }
 

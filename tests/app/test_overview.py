@@ -38,7 +38,7 @@ def test_in_noise_nothing_is_found(app, two_folds, model):
     table = pd.DataFrame(rng.normal(size=(200, 6)), columns=list("abcdef")).mask(rng.random((200, 6)) < 0.1)
     table["g"] = rng.poisson(3, 200) * rng.integers(2, size=200)
     found = links(app.load(table, model=model, **QUICK).visit("overview"))
-    assert "No pattern was found" in app.text and "show no pattern" in found["diagnosis"]
+    assert "No pattern was found" in app.text and "follow no recorded value" in found["diagnosis"]
     assert not {"similarity", "roc", "misclassification"} & set(found)
 
 
@@ -101,3 +101,29 @@ def test_the_best_of_many_columns_with_random_blanks_is_no_finding(app, seed):
     app.load(pd.DataFrame(values).mask(rng.random((80, 30)) < 0.3), highest_k=2)
     assert "roc" not in links(app.visit("overview")) and "of the loss" in links(app)["loss"]
     assert "chance" in app.visit("roc").at.markdown[0].value
+
+
+@pytest.mark.parametrize("k", [1, 2])
+def test_a_table_with_no_special_value_has_three_findings_or_says_what_its_one_line_is(app, two_folds, k):
+    table = counts(n_rows=300)[["heat", "speed"]].assign(load=np.random.default_rng(1).normal(size=300))
+    app.load(table, k=k, **QUICK).visit("overview")
+    found = [unescaped(link.proto.label) for link in app.at.get("page_link")]
+    (component,) = (own for own in found if own.startswith("In rows high on component 1"))
+    assert "“heat”" in component and "“speed”" in component
+    assert ("similarity" in links(app)) == (k == 2)
+
+
+def test_the_overview_judges_no_column_that_the_roc_page_will_not(app):
+    table = counts(n_rows=300)[["heat", "speed"]]
+    table["oil"] = table["heat"].add(np.arange(300) % 3).mask(table["speed"].rank() <= 8)
+    assert "roc" not in links(app.load(table, k=1, highest_k=1).visit("overview"))
+    assert "cannot be judged from only 8" in app.visit("roc").text
+
+
+def test_a_special_value_in_single_precision_is_named_plainly_and_kept_exactly(app, two_folds):
+    table = counts(n_rows=300)[["heat", "speed"]]
+    table["share"] = (
+        table["heat"].add(np.arange(300) % 3 / 10).clip(lower=0.1).astype("float32").astype(float)
+    )
+    assert "“share” is 0.1." in links(app.load(table, **QUICK).visit("overview"))["roc"]
+    assert float(app.visit("columns").table("Why")["Special value (ν)"].iloc[2]) == table["share"].min()

@@ -86,7 +86,7 @@ def test_the_overview_weights_the_blanks_as_the_diagnosis_does(app, lost_by_batc
     table = lost_by_batch.assign(w=np.where(lost_by_batch["batch"] == "one", 0, np.linspace(1, 2, 200)))
     table.loc[::5, "a"] = np.nan
     apply(app.load(table, highest_k=1).visit("columns"), ["w"], "Role", "Weight")
-    assert "The blanks show no pattern" in links(app.visit("overview"))["diagnosis"]
+    assert "The blanks follow no recorded value" in links(app.visit("overview"))["diagnosis"]
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -66,7 +66,7 @@ def diagnosis_finding(diagnosis: Diagnosis) -> str:
     if drivers := {name: own.drivers[0] for name, own in found.items() if own.drivers}:
         return _drivers_finding(drivers)
     if any(own.status == NO_EVIDENCE for own in found.values()):
-        return "The blanks show no pattern, which does not prove them random."
+        return "The blanks follow no recorded value, which does not prove them random."
     return _TOO_SMALL
 
 

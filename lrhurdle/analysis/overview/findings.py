@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from lrhurdle.analysis.explore.components import TRAIT_ROWS, component_finding, find_traits
 from lrhurdle.analysis.explore.rowmap import plane
 from lrhurdle.analysis.fits import Fit
 from lrhurdle.analysis.overview.groups import best_separated
 from lrhurdle.analysis.ranks import breakdown, findings, highlights
+from lrhurdle.analysis.ranks.measures import nu_cells
 from lrhurdle.columns.edits import nu_label
 from lrhurdle.columns.frames import sample_rows
 from lrhurdle.phrases import quoted
@@ -18,6 +20,7 @@ from lrhurdle.phrases import quoted
 _MOST_POINTS = 2_000
 # What is left of a page's 100 words after its title, its controls and its links.
 _MOST_WORDS = 78
+LEAST_FINDINGS = 3
 
 
 @dataclass(frozen=True)
@@ -52,18 +55,22 @@ def first_look(fit: Fit, table: pd.DataFrame, copies: highlights.Copies) -> Firs
     drawn = table.iloc[rows, np.flatnonzero([name not in copies for name in table.columns])]
     groups = best_separated(drawn, points[:, : fit.k])
     explained = fit.measures["hidden_loss_explained"]
-    found = {
-        "loss": f"The model explains {explained:.0%} of the loss on hidden cells.",
-        "similarity": _together(fit, table, copies),
-        **_special_cells(fit, table, copies),
-    }
+    found = {"loss": f"The model explains {explained:.0%} of the loss on hidden cells."}
+    # With one component all columns lie on one line, and what that line stands for says more.
+    found |= {"similarity": _together(fit, table, copies)} if fit.k > 1 else {}
+    found |= _special_cells(fit, table, copies)
+    if fit.k == 1 or len(found) < LEAST_FINDINGS:
+        found["explore"] = _first_component(fit, table)
     sorts = "" if groups is None else f"; the map sorts the rows by {quoted(groups)}"
     return FirstLook(f"{findings.components_phrase(fit)}{sorts}.", found, rows, points, groups)
 
 
+def _first_component(fit: Fit, table: pd.DataFrame) -> str:
+    rows = table.iloc[sample_rows(len(table), TRAIT_ROWS)]
+    return component_finding(find_traits(fit.model, rows, fit.model.transform(rows)), 0, most_columns=2)
+
+
 def _together(fit: Fit, table: pd.DataFrame, copies: highlights.Copies) -> str:
-    if fit.k == 1:
-        return "With one component, all columns lie on one line."
     vector = highlights.opening_vector(fit, table, copies)
     nearest = findings.nearest_partner(fit, vector, copies)
     if nearest is None or nearest.distance > highlights.CLOSE_DISTANCE:
@@ -85,7 +92,9 @@ def _special_cells(fit: Fit, table: pd.DataFrame, copies: highlights.Copies) -> 
     else:
         found = {"misclassification": "On special cells the model does not clearly beat guessing."}
     best = ranked[0]
-    if breakdown.stands_out(fit.chosen, best):
+    is_nu, known = nu_cells(table[best], fit.model.columns_[best])
+    fewest = min((known & is_nu).sum(), (known & ~is_nu).sum())
+    if fewest >= highlights.LEAST_CELLS and breakdown.stands_out(fit.chosen, best):
         found["roc"] = (
             f"Other columns predict whether {quoted(best)} is {nu_label(fit.model.columns_[best])}."
         )
