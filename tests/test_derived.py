@@ -147,3 +147,26 @@ def test_a_log_is_filled_from_its_original_also_after_saving(tmp_path):
     model = lh.load(tmp_path / "model.npz")
     for filled in (model.impute(table), *model.interval(table)):
         np.testing.assert_allclose(filled["log bmi"], np.log2(filled["bmi"]), equal_nan=False)
+
+
+def test_neighbours_in_a_spectrum_are_not_derived():
+    rng = np.random.default_rng(0)
+    spectra = 0.02 + rng.uniform(0, 0.02, (200, 1)) + rng.normal(0, 2e-5, (200, 40)).cumsum(axis=1)
+    assert found(pd.DataFrame(spectra)) == {}
+
+
+@pytest.mark.filterwarnings("error")
+def test_awkward_columns_raise_nothing():
+    steps = np.arange(50.0)
+    table = pd.DataFrame(
+        {
+            "blank": np.nan,
+            "infinite": np.where(steps < 25, np.inf, 1),
+            "huge": steps * 1e200,
+            "lists": [[1]] * 50,
+            "zero": 0,
+            "cubes": -(steps**3),
+            "late": steps > 24,
+        }
+    )
+    assert found(table) == dict.fromkeys(["infinite", "late"], "huge")

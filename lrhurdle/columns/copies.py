@@ -122,7 +122,7 @@ class _Search:
         originals: dict[int, int] = {}
         if self.is_hopeless or len(self.names) > _NARROW:
             return originals
-        in_step, places = formulas.in_step(self._sample), range(len(self.names))
+        pairs, places = formulas.possible_pairs(self._sample), range(len(self.names))
 
         def add(place: int, possible: np.ndarray, follows: Callable[[int, int], bool]) -> None:
             taken = self.copies | originals
@@ -133,7 +133,7 @@ class _Search:
 
         # From the last, since a column is also the root of its square, and the earlier one should stay.
         for place in reversed(places):
-            add(place, np.flatnonzero(in_step[place]), self._is_computed_from)
+            add(place, np.flatnonzero(pairs[place]), self._is_computed_from)
         for place in places:
             add(place, regrouping.possible_originals(self._sample[place], self._sample), self._regroups)
         return originals

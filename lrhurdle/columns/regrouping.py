@@ -26,7 +26,7 @@ def possible_originals(groups: np.ndarray, sample: np.ndarray) -> np.ndarray:
     ties = (one[:, :, None] == other[:, None]).sum(axis=(1, 2))
     apart = (one.max(axis=1) <= other.min(axis=1)) | (one.min(axis=1) >= other.max(axis=1))
     both = np.sort(np.hstack([one, other]), axis=1)
-    few = (np.diff(both, axis=1) != 0).sum(axis=1) < MOST_GROUPS
+    few = (both[:, 1:] != both[:, :-1]).sum(axis=1) < MOST_GROUPS
     return np.flatnonzero((apart & (ties <= _MOST_GLANCED_TIES)) | (few & (ties == 0)))
 
 
@@ -36,6 +36,7 @@ def surprise(groups: np.ndarray, values: np.ndarray, numeric: bool) -> float:
     if not np.array_equal(filled, ~np.isnan(values)) or np.isinf(values).any():
         return 0.0
     values = values[filled]
+    values = values / (np.abs(values).max(initial=0) or 1.0)  # Squares must not overflow.
     _, groups, counts = np.unique(groups[filled], return_inverse=True, return_counts=True)
     distinct, places = np.unique(values, return_inverse=True)
     # Nearly as many groups as values could be a measurement with ties, such as a rate for each year.
@@ -49,7 +50,7 @@ def surprise(groups: np.ndarray, values: np.ndarray, numeric: bool) -> float:
         return 0.0
     _, low, high = ends
     shared = np.isin(values, low[1:][low[1:] == high[:-1]]).sum()
-    widest = max(_WIDEST_CUT * values.std(), np.diff(distinct).min())
+    widest = max(_WIDEST_CUT * values.std(), 1.5 * np.diff(distinct).min())
     if shared > _MOST_SHARED * len(values) or (low[1:] - high[:-1]).max() > widest:
         return 0.0
     return float(orders - gammaln(len(counts) + 1) - shared * np.log(2))
