@@ -270,6 +270,13 @@ def test_blanks_beside_zeros_or_among_ratings_get_no_offer(read):
         assert not kinds(read(table.mask(lost).to_csv())[1])
 
 
+def test_analytes_that_were_not_measured_get_no_offer(read):
+    counts = PLAIN.astype("Int64").mask(PLAIN == 0)
+    lead = ["<0.5", "0.9", "2.4"] * 8
+    assert not kinds(read(counts.assign(lead=lead).to_csv())[1])
+    assert not kinds(read(PLAIN.iloc[:, :2].assign(zinc=None, tin=None, iron=None).to_csv())[1])
+
+
 def join(first, second, **options):
     return read_with_report(first.encode(), ReadOptions(**options), join=io.BytesIO(second.encode()))
 

@@ -38,7 +38,7 @@ class Trait:
     #: With each component's scores. Zero where it may be chance or contradicts the loading, and for a copy.
     correlations: np.ndarray
     supplementary: bool = False
-    #: For a level, where its rows lie on average, measured from the middle of all rows.
+    #: For a level, where its rows lie on average, measured from the median row, at which arrows start.
     centre: np.ndarray | None = None
 
     @property
@@ -59,7 +59,7 @@ def shown_components(fit: Fit) -> range:
 def find_traits(model: HurdleModel, table: pd.DataFrame, scores: np.ndarray) -> list[Trait]:
     """Loadings are in the units of each column's loss, so correlations say which of them matter."""
     rows = sample_rows(len(table), TRAIT_ROWS)
-    sample, centred = table.iloc[rows], scores[rows] - scores[rows].mean(axis=0)
+    sample, centred = table.iloc[rows], scores[rows] - np.median(scores[rows], axis=0)
     return [
         trait for own in model.placements for trait in _traits(own, sample, centred, own is model.supplement_)
     ]

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from lrhurdle.censored import CensoredArray
 from lrhurdle.errors import InputError
 from lrhurdle.phrases import counted, listing, quoted
 from lrhurdle.tables.options import ReadOptions
@@ -28,7 +29,9 @@ def settle_zero_blanks(
         and logs[place].name not in skipped - named
     ]
     if asked is None:
-        _offer(columns, logs, numeric, report)
+        # A lab that writes <0.5 for "none found" means "not measured" by a blank.
+        if not any(isinstance(cells, CensoredArray) for cells in columns):
+            _offer(columns, logs, numeric, report)
         return
     if others := named - {logs[place].name for place in numeric}:
         raise InputError(
@@ -66,6 +69,8 @@ def _offer(columns: list[Any], logs: list[ColumnLog], numeric: list[int], report
         small += not filled.size or _reaches_zero(filled)
     is_most = len(suspects) >= max(2, 0.75 * with_blanks, len(numeric) / 2) and small >= len(suspects) / 2
     if not is_most or blanks < max(_LEAST_SHARE * cells, _LEAST_BLANKS):
+        return
+    if all(np.isnan(columns[place]).all() for place in suspects):
         return
     if not all((np.nan_to_num(columns[place], nan=1) > 0).all() for place in suspects):
         return
