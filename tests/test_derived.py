@@ -170,3 +170,13 @@ def test_awkward_columns_raise_nothing():
         }
     )
     assert found(table) == dict.fromkeys(["infinite", "late"], "huge")
+
+
+def test_a_copy_of_a_band_is_filled_though_the_bands_original_is_left_out():
+    table = patients()
+    table["age"] = table["age"].mask(table.index % 7 == 0)
+    table["age group"] = age_groups(table["age"])
+    table["code"] = table["age group"].str[0]
+    columns = lh.suggest_columns(table.drop(columns=["age", "code"]))
+    filled = lh.ProbabilisticHurdle(1, columns).fit(table).impute(table)
+    assert filled["code"].notna().all() and filled["code"].eq(filled["age group"].str[0]).all()

@@ -46,10 +46,9 @@ def find_derived(table: Table, names: Iterable[Hashable]) -> Originals:
 
 
 def find_both(table: Table, names: Iterable[Hashable]) -> tuple[Originals, Originals]:
-    """The copies that are not derived, and the derived columns, for the cost of one search."""
+    """`find_copies` and `find_derived`, for the cost of one search."""
     search = _Search(table, list(names))
-    derived = search.named(search.derived())
-    return {copy: own for copy, own in search.named(search.copies).items() if copy not in derived}, derived
+    return search.named(search.copies), search.named(search.derived())
 
 
 def find_recodings(table: Table, names: Iterable[Hashable]) -> Originals:

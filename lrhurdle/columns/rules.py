@@ -128,6 +128,7 @@ def _copy_rules(table: pd.DataFrame, columns: Columns, n_blank: Mapping[Hashable
     names = [name for name, n in n_blank.items() if alike[n] > 1 and (n or len(n_blank) <= _NARROW)]
     # A column of the model comes first, and so is the original.
     copies, derived = find_both(table, sorted(names, key=lambda name: name not in columns))
+    derived = {name: original for name, original in derived.items() if original in columns}
     found = (
         derived_rule(table[copy], table[original])
         if copy in derived

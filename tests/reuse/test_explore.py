@@ -178,5 +178,7 @@ def test_a_levels_arrow_points_at_its_rows():
     arrows = [own for own in rowmap.loading_arrows(list(traits_of(model, table).values()), 0, 1) if own[3]]
     assert len(arrows) == 4
     for label, x, y, _ in arrows:
-        centre = points[table["kind"] == label[-1]].mean() - complex(np.median(points.real), np.median(points.imag))
+        centre = points[table["kind"] == label[-1]].mean() - complex(
+            np.median(points.real), np.median(points.imag)
+        )
         assert abs(np.angle(complex(x, y) / centre, deg=True)) < 1

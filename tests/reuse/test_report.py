@@ -72,3 +72,12 @@ def test_the_report_draws_offline_and_hostile_names_stay_text(browser, hostile, 
         assert set(hostile.columns) < set(page.locator("td").all_inner_texts())
         assert page.locator("img, i, td *, svg a").count() == 0 and page.locator("script").count() == 2
     assert errors == [] and [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
+
+
+def test_the_report_has_the_fits_warnings_and_the_derived_columns(records, columns):
+    table = records(0, 200).assign(hot=lambda own: own["heat"] > own["heat"].median())
+    table["hot"] = table["hot"].where(table["heat"].notna())
+    table["w"] = [0, *range(1, 200)]
+    with pytest.warns(UserWarning, match="zero in 1 row"):
+        text = report(table, replace(QUICK, columns=columns, weights="w", supplementary=("hot",)))[1]
+    assert "“w” is zero in 1 row" in text and "“hot” is derived from “heat”" in text
