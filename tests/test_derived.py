@@ -172,6 +172,7 @@ def test_awkward_columns_raise_nothing():
     assert found(table) == dict.fromkeys(["infinite", "late"], "huge")
 
 
+@pytest.mark.filterwarnings("ignore:Blanks stay in “age”")
 def test_a_copy_of_a_band_is_filled_though_the_bands_original_is_left_out():
     table = patients()
     table["age"] = table["age"].mask(table.index % 7 == 0)
