@@ -75,9 +75,13 @@ class ColumnCode(_Parts):
     is_copy: bool = False
 
     @property
+    def has_own_limits(self) -> bool:
+        return self.censored and self.column.detection_limits == "own"
+
+    @property
     def compared_as_value(self) -> bool:
         """Intensities and lab results are, or two that rise together would seem to be opposites."""
-        return self.too_low or (self.censored and self.column.detection_limits == "own")
+        return self.too_low or self.has_own_limits
 
 
 @dataclass(frozen=True)

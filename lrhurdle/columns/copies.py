@@ -42,7 +42,8 @@ def find_copies(table: Table, names: Iterable[Hashable]) -> Originals:
 
 def find_derived(table: Table, names: Iterable[Hashable]) -> Originals:
     """Each column that bands another, merges its levels or is computed from it, with that other."""
-    return find_both(table, names)[1]
+    search = _Search(table, list(names))
+    return search.named(search.derived())
 
 
 def find_both(table: Table, names: Iterable[Hashable]) -> tuple[Originals, Originals]:
@@ -231,9 +232,8 @@ def _standardised(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _can_show(values: np.ndarray, numeric: bool, least_surprise: float) -> tuple[bool, bool]:
     """Whether agreement with this column would be beyond chance: under other labels, and in other units."""
     distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
-    # The log of the number of ways to deal the values to the rows. Levels of equal size can swap labels.
-    orders = gammaln(counts.sum() + 1) - gammaln(counts + 1).sum()
-    swaps = gammaln(np.bincount(counts) + 1).sum()
+    # Levels of equal size can swap labels.
+    orders, swaps = regrouping.log_orders(counts), gammaln(np.bincount(counts) + 1).sum()
     others, finite = counts.sum() - counts.max(), np.isfinite(distinct).all()
     whole = finite and (distinct % 1 == 0).all()
     coded = len(distinct) <= _ANY_CODES or (

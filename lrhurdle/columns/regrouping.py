@@ -30,6 +30,11 @@ def possible_originals(groups: np.ndarray, sample: np.ndarray) -> np.ndarray:
     return np.flatnonzero((apart & (ties <= _MOST_GLANCED_TIES)) | (few & (ties == 0)))
 
 
+def log_orders(counts: np.ndarray) -> float:
+    """The log of the number of ways to deal values with these counts to the rows."""
+    return float(gammaln(counts.sum() + 1) - gammaln(counts + 1).sum())
+
+
 def surprise(groups: np.ndarray, values: np.ndarray, numeric: bool) -> float:
     """Minus the log of the chance that unrelated groups would follow `values` so; 0 if they do not."""
     filled = ~np.isnan(groups)
@@ -42,7 +47,7 @@ def surprise(groups: np.ndarray, values: np.ndarray, numeric: bool) -> float:
     # Nearly as many groups as values could be a measurement with ties, such as a rate for each year.
     if len(counts) < 2 or len(distinct) < 2 * len(counts) - 1:
         return 0.0
-    orders = gammaln(counts.sum() + 1) - gammaln(counts + 1).sum()
+    orders = log_orders(counts)
     if len(distinct) <= MOST_GROUPS:
         merged = len(np.unique(places * len(counts) + groups)) == len(distinct)
         return float(orders - len(distinct) * np.log(len(counts))) if merged else 0.0

@@ -22,13 +22,17 @@ def _warning_fold(label: str) -> DeltaGenerator:
     return st.expander(f":orange[**{label}**]", icon=":material/warning:")
 
 
+def _list_warnings(messages: Sequence[str]) -> None:
+    for message in messages[:_MOST_LISTED]:
+        st.warning(escape(message))
+
+
 def warn_of_reading(workspace: Workspace) -> str:
     """For a visitor who was taken past the Data page, which has the doubts in full and their fixes."""
     if not (doubts := workspace.doubts):
         return ""
     with _warning_fold(label := f"{counted(len(doubts), 'warning')} about the file"):
-        for doubt in doubts[:_MOST_LISTED]:
-            st.warning(escape(doubt.message))
+        _list_warnings([doubt.message for doubt in doubts])
         link("data", "Settle them on the **Data** page")
     return label
 
@@ -40,8 +44,7 @@ def cautions_label(cautions: Sequence[str]) -> str:
 def show_cautions(cautions: Sequence[str]) -> None:
     if cautions:
         with _warning_fold(cautions_label(cautions)):
-            for caution in cautions[:_MOST_LISTED]:
-                st.warning(escape(caution))
+            _list_warnings(cautions)
             link("columns", "Change a role or a loss on the **Columns** page")
 
 
@@ -69,7 +72,6 @@ def note_copies(workspace: Workspace) -> str:
         {copy: original for copy, original in found.items() if copy not in used}
         for found in (workspace.copies, workspace.suggested_roles.derived)
     )
-    copies = {copy: original for copy, original in copies.items() if copy not in derived}
     if not (count := len(copies) + len(derived)):
         return ""
     label = counted(count, "recoded column") if derived else f"{counted(count, 'copied column')} left out"

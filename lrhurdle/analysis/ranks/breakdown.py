@@ -134,7 +134,7 @@ def part_label(code: ColumnCode, part: str) -> str:
         return f"is {nu_text(code.scale.levels[-1])}"
     if code.too_low:
         return ""
-    if code.censored and code.column.detection_limits == "own":
+    if code.has_own_limits:
         return "low value" if code.column.side == "above" else "value"
     if code.censored:
         return f"distance from {nu_text(code.column.nu)}"
@@ -162,8 +162,8 @@ def hidden_gains(result: RankResult) -> dict[Hashable, dict[Hashable, float]]:
 
 def stands_out(result: RankResult, name: Hashable) -> bool:
     """Whether hidden cells show that this column's ν is predicted, though it be the best of many columns."""
-    null, own = (pooled(sums)["log_loss"] for sums in (result.hidden_null, result.hidden))
-    return bool((null - own).to_dict()[name] > CHANCE_GAIN + np.log(max((null > 0).sum(), 1)))
+    tries = max((pooled(result.hidden_null)["log_loss"] > 0).sum(), 1)
+    return bool(hidden_gains(result)[name]["log_loss"] > CHANCE_GAIN + np.log(tries))
 
 
 def vector_strengths(result: RankResult, model: HurdleModel, copies: Container[Hashable]) -> np.ndarray:

@@ -121,8 +121,7 @@ def fit_warnings(fit: Fit) -> list[str]:
 
 
 def _with_own_limits(fit: Fit) -> list[Hashable]:
-    codes = fit.model.encoding_.codes
-    return [name for name, code in codes.items() if code.censored and code.column.detection_limits == "own"]
+    return [name for name, code in fit.model.encoding_.codes.items() if code.has_own_limits]
 
 
 def limits_note(fit: Fit) -> str | None:
